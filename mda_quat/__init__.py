@@ -6,21 +6,21 @@ The public names are imported when first used, so ``import mda_quat`` is instant
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mda_quat._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from mda_quat import data, grids, plot, rotation, stats
-    from mda_quat._trust import TrustWarning
+    from mda_quat._caveats import TrustWarning
     from mda_quat.analysis.backends import DistributedBackend
     from mda_quat.analysis.distribution import OrientationDistribution
     from mda_quat.analysis.domains import RigidDomains
     from mda_quat.analysis.dynamics import RotationalDynamics
     from mda_quat.analysis.fit import OrientationFit
+    from mda_quat.analysis.loading import load
     from mda_quat.analysis.residue_frames import ResidueFrames
-    from mda_quat.analysis.storage import load
     from mda_quat.fitting.gradient import fit_gradient
     from mda_quat.fitting.superpose import BestFit, best_fit
-    from mda_quat.stats.mixture import TurnMixture
-
-__version__ = "0.1.0"
+    from mda_quat.stats.mixture.estimator import TurnMixture
 
 __all__ = [
     "BestFit",
@@ -50,11 +50,11 @@ _HOMES = {
     "ResidueFrames": "analysis.residue_frames",
     "RigidDomains": "analysis.domains",
     "RotationalDynamics": "analysis.dynamics",
-    "TrustWarning": "_trust",
-    "TurnMixture": "stats.mixture",
+    "TrustWarning": "_caveats",
+    "TurnMixture": "stats.mixture.estimator",
     "best_fit": "fitting.superpose",
     "fit_gradient": "fitting.gradient",
-    "load": "analysis.storage",
+    "load": "analysis.loading",
 }
 
 

@@ -89,6 +89,16 @@ def check_choice(value: Any, name: str, choices: tuple[Any, ...]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
+class ReadOnly:
+    """A dataclass whose arrays are read-only views, so that no analysis can harm them."""
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                vars(self)[name] = view = value.view()
+                view.flags.writeable = False
+
+
 def norm(vectors: Floats) -> Floats:
     """Return the length along the last axis, free of overflow and underflow."""
     length = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import mda_quat as mq
-from mda_quat.analysis.storage import CLASSES, FORMAT_VERSION
+from mda_quat.io.saving import CLASSES, FORMAT_VERSION
 
 FOLDER = Path(__file__).parents[1] / "tests" / "fixtures" / f"format-{FORMAT_VERSION}"
 

@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 import mda_quat as mq
-from mda_quat.stats.diffusion_models import rotor_correlation
+from mda_quat.stats.dynamics.rotor_models import rotor_correlation
 from tests.rotors import SHAPE, D, brownian, universe_of
 
 #: The coefficients per frame, the frames, the bodies, the libration in degrees and its memory.

@@ -1,6 +1,8 @@
 import os
+import shutil
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import MDAnalysis as mda
 import numpy as np
@@ -9,11 +11,33 @@ from hypothesis import settings
 from MDAnalysisTests.datafiles import DCD, PSF
 
 import mda_quat as mq
+from mda_quat.cli import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.pop("DUECREDIT_ENABLE", None)  # MDAnalysisTests sets it, and subprocesses would report
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run mda-quat in a new folder that holds the example as p.pdb and p.xtc."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(mq.data.TOPOLOGY, "p.pdb")
+    shutil.copy(mq.data.TRAJECTORY, "p.xtc")
+    return lambda *words: Outcome(main([str(word) for word in words]), *capsys.readouterr())
+
+
+@pytest.fixture
+def no_figure(monkeypatch):
+    """Most of a short run is spent on its figure."""
+    monkeypatch.setattr("mda_quat.cli.report._figure", lambda analysis, caption: "")
 
 
 @pytest.fixture

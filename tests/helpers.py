@@ -46,6 +46,10 @@ def make_universe(positions, *, box=None, dt=1.0, residue_size=None, bonds=None,
     return universe.load_new(positions, format=MemoryReader, order="fac", dimensions=box, dt=dt)
 
 
+def fitted_atoms(fit):
+    return fit._source.universe.atoms[fit.results.atom_indices]
+
+
 def naive_fit(positions, reference, weights=None):
     """Karney's eqs. 17 and 18 written out: the eigenvalues and eigenvectors of B."""
     y, x = np.asarray(positions, dtype=float), np.asarray(reference, dtype=float)

@@ -1,8 +1,11 @@
 """The package as a whole: its layers, its start-up, and a read-only install."""
 
 import ast
+import graphlib
+import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -10,7 +13,22 @@ import pytest
 import mda_quat as mq
 
 PACKAGE = Path(mq.__file__).parent
-LAYERS = ["rotation", "grids", "fitting", "stats", "trajectory", "analysis", "plot", "cli"]
+ARRAY_LAYERS = ["rotation", "grids", "fitting", "stats"]
+LAYERS = [
+    *ARRAY_LAYERS,
+    "molecules",
+    "trajectory",
+    "poses",
+    "report",
+    "io",
+    "plot",
+    "analysis",
+    "cli",
+]
+SOURCES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
 def python(code):
@@ -20,27 +38,42 @@ def python(code):
 
 
 def imports(path):
-    """Yield (module, whether at the top level) for each import in a file."""
-    tree = ast.parse(path.read_text("utf-8"))
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            yield from ((prefix + alias.name, node in tree.body) for alias in node.names)
+    """Yield each module that a file imports: anywhere in it, and for typing too."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in SOURCES else node.module
 
 
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_imports_point_up(layer):
-    rank = LAYERS.index(layer)
-    forbidden = [f"mda_quat.{name}" for name in LAYERS[rank + 1 :]]
-    forbidden += ["MDAnalysis", "matplotlib"] if rank < LAYERS.index("trajectory") else []
-    wrong = [
-        (path.name, module)
-        for path in (PACKAGE / layer).rglob("*.py")
-        for module, top in imports(path)
-        if module.startswith(tuple(forbidden))
-        and (top or layer != "analysis" or not module.startswith("mda_quat.plot"))
-    ]
-    assert wrong == []
+    forbidden = [f"mda_quat.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]]
+    forbidden += ["MDAnalysis", "matplotlib"] if layer in ARRAY_LAYERS else []
+    paths = list((PACKAGE / layer).rglob("*.py"))
+    found = [(path.name, module) for path in paths for module in imports(path)]
+    assert found
+    assert [each for each in found if each[1].startswith(tuple(forbidden))] == []
+    assert [each for each in found if each[1] == "mda_quat"] == []
+
+
+def test_imports_run_in_no_circle():
+    graph = {name: set(imports(path)) & set(SOURCES) for name, path in SOURCES.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(SOURCES)
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (n for path in SOURCES.values() for n in ast.walk(ast.parse(path.read_text("utf-8"))))
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_only_the_adapter_knows_the_private_keys_of_the_format():
+    keys = r"[\"']_(fit_results|fit_warnings|replicas|intercept|anchor_\w+)[\"']"
+    knowing = [name for name, path in SOURCES.items() if re.search(keys, path.read_text("utf-8"))]
+    assert knowing == ["mda_quat.io.format1"]
 
 
 def test_importing_is_light():

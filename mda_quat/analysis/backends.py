@@ -17,11 +17,13 @@ from MDAnalysis.analysis.backends import (
 from mda_quat._arrays import as_integer
 from mda_quat._compute import count_threads
 from mda_quat.analysis.processes import Processes
-from mda_quat.trajectory.readers.subsets import has_subset
+from mda_quat.trajectory.readers.xdr import has_subset
 
 if TYPE_CHECKING:
     from distributed import Client
     from MDAnalysis import Universe
+
+Progress = Callable[[int], object]
 
 _BUILT_IN = {
     "serial": BackendSerial,
@@ -144,7 +146,7 @@ def apply(
     task: Callable[..., Any],
     n_frames: int,
     n_parts: int,
-    progress: Callable[[int], object],
+    progress: Progress,
 ) -> list[Any]:
     """Return ``task(part, progress=...)`` for slices that cover the frames, in order."""
     edges = [n_frames * index // n_parts for index in range(n_parts + 1)]

@@ -6,71 +6,63 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from MDAnalysis import Universe
+from MDAnalysis.analysis.backends import BackendBase, BackendSerial
 from MDAnalysis.analysis.base import AnalysisBase
-from MDAnalysis.analysis.results import Results
 from MDAnalysis.lib.log import ProgressBar
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
+from mda_quat._caveats import Caveat, warn
 from mda_quat._compute import count_threads
-from mda_quat._trust import warn
-from mda_quat.analysis import backends, storage, tables
-from mda_quat.analysis.citations import cite
-from mda_quat.analysis.summary import Summary
+from mda_quat.analysis import backends, subclassing
+from mda_quat.analysis.backends import Progress
+from mda_quat.io import format1, saving, tables
+from mda_quat.report.citations import cite
+from mda_quat.report.results import AnalysisResults, require_finished, result_names
+from mda_quat.report.summary import Summary
+from mda_quat.trajectory.clock import read_clock
 from mda_quat.trajectory.frames import choose_frames
-from mda_quat.trajectory.timeline import read_timeline
+from mda_quat.trajectory.source import Source
 
 if TYPE_CHECKING:
     import pandas
-    from MDAnalysis import Universe
-    from MDAnalysis.analysis.backends import BackendBase
 
 Part = dict[str, NDArray[Any]]
-Progress = Callable[[int], object]
-
-
-class PendingResults(Results):
-    """Stands in for the results until there are some."""
-
-    def __missing__(self, name: str) -> Any:
-        raise KeyError(f"There is no result {name!r} yet: call .run() first.")
-
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(f"There is no result {name!r} yet: call .run() first.")
 
 
 class Analysis(AnalysisBase):
     """An `AnalysisBase` that works on blocks of frames.
 
     `AnalysisBase.run` lets parts overwrite each other when they share a process, and visits one
-    frame at a time. So `run` is replaced, with the same arguments and backends. A subclass gives
+    frame at a time. So `run` is replaced, with the same arguments and backends. MDAnalysis' hooks
+    are left to users, and each of our classes gives
 
-    - ``_start(frames)``: once, before the split; takes references.
-    - ``_measure(frames, part, n_threads, progress)``: in the workers; changes nothing on self.
-    - ``_merge(parts)``: only if the parts are not to be joined along their first axis.
-    - ``_finish(measured)``: once; fills ``self.results``, and calls ``_distrust`` as needed.
-    - ``_summary()``, ``_columns()`` and ``plot()``: from `results`, `frames`, `times` and
-      `parameters` alone, which is all that a loaded analysis has.
+    - ``_begin_run(frames, n_parts)``: once, before the split; takes references.
+    - ``_measure_part(frames, part, n_threads, progress)``: in the workers; changes nothing on self.
+    - ``_join_parts(parts)``: only if the parts are not to be joined along their first axis.
+    - ``_finish_run(measured)``: once; fills ``self.results``. Both ends return caveats.
+    - ``_make_summary()``, ``_make_table()`` and ``plot()``: from what a `Finished` analysis has.
     """
 
     _analysis_algorithm_is_parallelizable = True
     _methods: ClassVar[tuple[str, ...]] = ("karney2007",)  # keys of citations.py
+    _results_type: ClassVar[type[AnalysisResults]]
+    _preset: dict[str, Any] | None = None  # what a subclass' constructor has put into the results
 
-    results: Any
+    results: AnalysisResults
     frames: Ints
     times: Floats
     #: The arguments, selections and input files, as plain JSON values.
     parameters: dict[str, Any]
 
     def __init__(
-        self, universe: "Universe", *, n_threads: int | None, fast_read: bool, verbose: bool
+        self, universe: Universe, *, n_threads: int | None, fast_read: bool, verbose: bool
     ) -> None:
         super().__init__(universe.trajectory, verbose=verbose)
         count_threads(n_threads)
-        self._universe: Universe | None = universe
-        self._n_threads = n_threads
-        self._fast_read = fast_read
-        self.results = PendingResults()
+        self._source = Source(universe, n_threads, fast_read)
+        self.results = self._results_type()
         self.parameters = {}
 
     @classmethod
@@ -87,7 +79,7 @@ class Analysis(AnalysisBase):
         verbose: bool | None = None,
         n_workers: int | None = None,
         n_parts: int | None = None,
-        backend: "str | BackendBase | None" = None,
+        backend: str | BackendBase | None = None,
         *,
         unsupported_backend: bool = False,
         progressbar_kwargs: dict[str, Any] | None = None,
@@ -119,33 +111,43 @@ class Analysis(AnalysisBase):
         self
         """
         # Looked up afresh: transfer_to_memory() and load_new() replace the reader.
-        self._trajectory = self._live_universe("run again").trajectory
-        self.results = PendingResults()
-        self._doubts: list[str] = []
-        executor = backends.choose_backend(backend, n_workers, self._trajectory)
-        chosen = choose_frames(self._trajectory, start, stop, step, frames, self._distrust)
-        self._define_run_frames(self._trajectory, start, stop, step, frames)
+        universe = self._source.require("run again")
+        self._trajectory = trajectory = universe.trajectory
+        if self._preset is None:
+            self._preset = {} if "warnings" in self.results else dict(self.results)
+        self.results = self._results_type(self._preset)
+        executor = backends.choose_backend(backend, n_workers, trajectory)
+        subclassing.check_backend(self, executor)
+        chosen, caveats = choose_frames(trajectory, start, stop, step, frames)
+        self._define_run_frames(trajectory, start, stop, step, frames)
+        self.frames, self.n_frames = chosen, len(chosen)
+        self.times = np.broadcast_to(0.0, len(chosen))  # as _prepare finds them in MDAnalysis
         verbose = bool(self._verbose if verbose is None else verbose)
-        self._n_parts = n_parts = backends.count_parts(executor, n_parts, len(chosen), verbose)
-        self._start(chosen)
-
+        n_parts = backends.count_parts(executor, n_parts, len(chosen), verbose)
         options = {"total": len(chosen), "unit": "frame", **(progressbar_kwargs or {})}
-        n_threads = self._n_threads or backends.threads_per_worker(executor)
-        with ProgressBar(verbose=verbose, **options) as bar:
-            task = partial(self._measure, chosen, n_threads=n_threads)
-            measured = self._merge(backends.apply(executor, task, len(chosen), n_parts, bar.update))
 
-        timeline = read_timeline(self._trajectory, chosen, measured.pop("times"))
-        self.frames, self.times, self.n_frames = chosen, timeline.times, len(chosen)
-        self.parameters["time"] = timeline.description
-        self.parameters["files"] = backends.source_files(self._universe)
-        self._publish(partial(self._finish, measured))
+        def apply(task: Callable[..., Any]) -> list[Any]:
+            with ProgressBar(verbose=verbose, **options) as bar:
+                return backends.apply(executor, task, len(chosen), n_parts, bar.update)
+
+        def compute() -> list[Caveat]:
+            caveats.extend(self._begin_run(chosen, n_parts))
+            n_threads = self._source.n_threads or backends.threads_per_worker(executor)
+            parts = apply(partial(self._measure_part, chosen, n_threads=n_threads))
+            measured = self._join_parts(parts)
+            self.times, self.parameters["time"] = read_clock(
+                trajectory, chosen, measured.pop("times")
+            )
+            self.parameters["files"] = backends.source_files(universe)
+            return [*caveats, *self._finish_run(measured)]
+
+        self._fill_results(compute, apply, serial=isinstance(executor, BackendSerial))
         return self
 
     def summary(self) -> str:
         """Return the findings and the warnings as plain text; a notebook shows them as a table."""
-        self._require_results()
-        return self._summary().to_text(self.results.warnings)
+        require_finished(self)
+        return self._make_summary().to_text(self.results.warnings)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write all results to one ``.npz`` file, which `mda_quat.load` opens.
@@ -155,8 +157,8 @@ class Analysis(AnalysisBase):
         path : str or path
             A file of this name is replaced, and only once the new one is complete.
         """
-        self._require_results()
-        storage.save(self, path)
+        require_finished(self)
+        saving.save(self, path)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write the per-frame results as CSV, with units in the column names.
@@ -166,90 +168,85 @@ class Analysis(AnalysisBase):
         path : str or path
             A file of this name is replaced, and only once the new one is complete.
         """
-        self._require_results()
-        tables.write_csv(self._columns(), path)
+        require_finished(self)
+        tables.write_csv(self._make_table(), path)
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """Return the table of `to_csv`: a row for each frame and body. Needs pandas."""
-        self._require_results()
-        return tables.to_dataframe(self._columns())
+        require_finished(self)
+        return tables.to_dataframe(self._make_table())
 
     def __repr__(self) -> str:
-        if isinstance(self.results, PendingResults):
+        if "warnings" not in self.results:
             return f"<{type(self).__name__}: no results yet, call .run()>"
         return self.summary()
 
     def _repr_html_(self) -> str | None:
-        if isinstance(self.results, PendingResults):
+        if "warnings" not in self.results:
             return None
-        return self._summary().to_html(self.results.warnings)
+        return self._make_summary().to_html(self.results.warnings)
 
     @classmethod
     def _restore(
-        cls,
-        results: dict[str, Any],
-        frames: Ints,
-        times: Floats,
-        parameters: dict[str, Any],
-        universe: "Universe | None" = None,
+        cls, results: dict[str, Any], frames: Ints, times: Floats, parameters: dict[str, Any]
     ) -> Self:
-        """Return a concluded analysis, without reading a trajectory."""
+        """Return an analysis that has these contents, and no trajectory."""
         self = cls.__new__(cls)
-        self._universe = universe
-        self._doubts = []
-        self.results = Results(results)
+        self._source, self._verbose = Source(), False
+        self.results, self.parameters = cls._results_type(results), parameters
         self.frames, self.times, self.n_frames = frames, times, len(frames)
-        self.parameters = parameters
         return self
 
-    def _publish(self, fill: Callable[[], None], results: dict[str, Any] | None = None) -> None:
-        """Let `fill` add to `results`; keep none if it fails; then issue its doubts as one."""
-        self.results = Results(results or {})
+    def _fill_results(
+        self,
+        compute: Callable[[], list[Caveat]],
+        apply: Callable[..., list[Any]] = lambda task: [task(None, progress=lambda count: None)],
+        serial: bool = True,
+    ) -> None:
+        """Let `compute` fill the results between a user's hooks; then issue its caveats as one."""
+        visits = subclassing.overrides(self, "_single_frame")
         try:
-            fill()
+            if serial or not visits:
+                subclassing.prepare(self)
+            else:
+                parts = apply(partial(subclassing.run_part, self, self.frames))
+                self.results = self._results_type(self._get_aggregator().merge(parts))
+            if taken := sorted(result_names(self._results_type) & set(self.results)):
+                raise ValueError(
+                    f"{type(self).__name__} sets results.{taken[0]}, which is the name of one of "
+                    "mda_quat's results. Choose another name."
+                )
+            caveats = format1.put_caveats(self, compute())
+            if serial and visits:
+                apply(lambda part, progress: subclassing.visit_frames(self, progress))
+            self._conclude()
         except BaseException:
-            self.results = PendingResults()
+            self.results = self._results_type(self._preset or {})
             raise
-        self.results.warnings = [*self.results.get("warnings", []), *self._doubts]
         cite(self._methods)
-        if self._doubts:
-            warn("\n".join(self._doubts))
+        warn(*caveats)
 
-    def _distrust(self, message: str) -> None:
-        """Note a reason not to trust the results, with its remedy."""
-        if message not in self._doubts:
-            self._doubts.append(message)
+    def _single_frame(self) -> None:
+        """Do nothing: our own results come from blocks of frames."""
 
-    def _require_results(self) -> None:
-        if isinstance(self.results, PendingResults):
-            raise RuntimeError(f"{type(self).__name__} has no results yet: call .run() first.")
-
-    def _live_universe(self, purpose: str) -> "Universe":
-        if self._universe is None:
-            raise RuntimeError(
-                f"This {type(self).__name__} was loaded from a file, without its trajectory, "
-                f"so it cannot {purpose}. Make a new one from the Universe."
-            )
-        return self._universe
-
-    def _start(self, frames: Ints) -> None:
+    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
         raise NotImplementedError
 
-    def _measure(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
+    def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
         """Return arrays for ``frames[part]``, the readers' ``"times"`` among them."""
         raise NotImplementedError
 
-    def _merge(self, parts: list[Part]) -> Part:
+    def _join_parts(self, parts: list[Part]) -> Part:
         if len(parts) == 1:
             return parts[0]
         return {key: np.concatenate([part.pop(key) for part in parts]) for key in list(parts[0])}
 
-    def _finish(self, measured: Part) -> None:
+    def _finish_run(self, measured: Part) -> list[Caveat]:
         raise NotImplementedError
 
-    def _summary(self) -> Summary:
+    def _make_summary(self) -> Summary:
         raise NotImplementedError
 
-    def _columns(self) -> dict[str, NDArray[Any]]:
-        """Return named columns that broadcast to ``(n_frames,)`` or ``(n_frames, n_bodies)``."""
+    def _make_table(self) -> Part:
+        """Return named columns, ``(n_frames,)`` or broadcasting to ``(n_frames, n_bodies)``."""
         raise NotImplementedError

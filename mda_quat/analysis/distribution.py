@@ -1,31 +1,29 @@
 """Which orientations a body takes, and how often."""
 
-import warnings
 from collections.abc import Sequence
 from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-import MDAnalysis as mda
 import numpy as np
-from MDAnalysis import AtomGroup
+from MDAnalysis import AtomGroup, Merge
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, Ints, as_array, as_integer, as_weights, check_choice
-from mda_quat._trust import TrustWarning
-from mda_quat.analysis import distribution_findings, distribution_states
+from mda_quat._caveats import Caveat, advise
 from mda_quat.analysis.base import Part
-from mda_quat.analysis.distribution_states import Poses
 from mda_quat.analysis.fit import OrientationFit
-from mda_quat.analysis.summary import Summary
-from mda_quat.stats import occupancy
-from mda_quat.stats.mixture import TurnMixture, as_count
-from mda_quat.trajectory.movie import write_movie
+from mda_quat.io import format1
+from mda_quat.io.structures import write_movie
+from mda_quat.poses import states
+from mda_quat.poses.coordinates import representatives
+from mda_quat.report import states as report
+from mda_quat.report.results import DistributionResults, DynamicsResults
+from mda_quat.report.summary import Summary
+from mda_quat.stats.mixture.estimator import as_count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_GAS_CONSTANT = 8.31446261815324e-3  # kJ/(mol K)
 
 
 class OrientationDistribution(OrientationFit):
@@ -48,7 +46,8 @@ class OrientationDistribution(OrientationFit):
         In K. Without it there are no free energies.
     frame_weights : array_like, optional
         From a biased or reweighted run: one for each analysed frame, or else for each frame of
-        the trajectory. They apply to all but the kinetics.
+        the trajectory. They apply to all but the kinetics: to hinges, order parameters and an
+        ``"average"`` reference too.
     chart : {"local", "mean"}, optional
         See `TurnMixture`.
     random_state : int, optional
@@ -121,6 +120,17 @@ class OrientationDistribution(OrientationFit):
     """
 
     _bytes_per_pose: ClassVar[int] = OrientationFit._bytes_per_pose + 56  # turns and labels
+    _own_parameters = (
+        "translation",
+        "n_states",
+        "temperature",
+        "frame_weights",
+        "chart",
+        "random_state",
+    )
+    _results_type = DistributionResults
+
+    results: DistributionResults
 
     def __init__(
         self,
@@ -165,7 +175,11 @@ class OrientationDistribution(OrientationFit):
         """
         self = cls._from_fit(fit)
         self._set_options(translation, n_states, temperature, frame_weights, chart, random_state)
-        self._publish(self._analyse, dict(self.results))
+        caveats = []
+        if isinstance(fit.results, DynamicsResults) and len(format1.get_pool(fit)[0].replicas) > 1:
+            text = "The given analysis pools replicas, and these are the states of the first alone."
+            caveats.append(Caveat("from_fit.first_replica", text, "Analyse each fit by itself."))
+        self._extend_fit(fit, lambda: caveats + self._find_states())
         return self
 
     def plot(self) -> "Figure":
@@ -193,22 +207,10 @@ class OrientationDistribution(OrientationFit):
         atoms : AtomGroup, optional
             By default the whole residues of the anchor and of the representative body.
         """
-        self._require_results()
-        universe = self._live_universe("write structures")
-        frames, bodies = self.results.representative_frames, self.results.representative_bodies
-        if not len(frames) or frames.min() < 0:
-            raise ValueError("There are no states, or empty ones, to write. See summary().")
-        if atoms is None:
-            groups = [self._body_atoms(body) for body in bodies]
-            groups = [g if self._anchor is None else g + self._anchor for g in groups]
-            if len({len(group.residues.atoms) for group in groups}) == 1:
-                groups = [group.residues.atoms for group in groups]
-        elif isinstance(atoms, AtomGroup) and len(atoms) and atoms.universe is universe:
-            groups = [atoms] * len(frames)
-        else:
-            raise ValueError("atoms must be a non-empty AtomGroup of the analysed Universe.")
-        positions = [self._whole_positions(g, int(f)) for g, f in zip(groups, frames, strict=True)]
-        write_movie(path, mda.Merge(groups[0]), [np.array(positions)], np.arange(1.0 * len(frames)))
+        poses, results = self._poses(), self.results
+        chosen = results.representative_frames, results.representative_bodies
+        group, positions = representatives(poses, *chosen, atoms)
+        write_movie(path, Merge(group), [positions], np.arange(1.0 * len(positions)))
 
     def _set_options(
         self,
@@ -239,25 +241,10 @@ class OrientationDistribution(OrientationFit):
             "random_state": as_integer(random_state, "random_state", minimum=0),
         }
 
-    def _start(self, frames: Ints) -> None:
-        self._check_request(frames, len(self._system.bodies))
-        super()._start(frames)
-
-    def _finish(self, measured: Part) -> None:
-        super()._finish(measured)
-        self._analyse()
-
-    def _check_request(self, frames: Ints, n_bodies: int) -> Floats:
-        """Refuse what cannot be done with these frames and bodies, and return the frame weights."""
-        n_states = self.parameters["n_states"]
-        if n_states != "auto" and n_bodies > 1 and not self.parameters["shared_template"]:
-            raise ValueError(
-                "n_states needs bodies that share a template, but each has its own reference. "
-                "Give one body's atoms as the reference of all, or analyse the bodies one by one."
-            )
-        weights = self._given_weights
+    def _weigh(self, frames: Ints) -> Floats | None:
+        weights, universe = self._given_weights, self._source.universe
         if weights is not None and len(weights) != len(frames):
-            whole = len(self._universe.trajectory) if self._universe is not None else None
+            whole = None if universe is None else len(universe.trajectory)
             if len(weights) != whole:
                 also = "" if whole in (None, len(frames)) else f", or the trajectory's {whole}"
                 raise ValueError(
@@ -265,126 +252,64 @@ class OrientationDistribution(OrientationFit):
                     f"frames{also}; got {len(weights)}."
                 )
             weights = weights[frames]
-        weights = as_weights(weights, len(frames), "frame_weights")
-        if n_states != "auto" and n_states > np.count_nonzero(weights) * n_bodies:
-            raise ValueError(
-                f"n_states={n_states} needs as many samples, got "
-                f"{np.count_nonzero(weights) * n_bodies}. Ask for fewer, or analyse more frames."
-            )
-        return weights
+        return None if weights is None else as_weights(weights, len(frames), "frame_weights")
 
-    def _analyse(self) -> None:
-        results, shape = self.results, (len(self.frames), len(self.results.body_sizes))
-        many = results.missing.ndim == 2
-        poses = Poses(
-            results.quaternions.reshape(*shape, 4),
-            results.centers.reshape(*shape, 3),
-            results.missing.reshape(shape),
-            self._check_request(self.frames, shape[1]),
-            np.argsort(self.frames, kind="stable"),
-            6 if self.parameters["translation"] else 3,
+    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
+        self._check_n_states(len(self._setup.bodies))
+        return super()._begin_run(frames, n_parts)
+
+    def _finish_run(self, measured: Part) -> list[Caveat]:
+        return super()._finish_run(measured) + self._find_states()
+
+    def _check_n_states(self, n_bodies: int) -> int | None:
+        """Return the number of states that is asked for, if these frames and bodies allow it."""
+        n_states, weights = (
+            as_count(self.parameters["n_states"], "n_states"),
+            self._weigh(self.frames),
         )
+        n_samples = n_bodies * (len(self.frames) if weights is None else np.count_nonzero(weights))
+        if n_states and n_bodies > 1 and not self.parameters["shared_template"]:
+            raise ValueError(
+                advise(
+                    "[n_states|--n-states] needs bodies that share a template, but each has its "
+                    "own reference. Give [one body's atoms as reference=|--template], or analyse "
+                    "the bodies one by one."
+                )
+            )
+        if n_states and n_states > n_samples:
+            raise ValueError(
+                advise("[n_states={n}|--n-states {n}] needs as many samples, ", n=n_states)
+                + f"got {n_samples}. Ask for fewer, or analyse more frames."
+            )
+        return n_states
+
+    def _find_states(self) -> list[Caveat]:
+        results, parameters = self.results, self.parameters
+        results.frame_weights = self._weigh(self.frames)
+        poses, d = format1.get_series(self), 6 if parameters["translation"] else 3
+        n_states = self._check_n_states(len(poses.bodies))
         if poses.missing.all(where=poses.weights[:, None] > 0):
             raise ValueError("frame_weights are zero for all the frames that have coordinates.")
-        results.frame_weights = None if self._given_weights is None else poses.weights
-        groups = results.symmetry.reshape(shape[1], -1, 4)
-        each = distribution_states.describe_bodies(poses, groups, results.reference_centers)
-        if not many:
-            each = {name: x[:, 0] if name == "turns" else x[0] for name, x in each.items()}
-            each |= {name: x.item() for name, x in each.items() if x.ndim == 0}
-        results.update(each)
-
-        labels = np.full(shape, -1)
-        mixture = None
-        results.entropy = results.neighbor_entropy = results.n_independent = float("nan")
-        if shape[1] == 1 or self.parameters["shared_template"]:
-            mixture = self._fit_mixture(poses, groups)
-        results.mixture, results.uniform = mixture, mixture is not None and mixture.uniform_
-        results.n_states = 0 if mixture is None else int(mixture.states_.max()) + 1
-        if shape[1] == 1:  # slow tumbling can seem to have a mean, if frames pass for independent
-            results.mean_ambiguous |= results.uniform
-        if results.uniform and results.n_states == 1:
-            results.n_states = 0
-        if mixture is not None and results.n_states:
-            distribution_states.assign(poses, mixture, labels)
-        results.labels = labels if many else labels[:, 0]
-
-        shapes, rows, bodies = distribution_states.describe_states(
-            poses, labels, mixture, results.n_states
+        each = states.describe_bodies(poses, d)
+        options = {name: parameters[name] for name in ("chart", "random_state")}
+        found, caveats = states.find_states(poses, d, n_states, **options)
+        if len(poses.bodies) == 1:  # slow tumbling can seem to have a mean
+            each["mean_ambiguous"] |= found["uniform"]
+        labels = found.pop("labels")
+        format1.put(results, poses.bodies, {"turns": each.pop("turns"), "labels": labels}, each)
+        results.update(found)
+        results.update(states.describe_states(poses, d, labels, results.mixture, results.n_states))
+        results.update(
+            states.count_states(poses, labels, results.n_states, parameters["temperature"])
         )
-        results.update(shapes)
-        results.representative_frames = np.where(rows < 0, -1, self.frames[rows])
-        results.representative_bodies = bodies
-        self._count(poses, labels)
-        if distribution_states.wraps(poses, self.parameters):
-            self._distrust(
-                "A centre steps by over half the box, as when a molecule is wrapped, so states "
-                "that differ in position may be periodic images. Give an anchor, or "
-                "translation=False."
-            )
-        for doubt in distribution_findings.doubts(results):
-            self._distrust(doubt)
+        return [*caveats, *report.caveats(results, poses, d == 6 and states.wraps(poses))]
 
-    def _fit_mixture(self, poses: Poses, groups: Floats) -> TurnMixture:
-        # Bodies of one template may differ in their bonds: only what all share is symmetry.
-        orders = np.atleast_1d(self.results.symmetry_order)
-        group = groups[orders.argmin(), : orders.min()]
-        X, weights = poses.pooled()
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", TrustWarning)
-            mixture = distribution_states.fit_mixture(
-                X,
-                weights,
-                as_count(self.parameters["n_states"], "n_states"),
-                chart=self.parameters["chart"],
-                random_state=self.parameters["random_state"],
-                symmetry=group if len(group) > 1 else None,
-            )
-        for warning in caught:
-            if issubclass(warning.category, TrustWarning):
-                self._distrust(str(warning.message))
-            else:
-                warnings.warn(warning.message, stacklevel=1)
-        self.results.n_independent = float(mixture.n_independent_.sum())
-        self.results.entropy, self.results.neighbor_entropy = distribution_states.entropies(
-            X, weights, mixture
-        )
-        return mixture
+    def _make_summary(self) -> Summary:
+        return report.summary(self.results, self._poses(), super()._make_summary())
 
-    def _count(self, poses: Poses, labels: Ints) -> None:
-        """Add the populations, free energies and kinetics."""
-        results, order = self.results, poses.order
-        if (np.diff(order) < 0).any():
-            labels = labels[order]
-        found = occupancy.populations(labels, poses.weights[order], results.n_states)
-        results.populations, results.population_errors = found.values, found.errors
-        results.free_energies = results.free_energy_errors = None
-        if self.parameters["temperature"] is not None:
-            energy = _GAS_CONSTANT * self.parameters["temperature"]
-            with np.errstate(divide="ignore"):
-                results.free_energies = energy * np.log(found.values[:1] / found.values)
-            results.free_energy_errors = energy * found.log_ratio_errors
-
-        # A repeated frame is no step, nor is a stretch of frames that was skipped.
-        steps, durations = np.diff(self.frames[order]), np.diff(self.times[order])
-        usual = np.median(steps[steps > 0]) if steps.any() else 0
-        durations[(steps == 0) | (steps > 5 * usual) | (durations < 0)] = np.nan
-        results.transition_counts, results.visits, results.dwell_times = occupancy.kinetics(
-            labels, durations, results.n_states
-        )
-        if self.parameters["time"]["clock"] == "none" and results.n_states > 1:
-            self._distrust(
-                "The trajectory stores no time step, so the dwell times rest on one that the "
-                "reader made up. Give dt= to the Universe."
-            )
-
-    def _summary(self) -> Summary:
-        return distribution_findings.summary(self, super()._summary())
-
-    def _columns(self) -> Part:
-        turns, weights = self.results.turns, self.results.frame_weights
-        table = super()._columns()
-        table |= {f"turn_{axis}": turns[..., i] for i, axis in enumerate("xyz")}
-        if weights is not None:
-            table["frame_weight"] = weights.reshape(table["frame"].shape)
-        return table | {"state": self.results.labels}
+    def _make_table(self) -> Part:
+        results, table = self.results, super()._make_table()
+        table |= {f"turn_{axis}": results.turns[..., i] for i, axis in enumerate("xyz")}
+        if results.frame_weights is not None:
+            table["frame_weight"] = results.frame_weights
+        return table | {"state": results.labels}

@@ -8,17 +8,19 @@ from MDAnalysis.analysis.results import Results
 from scipy.spatial import KDTree
 
 from mda_quat._arrays import Floats, Ints, as_integer, check_choice
-from mda_quat.analysis import domain_findings
+from mda_quat._caveats import Caveat, advise
+from mda_quat._memory import require_memory
 from mda_quat.analysis.base import Analysis, Part, Progress
-from mda_quat.analysis.memory import require_memory
-from mda_quat.analysis.summary import Summary
 from mda_quat.fitting.distances import add_distances, choose_landmarks, mean_and_deviation
 from mda_quat.fitting.domains import SMALLEST_DOMAIN, Partition, find_domains, mean_to_domains
+from mda_quat.molecules.selections import check_group
+from mda_quat.molecules.topology import attribute
+from mda_quat.report import domains as report
+from mda_quat.report.results import DomainResults
+from mda_quat.report.summary import Summary
 from mda_quat.trajectory.blocks import blocks
-from mda_quat.trajectory.bodies import check_group
+from mda_quat.trajectory.periodic.whole import WholeAtoms
 from mda_quat.trajectory.readers import open_reader
-from mda_quat.trajectory.topology import attribute
-from mda_quat.trajectory.whole import WholeAtoms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,6 +101,9 @@ class RigidDomains(Analysis):
     """
 
     _methods = ()
+    _results_type = DomainResults
+
+    results: DomainResults
 
     def __init__(
         self,
@@ -124,10 +129,10 @@ class RigidDomains(Analysis):
         self._landmarks = choose_landmarks(len(self._points))
         most = len(self._landmarks) // SMALLEST_DOMAIN
         if most < max(wanted, 1):
-            remedy = "Ask for fewer." if most else "Use level='atoms'."
+            remedy = "Ask for fewer." if most else advise("Use [level='atoms'|--level atoms].")
             raise ValueError(
                 f"A domain needs {SMALLEST_DOMAIN} {level}, so these {len(self._points)} can make "
-                f"at most {most}; got n_domains={n_domains!r}. {remedy}"
+                f"at most {most}; got {n_domains!r} as their number. " + remedy
             )
         super().__init__(atoms.universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose)
         self.parameters = {"n_domains": wanted or "auto", "level": level, "unwrap": bool(unwrap)}
@@ -147,22 +152,23 @@ class RigidDomains(Analysis):
 
         return plot.domains(self, ax=ax)
 
-    def _start(self, frames: Ints) -> None:
+    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
         if frames.min() == frames.max():
             raise ValueError(
                 "Rigid domains are found from motion, which takes at least 2 different frames; "
                 "got 1. Load a trajectory, or several structures of the molecule."
             )
-        n_bytes = 16 * len(self._points) * len(self._landmarks) * (self._n_parts + 2)
-        require_memory(n_bytes, f"{len(self._points)} atoms in {self._n_parts} parts")
+        n_bytes = 16 * len(self._points) * len(self._landmarks) * (n_parts + 2)
+        require_memory(n_bytes, f"{len(self._points)} atoms in {n_parts} parts")
         self._whole = WholeAtoms(self._points, self.parameters["unwrap"])
+        return []
 
-    def _measure(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
+    def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
         frames, indices = frames[part], self._whole.indices
         sums = np.zeros((2, len(self._points), len(self._landmarks)))
         missing, unsure = np.zeros((2, len(frames)), dtype=bool)
         times = np.empty(len(frames))
-        with open_reader(self._trajectory, indices, self._fast_read) as reader:
+        with open_reader(self._trajectory, indices, self._source.fast_read) as reader:
             for rows in blocks(slice(0, len(frames)), len(indices)):
                 block = reader.read(frames[rows])
                 positions, doubtful = self._whole.mend(block)
@@ -172,13 +178,13 @@ class RigidDomains(Analysis):
                 progress(len(positions))
         return {"sums": sums, "missing": missing, "unsure": unsure, "times": times}
 
-    def _merge(self, parts: list[Part]) -> Part:
+    def _join_parts(self, parts: list[Part]) -> Part:
         sums = parts[0].pop("sums")
         for part in parts[1:]:
             sums += part.pop("sums")
-        return {**super()._merge(parts), "sums": sums}
+        return {**super()._join_parts(parts), "sums": sums}
 
-    def _finish(self, measured: Part) -> None:
+    def _finish_run(self, measured: Part) -> list[Caveat]:
         missing, landmarks, atoms = measured["missing"], self._landmarks, self._atoms
         n_different = len(np.unique(self.frames[~missing]))
         if n_different < 2:
@@ -219,8 +225,7 @@ class RigidDomains(Analysis):
         )
         flexible = np.flatnonzero(final.flexible(distances[landmarks]))
         unsure = measured["unsure"].any() or self._whole.doubtful.any()
-        for doubt in domain_findings.doubts(self, flexible, bool(unsure)):
-            self._distrust(doubt)
+        return [*report.caveats(self.results, self.frames, flexible, bool(unsure))]
 
     def _spacing(self) -> float:
         """Return the usual distance from a point to its nearest neighbour."""
@@ -230,11 +235,11 @@ class RigidDomains(Analysis):
             return 0.0
         return float(np.median(KDTree(first).query(first, 2)[0][:, 1]))
 
-    def _summary(self) -> Summary:
-        return domain_findings.summary(self)
+    def _make_summary(self) -> Summary:
+        return report.summary(self.results, self.times, self.parameters)
 
-    def _columns(self) -> Part:
-        return domain_findings.columns(self)
+    def _make_table(self) -> Part:
+        return report.columns(self.results)
 
 
 def _choose_points(atoms: AtomGroup, level: str) -> tuple[AtomGroup, Ints]:

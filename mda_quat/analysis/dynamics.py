@@ -1,27 +1,29 @@
 """How fast a body tumbles: correlation functions, and the rotational diffusion tensor."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from MDAnalysis import AtomGroup
 from MDAnalysis.analysis.results import Results
 
-from mda_quat._arrays import Floats, Ints, as_integer, check_choice
+from mda_quat._arrays import Floats, Ints
+from mda_quat._caveats import Caveat, warn
 from mda_quat._compute import count_threads
-from mda_quat._trust import warn
-from mda_quat.analysis import dynamics_findings, dynamics_pool
 from mda_quat.analysis.base import Part
-from mda_quat.analysis.body_vectors import is_one_direction, reference_vectors
-from mda_quat.analysis.fit import OrientationFit
-from mda_quat.analysis.summary import Summary
-from mda_quat.stats.correlation import correlate, integrate
-from mda_quat.stats.correlation_tracks import Tracks, longest
-from mda_quat.stats.diffusion import fit_diffusion
-from mda_quat.stats.diffusion_models import describe_tensor, rotor_correlation
-from mda_quat.trajectory.timeline import kind_of_clock
-from mda_quat.trajectory.timesteps import check_clock, check_dt
+from mda_quat.analysis.fit import OrientationFit, check_fit
+from mda_quat.io import format1
+from mda_quat.poses.replicas import Pool, check_like_bodies, make_pool
+from mda_quat.poses.series import PoseSeries
+from mda_quat.report import dynamics as report
+from mda_quat.report.results import DynamicsResults, require_finished
+from mda_quat.report.summary import Summary
+from mda_quat.stats.dynamics.diffusion import fit_diffusion
+from mda_quat.stats.dynamics.rotor_models import describe_tensor
+from mda_quat.stats.dynamics.tracks import longest
+from mda_quat.trajectory.clock import kind_of_clock
+from mda_quat.trajectory.time_axis import check_clock, check_dt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,6 +95,9 @@ class RotationalDynamics(OrientationFit):
     """
 
     _methods: ClassVar[tuple[str, ...]] = ("karney2007", "favro1960", "linke2018")
+    _results_type = DynamicsResults
+
+    results: DynamicsResults
 
     def __init__(
         self,
@@ -104,7 +109,7 @@ class RotationalDynamics(OrientationFit):
     ) -> None:
         dt = check_dt(dt)
         super().__init__(body, reference, **fit_options)
-        dynamics_pool.check_like_bodies(self._system.bodies.sizes)
+        check_like_bodies(self._setup.bodies.sizes)
         self.parameters["dt"] = dt
 
     @classmethod
@@ -118,7 +123,7 @@ class RotationalDynamics(OrientationFit):
         fit : OrientationFit or list of OrientationFit
             A list holds replicas, which are pooled. They need like bodies and frames equally
             far apart, but may differ in length and reference. The per-frame results, `frames`
-            and `times` are the first one's.
+            and `times` are the first one's. An analysis that pools replicas brings them all.
         dt : float, optional
             As in the constructor.
 
@@ -131,12 +136,22 @@ class RotationalDynamics(OrientationFit):
             raise ValueError("fit must be an OrientationFit or a list of them, got an empty list.")
         if len({id(each) for each in fits}) < len(fits):
             raise ValueError("Each replica must be listed once: a repeat would shrink the errors.")
-        self, *others = (cls._from_fit(each) for each in fits)
-        self.parameters["dt"] = check_dt(dt) or self.parameters.get("dt")
-        results = dict(self.results)
-        for index, other in enumerate(others, start=1):
-            results["warnings"] += [f"Replica {index}: {text}" for text in other.results.warnings]
-        self._publish(partial(self._analyse, others), results)
+        self, dt = cls._from_fit(fits[0]), check_dt(dt)
+        self.parameters["dt"] = dt or self.parameters.get("dt")
+        members: list[PoseSeries | Pool] = []
+        caveats = []
+        for index, each in enumerate(fits):
+            pooled = isinstance(check_fit(each), RotationalDynamics)
+            members.append(each._pool() if pooled else each._poses())
+            # What was found in its other replicas cannot be found again; a new dt mends the clock.
+            stages = (*format1.FIT_STAGES, "pool", *["clock"] * (not dt))
+            for caveat in format1.get_caveats(each):
+                if caveat.stage in stages and index and caveat.stage != "clock":
+                    text = f"Replica {index}: {caveat.text}"
+                    caveats.append(replace(caveat, code="pool.replica", text=text, bodies=()))
+                elif caveat.stage in stages:
+                    caveats.append(caveat)
+        self._extend_fit(fits[0], lambda: caveats + self._fit_diffusion(members, dt))
         return self
 
     def correlation(self, vector: Any, order: int = 2) -> Floats:
@@ -157,11 +172,7 @@ class RotationalDynamics(OrientationFit):
         ndarray, shape (n_lags,)
             One value for each of ``results.lag_times``; NaN where gaps leave no pair of frames.
         """
-        order, common, pool = _check_order(order), self._common_vectors(vector), self._pool()
-        vectors = dynamics_pool.own_vectors(pool, common)
-        return correlate(
-            pool, vectors, order, len(self.results.lag_times), n_threads=self._threads()
-        )
+        return self._pool().correlation(vector, order, len(self.results.lag_times))
 
     def model_correlation(self, vector: Any, order: int = 2) -> Floats:
         """Return the correlation function that the fitted tensor and libration predict.
@@ -177,10 +188,9 @@ class RotationalDynamics(OrientationFit):
             A sum of three exponentials for order 1, and five for order 2. The libration scales
             it at every lag but zero.
         """
-        order, common, results = _check_order(order), self._common_vectors(vector), self.results
-        curve = rotor_correlation(results.diffusion_tensor, common, order, results.lag_times)
-        curve[1:] *= rotor_correlation(results["_intercept"], common, order, np.ones(1))
-        return np.minimum(curve, 1)
+        require_finished(self)
+        (pool, libration), results = format1.get_pool(self), self.results
+        return pool.predict(vector, order, results.diffusion_tensor, libration, results.lag_times)
 
     def correlation_time(
         self, vector: Any, order: int = 2, *, subtract_plateau: bool = False
@@ -202,11 +212,8 @@ class RotationalDynamics(OrientationFit):
         time, error : float
             In ps. The error is half the width of a 68 % interval.
         """
-        order, common, pool = _check_order(order), self._common_vectors(vector), self._pool()
-        found = integrate(pool, dynamics_pool.own_vectors(pool, common), order, subtract_plateau)
-        dt = self.results.dt
-        for doubt in dynamics_findings.integral_doubts(found, dt, subtract_plateau):
-            warn(doubt)
+        found, dt = self._pool().integral(vector, order, subtract_plateau), self.results.dt
+        warn(*report.integral_caveats(found, dt, subtract_plateau))
         return CorrelationTime(found.time * dt, found.error * dt)
 
     def plot(self) -> "Figure":
@@ -220,49 +227,28 @@ class RotationalDynamics(OrientationFit):
 
         return plot.dynamics_overview(self)
 
-    def _start(self, frames: Ints) -> None:
-        check_clock(kind_of_clock(self._trajectory), self.parameters["dt"], self._distrust)
-        super()._start(frames)
+    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
+        check_clock(kind_of_clock(self._trajectory), self.parameters["dt"])  # refuse early
+        return super()._begin_run(frames, n_parts)
 
-    def _finish(self, measured: Part) -> None:
-        super()._finish(measured)
-        self._analyse()
+    def _finish_run(self, measured: Part) -> list[Caveat]:
+        return super()._finish_run(measured) + self._fit_diffusion([format1.get_series(self)], None)
 
-    def _analyse(self, others: Sequence[OrientationFit] = ()) -> None:
-        results = self.results
-        dt, results["_replicas"] = dynamics_pool.make_replicas(
-            [self, *others], self.parameters["dt"], self._distrust
-        )
-        pool = dynamics_pool.make_pool(results["_replicas"], results.quaternions)
-        found = fit_diffusion(pool, self._threads())
-        results.update(describe_tensor(found.tensor / dt, found.deviations / dt))
+    def _fit_diffusion(self, members: list[PoseSeries | Pool], dt: float | None) -> list[Caveat]:
+        pool, caveats = make_pool(members, dt)
+        results, step, tracks = self.results, pool.step, pool.tracks()
+        found = fit_diffusion(tracks, count_threads(self._source.n_threads))
+        format1.put_pool(results, pool, found.intercept)
+        results.update(describe_tensor(found.tensor / step, found.deviations / step))
         results.isotropic, results.axial = Results(results.isotropic), Results(results.axial)
-        results.dt = dt
-        results.lag_times = dt * np.arange(longest(pool) // 2 + 1)
-        results.fit_range = dt * np.array(found.lags)
+        results.lag_times = step * np.arange(longest(tracks) // 2 + 1, dtype=np.float64)
+        results.fit_range = step * np.array(found.lags)
         results.libration = float(np.degrees(np.sqrt(max(np.trace(found.intercept), 0))))
-        results["_intercept"] = found.intercept
-        for doubt in dynamics_findings.diffusion_doubts(found, results, longest(pool)):
-            self._distrust(doubt)
+        return [*caveats, *report.caveats(found, results, longest(tracks))]
 
-    def _threads(self) -> int:
-        return count_threads(getattr(self, "_n_threads", None))  # a loaded analysis has no setting
+    def _pool(self) -> Pool:
+        require_finished(self)
+        return format1.get_pool(self)[0]
 
-    def _pool(self) -> list[Tracks]:
-        return dynamics_pool.make_pool(self.results["_replicas"], self.results.quaternions)
-
-    def _common_vectors(self, vector: Any) -> Floats:
-        self._require_results()
-        own = reference_vectors(self, vector)
-        if is_one_direction(vector):
-            return own[:1]
-        return dynamics_pool.common_vectors(self.results["_replicas"][0], own)
-
-    def _summary(self) -> Summary:
-        return dynamics_findings.summary(self)
-
-
-def _check_order(order: int) -> int:
-    order = as_integer(order, "order")
-    check_choice(order, "order", (1, 2))
-    return order
+    def _make_summary(self) -> Summary:
+        return report.summary(self.results, self._pool(), super()._make_summary())

@@ -1,31 +1,45 @@
 """The best-fit orientation of bodies in every frame."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
-from MDAnalysis import AtomGroup, Universe
+from MDAnalysis import AtomGroup, Merge, Universe
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, Ints, as_integer
-from mda_quat.analysis import fit_findings
+from mda_quat._caveats import Caveat
+from mda_quat._memory import require_memory
+from mda_quat.analysis import subclassing
 from mda_quat.analysis.base import Analysis, Part, Progress
-from mda_quat.analysis.interpolation import InterpolationMethods
-from mda_quat.analysis.memory import require_memory
-from mda_quat.analysis.motions import MotionMethods
-from mda_quat.analysis.summary import Summary
-from mda_quat.fitting.series import find_symmetry_jumps
 from mda_quat.fitting.superpose import GAP_THRESHOLD, check_gap_threshold
+from mda_quat.io import format1
+from mda_quat.io.format1 import per_body, per_frame
+from mda_quat.io.structures import stand_in, write_movie
+from mda_quat.poses import morphs, motions
+from mda_quat.poses.hinges import Hinge, find_hinges
+from mda_quat.poses.motions import OrderParameters
+from mda_quat.poses.series import PoseSeries
+from mda_quat.report import fit as report
+from mda_quat.report.results import FitResults, require_finished
+from mda_quat.report.summary import Summary
+from mda_quat.rotation import to_axis_angle, to_euler
+from mda_quat.rotation.interpolation import Kind
+from mda_quat.rotation.screws import Screw, to_screw
+from mda_quat.rotation.tilt_spin import TiltSpin
+from mda_quat.trajectory.fit_setup import FitSetup
 from mda_quat.trajectory.readers import open_reader
-from mda_quat.trajectory.system import System
+from mda_quat.trajectory.time_axis import check_dt
 from mda_quat.trajectory.tracking import BYTES_PER_POSE, Tracker
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class OrientationFit(MotionMethods, InterpolationMethods, Analysis):
+class OrientationFit(Analysis):
     """The rotation that takes a reference to each frame, and whether it can be trusted.
 
     Parameters
@@ -113,6 +127,10 @@ class OrientationFit(MotionMethods, InterpolationMethods, Analysis):
     """
 
     _bytes_per_pose: ClassVar[int] = BYTES_PER_POSE
+    _own_parameters: ClassVar[tuple[str, ...]] = ()  # those that from_fit does not hand on
+    _results_type: ClassVar[type[FitResults]] = FitResults
+
+    results: FitResults
 
     def __init__(
         self,
@@ -134,7 +152,7 @@ class OrientationFit(MotionMethods, InterpolationMethods, Analysis):
         check_gap_threshold(gap_threshold)
         if anchor is not None and anchor_reference is None and isinstance(reference, Universe):
             anchor_reference = reference
-        self._system = System(
+        self._setup = FitSetup(
             body,
             reference,
             ref_frame=as_integer(ref_frame, "ref_frame"),
@@ -145,10 +163,265 @@ class OrientationFit(MotionMethods, InterpolationMethods, Analysis):
             symmetry=symmetry,
             unwrap=bool(unwrap),
         )
-        universe = self._system.bodies.atoms.universe
+        universe = self._setup.bodies.atoms.universe
         super().__init__(universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose)
-        self._body, self._anchor = body, anchor
-        self.parameters = {**self._system.describe(), "gap_threshold": float(gap_threshold)}
+        self.parameters = {**self._setup.describe(), "gap_threshold": float(gap_threshold)}
+
+    def axis_angle(self) -> tuple[Floats, Floats]:
+        """Return the axis and the angle of each frame's rotation, modulo the symmetry.
+
+        Returns
+        -------
+        axis : ndarray, shape (n_frames, 3)
+            Unit vectors. For many bodies, these and all series below have the bodies as axis 1.
+        angle : ndarray, shape (n_frames,)
+            In degrees, from 0 to 180: ``results.angles``.
+        """
+        poses = self._poses()
+        axis, angle = to_axis_angle(per_frame(motions.folded(poses), poses.bodies))
+        return axis, np.degrees(angle)
+
+    def screw_axes(self) -> Screw:
+        """Return the screw that takes the reference to each frame, modulo the symmetry.
+
+        The line of a turn of a few degrees is poorly defined; `hinge` pools all frames.
+
+        Returns
+        -------
+        axis : ndarray, shape (n_frames, 3)
+            The direction of the line.
+        point : ndarray, shape (n_frames, 3)
+            Its point nearest to the reference's centre, in Å.
+        angle : ndarray, shape (n_frames,)
+            The right-handed turn about it, in degrees from 0 to 180.
+        slide : ndarray, shape (n_frames,)
+            The shift along it, in Å.
+        """
+        poses, origin = self._poses(), self.results.reference_centers
+        q = per_frame(motions.folded(poses), poses.bodies)
+        screw = to_screw(q, self.results.centers - origin, origin)
+        return screw._replace(angle=np.degrees(screw.angle))
+
+    def hinge(self, *, n_residues: int = 10, unwrap: bool = False) -> Hinge:
+        """Return the one line about which the body most nearly turns, over all frames.
+
+        The reference need not lie on the path. Symmetry is not folded away. A distribution's
+        `frame_weights` count here, as in `order_parameters`.
+
+        Parameters
+        ----------
+        n_residues : int, optional
+            How many of the nearest residues to list. They are sought in the body, the anchor
+            and the rest of their protein segments; after `mda_quat.load`, in the body alone.
+        unwrap : bool, optional
+            Count whole turns, as for a rotor. By default angles stay within 180° of their mean.
+
+        Returns
+        -------
+        Hinge
+            With ``axis``, ``point`` (Å), ``angles`` (degrees, signed), the shares ``explained``
+            (of the rotation) and ``explained_displacement`` (of the atoms' motion), and the
+            nearest residues' ``resids``, ``resnames``, ``segids`` and ``distances`` (Å).
+        """
+        poses = self._poses()
+        found = find_hinges(poses, as_integer(n_residues, "n_residues", minimum=1), unwrap)
+        angles = per_frame(found.pop("angles"), poses.bodies)
+        return Hinge(angles=angles, **{k: per_body(v, poses.bodies) for k, v in found.items()})
+
+    def tilt_spin(
+        self, vector: Any, director: ArrayLike | None = None, *, unwrap: bool = False
+    ) -> TiltSpin:
+        """Return how far an axis of the body tilts, and how far the body spins about it.
+
+        Parameters
+        ----------
+        vector
+            The axis, in any form that `body_vectors` takes.
+        director : array_like, shape (3,), optional
+            The direction from which tilt is measured, such as a membrane's normal. By default
+            the direction of `vector` in the reference.
+        unwrap : bool, optional
+            Make the spin continuous in time, so that it counts whole turns.
+
+        Returns
+        -------
+        tilt : ndarray, shape (n_frames,)
+            In degrees, from 0 to 180.
+        spin : ndarray, shape (n_frames,)
+            Right-handed, in degrees from -180 to 180 unless unwrapped, and 0 for the reference.
+            It has no meaning at a tilt of 180°.
+        """
+        poses = self._poses()
+        angles = motions.tilt_spin(poses, vector, director, unwrap)
+        return TiltSpin(*(per_frame(each, poses.bodies) for each in angles))
+
+    def euler_angles(self, convention: str) -> Floats:
+        """Return the Euler angles of each frame's rotation.
+
+        Parameters
+        ----------
+        convention : str
+            Three axes, as in `mda_quat.rotation.to_euler`. ``"ZYX"`` gives Colvars' ψ, θ, φ.
+
+        Returns
+        -------
+        ndarray, shape (n_frames, 3)
+            In degrees, in the order of `convention`.
+        """
+        require_finished(self)
+        return np.degrees(to_euler(self.results.quaternions, convention))
+
+    def body_vectors(self, vector: Any) -> Floats:
+        """Return a direction that is fixed in the body, as the fit carries it along.
+
+        Unlike an axis that is found anew in each frame, it never changes sign.
+
+        Parameters
+        ----------
+        vector : array_like, str, pair of str, or AtomGroup
+            One of
+
+            - a direction ``(3,)`` in the reference, or one for each body ``(n_bodies, 3)``;
+            - ``"long"``, ``"middle"`` or ``"short"``: a principal axis of the reference, under
+              the fit's weights. ``"normal"`` is the short one, as of a ring;
+            - two atom names, such as ``("N", "H")``: from the first to the second. An end with
+              several names, ``"HW1 HW2"``, is their midpoint;
+            - an AtomGroup with two atoms for each body, in order.
+
+        Returns
+        -------
+        ndarray, shape (n_frames, 3)
+            Unit vectors.
+        """
+        poses = self._poses()
+        return per_frame(motions.body_vectors(poses, vector), poses.bodies)
+
+    def order_parameters(self, vector: Any, director: ArrayLike = (0, 0, 1)) -> OrderParameters:
+        """Return the order parameters of a body-fixed vector ``u``, over the frames.
+
+        Parameters
+        ----------
+        vector
+            In any form that `body_vectors` takes.
+        director : array_like, shape (3,), optional
+            The direction from which the angle θ of ``u`` is measured.
+
+        Returns
+        -------
+        p1, p2 : float, or ndarray of shape (n_bodies,)
+            ``<cos θ>`` and ``<3 cos² θ - 1> / 2``.
+        s2 : float, or ndarray of shape (n_bodies,)
+            The generalised order parameter S², ``(3 Σ <u_i u_j>² - 1) / 2``: 1 for a vector at
+            rest and 0 for one that points everywhere. It needs no director.
+        """
+        poses = self._poses()
+        found = motions.order_parameters(poses, vector, director)
+        return OrderParameters(*(per_body(each, poses.bodies) for each in found))
+
+    def angular_velocity(
+        self, axes: Literal["lab", "body"] = "lab", *, dt: float | None = None
+    ) -> Floats:
+        """Return the steady angular velocity that takes each frame to the next in time.
+
+        It is the body's true angular velocity only if the frames are closer than the time in
+        which that changes, a few fs for water.
+
+        Parameters
+        ----------
+        axes : {"lab", "body"}, optional
+            The laboratory's axes (the anchor's, if there is one), or those that turn with the
+            body and are the laboratory's in the reference.
+        dt : float, optional
+            The time in ps from one frame of the trajectory to the next, whatever the stride of
+            the run. By default the stored times are used.
+
+        Returns
+        -------
+        ndarray, shape (n_frames, 3)
+            In degrees/ps. A frame that has no successor takes the step that led to it. NaN for
+            frames that are missing or that a restart has replaced.
+        """
+        poses = self._poses()
+        poses = replace(poses, time=replace(poses.time, dt=check_dt(dt) or poses.time.dt))
+        return per_frame(motions.angular_velocity(poses, axes), poses.bodies)
+
+    def relative_orientation(self, to: "int | str | OrientationFit") -> Floats:
+        """Return each body's orientation as seen from another: ``conjugate(q_to) q``.
+
+        That is what ``anchor=`` would have given, with no second pass over the trajectory.
+
+        Parameters
+        ----------
+        to : int, str or OrientationFit
+            The index or the name of one of this fit's bodies; or another fit of the same
+            frames, of one body or of as many as this.
+
+        Returns
+        -------
+        ndarray, shape (n_frames, 4)
+            Sign-continuous quaternions; the identity where the two lie as in their references.
+        """
+        poses, base = self._poses(), to._poses() if isinstance(to, OrientationFit) else to
+        return per_frame(motions.relative_orientation(poses, base), poses.bodies)
+
+    def write_resampled(
+        self, path: str | PathLike[str], n_frames: int, *, kind: Kind = "linear"
+    ) -> None:
+        """Write the bodies' rigid motion at evenly spaced times, from the first frame to the last.
+
+        Each body keeps the shape of its reference, and is seen from the anchor if there is one.
+        Frames in which a body is missing are bridged. The file has no box.
+
+        Parameters
+        ----------
+        path : str or path
+            Any format of many frames that MDAnalysis writes. A ``.pdb`` needs no topology beside
+            it. The atoms are in the order of ``results.atom_indices``. The file is replaced.
+        n_frames : int
+            How many to write. ``k * (len(fit.frames) - 1) + 1`` cuts every step into k.
+        kind : {"linear", "catmull-rom", "b-spline", "bezier"}, optional
+            How orientations and centres are joined; see `mda_quat.rotation.spline`.
+            ``"b-spline"`` smooths a movie, but does not pass through the frames.
+        """
+        poses = self._poses()
+        write_movie(path, stand_in(poses.bodies), *morphs.resample(poses, n_frames, kind))
+
+    def write_morph(
+        self,
+        path: str | PathLike[str],
+        start: int | tuple[ArrayLike, ArrayLike],
+        end: int | tuple[ArrayLike, ArrayLike],
+        n_frames: int = 50,
+        *,
+        about: Literal["center", "screw"] | ArrayLike = "center",
+        atoms: AtomGroup | None = None,
+    ) -> None:
+        """Write a smooth passage from one pose of the bodies to another.
+
+        It is the shortest turn, not a pathway: nothing keeps atoms from clashing.
+
+        Parameters
+        ----------
+        path : str or path
+            As in `write_resampled`. The frames are 1 ps apart.
+        start, end : int, or pair of array_like
+            The number of an analysed frame, such as a state's representative frame; negative
+            numbers count back from the last one analysed. Or a quaternion and a centre in Å,
+            shaped as one frame of the results.
+        n_frames : int, optional
+            How many to write, both ends included.
+        about : "center", "screw" or array_like of shape (3,) or (n_bodies, 3), optional
+            What moves in a straight line: each body's centre, its screw axis (best for a domain
+            on a hinge), or a point in Å in the coordinates of the reference.
+        atoms : AtomGroup, optional
+            Write these, such as the whole protein, with their true coordinates at both ends,
+            which must be frames. An atom turns with the body that has atoms in its residue, if
+            any; what is left of its motion is interpolated linearly. By default the bodies alone
+            are written, rigid, and a symmetric one turns to its nearest copy.
+        """
+        poses = self._poses()
+        movie = morphs.morph(poses, start, end, n_frames, about, atoms)
+        write_movie(path, stand_in(poses.bodies) if atoms is None else Merge(atoms), *movie)
 
     def plot(self) -> "Figure":
         """Draw the angle, the RMSD and the gap against time, with the flips marked.
@@ -161,85 +434,79 @@ class OrientationFit(MotionMethods, InterpolationMethods, Analysis):
 
         return plot.fit_overview(self)
 
+    def _poses(self) -> PoseSeries:
+        require_finished(self)
+        return format1.get_series(self)
+
     @classmethod
     def _from_fit(cls, fit: "OrientationFit") -> Self:
-        """Return an object of this class that shares the arrays of a finished fit."""
-        if not isinstance(fit, OrientationFit):
-            raise TypeError(f"fit must be an OrientationFit, got {type(fit).__name__}.")
-        fit._require_results()
-        results = {name: fit.results[name] for name in fit.parameters["_fit_results"]}
-        results["warnings"] = fit.results.warnings[: fit.parameters["_fit_warnings"]]
-        self = cls._restore(results, fit.frames, fit.times, copy.deepcopy(fit.parameters))
-        for name, value in vars(fit).items():
-            if name in _LIVE:
-                setattr(self, name, value)
+        """Return an object of this class that has the frames and the trajectory of a fit."""
+        check_fit(fit)
+        parameters = {k: v for k, v in fit.parameters.items() if k not in fit._own_parameters}
+        self = cls._restore({}, fit.frames, fit.times, copy.deepcopy(parameters))
+        if fit._source.universe is not None:
+            self._source, self._setup, self._verbose = fit._source, fit._setup, fit._verbose
         return self
 
-    def _start(self, frames: Ints) -> None:
-        n_bodies = len(self._system.bodies)
-        copies = 1 if self._n_parts == 1 else 2  # the parts, and the whole that they are joined to
+    def _extend_fit(self, fit: "OrientationFit", analyse: Callable[[], list[Caveat]]) -> None:
+        """Share the arrays and the caveats of the fit itself, and let `analyse` add to them."""
+
+        def compute() -> list[Caveat]:
+            self.results.update(format1.get_fit(fit))
+            caveats = [c for c in format1.get_caveats(fit) if c.stage in format1.FIT_STAGES]
+            if fit.results.get("frame_weights") is not None and self._weigh(fit.frames) is None:
+                text = (
+                    "The frame weights of the given analysis are not used: all frames count alike."
+                )
+                remedy = "Start from a plain fit, or give OrientationDistribution frame_weights=."
+                caveats.append(Caveat("from_fit.unweighted", text, remedy))
+            return [*caveats, *analyse()]
+
+        if self._source.universe is not None or subclassing.overrides(self, "_single_frame"):
+            self._trajectory = self._source.require("visit each frame").trajectory
+        self._fill_results(compute)
+
+    def _weigh(self, frames: Ints) -> Floats | None:
+        """Return the weights of these frames, if the user has given any."""
+        return None
+
+    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
+        n_bodies = len(self._setup.bodies)
+        copies = 1 if n_parts == 1 else 2  # the parts, and the whole that they are joined to
         n_bytes = copies * len(frames) * n_bodies * self._bytes_per_pose
         require_memory(n_bytes, f"{len(frames)} frames of {n_bodies} bodies")
-        whole, templates, groups = self._system.prepare(frames, self._fast_read, self._distrust)
+        weights, fast_read = self._weigh(frames), self._source.fast_read
+        whole, templates, bodies, caveats = self._setup.prepare(frames, weights, fast_read)
+        self._tracker = Tracker(whole, templates, bodies, self.parameters["gap_threshold"])
         self.parameters["box_width"] = whole.width if np.isfinite(whole.width) else None
-        self._tracker = Tracker(whole, templates, groups, self.parameters["gap_threshold"])
+        return caveats
 
-    def _measure(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
-        with open_reader(self._trajectory, self._tracker.whole.indices, self._fast_read) as reader:
-            return self._tracker.measure(reader, frames, part, n_threads, progress)
+    def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
+        tracker = self._tracker
+        with open_reader(self._trajectory, tracker.whole.indices, self._source.fast_read) as reader:
+            return tracker.measure(reader, frames, part, n_threads, progress)
 
-    def _finish(self, measured: Part) -> None:
+    def _finish_run(self, measured: Part) -> list[Caveat]:
         if measured["missing"].all():
             raise ValueError(
                 f"None of the {len(self.frames)} frames has finite coordinates for these atoms. "
                 "Check that the trajectory holds positions."
             )
-        tracker = self._tracker
-        reimaged = tracker.conclude(measured)
-        if reimaged.any():
-            self._distrust(
-                f"{np.count_nonzero(reimaged)} of {len(reimaged)} bodies left the anchor for one "
-                f"of its periodic images, so their centres jump by a box length {reimaged.sum()} "
-                "times in all. Orientations are not affected."
-            )
-        description = self._system.results(tracker.templates, tracker.groups)
-        for doubt in fit_findings.doubts(measured, self.frames, description["body_names"]):
-            self._distrust(doubt)
-        measured.pop("anchor_flips", None)
-        del measured["unsure"]
-        measured["symmetry_jumps"] = find_symmetry_jumps(measured["quaternions"], tracker.groups)
-        measured["symmetry_jumps"][measured["flips"]] = False
-        if not self._system.bodies.many:
-            measured = {name: values[:, 0] for name, values in measured.items()}
-        self.results.update(measured | description)
-        self.parameters |= {"_fit_results": list(self.results), "_fit_warnings": len(self._doubts)}
+        jumps = self._tracker.conclude(measured)
+        format1.put_series(self, measured, self._tracker.bodies)
+        anchor_flips = int(np.sum(measured.get("anchor_flips", 0)))
+        return [*report.caveats(format1.get_series(self), measured["unsure"], anchor_flips, jumps)]
 
-    def _body_atoms(self, index: int = 0) -> AtomGroup:
-        """Return the atoms of one body."""
-        self._live_universe("find its atoms")
-        return self._system.bodies[index]
+    def _make_summary(self) -> Summary:
+        return report.summary(type(self).__name__, self._poses(), self.parameters)
 
-    def _whole_positions(self, atoms: AtomGroup, frame: int) -> Floats:
-        """Return any atoms at a frame: whole, and with the anchor superposed on its reference."""
-        self._live_universe("read coordinates")
-        return self._system.view(atoms, frame, self._tracker.templates)
-
-    def _summary(self) -> Summary:
-        return fit_findings.summary(self)
-
-    def _columns(self) -> Part:
-        return fit_findings.columns(self)
+    def _make_table(self) -> Part:
+        return report.columns(self._poses())
 
 
-# What a fit that still has its trajectory hands on to an analysis made from it.
-_LIVE = {
-    "_anchor",
-    "_body",
-    "_fast_read",
-    "_n_threads",
-    "_system",
-    "_tracker",
-    "_trajectory",
-    "_universe",
-    "_verbose",
-}
+def check_fit(fit: OrientationFit) -> OrientationFit:
+    """Return the argument of a ``from_fit``, if it is a finished fit."""
+    if not isinstance(fit, OrientationFit):
+        raise TypeError(f"fit must be an OrientationFit, got {type(fit).__name__}.")
+    require_finished(fit)
+    return fit

@@ -14,6 +14,8 @@ from typing import Any
 
 from MDAnalysis.analysis.backends import BackendMultiprocessing
 
+from mda_quat._caveats import advise
+
 
 class Processes(BackendMultiprocessing):
     """Local processes that report each finished part, and all end if one fails."""
@@ -39,8 +41,8 @@ class Processes(BackendMultiprocessing):
                 worker.terminate()
             if isinstance(error, BrokenProcessPool):
                 raise ChildProcessError(
-                    "A worker was killed, most likely for lack of memory: use fewer workers. "
-                    "On macOS and Windows, a script also needs 'if __name__ == \"__main__\":'."
+                    "A worker was killed, most likely for lack of memory: use fewer workers."
+                    + advise("[ On macOS and Windows, a script also needs its __main__ guard.|]")
                 ) from error
             raise
         finally:

@@ -1,22 +1,25 @@
 """Quaternion protein maps: the frame of every residue, and the rotation to the next."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from MDAnalysis import AtomGroup, Universe
 
 from mda_quat._arrays import Ints
+from mda_quat._caveats import Caveat
 from mda_quat._compute import map_threads
+from mda_quat._memory import require_memory
 from mda_quat.analysis.base import Analysis, Part, Progress
-from mda_quat.analysis.memory import require_memory
-from mda_quat.analysis.summary import Summary
+from mda_quat.molecules.backbone import Backbone, check_names
+from mda_quat.molecules.selections import check_group
+from mda_quat.molecules.topology import attribute
+from mda_quat.report import residues as report
+from mda_quat.report.results import ResidueResults
+from mda_quat.report.summary import Summary
 from mda_quat.rotation.algebra import angle, conjugate, continuous, multiply, shortest
 from mda_quat.trajectory.blocks import blocks
-from mda_quat.trajectory.bodies import check_group
-from mda_quat.trajectory.chains import Chain, check_names
 from mda_quat.trajectory.readers import open_reader
-from mda_quat.trajectory.topology import attribute, describe_atoms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,6 +87,9 @@ class ResidueFrames(Analysis):
     """
 
     _methods = ()
+    _results_type = ResidueResults
+
+    results: ResidueResults
 
     def __init__(
         self,
@@ -102,7 +108,7 @@ class ResidueFrames(Analysis):
                 "atoms have no names. Load a topology, or use mq.rotation.from_points on arrays."
             )
         super().__init__(atoms.universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose)
-        self._chain = Chain(atoms, names)
+        self._chain = Backbone(atoms, names)
         left_out = atoms.n_residues - len(self._chain.residues)
         self.parameters = {"names": names, "unwrap": bool(unwrap), "residues_left_out": left_out}
 
@@ -121,12 +127,13 @@ class ResidueFrames(Analysis):
 
         return plot.protein_map(self, ax=ax)
 
-    def _start(self, frames: Ints) -> None:
+    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
         count = len(self._chain.residues)
         n_bytes = len(frames) * count * _BYTES_PER_FRAME
         require_memory(n_bytes, f"{len(frames)} frames of {count} residues")
+        return []
 
-    def _measure(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
+    def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
         chain, frames = self._chain, frames[part]
         shape = len(frames), len(chain.residues)
         tails = {"quaternions": (4,), "centers": (3,), "steps": (4,), "step_angles": ()}
@@ -143,13 +150,13 @@ class ResidueFrames(Analysis):
             out["step_angles"][rows], out["times"][rows] = np.degrees(angle(steps)), block.times
             progress(len(q))
 
-        with open_reader(self._trajectory, chain.indices, self._fast_read) as reader:
+        with open_reader(self._trajectory, chain.indices, self._source.fast_read) as reader:
             pieces = blocks(slice(0, len(frames)), 2 * len(chain.indices))
             map_threads(work, pieces, n_threads if reader.thread_safe else 1)
         return out
 
-    def _finish(self, measured: Part) -> None:
-        universe, q = self._live_universe("name its residues"), measured["quaternions"]
+    def _finish_run(self, measured: Part) -> list[Caveat]:
+        universe, q = self._source.require("name its residues"), measured["quaternions"]
         missing = np.isnan(q[..., 0])
         if missing.all():
             raise ValueError(
@@ -169,52 +176,10 @@ class ResidueFrames(Analysis):
             segids=attribute(residues, "segids").astype(str),
             atom_indices=self._chain.triples,
         )
-        if missing.any():
-            self._distrust(
-                f"{np.count_nonzero(missing)} of {missing.size} residue frames are NaN, at "
-                f"{describe_atoms(origins[missing.any(axis=0)], 4)}: the atoms are in line, lie "
-                "across a chain break, or have no coordinates. See results.missing."
-            )
-        whole = ~(missing | np.roll(missing, -1, axis=1))
-        unsteady = self.results.linked.any(axis=0) & (whole & ~self.results.linked).any(axis=0)
-        if unsteady.any():
-            where = describe_atoms(origins[unsteady], 4)
-            self._distrust(
-                f"The chain is broken in some frames only, after {where}. If the periodic boundary "
-                "cuts it, the trajectory needs its box, and unwrap=True. See results.linked."
-            )
-        if self._chain.repeated.size:
-            where = describe_atoms(universe.atoms[self._chain.repeated], 4)
-            self._distrust(
-                f"Some residues have two atoms of one name, and the first was used: {where}. "
-                "Choose among alternate locations by a selection such as 'not altloc B'."
-            )
+        return [*report.caveats(self.results, origins, universe.atoms[self._chain.repeated])]
 
-    def _summary(self) -> Summary:
-        results = self.results
-        angles = results.step_angles[results.linked]
-        facts = [
-            ("atoms", ", ".join(self.parameters["names"])),
-            (
-                "residues",
-                f"{len(results.resids)} ({self.parameters['residues_left_out']} left out)",
-            ),
-            ("unbroken chains", f"{np.count_nonzero(~results.linked.any(axis=0))}"),
-            ("frames", f"{len(self.frames)}, from {self.times[0]:g} to {self.times[-1]:g} ps"),
-        ]
-        if angles.size:
-            low, middle, high = np.percentile(angles[:: 1 + angles.size // 10**6], [25, 50, 75])
-            facts.append(
-                ("step angle", f"median {middle:.0f}°, quartiles {low:.0f}° and {high:.0f}°")
-            )
-        return Summary(type(self).__name__, facts)
+    def _make_summary(self) -> Summary:
+        return report.summary(type(self).__name__, self.results, self.times, self.parameters)
 
-    def _columns(self) -> Part:
-        results = self.results
-        table: dict[str, Any] = {"frame": self.frames[:, None], "time_ps": self.times[:, None]}
-        table |= {name: results[f"{name}s"][None] for name in ("segid", "resid", "resname")}
-        table |= {f"q_{axis}": results.quaternions[..., i] for i, axis in enumerate("wxyz")}
-        table |= {f"center_{x}_angstrom": results.centers[..., i] for i, x in enumerate("xyz")}
-        table |= {f"step_{axis}": results.steps[..., i] for i, axis in enumerate("wxyz")}
-        table["step_angle_deg"] = results.step_angles
-        return table | {"linked": results.linked, "missing": results.missing}
+    def _make_table(self) -> Part:
+        return report.columns(self.results, self.frames, self.times)

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import mda_quat as mq
-from mda_quat.analysis.summary import printable
 from mda_quat.cli import console, inputs, outputs
-from mda_quat.cli.index_file import IndexFile, read_index, write_index
 from mda_quat.cli.report import write_report
+from mda_quat.io.format1 import get_caveats
+from mda_quat.io.index_file import IndexFile, read_index, write_index
+from mda_quat.report.summary import printable
 
 _CLASSES = {
     "fit": ("OrientationFit", ()),
@@ -24,8 +25,8 @@ _CLASSES = {
 def run(options: Namespace) -> None:
     """Run ``fit``, ``states``, ``dynamics`` or ``domains``."""
     name, overwrite = options.command, options.overwrite
-    files = [options.topology, *options.trajectories, options.index, _reference_file(options)]
-    files = [file for file in files if file is not None]
+    given = [options.topology, *options.trajectories, options.index, _reference_file(options)]
+    files = [file for file in given if file is not None]
     inputs.check_files(files)
     suffixes = [".npz", *[".csv"] * (not options.no_csv), *[".ndx"] * (name == "domains"), ".html"]
     fresh = options.output is None and not overwrite
@@ -114,10 +115,10 @@ def _write(analysis: Any, path: Path, paths: list[Path]) -> None:
 
 
 def _tell(analysis: Any, paths: list[Path], quiet: bool) -> None:
-    warnings = [console.in_command_terms(warning) for warning in analysis.results.warnings]
+    warnings = [caveat.worded(shell=True) for caveat in get_caveats(analysis)]
     if quiet:
         for warning in warnings:
             console.complain(f"warning: {warning}")
         return
-    print(analysis._summary().to_text(warnings))
+    print(analysis._make_summary().to_text(warnings))
     print("\nWrote", *(f"  {printable(str(path))}" for path in paths), sep="\n")

@@ -1,36 +1,13 @@
 """What the command prints: its own words, and none of its libraries' noise."""
 
 import contextlib
-import re
 import sys
 import warnings
 from collections.abc import Iterator
 
-# Remedies are written for Python. These are the same remedies as options of the command.
-_AS_OPTIONS = [
-    (r"(mda_quat\.|mq\.)RigidDomains", '"mda-quat domains"'),
-    (r"(mda_quat\.|mq\.)OrientationDistribution", '"mda-quat states"'),
-    (r"one (template|body's atoms) as (reference=?|the reference of all)", "--template"),
-    (r"\bn_states(?= )", "--n-states"),
-    (r"\bunwrap=False", "--no-unwrap"),
-    (r"\btranslation=True", "--translation"),
-    (r"\brun\(start=\.\.\., stop=\.\.\.\)", "--start and --stop"),
-    (r"\brun\(step=(\d+)\)", r"--step \1"),
-    (r"\bn_(domains|states)=['\"]?(\w+)['\"]?", r"--n-\1 \2"),
-    (r"\b(compound|level|symmetry|weights|reference)=['\"](\w+)['\"]", r"--\1 \2"),
-    (r"\bstart=None, |,? ?\b(stop|step)=None", ""),
-    (r"\b(dt|temperature|start|stop|step)=(-?[\d.]*\d|\.\.\.)", r"--\1 \2"),
-    (r"\b(dt|temperature|anchor|reference|symmetry|compound)=(?=[\s.,;]|$)", r"--\1"),
-    (r"\bref_frame\b", "--ref-frame"),
-]
+from mda_quat._caveats import for_shell
+
 _EXPECTED = (ValueError, TypeError, OSError, MemoryError, ImportError)
-
-
-def in_command_terms(text: str) -> str:
-    """Rewrite the Python arguments that a message names as options."""
-    for pattern, option in _AS_OPTIONS:
-        text = re.sub(pattern, option, text)
-    return text
 
 
 def describe(error: Exception) -> str:
@@ -38,7 +15,8 @@ def describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, _EXPECTED):
-        return in_command_terms(str(error)) or f"{type(error).__name__}."
+        message = for_shell(error.args[0]) if len(error.args) == 1 else error
+        return str(message) or f"{type(error).__name__}."
     return f"{type(error).__name__}: {error} (--debug shows where)."
 
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import mda_quat as mq
 from mda_quat._files import replacing
-from mda_quat.analysis.summary import Summary, printable
 from mda_quat.cli import outputs
 from mda_quat.cli.report import as_png, draw_offscreen
+from mda_quat.report.summary import Summary, printable
 
 _TEMPERATURE = 420.0  # K, of the simulation
 _RING = "resname PHE and name CG CD1 CD2 CE1 CE2 CZ"
@@ -69,7 +69,7 @@ def _take_tour() -> _Tour:
         "rotamers, found with no dihedral angle.",
         "3. Orientations fall into states",
     )
-    print(Summary("", [], rotamers._summary().table).to_text(rotamers.results.warnings)[1:])
+    print(Summary("", [], rotamers._make_summary().table).to_text(rotamers.results.warnings)[1:])
 
     labelled, symmetric = (
         mq.OrientationFit(select(_RING), anchor=select(_STEM), symmetry=symmetry).run()

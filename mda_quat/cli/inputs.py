@@ -8,7 +8,7 @@ import MDAnalysis as mda
 from MDAnalysis import AtomGroup, Universe
 from MDAnalysis.exceptions import NoDataError, SelectionError
 
-from mda_quat.cli.index_file import Group, IndexFile
+from mda_quat.io.index_file import Group, IndexFile
 
 
 def check_files(paths: Sequence[str]) -> None:

@@ -11,11 +11,12 @@ import matplotlib
 import MDAnalysis
 
 import mda_quat
+from mda_quat._caveats import for_shell
 from mda_quat._files import replacing
-from mda_quat.analysis.citations import describe_references
-from mda_quat.analysis.summary import Summary
-from mda_quat.cli.console import complain, describe, in_command_terms
-from mda_quat.cli.findings import account
+from mda_quat.cli.console import complain, describe
+from mda_quat.io.format1 import get_caveats
+from mda_quat.report.citations import describe_references
+from mda_quat.report.summary import Summary
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -44,30 +45,30 @@ _PIXELS_PER_INCH = 144
 
 def write_report(analysis: Any, path: Path, others: Sequence[Path]) -> None:
     """Write the report of an analysis that the command has run. `others` lie beside it."""
-    title, sentences, caption = account(analysis)
+    found = analysis._make_summary()
     command, files = analysis.parameters["command"], analysis.parameters["files"]
     given = [("topology", files["topology"])]
     given += [("trajectory", name) for name in files["trajectories"]]
     given += [("index file", command["index"]), *(("selection", s) for s in command["select"])]
     given += [(name, command.get(name)) for name in ("anchor", "template")]
     given += [(other.name, _PURPOSES[other.suffix]) for other in others]
-    warnings = [in_command_terms(warning) for warning in analysis.results.warnings]
+    warnings = [caveat.worded(shell=True) for caveat in get_caveats(analysis)]
     versions = f"mda_quat {mda_quat.__version__} with MDAnalysis {MDAnalysis.__version__}"
     page = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        f"{_tag('title', title)}\n<style>{_STYLE}</style>\n</head>\n<body>",
-        _tag("h1", title),
+        f"{_tag('title', found.headline)}\n<style>{_STYLE}</style>\n</head>\n<body>",
+        _tag("h1", found.headline),
         _tag("p", f"Made by {versions}.", "aside"),
         _tag("h2", "Findings"),
-        *(_tag("p", sentence) for sentence in sentences),
+        *(_tag("p", for_shell(paragraph)) for paragraph in found.paragraphs),
         _tag("h2", "Warnings"),
         *([_tag("p", warning, "warning") for warning in warnings] or [_tag("p", "None.")]),
         _tag("h2", "Figures"),
-        _figure(analysis, caption),
+        _figure(analysis, found.caption),
         _tag("h2", "Numbers"),
-        f'<div class="tables">{analysis._summary().html_tables()}</div>',
+        f'<div class="tables">{found.html_tables()}</div>',
         _tag("h2", "Input and output"),
         Summary("", [(label, value) for label, value in given if value]).html_tables(),
         _tag("h2", "To repeat it"),

@@ -26,8 +26,9 @@ _LEAST_MOTION = 0.15  # of the points' spacing; less is the give of any molecule
 _FLEXIBLE = 0.2  # fluctuation within a domain, as a share of its distances
 _FLOOR = 0.05  # Å: fluctuations up to that of a bond's length are all alike
 _LOOK_AHEAD = 3  # splits that may bring nothing before the search ends
-_N_SEEDS = 8
-_MOST_SWEEPS = 30
+_DIVISIBLE = 4 * SMALLEST_DOMAIN  # points; that a smaller domain does not split proves nothing
+_RIGID = _FLOOR / 5  # Å: only made-up coordinates fluctuate less
+_N_SEEDS, _MOST_SWEEPS = 8, 30  # starts of a split, and passes over the points: bounds on the time
 
 
 @dataclass(frozen=True)
@@ -152,9 +153,9 @@ def _choose(tried: list[Partition], demand: _Demand) -> Partition:
     distinct = [partition for partition in tried if demand.is_met(partition)]
     over_noise = _Demand(CONTRAST_OVER_NOISE, _FLOOR, demand.n_frames)
     for partition, finer in zip(tried, [*tried[1:], None], strict=True):
-        divisible = partition.sizes.max() >= 4 * SMALLEST_DOMAIN
+        divisible = partition.sizes.max() >= _DIVISIBLE
         exhausted = divisible and finer and finer.cost > (1 - _LEAST_GAIN) * partition.cost
-        if (exhausted or partition.cost < _FLOOR / 5) and over_noise.is_met(partition):
+        if (exhausted or partition.cost < _RIGID) and over_noise.is_met(partition):
             distinct.append(partition)
             if len(partition) > 1:
                 break

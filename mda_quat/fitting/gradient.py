@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, as_array, as_weights
-from mda_quat._trust import warn
+from mda_quat._caveats import Caveat, warn
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.rotation.conversions import to_matrix
 
@@ -46,10 +46,11 @@ def fit_gradient(
         bent = moments[..., 1:2].sum(axis=-1) > 1e-6 * moments[..., 0]
         kinks = np.count_nonzero((fit.gap < 1e-9) & bent)
     if kinks:
-        warn(
+        text = (
             f"{kinks} of {np.size(fit.gap)} fits have no unique rotation, so the error has a kink "
-            "and its gradient is one-sided. Fit a more rigid set of atoms."
+            "and its gradient is one-sided."
         )
+        warn(Caveat("gradient.kink", text, "Fit a more rigid set of atoms."))
     # The rotation and the translation are at a minimum, so their changes do not count.
     fitted = centered @ to_matrix(fit.quaternions).swapaxes(-1, -2)
     return 2 * w[:, None] * (positions - fit.centers[..., None, :] - fitted)

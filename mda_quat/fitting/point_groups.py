@@ -15,7 +15,8 @@ from mda_quat.rotation.symmetry import IDENTITY
 
 _OF_RADIUS = 0.15  # the RMSD that a symmetry may leave, as a share of the radius of gyration
 _OF_SPACING = 0.3  # and of the distance between neighbours, where atoms are matched by nearness
-_LARGEST = 120
+_OF_PRODUCTS = 1.5  # times either: a product of two rotations adds their errors in squares
+_LARGEST = 120  # rotations: twice those of an icosahedron
 
 
 def tolerance(positions: Floats) -> float:
@@ -95,7 +96,7 @@ def _group(x: Floats, candidates: list[Ints], limit: float) -> Ints:
             larger = _closure(identity, [*generators, orders[index]])
             fit = best_fit(x[larger], x)
             distinct = (angle(fit.quaternions[1:]) > np.pi / len(larger)).all()
-            if len(larger) <= _LARGEST and distinct and fit.rmsd.max() <= 1.5 * limit:
+            if len(larger) <= _LARGEST and distinct and fit.rmsd.max() <= _OF_PRODUCTS * limit:
                 group, generators = larger, [*generators, orders[index]]
     return group
 

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Bools, Floats, as_array, as_weights
 from mda_quat._compute import count_threads, map_threads
-from mda_quat.fitting.templates import Poses, Templates
+from mda_quat.fitting.templates import Fits, Templates
 from mda_quat.rotation.algebra import rotate
 
-GAP_THRESHOLD = 1e-3
+GAP_THRESHOLD = 1e-3  # two rotations, 180° apart, then fit equally well to a thousandth
 _ATOMS_PER_TASK = 200_000  # less does not pay for a thread
 
 
@@ -109,7 +109,7 @@ def best_fit(
         shared = Templates(reference.reshape(n_atoms, 3), np.array([0, n_atoms]), weights)
 
         def fit(part: slice) -> None:
-            shared.fit(frames[part], Poses(*(array[part] for array in poses)))
+            shared.fit(frames[part], Fits(*(array[part] for array in poses)))
 
     else:
         references = np.broadcast_to(reference, (*shape, n_atoms, 3)).reshape(frames.shape)
@@ -118,10 +118,10 @@ def best_fit(
             size = part.stop - part.start
             starts = np.arange(size + 1) * n_atoms
             each = Templates(references[part].reshape(-1, 3), starts, np.tile(weights, size))
-            out = Poses(*(array[part].swapaxes(0, 1) for array in poses))
+            out = Fits(*(array[part].swapaxes(0, 1) for array in poses))
             each.fit(frames[part].reshape(1, -1, 3), out)
 
-    poses = Poses.empty(count, 1)
+    poses = Fits.empty(count, 1)
     edges = np.linspace(0, count, n_tasks + 1).astype(int)
     map_threads(fit, [slice(*pair) for pair in pairwise(edges)], n_threads)
     quaternions, centers, eigenvalues, gap = (a.reshape(shape + a.shape[2:])[()] for a in poses)

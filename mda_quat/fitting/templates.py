@@ -9,7 +9,7 @@ from mda_quat.fitting import kernels
 from mda_quat.fitting.interleaved import widen
 
 
-class Poses(NamedTuple):
+class Fits(NamedTuple):
     """The fits of a block of frames, each with leading shape ``(n_frames, n_bodies)``."""
 
     quaternions: Floats
@@ -18,7 +18,7 @@ class Poses(NamedTuple):
     gap: Floats
 
     @classmethod
-    def empty(cls, *shape: int) -> "Poses":
+    def empty(cls, *shape: int) -> "Fits":
         """Return arrays to be filled."""
         return cls(*(np.empty((*shape, *tail)) for tail in [(4,), (3,), (4,), ()]))
 
@@ -46,9 +46,9 @@ class Templates:
         """Return each body's weighted mean of `values` ``(n_atoms, k)``."""
         return np.add.reduceat(values * self.weights[:, None], self.starts[:-1])
 
-    def fit(self, positions: Floats, out: Poses | None = None) -> Poses:
+    def fit(self, positions: Floats, out: Fits | None = None) -> Fits:
         """Fit frames ``(n_frames, n_atoms, 3)``, float32 or float64."""
-        poses = Poses.empty(len(positions), len(self.pivots)) if out is None else out
+        poses = Fits.empty(len(positions), len(self.pivots)) if out is None else out
         bodies = self.table, self._wide, self.starts, self.pivots, self.spreads
         kernels.fit_frames(flatten(positions), *bodies, _work(), *poses)
         return poses
@@ -73,7 +73,7 @@ class FlipFinder:
         self._last_table = templates.table.copy()
         self._last_fit = np.full((len(safe_rmsd), 6), np.nan)
 
-    def find(self, positions: Floats, poses: Poses) -> Bools:
+    def find(self, positions: Floats, poses: Fits) -> Bools:
         """Return where `poses`, the fits of `positions`, have flipped since the frame before."""
         flips = np.zeros(poses.gap.shape, dtype=bool)
         fits = poses.quaternions, poses.centers, np.sqrt(poses.eigenvalues[..., 0])
@@ -81,7 +81,7 @@ class FlipFinder:
         kernels.find_flips(flatten(positions), *fits, *self._bodies, _work(), *last, flips)
         return flips
 
-    def look_back(self, positions: Floats, poses: Poses) -> bool:
+    def look_back(self, positions: Floats, poses: Fits) -> bool:
         """Remember one earlier frame for the bodies that have none; say whether all have one."""
         poses.eigenvalues[:, ~np.isnan(self._last_fit[:, 0])] = np.nan
         self.find(positions, poses)

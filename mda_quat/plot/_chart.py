@@ -3,7 +3,7 @@
 import numpy as np
 
 from mda_quat._arrays import Floats, Ints
-from mda_quat.plot._inputs import Bodies
+from mda_quat.plot._inputs import ShownBodies
 from mda_quat.rotation import conjugate, fold, multiply, to_turn
 from mda_quat.stats.means import mean_orientation
 
@@ -13,7 +13,7 @@ _MEAN_SAMPLES = 5000
 class Chart:
     """One mean for bodies that share their states; otherwise each body has its own."""
 
-    def __init__(self, bodies: Bodies) -> None:
+    def __init__(self, bodies: ShownBodies) -> None:
         self._bodies, results = bodies, bodies.results
         self._groups = groups = bodies.per_body("symmetry")
         shared = bodies.n_states > 0 or results.get("mixture") is not None

@@ -1,6 +1,6 @@
 """Every pair of coordinates of the poses, with the fitted mixture over the data."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,20 +13,18 @@ from mda_quat._arrays import Floats, Ints
 from mda_quat.plot import _style as style
 from mda_quat.plot._chart import Chart
 from mda_quat.plot._cloud import Limits, bin_of, dot_style, mixed, padded
-from mda_quat.plot._inputs import Bodies, require
+from mda_quat.plot._inputs import ShownBodies, require
 from mda_quat.plot._maps import draw_stack
 from mda_quat.plot._states import why_no_states
+from mda_quat.report.results import DistributionResults, Finished
 from mda_quat.rotation.turns import turn_angle, turn_length
-from mda_quat.stats.measures import enclosing_levels
-
-if TYPE_CHECKING:
-    from mda_quat import OrientationDistribution
+from mda_quat.stats.histograms import enclosing_levels
 
 _LABELS = [f"Turn {a} (°)" for a in "xyz"] + [f"Shift {a} (Å)" for a in "xyz"]
 _MOST_COUNTED, _MOST_DOTS, _DRAWS = 200_000, 3000, 200_000
 
 
-def corner(analysis: "OrientationDistribution") -> Figure:
+def corner(analysis: Finished) -> Figure:
     """Draw the turns, and the shifts if they were fitted, singly and in pairs.
 
     The diagonal has the histograms, and the marginals of the fitted mixture as lines. Below it,
@@ -42,8 +40,8 @@ def corner(analysis: "OrientationDistribution") -> Figure:
     matplotlib.figure.Figure
         Its axes are the lower triangle, 3 or 6 wide, row by row.
     """
-    results = require(analysis, "OrientationDistribution")
-    bodies, size = Bodies(analysis), results.turns.shape[-1]
+    results = require(analysis, DistributionResults)
+    bodies, size = ShownBodies(analysis), results.turns.shape[-1]
     chart = Chart(bodies)
     picks, weights = bodies.weighted_sample(_MOST_COUNTED)
     data, states = _coordinates(bodies, chart, picks)[:, :size], bodies.states()[picks]
@@ -96,7 +94,7 @@ def corner(analysis: "OrientationDistribution") -> Figure:
     return figure
 
 
-def _coordinates(bodies: Bodies, chart: Chart, picks: tuple[Ints, Ints]) -> Floats:
+def _coordinates(bodies: ShownBodies, chart: Chart, picks: tuple[Ints, Ints]) -> Floats:
     turns = chart.turns(bodies.per_frame("quaternions")[picks], picks[1])
     return np.hstack([turns, chart.shifts(bodies.per_frame("centers")[picks], picks[1])])
 

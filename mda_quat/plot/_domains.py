@@ -1,6 +1,6 @@
 """Rigid domains along the sequence."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,12 +9,10 @@ from matplotlib.ticker import MaxNLocator
 from mda_quat._arrays import Ints
 from mda_quat.plot import _style as style
 from mda_quat.plot._inputs import require
-
-if TYPE_CHECKING:
-    from mda_quat import RigidDomains
+from mda_quat.report.results import DomainResults, Finished
 
 
-def domains(analysis: "RigidDomains", *, ax: Axes | None = None) -> Axes:
+def domains(analysis: Finished, *, ax: Axes | None = None) -> Axes:
     """Draw the domains as a band along the sequence, under the fluctuations of the distances.
 
     The filled curve is each residue's fluctuation against its own domain, and the line against
@@ -29,7 +27,7 @@ def domains(analysis: "RigidDomains", *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    results = require(analysis, "RigidDomains")
+    results = require(analysis, DomainResults)
     ax = style.flat_axes(ax, (style.WIDTH, 2.9))
     by_residue = analysis.parameters["level"] == "residues"
     rows = np.argsort(results.atom_indices, kind="stable")

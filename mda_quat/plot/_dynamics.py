@@ -1,17 +1,16 @@
 """Correlation functions with their fits, and diffusion coefficients."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from mda_quat.io.format1 import get_pool
 from mda_quat.plot import _style as style
 from mda_quat.plot._inputs import require
 from mda_quat.plot._series import time_axis
-
-if TYPE_CHECKING:
-    from mda_quat import RotationalDynamics
+from mda_quat.report.results import DynamicsResults, Finished
 
 _MARKERS = "os^"
 _MOST_MARKERS = 30
@@ -19,7 +18,7 @@ _DECAYED = 0.02
 
 
 def correlations(
-    analysis: "RotationalDynamics", vector: Any = None, *, order: int = 2, ax: Axes | None = None
+    analysis: Finished, vector: Any = None, *, order: int = 2, ax: Axes | None = None
 ) -> Axes:
     """Draw correlation functions as markers, and what the fitted tensor predicts as lines.
 
@@ -39,21 +38,24 @@ def correlations(
     -------
     matplotlib.axes.Axes
     """
-    require(analysis, "RotationalDynamics")
+    require(analysis, DynamicsResults)
     curves = measure_curves(analysis, vector, order)
     ax = style.flat_axes(ax)
     style.legend(ax, draw_curves(ax, analysis.results.lag_times, curves, order))
     return ax
 
 
-def measure_curves(analysis: Any, vector: Any, order: int) -> dict[str, Any]:
+def measure_curves(analysis: Finished, vector: Any, order: int) -> dict[str, Any]:
     """Return the measured and the predicted function of each vector, by its name."""
+    (pool, libration), results = get_pool(analysis), analysis.results
     vectors = {"measured": vector}
     if vector is None:
-        axes = analysis.results.diffusion_axes
-        vectors = {f"axis {number}": axis for number, axis in enumerate(axes, start=1)}
+        vectors = {f"axis {number}": axis for number, axis in enumerate(results.diffusion_axes, 1)}
     return {
-        name: (analysis.correlation(each, order), analysis.model_correlation(each, order))
+        name: (
+            pool.correlation(each, order, len(results.lag_times)),
+            pool.predict(each, order, results.diffusion_tensor, libration, results.lag_times),
+        )
         for name, each in vectors.items()
     }
 
@@ -79,7 +81,7 @@ def draw_curves(ax: Axes, lags: Any, curves: dict[str, Any], order: int) -> list
     return [*entries, style.key("fitted tensor", style.GUIDE, "none", linestyle="-")]
 
 
-def draw_coefficients(ax: Axes, results: Any) -> None:
+def draw_coefficients(ax: Axes, results: DynamicsResults) -> None:
     """Draw the three principal coefficients with their errors."""
     values, errors = results.diffusion_coefficients, results.diffusion_errors
     # An error without bound runs off the top.

@@ -1,49 +1,57 @@
 """Checking the analysis that a plot is given, and picking its bodies and frames."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.artist import Artist
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints, as_integer
+from mda_quat.io import format1
 from mda_quat.plot import _style as style
-from mda_quat.stats.series import spread_picks, thin
+from mda_quat.report.results import (
+    AnalysisResults,
+    DistributionResults,
+    DomainResults,
+    DynamicsResults,
+    Finished,
+    FitResults,
+    ResidueResults,
+    require_finished,
+)
+from mda_quat.stats.time_series import spread_picks, thin
 
 FEW_BODIES = 6
 
-# A result that only this kind of analysis has. Loaded ones and subclasses have it too.
-_MARKS = {
-    "OrientationFit": "gap",
-    "OrientationDistribution": "populations",
-    "RotationalDynamics": "diffusion_coefficients",
-    "RigidDomains": "domain_fluctuations",
-    "ResidueFrames": "steps",
+R = TypeVar("R", bound=AnalysisResults)
+_MAKERS = {
+    FitResults: "OrientationFit",
+    DistributionResults: "OrientationDistribution",
+    DynamicsResults: "RotationalDynamics",
+    DomainResults: "RigidDomains",
+    ResidueResults: "ResidueFrames",
 }
 
 
-def require(analysis: Any, kind: str) -> Any:
+def require(analysis: Finished, kind: type[R]) -> R:
     """Return the results of a finished analysis of this kind, or say what is wrong."""
-    finished = getattr(analysis, "_require_results", None)
-    if finished is not None and not isinstance(analysis, type):
-        finished()
-        if _MARKS[kind] in analysis.results:
-            return analysis.results
-        if "gap" in analysis.results and kind in ("OrientationDistribution", "RotationalDynamics"):
-            raise TypeError(
-                f"This plot needs the analysis {kind}, got {type(analysis).__name__}. "
-                f"Make one with mda_quat.{kind}.from_fit(fit)."
-            )
-    raise TypeError(f"This plot needs the analysis {kind}, got {type(analysis).__name__}.")
+    results, maker = getattr(analysis, "results", None), _MAKERS[kind]
+    if isinstance(results, AnalysisResults):
+        require_finished(analysis)
+    if isinstance(results, kind):
+        return results
+    derived = isinstance(results, FitResults) and issubclass(kind, FitResults)
+    remedy = f" Make one with mda_quat.{maker}.from_fit(fit)." if derived else ""
+    raise TypeError(f"This plot needs the analysis {maker}, got {type(analysis).__name__}.{remedy}")
 
 
-class Bodies:
+class ShownBodies:
     """All bodies of a fit or one of them, with an axis for the bodies in either case."""
 
-    def __init__(self, analysis: Any, body: int | None = None) -> None:
-        self.results = results = require(analysis, "OrientationFit")
-        self.many = results.angles.ndim == 2
-        count = len(results.body_names)
+    def __init__(self, analysis: Finished, body: int | None = None) -> None:
+        self.results = results = require(analysis, FitResults)
+        self.poses = format1.get_series(analysis)
+        count = len(self.poses.bodies)
         self._chosen = slice(None)
         if body is not None:
             body = as_integer(body, "body")
@@ -62,14 +70,14 @@ class Bodies:
         return str(self.names[0]) if len(self) == 1 else f"{len(self)} bodies"
 
     def per_frame(self, values: str | NDArray[Any]) -> NDArray[Any]:
-        """Return a result, or an array laid out like one, as ``(n_frames, n_bodies, ...)``."""
-        array = self.results[values] if isinstance(values, str) else values
-        return (array if self.many else array[:, None])[:, self._chosen]
+        """Return a result, or an array for all of `poses`, as ``(n_frames, n_bodies, ...)``."""
+        if isinstance(values, str):
+            values = format1.by_body(self.results[values], self.poses.bodies)
+        return values[:, self._chosen]
 
     def per_body(self, name: str) -> NDArray[Any]:
         """Return a result as ``(n_bodies, ...)``."""
-        array = np.asarray(self.results[name])
-        return (array if self.many else array[None])[self._chosen]
+        return format1.by_body(self.results[name], self.poses.bodies, axis=0)[self._chosen]
 
     def states(self) -> Ints:
         """Return the state ``(n_frames, n_bodies)``, which is -1 where there is none."""
@@ -93,8 +101,7 @@ class Bodies:
 
     def weights(self) -> Floats:
         """Return what each pose ``(n_frames, n_bodies)`` counts for; 0 if it is missing."""
-        frames = self.results.get("frame_weights")
-        weights = ~self.per_frame("missing") * (1.0 if frames is None else frames[:, None])
+        weights = ~self.per_frame("missing") * self.poses.weights[:, None]
         if not weights.any():
             raise ValueError(f"There is no frame with coordinates to draw for {self.title}.")
         return weights / weights.sum()

@@ -1,6 +1,6 @@
 """Maps and histograms, each measured against uniform orientations."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,11 +15,10 @@ from scipy.constants import gas_constant
 from mda_quat._arrays import Floats, as_array
 from mda_quat.plot import _style as style
 from mda_quat.plot._cloud import bin_of, padded
-from mda_quat.plot._inputs import Bodies
-from mda_quat.stats import measures
-
-if TYPE_CHECKING:
-    from mda_quat import OrientationFit
+from mda_quat.plot._inputs import ShownBodies
+from mda_quat.poses import motions
+from mda_quat.report.results import Finished
+from mda_quat.stats import histograms
 
 _UNVISITED = "#f0f0f0"
 _MOST_SHOWN = 60  # samples that are drawn one by one on top of their cells
@@ -27,7 +26,7 @@ _DOTS: dict[str, Any] = {"s": 9, "c": "white", "edgecolors": "black", "linewidth
 
 
 def direction_map(
-    analysis: "OrientationFit",
+    analysis: Finished,
     vector: Any,
     *,
     temperature: float | None = None,
@@ -56,11 +55,11 @@ def direction_map(
     -------
     matplotlib.axes.Axes
     """
-    bodies, energy = Bodies(analysis, body), _thermal_energy(temperature)
+    bodies, energy = ShownBodies(analysis, body), _thermal_energy(temperature)
     weights = bodies.weights()
-    x, y, z = bodies.per_frame(analysis.body_vectors(vector))[weights > 0].T
+    x, y, z = bodies.per_frame(motions.body_vectors(bodies.poses, vector))[weights > 0].T
     polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    cells = measures.sphere_density(polar, azimuth, weights[weights > 0])
+    cells = histograms.sphere_density(polar, azimuth, weights[weights > 0])
 
     ax = style.flat_axes(ax, (5.0, 3.4))
     visited = cells.density > 0
@@ -81,7 +80,7 @@ def direction_map(
 
 
 def tilt_spin_map(
-    analysis: "OrientationFit",
+    analysis: Finished,
     vector: Any,
     *,
     director: ArrayLike | None = None,
@@ -110,11 +109,12 @@ def tilt_spin_map(
     -------
     matplotlib.axes.Axes
     """
-    bodies, energy = Bodies(analysis, body), _thermal_energy(temperature)
+    bodies, energy = ShownBodies(analysis, body), _thermal_energy(temperature)
     weights = bodies.weights()
-    tilt, spin = (bodies.per_frame(a)[weights > 0] for a in analysis.tilt_spin(vector, director))
+    angles = motions.tilt_spin(bodies.poses, vector, director)
+    tilt, spin = (bodies.per_frame(each)[weights > 0] for each in angles)
     tilts, spins = _window(tilt, 0, 180), _window(spin, -180, 180)
-    tilt_edges, spin_edges, density = measures.tilt_spin_density(
+    tilt_edges, spin_edges, density = histograms.tilt_spin_density(
         np.radians(tilt), np.radians(spin), weights[weights > 0], *np.radians([tilts, spins])
     )
 
@@ -133,7 +133,7 @@ def tilt_spin_map(
 
 
 def angle_distribution(
-    analysis: "OrientationFit", *, body: int | None = None, ax: Axes | None = None
+    analysis: Finished, *, body: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """Draw the histogram of the angle from the reference, beside that of uniform orientations.
 
@@ -151,7 +151,7 @@ def angle_distribution(
     -------
     matplotlib.axes.Axes
     """
-    bodies = Bodies(analysis, body)
+    bodies = ShownBodies(analysis, body)
     weights = bodies.weights()
     ax = style.flat_axes(ax)
     style.legend(
@@ -160,7 +160,7 @@ def angle_distribution(
     return ax
 
 
-def draw_angles(ax: Axes, bodies: Bodies, weights: Floats) -> list[Artist]:
+def draw_angles(ax: Axes, bodies: ShownBodies, weights: Floats) -> list[Artist]:
     """Draw the two distributions of the angle, and return the legend's entry of the uniform one."""
     seen = weights > 0
     angles = bodies.per_frame("angles")[seen]
@@ -172,7 +172,7 @@ def draw_angles(ax: Axes, bodies: Bodies, weights: Floats) -> list[Artist]:
     _, first, kind = np.unique(bodies.per_body("symmetry_name"), True, True)
     for index, share in zip(first, np.bincount(kind, weights.sum(axis=0)), strict=True):
         group = groups[index, : orders[index]]
-        uniform += share * measures.uniform_angle_density(np.radians(grid), group) * np.pi / 180
+        uniform += share * histograms.uniform_angle_density(np.radians(grid), group) * np.pi / 180
     lines = ax.plot(grid, uniform, color=style.ink(), ls="--", lw=1.2, label="uniform")
     ax.set(xlim=(0, end), ylim=(0, None), xlabel="Angle from reference (°)", ylabel="Density (1/°)")
     if end == 180:

@@ -1,21 +1,19 @@
 """The one figure that sums up each analysis."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from mda_quat.plot import _style as style
 from mda_quat.plot._dynamics import draw_coefficients, draw_curves, measure_curves
-from mda_quat.plot._inputs import Bodies, require
+from mda_quat.plot._inputs import ShownBodies, require
 from mda_quat.plot._maps import draw_angles
 from mda_quat.plot._series import draw_events, draw_series
 from mda_quat.plot._states import draw_turns, populations
-
-if TYPE_CHECKING:
-    from mda_quat import OrientationDistribution, OrientationFit, RotationalDynamics
+from mda_quat.report.results import DistributionResults, DynamicsResults, Finished
 
 
-def fit_overview(analysis: "OrientationFit", *, body: int | None = None) -> Figure:
+def fit_overview(analysis: Finished, *, body: int | None = None) -> Figure:
     """Draw the angle, the RMSD and the eigenvalue gap against time, below the flagged frames.
 
     Parameters
@@ -30,7 +28,7 @@ def fit_overview(analysis: "OrientationFit", *, body: int | None = None) -> Figu
     matplotlib.figure.Figure
         Its axes are the angle, the RMSD, the gap and the strip of flags.
     """
-    bodies = Bodies(analysis, body)
+    bodies = ShownBodies(analysis, body)
     figure = style.new_figure(style.WIDTH, 5.4)
     grid = figure.add_gridspec(4, 1)
     angle = figure.add_subplot(grid[1])
@@ -46,7 +44,7 @@ def fit_overview(analysis: "OrientationFit", *, body: int | None = None) -> Figu
     return figure
 
 
-def distribution_overview(analysis: "OrientationDistribution") -> Figure:
+def distribution_overview(analysis: Finished) -> Figure:
     """Draw the states in the ball of turns, their populations, the angles, and those in time.
 
     Parameters
@@ -58,8 +56,8 @@ def distribution_overview(analysis: "OrientationDistribution") -> Figure:
     matplotlib.figure.Figure
         Its axes are in that order.
     """
-    require(analysis, "OrientationDistribution")
-    bodies = Bodies(analysis)
+    require(analysis, DistributionResults)
+    bodies = ShownBodies(analysis)
     figure = style.new_figure(style.WIDTH, 6.2)
     halves = figure.add_gridspec(2, 1, height_ratios=[2.05, 1])
     upper, lower = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
@@ -75,7 +73,7 @@ def distribution_overview(analysis: "OrientationDistribution") -> Figure:
     return figure
 
 
-def dynamics_overview(analysis: "RotationalDynamics") -> Figure:
+def dynamics_overview(analysis: Finished) -> Figure:
     """Draw the correlation functions of the diffusion axes with their fits, and the coefficients.
 
     Parameters
@@ -88,7 +86,7 @@ def dynamics_overview(analysis: "RotationalDynamics") -> Figure:
         Its axes are the functions of order 1, on which the fitted lags are shaded, those of
         order 2, and the coefficients.
     """
-    results = require(analysis, "RotationalDynamics")
+    results = require(analysis, DynamicsResults)
     curves = {order: measure_curves(analysis, None, order) for order in (1, 2)}
     figure = style.new_figure(style.WIDTH, 3.0)
     first, second, third = map(style.flat_axes, figure.subplots(1, 3, width_ratios=[3, 3, 2]))
@@ -103,12 +101,12 @@ def dynamics_overview(analysis: "RotationalDynamics") -> Figure:
         handles=entries, loc="outside lower center", ncols=5, frameon=False, fontsize="small"
     )
     time = style.with_error(results.tau_c, results.tau_c_error)
-    name = style.shorten(Bodies(analysis).title, 20)
+    name = style.shorten(ShownBodies(analysis).title, 20)
     verdict = "but see the warnings" if results.warnings else results.diffusion_model
     style.headline(figure, f"{name}: tumbling time {time} ps, {verdict}")
     return figure
 
 
-def _title(analysis: "OrientationFit", bodies: Bodies) -> str:
+def _title(analysis: Finished, bodies: ShownBodies) -> str:
     anchored = ", relative to the anchor" if analysis.parameters["anchor"] else ""
     return style.shorten(bodies.title, 50) + anchored

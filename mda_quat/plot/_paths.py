@@ -1,6 +1,6 @@
 """Hanson's pictures: quaternions drawn by their vector parts, in the unit ball."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,18 +9,15 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
-from numpy.typing import ArrayLike
 from scipy.ndimage import binary_opening
 
 from mda_quat._arrays import Bools, Floats, as_integer, as_unit
 from mda_quat.plot import _style as style
 from mda_quat.plot._ball import caption, draw_ball, solid_axes
-from mda_quat.plot._inputs import Bodies, require
+from mda_quat.plot._inputs import ShownBodies, require
 from mda_quat.plot._series import time_label
+from mda_quat.report.results import Finished, ResidueResults
 from mda_quat.rotation import angle_between, continuous, slerp
-
-if TYPE_CHECKING:
-    from mda_quat import OrientationFit, ResidueFrames
 
 _MOST_POINTS = 4000
 _MOST_JOINED = 40  # residues
@@ -29,9 +26,7 @@ _SIZE = (5.0, 4.4)
 _COLORS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))  # no pale yellow
 
 
-def quaternion_path(
-    path: "OrientationFit | ArrayLike", *, body: int | None = None, ax: Axes | None = None
-) -> Axes:
+def quaternion_path(path: Any, *, body: int | None = None, ax: Axes | None = None) -> Axes:
     """Draw a series of quaternions as the path of their vector parts, dark to light.
 
     The centre is no rotation and the surface 180°. Beyond that the scalar part is negative, and
@@ -51,9 +46,9 @@ def quaternion_path(
     -------
     mpl_toolkits.mplot3d.axes3d.Axes3D
     """
-    analysis: Any = path if hasattr(path, "results") else None
+    analysis = path if hasattr(path, "results") else None
     if analysis is not None:
-        q = Bodies(analysis, body).per_frame("quaternions")
+        q = ShownBodies(analysis, body).per_frame("quaternions")
         order = np.argsort(analysis.times, kind="stable")
         progress = analysis.times[order]
     else:
@@ -65,8 +60,8 @@ def quaternion_path(
         q, order = q.reshape(len(q), -1, 4), np.arange(len(q))
         progress = order.astype(float)
     q = q[:, :: -(-q.shape[1] // _MOST_POINTS)]
-    rows = np.unique(np.linspace(0, len(q) - 1, max(_MOST_POINTS // q.shape[1], 1)).round())
-    rows = rows.astype(np.intp)
+    places = np.linspace(0, len(q) - 1, max(_MOST_POINTS // q.shape[1], 1))
+    rows = np.unique(places.round()).astype(np.intp)
     q, progress = q[order[rows]], progress[rows]
 
     solid = solid_axes(ax, _SIZE if analysis is not None else (4.4, 4.4))
@@ -80,9 +75,7 @@ def quaternion_path(
     return solid
 
 
-def protein_map(
-    analysis: "ResidueFrames", *, frame: int | None = None, ax: Axes | None = None
-) -> Axes:
+def protein_map(analysis: Finished, *, frame: int | None = None, ax: Axes | None = None) -> Axes:
     """Draw Hanson's protein map: the quaternion of each residue's frame, along the chain.
 
     The ball is that of `quaternion_path`. The residues of a helix lie on one ellipse about the
@@ -101,7 +94,7 @@ def protein_map(
     -------
     mpl_toolkits.mplot3d.axes3d.Axes3D
     """
-    results = require(analysis, "ResidueFrames")
+    results = require(analysis, ResidueResults)
     row = int(np.argmin(results.missing.all(axis=1)))
     if frame is not None:
         rows = np.flatnonzero(analysis.frames == as_integer(frame, "frame"))

@@ -1,19 +1,23 @@
 """A molecule in motion with its hinge axes, as a structure file."""
 
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from MDAnalysis import AtomGroup, Universe
 
 from mda_quat._arrays import Floats, Ints, as_integer
 from mda_quat._files import as_path
-from mda_quat.plot._inputs import Bodies
-from mda_quat.trajectory.movie import write_movie
-from mda_quat.trajectory.topology import attribute
-
-if TYPE_CHECKING:
-    from mda_quat import OrientationFit
+from mda_quat.io.structures import write_movie
+from mda_quat.molecules.body_set import BodySet
+from mda_quat.molecules.topology import attribute
+from mda_quat.plot._inputs import ShownBodies
+from mda_quat.poses.coordinates import anchor_atoms, check_atoms, read_whole
+from mda_quat.poses.hinges import find_hinges
+from mda_quat.poses.series import PoseSeries
+from mda_quat.report.results import (
+    Finished,
+)
 
 _OVERHANG = 5.0  # Å; so far out, no viewer bonds the ends of an axis to the molecule
 _MOST_BODIES = 999  # what the B-factor column can number
@@ -27,7 +31,7 @@ class HingeLines(NamedTuple):
 
 
 def write_hinge(
-    analysis: "OrientationFit",
+    analysis: Finished,
     path: str | PathLike[str],
     *,
     atoms: AtomGroup | None = None,
@@ -54,50 +58,41 @@ def write_hinge(
     n_models = as_integer(n_models, "n_models", minimum=1)
     if as_path(path).suffix.lower() != ".pdb":
         raise ValueError(f"path must end in .pdb, got {as_path(path).name!r}.")
-    atoms = choose_atoms(analysis, atoms)
-    rows = complete_rows(analysis)
+    poses = ShownBodies(analysis).poses
+    atoms, rows = choose_atoms(poses, atoms), complete_rows(poses)
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, n_models).round().astype(np.intp))]
-    positions = read_models(analysis, atoms, rows)
-    write_models(path, analysis, atoms, positions, find_axes(analysis.hinge(), positions))
+    positions = read_whole(poses, atoms, poses.time.frames[rows])
+    axes = find_axes(find_hinges(poses, 1, unwrap=False), positions)
+    write_models(path, poses.bodies, atoms, positions, axes)
 
 
-def choose_atoms(analysis: Any, atoms: AtomGroup | None) -> AtomGroup:
+def choose_atoms(poses: PoseSeries, atoms: AtomGroup | None) -> AtomGroup:
     """Return the user's atoms, checked, or those around the bodies."""
-    results = Bodies(analysis).results
-    universe = analysis._live_universe("show the molecule")
-    if len(results.body_sizes) > _MOST_BODIES:
+    universe = poses.source.require("show the molecule")
+    if len(poses.bodies) > _MOST_BODIES:
         raise ValueError(
-            f"At most {_MOST_BODIES} hinges can be shown, got {len(results.body_sizes)} bodies. "
-            "Fit fewer."
+            f"At most {_MOST_BODIES} hinges can be shown, got {len(poses.bodies)}. Fit fewer."
         )
     if atoms is not None:
-        if not (isinstance(atoms, AtomGroup) and len(atoms)) or atoms.universe is not universe:
-            raise ValueError("atoms must be a non-empty AtomGroup of the analysed Universe.")
-        return atoms
-    fitted = universe.atoms[results.atom_indices]
-    atoms = (fitted if analysis._anchor is None else fitted | analysis._anchor).residues.atoms
+        return check_atoms(poses, atoms)
+    atoms = (universe.atoms[poses.bodies.atom_indices] | anchor_atoms(poses)).residues.atoms
     if hasattr(atoms, "resnames"):
         atoms = atoms | atoms.select_atoms("protein").segments.atoms.select_atoms("protein")
     return atoms
 
 
-def complete_rows(analysis: Any) -> Ints:
-    """Return the rows of the results in which no body is missing, in the order of time."""
-    rows = np.unique(analysis.frames, return_index=True)[1]
-    rows = rows[~Bodies(analysis).per_frame("missing")[rows].any(axis=1)]
+def complete_rows(poses: PoseSeries) -> Ints:
+    """Return the rows in which no body is missing, in the order of time."""
+    rows = poses.time.steps()[0]
+    rows = rows[~poses.missing[rows].any(axis=1)]
     if not len(rows):
         raise ValueError("No frame has coordinates for all the bodies. Fit them one by one.")
     return rows
 
 
-def read_models(analysis: Any, atoms: AtomGroup, rows: Ints) -> Floats:
-    """Return whole, superposed positions ``(n_rows, n_atoms, 3)``."""
-    return np.array([analysis._whole_positions(atoms, int(f)) for f in analysis.frames[rows]])
-
-
-def find_axes(hinge: Any, positions: Floats) -> HingeLines:
+def find_axes(hinges: dict[str, Any], positions: Floats) -> HingeLines:
     """Return each hinge as a line that stands out of the molecule at both ends."""
-    directions, points = np.reshape(hinge.axis, (-1, 3)), np.reshape(hinge.point, (-1, 3))
+    directions, points = hinges["axis"], hinges["point"]
     bodies = np.flatnonzero(np.isfinite(directions[:, 0]))
     if not len(bodies):
         raise ValueError("There is no hinge to show: no body turns away from its reference.")
@@ -110,12 +105,11 @@ def find_axes(hinge: Any, positions: Floats) -> HingeLines:
     return HingeLines(bodies, np.array(ends))
 
 
-def body_numbers(analysis: Any, atoms: AtomGroup) -> Ints:
+def body_numbers(bodies: BodySet, atoms: AtomGroup) -> Ints:
     """Return 1 + the body of each atom, or 0. A body of C-alphas stands for whole residues."""
-    results, everything = analysis.results, atoms.universe.atoms
-    fitted = everything[results.atom_indices]
-    numbers = np.repeat(np.arange(1, len(results.body_sizes) + 1), results.body_sizes)
-    if fitted.n_residues > 3 * len(results.body_sizes):
+    everything = atoms.universe.atoms
+    fitted, numbers = everything[bodies.atom_indices], bodies.body_of_atom + 1
+    if fitted.n_residues > 3 * len(bodies):
         of_residue = np.zeros(everything.n_residues, dtype=np.intp)
         of_residue[fitted.resindices] = numbers
         return of_residue[atoms.resindices]
@@ -126,7 +120,7 @@ def body_numbers(analysis: Any, atoms: AtomGroup) -> Ints:
 
 def write_models(
     path: str | PathLike[str],
-    analysis: Any,
+    bodies: BodySet,
     atoms: AtomGroup,
     positions: Floats,
     axes: HingeLines,
@@ -154,7 +148,7 @@ def write_models(
         "chainIDs": [*np.where(np.char.str_len(given) == 1, given, letters), *"Z" * extra],
         "elements": column("elements", "", "C"),
         "record_types": column("record_types", "ATOM", "HETATM"),
-        "tempfactors": np.append(body_numbers(analysis, atoms), np.repeat(axes.bodies + 1, 2)),
+        "tempfactors": np.append(body_numbers(bodies, atoms), np.repeat(axes.bodies + 1, 2)),
         "bonds": [(first, first + 1) for first in range(count, count + extra, 2)],
     }.items():
         scene.add_TopologyAttr(name, values)

@@ -1,7 +1,5 @@
 """Results against time."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -9,12 +7,11 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Bools, Floats, as_array, check_choice
+from mda_quat.io.format1 import by_body
 from mda_quat.plot import _style as style
 from mda_quat.plot._cloud import MOST_DOTS, Limits, bin_of, draw_cloud, padded
-from mda_quat.plot._inputs import FEW_BODIES, Bodies
-
-if TYPE_CHECKING:
-    from mda_quat import OrientationFit
+from mda_quat.plot._inputs import FEW_BODIES, ShownBodies
+from mda_quat.report.results import Finished
 
 _LABELS = {"angles": "Angle from\nreference (°)", "rmsd": "RMSD (Å)", "gap": "Eigenvalue gap"}
 _MOST_JOINED = 500  # frames that a line can join without becoming a smear
@@ -23,7 +20,7 @@ _COLUMNS = 600  # marks that can be told apart along the time axis
 
 
 def time_series(
-    analysis: "OrientationFit",
+    analysis: Finished,
     values: str | ArrayLike = "angles",
     *,
     label: str | None = None,
@@ -50,12 +47,14 @@ def time_series(
     -------
     matplotlib.axes.Axes
     """
-    bodies = Bodies(analysis, body)
+    bodies = ShownBodies(analysis, body)
     if isinstance(values, str):
         check_choice(values, "values", tuple(_LABELS))
         series: str | Floats = values
     else:
-        series = as_array(values, "values", bodies.results.angles.shape)
+        series = by_body(
+            as_array(values, "values", bodies.results.angles.shape), bodies.poses.bodies
+        )
     ax = style.flat_axes(ax, (style.WIDTH, 2.6))
     entries = draw_series(ax, analysis, bodies, series)
     if label is not None:
@@ -65,7 +64,7 @@ def time_series(
 
 
 def draw_series(
-    ax: Axes, analysis: Any, bodies: Bodies, series: str | Floats, rug: bool = True
+    ax: Axes, analysis: Finished, bodies: ShownBodies, series: str | Floats, rug: bool = True
 ) -> list[Artist]:
     """Draw one quantity, and return the entries of its legend."""
     values, times = bodies.per_frame(series), analysis.times
@@ -97,7 +96,7 @@ def draw_series(
     return entries
 
 
-def draw_events(ax: Axes, times: Floats, bodies: Bodies) -> None:
+def draw_events(ax: Axes, times: Floats, bodies: ShownBodies) -> None:
     """Draw a row of ticks for the flips, and for each other flag that is ever set."""
     missing = bodies.per_frame("missing")
     rows = {
@@ -129,7 +128,7 @@ def time_limits(times: Floats) -> Limits:
     return padded(times.min(), times.max(), 0.012, least=0 if np.ptp(times) else 2)
 
 
-def time_label(analysis: Any) -> str:
+def time_label(analysis: Finished) -> str:
     """Return the name of the time axis, which owns up to a step that the reader made up."""
     made_up = analysis.parameters["time"]["clock"] == "none"
     return "Time (ps, step assumed)" if made_up else "Time (ps)"
@@ -155,7 +154,7 @@ def _value_limits(values: Floats, name: str | None) -> Limits:
 
 
 def _draw_values(
-    ax: Axes, times: Floats, values: Floats, bodies: Bodies, limits: tuple[Limits, Limits]
+    ax: Axes, times: Floats, values: Floats, bodies: ShownBodies, limits: tuple[Limits, Limits]
 ) -> list[Artist]:
     kinds, palette, entries = bodies.colouring()
     joined = len(times) <= _MOST_JOINED and len(bodies) <= FEW_BODIES

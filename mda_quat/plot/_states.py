@@ -1,6 +1,6 @@
 """The states: where they lie in the ball of turns, and how populated they are."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,20 +13,16 @@ from mda_quat.plot import _style as style
 from mda_quat.plot._ball import caption, draw_ball, solid_axes
 from mda_quat.plot._chart import Chart
 from mda_quat.plot._cloud import dot_style
-from mda_quat.plot._inputs import Bodies, require
+from mda_quat.plot._inputs import ShownBodies, require
+from mda_quat.report.results import DistributionResults, Finished
 from mda_quat.rotation import from_rotvec, multiply
 from mda_quat.rotation.turns import turn_length
-
-if TYPE_CHECKING:
-    from mda_quat import OrientationDistribution, OrientationFit
 
 _MOST_DOTS = 4000
 _HALF = 1.5382  # the standard deviations that hold half of a Gaussian in three dimensions
 
 
-def turn_ball(
-    analysis: "OrientationFit", *, body: int | None = None, ax: Axes | None = None
-) -> Axes:
+def turn_ball(analysis: Finished, *, body: int | None = None, ax: Axes | None = None) -> Axes:
     """Draw the orientations as turns from their mean, with each state's 50 % ellipsoid.
 
     A dot lies along the axis of its rotation, and the rings are the outlines of the spheres of
@@ -48,14 +44,14 @@ def turn_ball(
     -------
     mpl_toolkits.mplot3d.axes3d.Axes3D
     """
-    bodies = Bodies(analysis, body)
+    bodies = ShownBodies(analysis, body)
     bodies.weights()  # refuses a body without frames, before there is a figure
     solid = solid_axes(ax)
     style.legend(solid, draw_turns(solid, bodies), centered=True)
     return solid
 
 
-def populations(analysis: "OrientationDistribution", *, ax: Axes | None = None) -> Axes:
+def populations(analysis: Finished, *, ax: Axes | None = None) -> Axes:
     """Draw the population of each state, with its standard error.
 
     Parameters
@@ -67,7 +63,7 @@ def populations(analysis: "OrientationDistribution", *, ax: Axes | None = None) 
     -------
     matplotlib.axes.Axes
     """
-    results = require(analysis, "OrientationDistribution")
+    results = require(analysis, DistributionResults)
     ax = style.flat_axes(ax, (3.4, 2.8))
     ax.set(xlabel="State", ylabel="Population (%)")
     shares, errors = 100 * results.populations, 100 * results.population_errors
@@ -99,7 +95,7 @@ def why_no_states(results: Any) -> str:
     return "No preferred orientation" if results.uniform else "No states: the bodies differ"
 
 
-def draw_turns(ax: Any, bodies: Bodies) -> list[Artist]:
+def draw_turns(ax: Any, bodies: ShownBodies) -> list[Artist]:
     """Draw the ball with its dots and ellipsoids, and return the entries of its legend."""
     chart, results = Chart(bodies), bodies.results
     picks = bodies.sample(_MOST_DOTS)

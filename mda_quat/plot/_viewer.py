@@ -4,25 +4,28 @@ import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import to_hex
+from MDAnalysis import AtomGroup, Merge
 
+from mda_quat.io.structures import write_movie
 from mda_quat.plot import _scenes as scenes
 from mda_quat.plot import _style as style
-from mda_quat.plot._inputs import Bodies, require
-
-if TYPE_CHECKING:
-    from MDAnalysis import AtomGroup
-
-    from mda_quat import OrientationDistribution, OrientationFit
+from mda_quat.plot._inputs import ShownBodies, require
+from mda_quat.poses.coordinates import read_whole, representatives
+from mda_quat.poses.hinges import find_hinges
+from mda_quat.report.results import (
+    DistributionResults,
+    Finished,
+)
 
 _CARTOON_FROM = 20  # residues
 _OUTSIDE = "#d0d0d0"
 
 
-def view_hinge(analysis: "OrientationFit", *, atoms: "AtomGroup | None" = None) -> Any:
+def view_hinge(analysis: Finished, *, atoms: AtomGroup | None = None) -> Any:
     """Show each body's hinge axis as an arrow through the molecule. Needs py3Dmol.
 
     The molecule is drawn at both ends of the motion, the start being the pale one. A body turns
@@ -40,18 +43,20 @@ def view_hinge(analysis: "OrientationFit", *, atoms: "AtomGroup | None" = None) 
     py3Dmol.view
         A notebook shows it as the value of a cell. The browser fetches 3Dmol.js for it.
     """
-    atoms = scenes.choose_atoms(analysis, atoms)
+    poses = ShownBodies(analysis).poses
+    atoms = scenes.choose_atoms(poses, atoms)
     view = _new_view("mda_quat.plot.write_hinge")
-    hinge, rows = analysis.hinge(), scenes.complete_rows(analysis)
-    opening = Bodies(analysis).per_frame(hinge.angles)[rows].sum(axis=1)
-    positions = scenes.read_models(analysis, atoms, rows[[opening.argmin(), opening.argmax()]])
-    axes = scenes.find_axes(hinge, positions)
-    models = _models(lambda path: scenes.write_models(path, analysis, atoms, positions, axes))
+    hinges, rows = find_hinges(poses, 1, unwrap=False), scenes.complete_rows(poses)
+    opening = hinges["angles"][rows].sum(axis=1)
+    frames = poses.time.frames[rows[[opening.argmin(), opening.argmax()]]]
+    positions = read_whole(poses, atoms, frames)
+    axes = scenes.find_axes(hinges, positions)
+    models = _models(lambda path: scenes.write_models(path, poses.bodies, atoms, positions, axes))
     for index, model in enumerate(models):
         view.addModel(model, "pdb")
         shape = _shape(model)
         view.setStyle({"model": index}, {shape: {"color": _OUTSIDE}} if index else {})
-        for body in range(len(analysis.results.body_sizes)):
+        for body in range(len(poses.bodies)):
             look = {"color": _hex(body, style.BODIES, pale=not index)}
             view.setStyle({"model": index, "b": body + 1}, {shape: look})
     view.setStyle({"resn": "AXS"}, {})
@@ -65,7 +70,7 @@ def view_hinge(analysis: "OrientationFit", *, atoms: "AtomGroup | None" = None) 
     return view
 
 
-def view_states(analysis: "OrientationDistribution", *, atoms: "AtomGroup | None" = None) -> Any:
+def view_states(analysis: Finished, *, atoms: AtomGroup | None = None) -> Any:
     """Show the representative frame of each state, in the state's colour. Needs py3Dmol.
 
     Parameters
@@ -81,11 +86,13 @@ def view_states(analysis: "OrientationDistribution", *, atoms: "AtomGroup | None
     py3Dmol.view
         A notebook shows it as the value of a cell. The browser fetches 3Dmol.js for it.
     """
-    results = require(analysis, "OrientationDistribution")
+    results = require(analysis, DistributionResults)
     view = _new_view("write_representatives")
-    for state, model in enumerate(
-        _models(lambda path: analysis.write_representatives(path, atoms))
-    ):
+    chosen = results.representative_frames, results.representative_bodies
+    group, positions = representatives(ShownBodies(analysis).poses, *chosen, atoms)
+    times = np.arange(1.0 * len(positions))
+    models = _models(lambda path: write_movie(path, Merge(group), [positions], times))
+    for state, model in enumerate(models):
         color = _hex(state, style.STATES)
         view.addModel(model, "pdb")
         view.setStyle({"model": state}, {_shape(model): {"color": color}})

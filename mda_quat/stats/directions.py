@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from mda_quat._arrays import Bools, Floats, as_array, as_unit, as_weights, norm
 from mda_quat.rotation.algebra import canonical, join
 
+NOISE_MARGIN = 4.0  # standard errors by which a mean must lead its rival in order to be defined
+CLEAR_LEAD = 0.25  # a lead that is enough however few the samples, so that two have a mean
+
 
 class DirectionalMean(NamedTuple):
     """What `mean_angle`, `mean_direction` and `mean_axis` return.
@@ -21,6 +24,15 @@ class DirectionalMean(NamedTuple):
     variance: Floats
     #: Shape (...): true where a distant mean would serve as well, within sampling noise.
     ambiguous: Bools
+
+
+def order_tensor(directions: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return ``<u>`` and ``<u uᵀ>`` over the frames of ``(n, n_bodies, 3)``, leaving out NaN."""
+    totals = weights @ np.isfinite(directions).all(axis=-1)
+    totals = np.where(totals > 0, totals, np.nan)[:, None]
+    directions = np.nan_to_num(directions)
+    second = np.einsum("nbi,nbj->bij", directions * weights[:, None, None], directions)
+    return np.tensordot(weights, directions, 1) / totals, second / totals[..., None]
 
 
 def mean_angle(angles: ArrayLike, weights: ArrayLike | None = None) -> DirectionalMean:
@@ -120,4 +132,4 @@ def _within_noise(scores: Floats, w: Floats) -> Bools:
     """Say whether the mean score is within four standard errors of zero, and small."""
     lead = np.sum(w * scores, axis=-1)
     noise = norm(w * (scores - lead[..., None]))
-    return ~(lead > np.minimum(4 * noise, 0.25) + 1e-12)
+    return ~(lead > np.minimum(NOISE_MARGIN * noise, CLEAR_LEAD) + 1e-12)

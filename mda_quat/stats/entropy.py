@@ -9,8 +9,8 @@ from mda_quat._arrays import as_array, as_unit, as_weights
 from mda_quat.rotation.algebra import multiply
 from mda_quat.rotation.symmetry import as_group
 from mda_quat.rotation.turns import turn_length
-from mda_quat.stats.refinement import Sample
-from mda_quat.stats.repeats import distinct
+from mda_quat.stats.mixture.em import Sample
+from mda_quat.stats.mixture.repeats import distinct
 
 _MOST_SAMPLES, _MOST_POINTS = 100_000, 500_000  # the points are all their copies
 

@@ -23,17 +23,20 @@ class HingeFit(NamedTuple):
     explained_displacement: float
 
 
-def fit_hinge(q: Floats, centers: Floats, reference_center: Floats, spread: Floats) -> HingeFit:
-    """Fit a hinge to poses ``(n, 4)`` and ``(n, 3)``, none of them NaN.
+def fit_hinge(
+    q: Floats, centers: Floats, shares: Floats, reference_center: Floats, spread: Floats
+) -> HingeFit:
+    """Fit a hinge to poses ``(n, 4)`` and ``(n, 3)``, none of them NaN, with weights `shares`.
 
     The turns about one axis, from any starting orientation, form a great circle of the unit
     quaternions. The nearest one is spanned by the two leading eigenvectors of ``<q qᵀ>``.
     `spread` is the covariance ``(3, 3)`` of the reference's atoms. All but the angles is NaN
     for a body that never turns from its reference, and all for no poses.
     """
-    if not len(q) or angle_between(q, IDENTITY).max() < _STILL:
+    if angle_between(q[shares > 0], IDENTITY).max(initial=0) < _STILL:
         return HingeFit(np.full(3, np.nan), np.full(3, np.nan), np.zeros(len(q)), np.nan, np.nan)
-    weights = np.append(np.full(len(q), 1 / len(q)), _TIE_BREAK)
+    shares = shares / shares.sum()
+    weights = np.append(shares, _TIE_BREAK)
     poses, places = np.vstack([q, IDENTITY]), np.vstack([centers, reference_center])
     second, mean = np.linalg.eigh((poses.T * weights) @ poses).eigenvectors.T[2:]
     axis = multiply(second, conjugate(mean))[1:]
@@ -57,15 +60,16 @@ def fit_hinge(q: Floats, centers: Floats, reference_center: Floats, spread: Floa
     half = from_mean[:-1, None] / 2
     model = np.cos(half) * mean + np.sin(half) * second
     model_centers = middle + np.outer(arm * swing[:-1], plane.conj()).real
-    total = np.mean(angle_between(q, mean) ** 2)
+    total = shares @ angle_between(q, mean) ** 2
     turning = moving = 1.0  # one pose, away from the reference
     if total > _STILL**2:
         actual = to_matrix(q)
-        missed = _mean_square(actual - to_matrix(model), centers - model_centers, spread)
-        moved = _mean_square(actual - actual.mean(axis=0), centers - centers.mean(axis=0), spread)
-        turning = float(1 - np.mean(angle_between(q, model) ** 2) / total)
-        moving = max(0.0, 1 - missed / moved)
-    sign = 1 if np.sum(angles**3) >= 0 else -1
+        usual = np.tensordot(shares, actual, 1)
+        missed = shares @ _squares(actual - to_matrix(model), centers - model_centers, spread)
+        moved = shares @ _squares(actual - usual, centers - shares @ centers, spread)
+        turning = float(1 - shares @ angle_between(q, model) ** 2 / total)
+        moving = max(0.0, float(1 - missed / moved))
+    sign = 1 if shares @ angles**3 >= 0 else -1
     return HingeFit(sign * axis, point, sign * angles, turning, moving)
 
 
@@ -74,6 +78,6 @@ def distance_from_line(points: Floats, axis: Floats, point: Floats) -> Floats:
     return np.linalg.norm(np.cross(points - point, axis), axis=-1)
 
 
-def _mean_square(matrices: Floats, shifts: Floats, spread: Floats) -> float:
-    """Return the mean of ``|matrix x + shift|²`` over the frames and the centred atoms ``x``."""
-    return float((np.sum((matrices @ spread) * matrices) + np.sum(shifts**2)) / len(shifts))
+def _squares(matrices: Floats, shifts: Floats, spread: Floats) -> Floats:
+    """Return for each frame the mean of ``|matrix x + shift|²`` over the centred atoms ``x``."""
+    return np.sum((matrices @ spread) * matrices, axis=(1, 2)) + np.sum(shifts**2, axis=1)

@@ -10,7 +10,8 @@ from mda_quat._arrays import Bools, Floats, as_array, as_unit, as_weights
 from mda_quat._compute import kernel
 from mda_quat.rotation.algebra import canonical, conjugate, multiply, rotate
 from mda_quat.rotation.symmetry import IDENTITY, as_group
-from mda_quat.stats.series import spread_points, thin
+from mda_quat.stats.directions import CLEAR_LEAD, NOISE_MARGIN
+from mda_quat.stats.time_series import spread_points, thin
 
 _BLOCK = 200_000  # samples in a temporary array
 _STARTS = 8  # with symmetry, L has local minima
@@ -197,11 +198,11 @@ def _means(samples: _Samples, groups: Floats, n_bodies: int) -> tuple[Floats, Fl
 
     lead = scores[2]
     apart = np.abs(copies[:, 0] @ pair[:, 1, :, None]).max(axis=(1, 2)) ** 2 < _distinct(groups)
-    ambiguous = apart & (np.abs(lead) <= np.minimum(4 * noise[2], 0.25) + 1e-12)
+    ambiguous = apart & (np.abs(lead) <= np.minimum(NOISE_MARGIN * noise[2], CLEAR_LEAD) + 1e-12)
     score = scores[:2].max(axis=0)
     if groups.shape[1] > 1:  # chance alone can leave uniform samples with a single minimum
         uniform = _uniform_score(groups)
-        ambiguous |= score - uniform < np.minimum(4 * noise[0], (1 - uniform) / 3)
+        ambiguous |= score - uniform < np.minimum(NOISE_MARGIN * noise[0], (1 - uniform) / 3)
 
     bodies = np.arange(len(pair))
     best = copies[bodies, (lead < 0).astype(int)]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mda_quat._arrays import Floats, Ints
-from mda_quat.stats.series import effective_count, inefficiency
+from mda_quat.stats.time_series import effective_count, inefficiency
 
 _BLOCK = 1_000_000
 _LONGEST_SERIES = 200_000

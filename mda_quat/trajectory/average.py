@@ -1,53 +1,57 @@
 """The iterated average structure of each body."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from mda_quat._arrays import Floats, Ints
+from mda_quat._caveats import Caveat
 from mda_quat.fitting.templates import Templates
 from mda_quat.rotation.algebra import conjugate, rotate
 from mda_quat.trajectory.blocks import blocks
-from mda_quat.trajectory.whole import WholeAtoms
+from mda_quat.trajectory.periodic.whole import WholeAtoms
 
 _CONVERGED = 1e-6  # of the radius of gyration
-_MAX_PASSES = 100
+_MAX_PASSES = 100  # a rigid body needs about five
 _CACHE_BYTES = 100e6
 
 
 def average_structure(
-    reader: Any, frames: Ints, whole: WholeAtoms, start: Templates, distrust: Callable[[str], None]
-) -> Floats:
+    reader: Any, frames: Ints, whole: WholeAtoms, start: Templates, weights: Floats | None
+) -> tuple[Floats, list[Caveat]]:
     """Superpose the frames on a structure and average them, until the structure stays the same.
 
-    Returns the positions ``(n_atoms, 3)``, each body superposed on `start`.
+    Returns the positions ``(n_atoms, 3)``, each body superposed on `start`. `weights` are those of
+    the frames.
     """
+    weights = np.ones(len(frames)) if weights is None else weights
 
-    def read() -> Iterator[Floats]:
+    def read() -> Iterator[tuple[Floats, Floats]]:
         for block in blocks(slice(0, len(frames)), len(start.body)):
-            yield whole.positions(reader.read(frames[block]))
+            yield whole.positions(reader.read(frames[block])), weights[block, None]
 
     cache = list(read()) if 24 * len(frames) * len(start.body) < _CACHE_BYTES else None
-    current = start
+    current, caveats = start, []
     for _ in range(_MAX_PASSES):
         total, count = np.zeros_like(start.centered), np.zeros(len(start.body))
-        for positions in cache or read():
+        for positions, weight in cache or read():
             superposed = _superpose(positions, current)
+            superposed *= weight[..., None]
             total += np.nansum(superposed, axis=0)
-            count += np.isfinite(superposed[..., 0]).sum(axis=0)
-        mean = np.where(count[:, None] > 0, total / np.maximum(count, 1)[:, None], start.centered)
+            count += (weight * np.isfinite(superposed[..., 0])).sum(axis=0)
+        mean = np.divide(total, count[:, None], start.centered.copy(), where=count[:, None] > 0)
         mean = _superpose(mean[None], start)[0]
         change = start.average((mean - current.centered) ** 2).sum(axis=1)
         current = Templates(mean, start.starts, start.weights)
         if (change <= _CONVERGED**2 * start.spreads).all():
             break
     else:
-        distrust(
-            f"The average structure still moved by {np.sqrt(change.max()):.2g} Å after "
-            f"{_MAX_PASSES} passes. The body is too flexible to have one; fit a rigid part."
-        )
-    return current.centered + start.centers[start.body]
+        moved = np.sqrt(change.max())
+        text = f"The average structure still moved by {moved:.2g} Å after {_MAX_PASSES} passes."
+        remedy = "The body is too flexible to have one; fit a rigid part."
+        caveats.append(Caveat("reference.no_average", text, remedy))
+    return current.centered + start.centers[start.body], caveats
 
 
 def _superpose(positions: Floats, templates: Templates) -> Floats:

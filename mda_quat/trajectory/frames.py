@@ -1,11 +1,12 @@
 """Which frames a run visits, and reading a single one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from mda_quat._arrays import Ints, as_integer
+from mda_quat._arrays import Ints
+from mda_quat._caveats import Caveat, advise
 from mda_quat.trajectory.readers import Block, count_whole_frames, open_reader
 
 
@@ -15,8 +16,7 @@ def choose_frames(
     stop: int | None,
     step: int | None,
     frames: Iterable[int] | slice | None,
-    distrust: Callable[[str], None],
-) -> Ints:
+) -> tuple[Ints, list[Caveat]]:
     """Return the frame numbers for the arguments of ``run``, less a frame that is cut off."""
     total = len(trajectory)
     if frames is None:
@@ -29,27 +29,35 @@ def choose_frames(
         chosen = _listed_frames(frames, total)
     whole, cut_off = count_whole_frames(trajectory)
     to_the_end = (stop is None and frames is None) or chosen.max(initial=-1) >= whole - 1
+    caveats = []
     if cut_off and to_the_end:
-        distrust(
-            f"The trajectory is cut off in the middle of a frame, after {whole} whole ones. "
-            "That frame was left out; if the simulation is still running, load the file again."
-        )
+        text = f"The trajectory is cut off in the middle of a frame, after {whole} whole ones."
+        remedy = "That frame was left out; if the simulation is still running, load the file again."
+        caveats.append(Caveat("reading.cut_off", text, remedy))
         chosen = chosen[chosen < whole]
     if not chosen.size:
+        asked = "the given frames " * (frames is not None)
+        for name, value in {"start": start, "stop": stop, "step": step}.items():
+            if value is not None:
+                asked += advise("[{name}=|--{name} ]{value} ", name=name, value=value)
         raise ValueError(
-            f"No frames to analyse: the trajectory has {whole}, and start={start}, stop={stop}, "
-            f"step={step}{'' if frames is None else ' with the given frames'} select none."
+            f"No frames to analyse: the trajectory has {whole}, and " + asked + "select none."
         )
-    return chosen.astype(np.intp, copy=False)
+    return chosen.astype(np.intp, copy=False), caveats
 
 
-def check_frame(trajectory: Any, frame: Any, name: str) -> int:
-    """Return one frame number, counted from the start."""
-    frame, total = as_integer(frame, name), len(trajectory)
+def check_ref_frame(trajectory: Any, frame: int) -> int:
+    """Return the number of the reference's frame, counted from the start."""
+    total = len(trajectory)
     if not -total <= frame < total:
         raise ValueError(
-            f"{name} must be from 0 to {total - 1} (or from -{total}, counting from the end) "
-            f"for a trajectory of {total} frames, got {frame}."
+            advise(
+                "[ref_frame|--ref-frame] must be from 0 to {last} (or from -{total}, counting from "
+                "the end) for a trajectory of {total} frames, got {frame}.",
+                last=total - 1,
+                total=total,
+                frame=frame,
+            )
         )
     return frame % total
 

@@ -1,6 +1,6 @@
 """The forms that a reference can take, and their coordinates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +8,14 @@ import numpy as np
 from MDAnalysis import AtomGroup, Universe
 
 from mda_quat._arrays import Floats, Ints, as_array
+from mda_quat._caveats import Caveat, advise
 from mda_quat.fitting.templates import Templates
+from mda_quat.molecules.pairing import check_order, find_atoms
+from mda_quat.molecules.selections import BodyAtoms, check_group
 from mda_quat.rotation.symmetry import IDENTITY
-from mda_quat.trajectory.bodies import Bodies, check_group
-from mda_quat.trajectory.frames import check_frame
-from mda_quat.trajectory.imaging import place_beside_anchor
-from mda_quat.trajectory.pairing import check_order, find_atoms
-from mda_quat.trajectory.whole import WholeAtoms
+from mda_quat.trajectory.frames import check_ref_frame
+from mda_quat.trajectory.periodic.imaging import place_beside_anchor
+from mda_quat.trajectory.periodic.whole import WholeAtoms
 
 
 class Reference:
@@ -27,17 +28,18 @@ class Reference:
     average : bool
         Whether the trajectory's average structure is wanted, starting from its own frame.
     description : str
-    doubts : list of str
+    caveats : list of Caveat
+        What its pairing with the bodies leaves in doubt.
     """
 
-    def __init__(self, bodies: Bodies, reference: Any, frame: int, name: str) -> None:
+    def __init__(self, bodies: BodyAtoms, reference: Any, frame: int, name: str) -> None:
         self._bodies, self._frame, self._name = bodies, frame, name
         self._source: Floats | AtomGroup | list[Reference] | None = None
         self._repeats = 1
-        self.doubts: list[str] = []
+        self.caveats: list[Caveat] = []
         self.average = isinstance(reference, str) and reference == "average"
         if reference is None or self.average:
-            check_frame(bodies.atoms.universe.trajectory, frame, "ref_frame")
+            check_ref_frame(bodies.atoms.universe.trajectory, frame)
             self.description = "the average structure" if self.average else f"frame {frame}"
         elif isinstance(reference, str):
             raise ValueError(
@@ -59,33 +61,33 @@ class Reference:
         """The partner of each atom, if the reference is one structure of the whole system."""
         return self._source if isinstance(self._source, AtomGroup) and self._repeats == 1 else None
 
-    def positions(self, unwrap: bool, distrust: Callable[[str], None]) -> Floats:
-        """Return whole coordinates ``(n_atoms, 3)``; NaN for those of the bodies' own frame."""
-        source = self._source
+    def read(self, unwrap: bool) -> tuple[Floats, bool]:
+        """Return `_read`'s answer, for each atom; NaN for those of the bodies' own frame."""
+        source, unsure = self._source, False
         if source is None:
-            return np.full((len(self._bodies.atoms), 3), np.nan)
+            return np.full((len(self._bodies.atoms), 3), np.nan), False
         if isinstance(source, list):
-            return np.vstack([each.positions(unwrap, distrust) for each in source])
+            return _stack(source, unwrap)
         if isinstance(source, AtomGroup):
             starts = self._bodies.starts[: None if self._repeats == 1 else 2]
-            source = _read(source, starts, self._frame, unwrap, False, distrust)
-        return np.tile(source, (self._repeats, 1))
+            source, unsure = _read(source, starts, self._frame, unwrap, False)
+        return np.tile(source, (self._repeats, 1)), unsure
 
     def _take_atoms(self, reference: Universe | AtomGroup) -> None:
         atoms, name = self._bodies.atoms, self._name
         if isinstance(reference, Universe):
             check_group(reference.atoms, name)
-            reference = find_atoms(atoms, reference, name, self.doubts.append)
+            reference, self.caveats = find_atoms(atoms, reference, name)
         else:
             self._repeats = self._bodies.repeats(len(reference), name)
             if not (self._bodies.many and self._repeats == 1 and not reference.isunique):
                 check_group(reference, name)  # but bodies of a list may share atoms
-            check_order(atoms, reference, name, self.doubts.append)
+            self.caveats = check_order(atoms, reference, name)
         self._source = reference
         trajectory = reference.universe.trajectory
         self.description = Path(str(trajectory.filename or "another Universe")).name
         if len(trajectory) > 1:
-            self.description += f", frame {check_frame(trajectory, self._frame, 'ref_frame')}"
+            self.description += f", frame {check_ref_frame(trajectory, self._frame)}"
 
     def _take_list(self, references: Sequence[Any]) -> None:
         if len(references) != len(self._bodies):
@@ -101,9 +103,9 @@ class Reference:
                     f"got {reference!r}. 'average' applies to all bodies at once."
                 )
             atoms = self._bodies[index]
-            body = Bodies(atoms, np.array([0, len(atoms)]), many=False)
+            body = BodyAtoms(atoms, np.array([0, len(atoms)]), many=False)
             self._source.append(Reference(body, reference, self._frame, f"{self._name}[{index}]"))
-            self.doubts += self._source[-1].doubts
+            self.caveats += self._source[-1].caveats
         self.description = "one for each body"
 
 
@@ -114,62 +116,67 @@ def read_references(
     frame: int,
     unwrap: bool,
     fast_read: bool,
-    distrust: Callable[[str], None],
-) -> tuple[Floats, WholeAtoms]:
+) -> tuple[Floats, WholeAtoms, list[Caveat]]:
     """Return the reference ``(n_atoms, 3)`` of `atoms`, and the plan for making them whole.
 
     `references` is that of the bodies and, if there is an anchor, that of the anchor.
     """
     anchored = len(references) == 2
-    for reference in references:
-        for doubt in reference.doubts:
-            distrust(doubt)
+    caveats = [caveat for reference in references for caveat in reference.caveats]
     first, last = references[0].atoms, references[-1].atoms
     if anchored and first is not None and last is not None and first.universe is last.universe:
-        given = _read(first + last, starts, frame, unwrap, anchored, distrust)
+        given, unsure = _read(first + last, starts, frame, unwrap, anchored)
     else:
-        given = np.vstack([reference.positions(unwrap, distrust) for reference in references])
+        given, unsure = _stack(references, unwrap)
+    if unsure:
+        text = (
+            "Making the reference whole is ambiguous: its parts lie about as close to each "
+            "other's periodic images."
+        )
+        remedy = advise("If it is whole, [pass its positions as an array|take the box out of it].")
+        caveats.append(Caveat("reference.ambiguous_images", text, remedy))
     own = np.isnan(given)
-    guide = check_frame(atoms.universe.trajectory, frame, "ref_frame") if own.any() else None
+    own_frame = check_ref_frame(atoms.universe.trajectory, frame) if own.any() else None
     whole = WholeAtoms(
         atoms,
         unwrap,
         starts=starts,
-        frame=guide,
+        frame=own_frame,
         template=given,
         anchored=anchored,
         fast_read=fast_read,
     )
     if whole.looks_broken(given):
-        distrust(
+        text = (
             "The reference looks broken over the periodic boundary: neighbours lie half a box "
-            "apart in it. Pass an AtomGroup or a Universe, which is made whole, not an array."
+            "apart in it."
         )
+        remedy = advise(
+            "[Pass an AtomGroup or a Universe, which is made whole, not an array|Give a structure "
+            "that is whole, or that has its box]."
+        )
+        caveats.append(Caveat("reference.broken", text, remedy))
     if own.any():
         given[own] = read_structure(whole, starts, anchored)[own]
         _check_finite(given, f"frame {frame}")
-    return given, whole
+    return given, whole, caveats
+
+
+def _stack(references: list[Reference], unwrap: bool) -> tuple[Floats, bool]:
+    positions, unsure = zip(*(reference.read(unwrap) for reference in references), strict=True)
+    return np.vstack(positions), any(unsure)
 
 
 def _read(
-    atoms: AtomGroup,
-    starts: Ints,
-    frame: int,
-    unwrap: bool,
-    anchored: bool,
-    distrust: Callable[[str], None],
-) -> Floats:
+    atoms: AtomGroup, starts: Ints, frame: int, unwrap: bool, anchored: bool
+) -> tuple[Floats, bool]:
+    """Return whole coordinates ``(n_atoms, 3)``, and whether making them whole was ambiguous."""
     trajectory = atoms.universe.trajectory
-    frame = check_frame(trajectory, frame, "ref_frame") if len(trajectory) > 1 else 0
+    frame = check_ref_frame(trajectory, frame) if len(trajectory) > 1 else 0
     whole = WholeAtoms(atoms, unwrap, starts=starts, frame=frame, anchored=anchored)
     positions = read_structure(whole, starts, anchored)
     _check_finite(positions, "its Universe")
-    if whole.doubtful.any() or whole.mend(whole.first)[1].any():
-        distrust(
-            "Making the reference whole is ambiguous: its parts lie about as close to each "
-            "other's periodic images. If it is whole, pass its positions as an array."
-        )
-    return positions
+    return positions, bool(whole.doubtful.any() or whole.mend(whole.first)[1].any())
 
 
 def _check_finite(positions: Floats, where: str) -> None:
@@ -177,7 +184,8 @@ def _check_finite(positions: Floats, where: str) -> None:
     if count:
         raise ValueError(
             f"The reference must have finite coordinates, but {count} atoms have none or NaN in "
-            f"{where}. Choose another ref_frame or reference."
+            f"{where}. "
+            + advise("Choose another [ref_frame= or reference=|--ref-frame or --reference].")
         )
 
 

@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat._compute import map_threads
-from mda_quat.fitting.series import align_signs
-from mda_quat.fitting.templates import FlipFinder, Poses, Templates
+from mda_quat.fitting.continuity import align_signs, find_symmetry_jumps
+from mda_quat.fitting.templates import Fits, FlipFinder, Templates
+from mda_quat.molecules.body_set import BodySet
 from mda_quat.rotation.algebra import angle, conjugate, multiply
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.symmetry import fold
 from mda_quat.trajectory.blocks import blocks, stretches
-from mda_quat.trajectory.imaging import place_beside_anchor
-from mda_quat.trajectory.whole import WholeAtoms
+from mda_quat.trajectory.periodic.imaging import place_beside_anchor
+from mda_quat.trajectory.periodic.whole import WholeAtoms
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -35,17 +36,17 @@ BYTES_PER_POSE = 8 * sum(int(np.prod(shape)) for shape in _FLOATS.values()) + le
 class Tracker:
     """Measures poses. It holds arrays only and never changes, so workers and threads share it.
 
-    `templates` holds the bodies and then the anchor, if any; `groups` is ``(n_bodies, m, 4)``.
+    `templates` holds the bodies and then the anchor, if any.
     """
 
     def __init__(
-        self, whole: WholeAtoms, templates: Templates, groups: Floats, gap_threshold: float
+        self, whole: WholeAtoms, templates: Templates, bodies: BodySet, gap_threshold: float
     ) -> None:
-        self.whole, self.templates, self.groups = whole, templates, groups
+        self.whole, self.templates, self.bodies = whole, templates, bodies
         self._threshold = gap_threshold
         self._safe_rmsd = templates.safe_rmsd()
-        self._n_bodies = len(groups)
-        self._anchored = len(templates.pivots) > len(groups)
+        self._n_bodies = len(bodies)
+        self._anchored = len(templates.pivots) > len(bodies)
         # Bodies in another molecule than the anchor, whose periodic image is yet to be chosen.
         self._free = (whole.trees[:-1] != whole.trees[-1]) & (whole.unwrap and self._anchored)
 
@@ -79,6 +80,8 @@ class Tracker:
     def conclude(self, poses: Arrays) -> Ints:
         """Do, in place, what needs the frames in order; count each body's changes of image."""
         align_signs(poses["quaternions"])
+        poses["symmetry_jumps"] = find_symmetry_jumps(poses["quaternions"], self.bodies.symmetry)
+        poses["symmetry_jumps"][poses["flips"]] = False
         jumps = np.zeros(self._n_bodies, dtype=np.intp)
         if self._free.any():
             anchor = poses.pop("anchor"), poses.pop("boxes")
@@ -96,7 +99,7 @@ class Tracker:
                 break
         return finder
 
-    def _poses(self, positions: Floats, out: Poses | None = None) -> Poses:
+    def _poses(self, positions: Floats, out: Fits | None = None) -> Fits:
         poses = self.templates.fit(positions, out)
         if self._anchored:  # a frame that lacks the anchor or the body is lost to both
             lost = np.isnan(poses.gap[:, -1])
@@ -107,7 +110,7 @@ class Tracker:
     def _fit(self, reader: Any, frames: Ints, finder: FlipFinder, out: Arrays) -> None:
         block = reader.read(frames)
         positions, unsure = self.whole.mend(block)
-        results = Poses(*(out[name] for name in Poses._fields))
+        results = Fits(*(out[name] for name in Fits._fields))
         poses = self._poses(positions, None if self._anchored else results)
         flips, ambiguous = finder.find(positions, poses), ~(poses.gap >= self._threshold)
         if self._anchored:
@@ -126,8 +129,8 @@ class Tracker:
         out["angles"][:] = np.degrees(self._angles(results.quaternions))
 
     def _angles(self, q: Floats) -> Floats:
-        if self.groups.shape[1] > 1:
-            return angle(fold(q, self.groups))
+        if self.bodies.symmetry.shape[1] > 1:
+            return angle(fold(q, self.bodies.symmetry))
         # These are already of unit length, and this is the hot path.
         x, y, z = q[..., 1], q[..., 2], q[..., 3]
         return 2 * np.arctan2(np.sqrt(x * x + y * y + z * z), np.abs(q[..., 0]))

@@ -6,12 +6,13 @@ import pytest
 from MDAnalysis.analysis.dihedrals import Dihedral
 
 import mda_quat as mq
-from mda_quat.analysis import distribution_states
+from mda_quat.poses import states
 from mda_quat.rotation import angle_between, conjugate, from_turn, multiply, to_turn
 from tests.helpers import (
     PHE_BACKBONE,
     RING,
     assert_same_rotation,
+    fitted_atoms,
     make_universe,
     matrices,
     pose,
@@ -121,7 +122,7 @@ def test_summary_table_and_files(found, tmp_path):
 def test_frames_in_any_order_give_trajectory_numbers(planted, rng):
     fit, truth, q, _ = planted
     frames = np.arange(500, 1500, 2)
-    analysis = mq.OrientationDistribution(fit._body, SHAPE)
+    analysis = mq.OrientationDistribution(fitted_atoms(fit), SHAPE)
     ordered = analysis.run(frames=frames).results
     mixed = analysis.run(frames=rng.permutation(frames), n_parts=3).results
     np.testing.assert_array_equal(mixed.labels, truth[analysis.frames])
@@ -138,7 +139,9 @@ def test_frame_weights_reorder_the_states(planted):
     np.testing.assert_array_equal(results.labels, 1 - truth)
     assert results.populations[0] == pytest.approx(np.average(truth, weights=weights))
     assert_same_rotation(results.mean, np.linalg.eigh((q.T * weights) @ q)[1][:, -1], 1e-6)
-    strided = mq.OrientationDistribution(fit._body, SHAPE, frame_weights=weights).run(step=3)
+    strided = mq.OrientationDistribution(fitted_atoms(fit), SHAPE, frame_weights=weights).run(
+        step=3
+    )
     np.testing.assert_allclose(strided.results.frame_weights, weights[::3] / weights[::3].sum())
 
 
@@ -217,8 +220,9 @@ def test_warns_of_centres_that_were_wrapped(rng):
 @pytest.mark.parametrize("thinned", [False, True])
 def test_many_bodies_pool_their_states(rng, monkeypatch, thinned):
     if thinned:
-        monkeypatch.setattr(distribution_states, "_MOST_FITTED", 700)
-        monkeypatch.setattr(distribution_states, "_BLOCK", 400)
+        monkeypatch.setattr(states, "_MOST_FITTED", 700)
+        monkeypatch.setattr(states, "CHUNK", 400)
+        monkeypatch.setattr("mda_quat.poses.series.CHUNK", 400)
     wells = turned([20, 110])
     truth = np.stack([markov(rng, 100, [0.7, 0.3], 0.2) for _ in range(20)], axis=1)
     q = blob(rng, truth.size, wells[truth.ravel()], 5).reshape(100, 20, 4)

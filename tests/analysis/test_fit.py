@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from mda_quat.poses.coordinates import read_whole
 from tests.helpers import (
     CORE,
     LID,
@@ -99,7 +100,7 @@ def test_anchor_removes_any_common_motion(rng):
     fit = mq.OrientationFit(u.atoms[8:], body, anchor=u.atoms[:8], anchor_reference=anchor).run()
     assert_same_rotation(fit.results.quaternions, q, 1e-5)
     assert_allclose(fit.results.centers, body.mean(0) + shift, atol=1e-4)
-    assert_allclose(fit._whole_positions(u.atoms, 7), system[7], atol=1e-4)
+    assert_allclose(read_whole(fit._poses(), u.atoms, [7])[0], system[7], atol=1e-4)
 
 
 def test_signs_are_continuous_through_two_full_turns():

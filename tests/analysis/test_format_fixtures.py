@@ -8,7 +8,7 @@ from matplotlib import pyplot
 from MDAnalysis.lib.distances import calc_dihedrals
 
 import mda_quat as mq
-from mda_quat.analysis.storage import CLASSES, FORMAT_VERSION
+from mda_quat.io.saving import CLASSES, FORMAT_VERSION
 from tests.analysis.test_storage import assert_same
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

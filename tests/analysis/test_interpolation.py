@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
-from tests.helpers import CORE, LID, NMP, make_universe, pose
+from tests.helpers import CORE, LID, NMP, fitted_atoms, make_universe, pose
 
 SHAPE = np.array([[0, 0, 0], [1.5, 0, 0], [0, 2, 0], [0, 0.5, 2.5]])
 SHAPE -= SHAPE.mean(axis=0)
@@ -82,7 +82,7 @@ def test_a_body_that_leaves_the_box_does_not_fly_back(tmp_path):
     fit = mq.OrientationFit(make_universe(wrapped, box=[37] * 3 + [90] * 3).atoms).run()
     fit.write_resampled(tmp_path / "out.trr", 25)
     assert_allclose(read(tmp_path / "out.trr"), drifting(np.linspace(0, 12, 25)), atol=2e-5)
-    for atoms in (None, fit._body_atoms()):
+    for atoms in (None, fitted_atoms(fit)):
         fit.write_morph(tmp_path / "out.trr", 10, 12, 3, atoms=atoms)
         assert_allclose(read(tmp_path / "out.trr"), drifting(t[10:]), atol=2e-5)
     fit.save(tmp_path / "fit.npz")

@@ -12,6 +12,7 @@ from tests.helpers import (
     PHE_BACKBONE,
     RING,
     assert_same_rotation,
+    fitted_atoms,
     make_universe,
     matrices,
     pose,
@@ -272,13 +273,13 @@ def test_many_bodies_missing_frames_and_loaded_fits(rng, name, tmp_path, quiet):
         (lambda f: f.body_vectors(np.eye(3)), ValueError, "a row for each body"),
         (lambda f: f.body_vectors(("A0", "B")), ValueError, "named 'B'"),
         (lambda f: f.body_vectors(("A0",)), ValueError, "two atoms"),
-        (lambda f: f.body_vectors(f._body[:3]), ValueError, "two atoms for each body"),
+        (lambda f: f.body_vectors(fitted_atoms(f)[:3]), ValueError, "two atoms for each body"),
         (lambda f: f.angular_velocity("space"), ValueError, "'lab', 'body'"),
         (lambda f: f.angular_velocity(dt=0), ValueError, "positive"),
         (lambda f: f.relative_orientation(2), IndexError, "from 0 to 1"),
         (lambda f: f.relative_orientation("lid"), ValueError, "body_names"),
         (lambda f: f.hinge(n_residues=0), ValueError, "at least 1"),
-        (lambda f: mq.OrientationFit(f._body).hinge(), RuntimeError, "run"),
+        (lambda f: mq.OrientationFit(fitted_atoms(f)).hinge(), RuntimeError, "run"),
     ],
 )
 def test_bad_input(rng, call, error, message):

@@ -262,6 +262,6 @@ def test_a_zip_directory_that_claims_too_much(good, tmp_path, method):
 
 
 def test_a_file_beyond_memory(good, monkeypatch):
-    monkeypatch.setattr("mda_quat.analysis.archive.available_memory", lambda: 1000)
+    monkeypatch.setattr("mda_quat.io.npz.available_memory", lambda: 1000)
     with pytest.raises(MemoryError, match=r"Cannot load .* GB of memory"):
         mq.load(good)

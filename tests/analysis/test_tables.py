@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mda_quat as mq
-from mda_quat.analysis.tables import to_dataframe, write_csv
+from mda_quat.io.tables import to_dataframe, write_csv
 from tests.helpers import PHE_BACKBONE, RING
 
 
@@ -72,7 +72,7 @@ def test_any_text_comes_back(path, name):
 
 @pytest.mark.parametrize("shape", [(40_000, 1), (1, 40_000), (400, 101)])
 def test_memory_does_not_grow_with_the_table(path, shape, monkeypatch):
-    monkeypatch.setattr("mda_quat.analysis.tables._CELLS_AT_ONCE", 500)
+    monkeypatch.setattr("mda_quat.io.tables._CELLS_AT_ONCE", 500)
     values = np.arange(np.prod(shape)).reshape(shape)
     tracemalloc.start()
     try:

@@ -11,7 +11,6 @@ import pytest
 from MDAnalysisTests.datafiles import DCD, PSF, PDB_small
 
 import mda_quat as mq
-from mda_quat.cli.console import in_command_terms
 from tests.helpers import CORE, LID, NMP, PHE_BACKBONE, RING, assert_same_rotation
 
 pytestmark = pytest.mark.usefixtures("no_figure")
@@ -234,9 +233,3 @@ def test_a_file_that_appears_during_the_run_is_kept(command, monkeypatch):
     monkeypatch.setattr(mq.OrientationFit, "run", slow_run)
     assert "fit-2.csv" in command(*FIT, "-o", ".").out
     assert Path("fit.csv").read_text() == "of another run"
-
-
-def test_remedies_are_given_as_options():
-    text = "Pass unwrap=False, n_domains='auto', run(step=4), compound='residues' or dt=."
-    expected = "Pass --no-unwrap, --n-domains auto, --step 4, --compound residues or --dt."
-    assert in_command_terms(text) == expected

@@ -2,8 +2,8 @@ import MDAnalysis as mda
 import numpy as np
 import pytest
 
-from mda_quat.cli.index_file import read_index, write_index
 from mda_quat.cli.inputs import select
+from mda_quat.io.index_file import read_index, write_index
 
 TEXT = "[ System ]\n   1    2    3\n 4 12345\n[ Größe 1 ]\n   9    5    7\n\n[ empty ]\n"
 GROUPS = [("System", [0, 1, 2, 3, 12344]), ("Größe 1", [8, 4, 6]), ("empty", [])]

@@ -11,7 +11,6 @@ import pytest
 from matplotlib import pyplot
 
 import mda_quat as mq
-from mda_quat.cli.findings import account
 from tests.helpers import PHE_BACKBONE, RING
 
 SIDE_CHAIN = "resid 4 and name CA CB CG"
@@ -93,7 +92,7 @@ def test_results_survive_a_figure_that_fails(command, monkeypatch):
 @pytest.mark.usefixtures("quiet")
 def test_the_words_for_other_outcomes(peptide):
     def words(kind, body, **options):
-        return " ".join(account(kind(body, **options).run(step=8)).paragraphs)
+        return " ".join(kind(body, **options).run(step=8)._make_summary().paragraphs)
 
     ring, stem = peptide.select_atoms(RING), peptide.select_atoms(SIDE_CHAIN)
     states = mq.OrientationDistribution

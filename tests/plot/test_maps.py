@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
-from mda_quat.stats import measures
+from mda_quat.stats import histograms
 from tests.helpers import random_quaternions
 from tests.plot.drawn import dots, fit_of, line, turned
 
@@ -113,7 +113,7 @@ def test_the_cubic_curve_has_its_known_mean_and_end():
     """The misorientation of cubic crystals: a mean of 40.7°, and nothing beyond 62.8°."""
     group = mq.rotation.symmetry.as_group(Rotation.create_group("O").as_quat(scalar_first=True))
     angles = np.linspace(0, 70, 7001)
-    density = measures.uniform_angle_density(np.radians(angles), group)
+    density = histograms.uniform_angle_density(np.radians(angles), group)
     assert np.average(angles, weights=density) == pytest.approx(40.74, abs=0.03)
     assert angles[density > 0].max() == pytest.approx(62.8, abs=0.3)
 

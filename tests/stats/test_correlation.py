@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mda_quat.stats import correlation
-from mda_quat.stats.correlation import Spectrum, correlate, integrate
-from mda_quat.stats.correlation_tracks import Tracks
+from mda_quat.stats.dynamics import correlation
+from mda_quat.stats.dynamics.correlation import Spectrum, correlate, integrate
+from mda_quat.stats.dynamics.tracks import Tracks
 from tests.helpers import matrices, random_quaternions
 from tests.rotors import D, brownian, naive_correlation
 

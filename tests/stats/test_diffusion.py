@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mda_quat.stats.correlation_tracks import Tracks
-from mda_quat.stats.diffusion import fit_diffusion
-from mda_quat.stats.diffusion_covariance import mean_matrix, sum_blocks
-from mda_quat.stats.diffusion_models import describe_tensor, rotor_correlation
+from mda_quat.stats.dynamics.covariance import mean_matrix, sum_blocks
+from mda_quat.stats.dynamics.diffusion import fit_diffusion
+from mda_quat.stats.dynamics.rotor_models import describe_tensor, rotor_correlation
+from mda_quat.stats.dynamics.tracks import Tracks
 from tests.helpers import matrices, random_quaternions
 from tests.rotors import D, brownian, product
 

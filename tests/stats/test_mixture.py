@@ -15,7 +15,7 @@ from sklearn.model_selection import GridSearchCV
 
 from mda_quat import TrustWarning, TurnMixture
 from mda_quat.rotation import angle_between, conjugate, from_turn, multiply, rotate, to_turn
-from mda_quat.stats import ball
+from mda_quat.stats.mixture import ball
 from tests.helpers import assert_same_rotation, random_quaternions
 from tests.stats.planted import IDENTITY, blob, group, states, turned
 

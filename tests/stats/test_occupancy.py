@@ -3,7 +3,7 @@ import pytest
 
 from mda_quat.stats import occupancy
 from mda_quat.stats.occupancy import kinetics, populations
-from mda_quat.stats.series import inefficiency, thin
+from mda_quat.stats.time_series import inefficiency, thin
 from tests.stats.planted import markov, wander
 
 

@@ -7,7 +7,7 @@ from MDAnalysisTests.datafiles import DCD, PSF, TPR, XTC
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
-from mda_quat.analysis import memory
+from mda_quat import _memory
 from tests.helpers import (
     CORE,
     LID,
@@ -159,7 +159,7 @@ def test_missing_masses_and_bonds(waters):
 
 
 def test_results_too_large_for_memory_are_refused(waters, monkeypatch):
-    assert memory.available_memory() > 1e6
-    monkeypatch.setattr(memory, "available_memory", lambda: 1000)
+    assert _memory.available_memory() > 1e6
+    monkeypatch.setattr(_memory, "available_memory", lambda: 1000)
     with pytest.raises(MemoryError, match=r"6 frames of 5 bodies.*step=7"):
         mq.OrientationFit(waters[0].atoms, compound="residues").run()

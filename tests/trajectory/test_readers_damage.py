@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import mda_quat as mq
-from mda_quat.trajectory.readers import count_whole_frames, open_reader, xtc_decoder
+from mda_quat.trajectory.readers import count_whole_frames, open_reader
+from mda_quat.trajectory.readers.xtc import decoder
 from tests.trajectory.reading import (
     assert_same_bits,
     load,
@@ -212,11 +213,11 @@ def test_the_decoder_stays_inside_its_arrays_on_noise(tmp_path, rng):
             header.tobytes() + (rng.bytes(n_bytes) if n_atoms % 5 else b"\xff" * n_bytes)
         )
         indices, length = np.unique(rng.integers(n_atoms, size=3)), 92 + n_bytes
-        buffer = np.full(length + xtc_decoder.SPARE_BYTES + guard, 7, dtype=np.uint8)
-        integers = np.full((indices[-1] + 1 + xtc_decoder.SPARE_ATOMS + 2 * guard, 3), 7, np.int32)
+        buffer = np.full(length + decoder.SPARE_BYTES + guard, 7, dtype=np.uint8)
+        integers = np.full((indices[-1] + 1 + decoder.SPARE_ATOMS + 2 * guard, 3), 7, np.int32)
         headers = np.empty((1, 23), dtype=np.int32)
         with path.open("rb") as file:
-            _, status = xtc_decoder.read_frames(
+            _, status = decoder.read_frames(
                 file.fileno(), np.array([0]), np.array([length]), rng.random(), int(n_atoms),
                 indices, np.float32(10), buffer.ctypes.data, int(length), integers[guard:-guard],
                 headers, headers.view(np.float32), np.empty((1, len(indices), 3), np.float32),
@@ -225,7 +226,7 @@ def test_the_decoder_stays_inside_its_arrays_on_noise(tmp_path, rng):
         assert (buffer[length:] == 7).all()
         assert (integers[:guard] == 7).all()
         assert (integers[-guard:] == 7).all()
-    assert {xtc_decoder.OK, xtc_decoder.BAD_STREAM} <= statuses
+    assert {decoder.OK, decoder.BAD_STREAM} <= statuses
 
 
 @pytest.mark.parametrize("write", [write_xtc, write_dcd])

@@ -12,7 +12,7 @@ from MDAnalysisTests.datafiles import DCD, GRO, LAMMPSDUMP, PSF, TPR, XTC, PDB_m
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
-from mda_quat.trajectory.periodic import Cells
+from mda_quat.molecules.box import Cells
 from tests.helpers import (
     CORE,
     LID,

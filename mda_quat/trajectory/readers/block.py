@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Ints
+from mda_quat._caveats import advise
+
+Count = tuple[int, bool]  # the leading frames that are whole, and whether a cut-off one follows
 
 
 class Block(NamedTuple):
@@ -48,6 +51,6 @@ def damaged(filename: str, frame: int, reason: str) -> OSError:
     """Return the error for a frame that cannot be read."""
     return OSError(
         f"Frame {frame} of {filename} cannot be read: {reason}. If the file has changed since "
-        "it was opened, load it again. If it is damaged, leave that frame out with stop= or "
-        "frames=."
+        "it was opened, load it again. If it is damaged, leave that frame out with "
+        + advise("[stop= or frames=|--start or --stop].")
     )

@@ -18,7 +18,7 @@ from mda_quat.trajectory.readers.chain import ChainBlocks, first_frames
 from mda_quat.trajectory.readers.dcd import DCDBlocks
 from mda_quat.trajectory.readers.memory import MemoryBlocks
 from mda_quat.trajectory.readers.ordinary import OrdinaryBlocks, keep_place
-from mda_quat.trajectory.readers.xtc import XTCBlocks
+from mda_quat.trajectory.readers.xtc.frames import XTCBlocks
 
 # By exact type: a subclass may read differently, as LAMMPS' DCD reader does.
 _FAST: dict[type, Callable[[Any, Ints], BlockReader | None]] = {

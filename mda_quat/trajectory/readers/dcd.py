@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
-from mda_quat.trajectory.readers.block import Block, check_frames, damaged
+from mda_quat.trajectory.readers.block import Block, Count, check_frames, damaged
 from mda_quat.trajectory.readers.headers import boxes_from_vectors, clear_absent_boxes, clock
-from mda_quat.trajectory.readers.records import Records
+from mda_quat.trajectory.readers.records import Records, count_records
 
 _FIRST_RECORD_BYTES = 84
 _CELL_WORDS = 14
@@ -78,6 +78,13 @@ class DCDBlocks:
             body.byteswap(inplace=True)
         positions = body.view(np.float32).reshape(len(frames), body.shape[1] // 3, 3)
         return Block(positions, boxes, clock(frames + self._first, self._ts.dt, self._ts))
+
+
+def count_frames(reader: Any) -> Count:
+    """Count the whole frames."""
+    file = reader._file
+    rest = os.path.getsize(reader.filename) - file._header_size - file._firstframesize
+    return count_records(rest + file._framesize, file._framesize, len(reader))
 
 
 def _boxes(cells: Floats) -> NDArray[np.float32]:

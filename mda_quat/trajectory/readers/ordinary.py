@@ -14,8 +14,8 @@ from MDAnalysis.coordinates.XTC import XTCReader
 
 from mda_quat._arrays import Ints
 from mda_quat.trajectory.readers.block import Block, check_frames, damaged, empty_block
-from mda_quat.trajectory.readers.subsets import safe_subset
-from mda_quat.trajectory.readers.xtc import read_if_nan
+from mda_quat.trajectory.readers.xdr import safe_subset
+from mda_quat.trajectory.readers.xtc.frames import read_if_nan
 
 # What MDAnalysis' readers raise for a frame that is incomplete or garbled.
 READ_ERRORS = (OSError, EOFError, StopIteration, ValueError, IndexError, KeyError)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Ints
 from mda_quat._compute import kernel
-from mda_quat.trajectory.readers.block import damaged
+from mda_quat.trajectory.readers.block import Count, damaged
 from mda_quat.trajectory.readers.machine import pread
 
 _GAP_WORDS = 1536  # copying this many unwanted words costs about as much as another system call
@@ -53,6 +53,12 @@ class Records:
         if done < len(frames):
             raise damaged(self._filename, frames[done], "the file ends before the frame does")
         return body, head
+
+
+def count_records(n_bytes: int, length: int, n_frames: int) -> Count:
+    """Count the whole records among `n_bytes`, of the `n_frames` that MDAnalysis has found."""
+    whole, rest = divmod(max(n_bytes, 0), length)
+    return int(min(whole, n_frames)), bool(whole < n_frames or (whole == n_frames and rest > 0))
 
 
 @kernel()

@@ -1,0 +1,35 @@
+"""From a saved file to an analysis."""
+
+from importlib import import_module
+from os import PathLike
+from typing import Any
+
+from mda_quat.io import saving
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Open an analysis that was written by its ``save`` method.
+
+    The trajectory is not needed, and nothing in the file is executed.
+
+    Parameters
+    ----------
+    path : str or path
+        The ``.npz`` file, of this or any earlier release.
+
+    Returns
+    -------
+    analysis
+        An object of the class that was saved, with its ``results``, ``frames``, ``times`` and
+        ``parameters``. Every method that needs no atoms works. An AtomGroup among the results
+        comes back as an array of indices: ``universe.atoms[indices]`` is the group.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a saved analysis, or is in a newer format.
+    MemoryError
+        If its arrays do not fit in memory.
+    """
+    kind, *contents = saving.read(path)
+    return getattr(import_module("mda_quat"), kind)._restore(*contents)

@@ -1,0 +1,1 @@
+"""Files: saved results, tables, structures and index groups."""

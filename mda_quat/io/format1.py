@@ -1,0 +1,152 @@
+"""Between ``results`` with ``parameters``, as users and format 1 have them, and our own types.
+
+Those two hold all the state of a finished analysis, and everything here is a view of them. Only
+this module knows their private keys, and that a lone body has no axis of its own.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mda_quat._arrays import Floats
+from mda_quat._caveats import Caveat, advise, for_shell
+from mda_quat.molecules.body_set import Anchor, BodySet
+from mda_quat.poses.replicas import Pool, Replica
+from mda_quat.poses.series import PoseSeries
+from mda_quat.report.results import Finished
+from mda_quat.trajectory.time_axis import TimeAxis
+
+FIT_STAGES = ("reading", "reference", "fit")  # their caveats hold for all that is made from a fit
+
+_PER_POSE = (
+    *("quaternions", "centers", "eigenvalues", "gap", "rmsd", "angles"),
+    *("flips", "ambiguous", "missing", "symmetry_jumps"),
+)
+# Results, and the fields of a BodySet: those that lose the axis of a lone body, and the others.
+_PER_BODY = {"symmetry": "symmetry", "reference_centers": "centers"}
+_PER_BODY |= {"symmetry_order": "symmetry_orders", "symmetry_name": "symmetry_names"}
+_AS_THEY_ARE = {"reference_positions": "positions", "body_sizes": "sizes", "body_names": "names"}
+_AS_THEY_ARE |= {"atom_weights": "weights"}
+_AS_THEY_ARE |= {f"atom_{key}": f"atom_{key}" for key in ("indices", "names", "resids", "resnames")}
+# Release 0.1 saved no codes. These are the beginnings of its warnings whose kind matters.
+_OLD_CODES = {
+    "Replica ": "pool.replica",
+    "The references of ": "pool.unlike",
+    "The coordinates are in memory": "clock.default",
+    "The time step of the coordinates in memory": "clock.rounded",
+}
+
+
+def per_frame(array: NDArray[Any], bodies: BodySet) -> Any:
+    """Return ``(n_frames, n_bodies, ...)`` as the user gets it."""
+    return array if bodies.shape else array[:, 0]
+
+
+def per_body(array: Any, bodies: BodySet) -> Any:
+    """Return ``(n_bodies, ...)`` as the user gets it."""
+    return array if bodies.shape else array[0]
+
+
+def by_body(values: Any, bodies: BodySet, axis: int = 1) -> NDArray[Any]:
+    """Undo `per_frame`; or with ``axis=0``, `per_body`."""
+    return np.asarray(values) if bodies.shape else np.expand_dims(values, axis)
+
+
+def put(results: Any, bodies: BodySet, frames: Mapping[str, Any], each: Mapping[str, Any]) -> None:
+    """Add results that have a row for each frame, and those that have one for each body."""
+    results.update({name: per_frame(array, bodies) for name, array in frames.items()})
+    for name, array in each.items():
+        value = per_body(array, bodies)
+        results[name] = value.item() if isinstance(value, np.generic) else value
+
+
+def put_series(analysis: Finished, arrays: Mapping[str, NDArray[Any]], bodies: BodySet) -> None:
+    """Fill in the results of a fit."""
+    found: dict[str, Any] = {}
+    each = {name: getattr(bodies, field).copy() for name, field in _PER_BODY.items()}
+    put(found, bodies, {name: arrays[name] for name in _PER_POSE}, each)
+    found |= {name: getattr(bodies, field).copy() for name, field in _AS_THEY_ARE.items()}
+    if anchor := bodies.anchor:
+        found |= {"_anchor_positions": anchor.positions, "_anchor_weights": anchor.weights}
+    analysis.results.update(found)
+    analysis.parameters["_fit_results"] = list(found)
+
+
+def get_series(analysis: Finished) -> PoseSeries:
+    """Return the poses of a fit, or of an analysis that was made from one."""
+    results, parameters, anchor = analysis.results, analysis.parameters, None
+    if parameters["anchor"]:
+        origin = parameters["anchor_reference"], parameters["ref_frame"]
+        anchor = Anchor(
+            parameters["anchor"],
+            np.array(parameters["anchor_indices"]),
+            (*origin, parameters["weights"] == "mass"),
+            *map(results.get, ("_anchor_positions", "_anchor_weights")),
+        )
+    shape = results["missing"].shape[1:]
+    fields = {field: results[name] for name, field in _AS_THEY_ARE.items()}
+    for name, field in _PER_BODY.items():
+        fields[field] = results[name] if shape else np.expand_dims(results[name], 0)
+    shared = parameters["shared_template"]
+    bodies = BodySet(**fields, anchor=anchor, shared_template=shared, shape=shape)
+    arrays: dict[str, Any] = {name: by_body(results[name], bodies) for name in _PER_POSE}
+    frames, weights = analysis.frames, results.get("frame_weights")
+    clock = {**parameters["time"], "dt": parameters.get("dt")}
+    return PoseSeries(
+        **arrays,
+        bodies=bodies,
+        time=TimeAxis(frames, analysis.times, **clock, quaternions=arrays["quaternions"]),
+        weights=np.broadcast_to(1 / len(frames), len(frames)) if weights is None else weights,
+        unwrapped=parameters["unwrap"],
+        box_width=parameters["box_width"],
+        source=analysis._source,
+    )
+
+
+def get_fit(analysis: Finished) -> dict[str, Any]:
+    """Return the results of the fit alone."""
+    return {name: analysis.results[name] for name in analysis.parameters["_fit_results"]}
+
+
+def put_pool(results: Any, pool: Pool, libration: Floats) -> None:
+    """Keep the replicas, less the first one's quaternions, and the covariance of fast motion."""
+    results["_replicas"] = [replica._asdict() for replica in pool.replicas]
+    results["_replicas"][0]["quaternions"] = None
+    results["dt"], results["_intercept"] = pool.step, libration
+
+
+def get_pool(analysis: Finished) -> tuple[Pool, Floats]:
+    """Undo `put_pool`."""
+    poses, results = get_series(analysis), analysis.results
+    first, *others = (Replica(**replica) for replica in results["_replicas"])
+    replicas = [first._replace(quaternions=poses.quaternions), *others]
+    return Pool(poses, replicas, results["dt"]), results["_intercept"]
+
+
+def put_caveats(analysis: Finished, caveats: Sequence[Caveat]) -> list[Caveat]:
+    """Fill in ``results.warnings``, and return the caveats in that order: each once, fit first."""
+    distinct = {each.worded(): each for each in caveats}.values()
+    caveats = sorted(distinct, key=lambda each: each.stage not in FIT_STAGES)
+    analysis.results["warnings"] = [each.worded() for each in caveats]
+    analysis.parameters["_fit_warnings"] = sum(each.stage in FIT_STAGES for each in caveats)
+    analysis.parameters["_caveats"] = [
+        [c.code, c.text, str(c.remedy), for_shell(c.remedy), [*c.results], [*c.bodies]]
+        for c in caveats
+    ]
+    return caveats
+
+
+def get_caveats(analysis: Finished) -> list[Caveat]:
+    """Return a caveat for each of ``results.warnings``."""
+    known, caveats = {}, []
+    for code, text, python, shell, results, bodies in analysis.parameters.get("_caveats", ()):
+        remedy = advise("[{python}|{shell}]", python=python, shell=shell)
+        caveat = Caveat(code, text, remedy, tuple(results), tuple(bodies))
+        known[caveat.worded()] = caveat
+    for index, text in enumerate(analysis.results["warnings"]):
+        code = "fit.saved" if index < analysis.parameters.get("_fit_warnings", 0) else "other.saved"
+        code = next((old for start, old in _OLD_CODES.items() if text.startswith(start)), code)
+        caveats.append(known.get(text, Caveat(code, text)))
+    return caveats

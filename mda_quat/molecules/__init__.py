@@ -1,0 +1,1 @@
+"""What a topology means: bodies, bonds, chains, pairing and symmetry."""

@@ -1,0 +1,207 @@
+"""From the user's selections to checked bodies: their atoms, weights and names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from MDAnalysis.core.groups import AtomGroup, ResidueGroup, SegmentGroup, UpdatingAtomGroup
+from numpy.typing import NDArray
+
+from mda_quat._arrays import Floats, Ints, as_array, check_choice
+from mda_quat._caveats import advise
+from mda_quat.molecules.topology import attribute, bond_pairs, components, describe_atoms
+
+COMPOUNDS = ("residues", "segments", "molecules", "fragments")
+_VIRTUAL_SITES = ("MW", "EP", "LP", "OM", "MN", "MC", "DUM")  # names of atoms that have no mass
+
+
+@dataclass(frozen=True)
+class BodyAtoms:
+    """Bodies laid end to end; body ``b`` is ``atoms[starts[b]:starts[b + 1]]``."""
+
+    atoms: AtomGroup
+    starts: Ints
+    many: bool  # whether results have an axis for the bodies
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, body: int) -> AtomGroup:
+        return self.atoms[self.part(body)]
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of atoms in each body."""
+        return np.diff(self.starts)
+
+    def part(self, body: int) -> slice:
+        """Return the rows of one body."""
+        return slice(self.starts[body], self.starts[body + 1])
+
+    def repeats(self, count: int, name: str) -> int:
+        """Return how often `count` items must be repeated to give one for each atom."""
+        if count == len(self.atoms):
+            return 1
+        if (self.sizes == count).all():
+            return len(self)
+        expected = f"{len(self.atoms)}"
+        if len(self) > 1 and np.ptp(self.sizes) == 0:
+            expected += f", or {self.sizes[0]} to serve every body"
+        raise ValueError(
+            f"{name} must have one entry for each atom that is fitted: expected {expected}, "
+            f"got {count}. Select the same atoms on both sides."
+        )
+
+    def names(self) -> NDArray[np.str_]:
+        """Return a label for each body, such as ``PHE4`` or ``B:MET1-GLY214``."""
+        first, last = self.atoms[self.starts[:-1]], self.atoms[self.starts[1:] - 1]
+        ends = [
+            np.char.add(*(attribute(end, key).astype(str) for key in ("resnames", "resids")))
+            for end in (first, last)
+        ]
+        spans = np.char.add(np.char.add(ends[0], "-"), ends[1])
+        names = np.where(first.resindices == last.resindices, ends[0], spans)
+        if np.ptp(first.segindices) > 0 and hasattr(first, "segids"):
+            names = np.char.add(np.char.add(first.segids.astype(str), ":"), names)
+        return np.array([name or f"body {b}" for b, name in enumerate(names.tolist())])
+
+
+def check_group(atoms: Any, name: str, minimum: int = 3) -> AtomGroup:
+    """Return `atoms` if it is a fixed group of enough distinct atoms that have coordinates."""
+    if isinstance(atoms, UpdatingAtomGroup):
+        raise TypeError(
+            f"{name} must keep the same atoms in every frame, got an updating selection. "
+            "Select without updating=True."
+        )
+    if not isinstance(atoms, AtomGroup):
+        hint = "Pass its .atoms." if hasattr(atoms, "atoms") else "Use universe.select_atoms(...)."
+        raise TypeError(f"{name} must be an AtomGroup, got {type(atoms).__name__}. {hint}")
+    if not len(atoms):
+        raise ValueError(f"{name} is empty: the selection matched no atoms. Check its spelling.")
+    if len(atoms) < minimum:
+        raise ValueError(
+            f"{name} must have at least {minimum} atoms to define an orientation, "
+            f"got {len(atoms)}: {describe_atoms(atoms)}. Select more."
+        )
+    if not atoms.isunique:
+        indices, counts = np.unique(atoms.indices, return_counts=True)
+        twice = describe_atoms(atoms.universe.atoms[indices[counts > 1]])
+        remedy = advise("[Use weights=.|Remove them from the index group.]")
+        raise ValueError(f"{name} must hold each atom once, got repeats of {twice}. " + remedy)
+    if not hasattr(atoms.universe, "trajectory"):
+        raise ValueError(f"{name} has no coordinates. Load a trajectory into its Universe.")
+    return atoms
+
+
+def check_same_universe(first: AtomGroup, second: AtomGroup, name: str) -> None:
+    """Refuse groups whose frames would not belong together."""
+    if first.universe is not second.universe:
+        raise ValueError(
+            f"{name} must come from the same trajectory as the first body, but belongs to "
+            "another Universe. Select both from one; another structure goes in reference=."
+        )
+
+
+def make_bodies(body: Any, compound: str | None = None, name: str = "body") -> BodyAtoms:
+    """Check a group or a list of groups, and split it by `compound`."""
+    check_choice(compound, "compound", (None, *COMPOUNDS))
+    listed = isinstance(body, Sequence) and not isinstance(body, str | ResidueGroup | SegmentGroup)
+    if not listed:
+        atoms = check_group(body, name)
+        if compound is None:
+            return BodyAtoms(atoms, np.array([0, len(atoms)]), many=False)
+        return _split(atoms, compound)
+    if compound is not None:
+        raise ValueError("compound= splits one AtomGroup, got a list. Give one or the other.")
+    if not len(body):
+        raise ValueError(f"{name} must be an AtomGroup or a list of them, got an empty list.")
+    for index, group in enumerate(body):
+        check_same_universe(body[0], check_group(group, f"{name}[{index}]"), f"{name}[{index}]")
+    atoms = body[0].universe.atoms[np.concatenate([group.indices for group in body])]
+    return BodyAtoms(atoms, np.cumsum([0, *map(len, body)]), many=True)
+
+
+def make_weights(bodies: BodyAtoms, weights: Any) -> Floats:
+    """Return a checked weight for each atom."""
+    if weights is None:
+        return np.ones(len(bodies.atoms))
+    if isinstance(weights, str):
+        if weights != "mass":
+            raise ValueError(f"weights must be None, 'mass' or an array, got {weights!r}.")
+        values = _masses(bodies.atoms)
+    elif isinstance(weights, Sequence) and len(weights) and np.ndim(weights[0]):
+        if [np.size(each) for each in weights] != bodies.sizes.tolist():
+            raise ValueError(
+                f"A list in weights must hold an array for each body, of sizes {bodies.sizes}; "
+                f"got {np.array([np.size(each) for each in weights])}."
+            )
+        values = as_array(np.concatenate(weights), "weights", ("n_atoms",), finite=True)
+    else:
+        values = as_array(weights, "weights", ("n_atoms",), finite=True)
+    values = np.tile(values, bodies.repeats(len(values), "weights"))
+    if (values < 0).any():
+        negative = describe_atoms(bodies.atoms[values < 0])
+        raise ValueError(f"weights must not be negative, but are for {negative}.")
+    counts = np.add.reduceat((values > 0).astype(int), bodies.starts[:-1])
+    if counts.min() < 3:
+        got = "all are zero" if counts.min() == 0 else f"only {counts.min()} are"
+        raise ValueError(
+            f"weights must be positive for at least 3 atoms of a body, but {got} in "
+            f"{bodies.names()[counts.argmin()]}. Give None for equal weights."
+        )
+    return values
+
+
+def _masses(atoms: AtomGroup) -> Floats:
+    masses = attribute(atoms, "masses", np.nan).astype(np.float64)
+    doubtful = np.flatnonzero(~(masses > 0))
+    names = attribute(atoms[doubtful], "names")
+    virtual = np.array([name == "M" or name.startswith(_VIRTUAL_SITES) for name in names], bool)
+    if not virtual.all():
+        raise ValueError(
+            advise(
+                "[weights='mass'|--weights mass] needs masses, but they are missing or zero for "
+                "{atoms}. [Set atoms.masses, load|Give] a topology that has them, or [give weights "
+                "as an array|weigh the atoms equally].",
+                atoms=describe_atoms(atoms[doubtful[~virtual]]),
+            )
+        )
+    masses[doubtful] = 0
+    return masses
+
+
+def _split(atoms: AtomGroup, compound: str) -> BodyAtoms:
+    if compound == "fragments":
+        if not hasattr(atoms.universe._topology, "bonds"):
+            raise ValueError(
+                advise(
+                    "[compound='fragments'|--compound fragments] needs bonds, which this topology "
+                    "lacks. Load one that has them (TPR, PSF, PRMTOP), or use "
+                    "[compound='residues'|--compound residues]."
+                )
+            )
+        labels = components(len(atoms.universe.atoms), bond_pairs(atoms.universe))[atoms.indices]
+    elif compound == "molecules":
+        if not hasattr(atoms, "molnums"):
+            raise ValueError(
+                advise(
+                    "[compound='molecules'|--compound molecules] needs molecule numbers, which "
+                    "this topology lacks. Load a TPR file, or use [compound='fragments' or "
+                    "'residues'|--compound fragments or residues]."
+                )
+            )
+        labels = atoms.molnums
+    else:
+        labels = atoms.resindices if compound == "residues" else atoms.segindices
+    sizes = np.unique(labels, return_counts=True)[1]
+    bodies = BodyAtoms(
+        atoms[np.argsort(labels, kind="stable")], np.append(0, np.cumsum(sizes)), True
+    )
+    if sizes.min() < 3:
+        small = bodies.atoms[np.repeat(sizes < 3, sizes)]
+        raise ValueError(
+            f"Each body must have at least 3 atoms, but {np.sum(sizes < 3)} of the {compound} "
+            f"have fewer: {describe_atoms(small)}. Leave these out of the selection."
+        )
+    return bodies

@@ -1,0 +1,67 @@
+"""Quick questions to a topology that may lack anything, and to its graph of bonds."""
+
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from MDAnalysis import AtomGroup, Universe
+from MDAnalysis.core.selection import NucleicSelection, ProteinSelection
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from mda_quat._arrays import Bools, Floats, Ints
+
+POLYMERS = {*ProteinSelection.prot_res, *NucleicSelection.nucl_res}
+_WATERS = {"SOL", "WAT", "HOH", "H2O", "TIP3", "TIP4", "TIP5", "T3P", "T4P", "SPC", "SPCE", "W"}
+
+
+def attribute(atoms: AtomGroup, name: str, default: Any = "") -> NDArray[Any]:
+    """Return a topology attribute of each atom, or `default` where the topology lacks it."""
+    return getattr(atoms, name) if hasattr(atoms, name) else np.full(len(atoms), default)
+
+
+def describe_atoms(atoms: AtomGroup, limit: int = 8) -> str:
+    """Name the first few atoms, for a message."""
+    shown = atoms[:limit]
+    labels = zip(*(attribute(shown, key) for key in ("resnames", "resids", "names")), strict=True)
+    names = [
+        f"{resname}{resid}:{name}" if name else f"index {index}"
+        for (resname, resid, name), index in zip(labels, shown.indices, strict=True)
+    ]
+    return ", ".join(names) + (f" and {len(atoms) - limit} more" if len(atoms) > limit else "")
+
+
+def bond_pairs(universe: Universe) -> Ints:
+    """Return the bonds ``(n_bonds, 2)``, without the seconds that ``universe.bonds`` can take."""
+    bonds = getattr(getattr(universe._topology, "bonds", None), "values", [])
+    return np.fromiter(chain.from_iterable(bonds), np.intp, 2 * len(bonds)).reshape(-1, 2)
+
+
+def components(n_atoms: int, pairs: Ints) -> Ints:
+    """Label the connected parts of a graph, in the order of their first atoms."""
+    return connected_components(graph(n_atoms, pairs), directed=False)[1].astype(np.intp)
+
+
+def spanning_forest(n_atoms: int, pairs: Ints, roots: Ints) -> tuple[Ints, Ints]:
+    """Return the atoms reached from `roots`, parents first, and each one's parent in that list."""
+    to_roots = np.column_stack([np.full(len(roots), n_atoms), roots])
+    rooted = graph(n_atoms + 1, np.vstack([pairs, to_roots]))
+    order, parent = breadth_first_order(rooted, n_atoms, directed=False)
+    order = order[1:].astype(np.intp)
+    place = np.full(n_atoms + 1, -1)
+    place[order] = np.arange(len(order))
+    return order, place[parent[order]]
+
+
+def is_water(universe: Universe) -> Bools:
+    """Return whether each residue is named as water is."""
+    names = attribute(universe.residues, "resnames")
+    return np.fromiter(map(_WATERS.__contains__, names), bool, len(names))
+
+
+def graph(n_atoms: int, pairs: Ints, weights: Floats | None = None) -> Any:
+    """Return the sparse matrix of the pairs."""
+    weights = np.ones(len(pairs)) if weights is None else weights
+    first, second = pairs.T.astype(np.int32)
+    return coo_array((weights, (first, second)), shape=(n_atoms, n_atoms)).tocsr()

@@ -1,0 +1,1 @@
+"""The series of poses, and all that is a function of it."""

@@ -1,0 +1,126 @@
+"""Motions in the words that people use. `OrientationFit`'s methods of these names document them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mda_quat._arrays import Floats, as_array, as_unit, check_choice, norm
+from mda_quat._caveats import Caveat, warn, which
+from mda_quat.poses.body_vectors import reference_vectors
+from mda_quat.poses.series import PoseSeries
+from mda_quat.rotation.algebra import conjugate, continuous, multiply, rotate
+from mda_quat.rotation.conversions import to_rotvec
+from mda_quat.rotation.frames import from_directions
+from mda_quat.rotation.symmetry import fold
+from mda_quat.rotation.tilt_spin import TiltSpin, to_tilt_spin, unwrap_angles
+from mda_quat.stats.directions import order_tensor
+from mda_quat.trajectory.time_axis import check_clock
+
+_LARGE_STEP = 150  # degrees: where steps come so near to 180°, some will have passed it
+
+
+class OrderParameters(NamedTuple):
+    """How well a vector is aligned with a director (`p1`, `p2`), and with itself (`s2`)."""
+
+    p1: float | Floats
+    p2: float | Floats
+    s2: float | Floats
+
+
+def folded(poses: PoseSeries) -> Floats:
+    """Return the symmetry copy of each orientation that is nearest to the reference."""
+    groups = poses.bodies.symmetry
+    return poses.quaternions if groups.shape[1] == 1 else fold(poses.quaternions, groups)
+
+
+def body_vectors(poses: PoseSeries, vector: Any) -> Floats:
+    """Return a body-fixed direction in each frame."""
+    return rotate(poses.quaternions, reference_vectors(poses, vector))
+
+
+def tilt_spin(
+    poses: PoseSeries, vector: Any, director: ArrayLike | None, unwrap: bool = False
+) -> TiltSpin:
+    """Return the tilt and the spin of an axis, in degrees."""
+    q, axis = poses.quaternions, reference_vectors(poses, vector)
+    if director is not None:
+        director = _as_direction(director)
+        q, axis = multiply(q, conjugate(from_directions(axis, director))), director
+    tilt, spin = to_tilt_spin(q, axis)
+    if unwrap:
+        order = poses.time.order
+        spin[order] = unwrap_angles(spin[order])
+        _judge_steps(np.abs(np.diff(spin[order], axis=0)), "whole turns may be miscounted")
+    return TiltSpin(np.degrees(tilt), np.degrees(spin))
+
+
+def order_parameters(poses: PoseSeries, vector: Any, director: ArrayLike) -> OrderParameters:
+    """Return the order parameters ``(n_bodies,)`` of a vector."""
+    director = _as_direction(director)
+    first, second = order_tensor(body_vectors(poses, vector), poses.weights)
+    p2 = 1.5 * (second @ director) @ director - 0.5
+    return OrderParameters(first @ director, p2, 1.5 * np.sum(second**2, axis=(1, 2)) - 0.5)
+
+
+def angular_velocity(poses: PoseSeries, axes: str) -> Floats:
+    """Return the angular velocity in degrees/ps."""
+    check_choice(axes, "axes", ("lab", "body"))
+    q, time = poses.quaternions, poses.time
+    warn(*check_clock(time.clock, time.dt))
+    rows, times, linked, _ = time.succession
+    before, after = conjugate(q[rows[:-1]]), q[rows[1:]]
+    steps = to_rotvec(multiply(before, after) if axes == "body" else multiply(after, before))
+    steps[~linked] = np.nan
+    _judge_steps(norm(steps), "the angular velocity may be too low, or reversed")
+    rates = np.degrees(steps) / np.diff(times)[:, None, None]
+    edge = np.full_like(rates[:1], np.nan)
+    forward, backward = np.concatenate([rates, edge]), np.concatenate([edge, rates])
+    velocities = np.full(poses.centers.shape, np.nan)
+    velocities[rows] = np.where(np.isnan(forward), backward, forward)
+    _, first, same = np.unique(time.frames, return_index=True, return_inverse=True)
+    return velocities[first[same]]
+
+
+def relative_orientation(poses: PoseSeries, to: PoseSeries | int | str) -> Floats:
+    """Return the orientations as seen from one of the bodies, or from those of another series."""
+    if isinstance(to, PoseSeries):
+        _check_comparable(poses, to)
+        base = to.quaternions
+    else:
+        base = poses.quaternions[:, [poses.bodies.find(to, "to")]]
+    return continuous(multiply(conjugate(base), poses.quaternions))
+
+
+def _check_comparable(poses: PoseSeries, to: PoseSeries) -> None:
+    if not np.array_equal(to.time.frames, poses.time.frames):
+        raise ValueError(
+            f"Both fits must be of the same frames, but they differ ({len(poses)} and {len(to)} "
+            "frames). Run both with the same arguments."
+        )
+    mine, theirs = poses.bodies.anchor, to.bodies.anchor
+    if mine is None or theirs is None:
+        if mine is not theirs:
+            raise ValueError("Both fits must have the same anchor or none, but only one has one.")
+    elif difference := mine.differs(theirs):
+        raise ValueError(
+            f"Both fits must have the same anchor, but theirs ({mine.label}; {theirs.label}) "
+            f"differ in their {difference}. Fit both bodies in one run, as a list."
+        )
+    if len(to.bodies) not in (1, len(poses.bodies)):
+        raise ValueError(f"to must have 1 body or {len(poses.bodies)}, got {len(to.bodies)}.")
+
+
+def _as_direction(director: ArrayLike) -> Floats:
+    return as_unit(as_array(director, "director", (3,), finite=True), "director", (3,))
+
+
+def _judge_steps(angles: Floats, consequence: str) -> None:
+    large = angles > np.radians(_LARGE_STEP)
+    if large.any():
+        text = (
+            f"{large.sum()} of {np.isfinite(angles).sum()} steps from frame to frame exceed "
+            f"{_LARGE_STEP}°. A step beyond 180° looks like a shorter one the other way, so "
+            f"{consequence}."
+        )
+        warn(Caveat("motion.large_steps", text, "Use frames that are closer.", bodies=which(large)))

@@ -1,0 +1,53 @@
+"""The poses of bodies in the frames of a trajectory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mda_quat._arrays import Bools, Floats, ReadOnly
+from mda_quat.molecules.body_set import BodySet
+from mda_quat.trajectory.source import Source
+from mda_quat.trajectory.time_axis import TimeAxis
+
+CHUNK = 100_000  # poses in a temporary array
+
+
+@dataclass(frozen=True, eq=False)
+class PoseSeries(ReadOnly):
+    """Read-only arrays ``(n_frames, n_bodies, ...)``, named and meant as a fit's results are."""
+
+    quaternions: Floats
+    centers: Floats
+    eigenvalues: Floats
+    gap: Floats
+    rmsd: Floats
+    angles: Floats
+    flips: Bools
+    ambiguous: Bools
+    missing: Bools
+    symmetry_jumps: Bools
+    bodies: BodySet
+    time: TimeAxis
+    weights: Floats  #: (n_frames,), sum 1: what each frame counts for in all that is not kinetic
+    unwrapped: bool  #: whether the bodies were made whole
+    box_width: float | None  #: Å, in the frame that making whole was planned from
+    source: Source
+
+    def __len__(self) -> int:
+        return len(self.missing)
+
+    def chunks(self, copies: int = 1) -> Iterator[slice]:
+        """Yield slices of the frames, small enough for so many copies of each pose."""
+        step = max(1, CHUNK * 8 // max(copies, 8) // len(self.bodies))
+        for start in range(0, len(self), step):
+            yield slice(start, start + step)
+
+    def mean(self, values: Floats, bodies: slice = slice(None)) -> float:
+        """Return the weighted mean of a result over the poses of some bodies; NaN for none."""
+        sums = np.zeros(2)
+        for part in self.chunks():
+            present = ~self.missing[part, bodies]
+            terms = np.where(present, values[part, bodies], 0).sum(axis=1), present.sum(axis=1)
+            sums += np.array(terms) @ self.weights[part]
+        return float(sums[0] / sums[1]) if sums[1] else np.nan

@@ -1,0 +1,233 @@
+"""From a series of poses to turns and states, a chunk of frames at a time.
+
+``d`` is 3 for orientations alone, and 6 with the centres.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mda_quat._arrays import Floats, Ints
+from mda_quat._caveats import Caveat
+from mda_quat.poses.series import CHUNK, PoseSeries
+from mda_quat.rotation.algebra import canonical, conjugate, multiply, rotate
+from mda_quat.rotation.conversions import to_rotvec
+from mda_quat.rotation.symmetry import fold
+from mda_quat.rotation.turns import to_turn
+from mda_quat.stats import occupancy
+from mda_quat.stats.entropy import neighbor_entropy
+from mda_quat.stats.means import average, mean_orientation
+from mda_quat.stats.mixture.components import deviations
+from mda_quat.stats.mixture.estimator import TurnMixture
+from mda_quat.stats.time_series import spread_points, thin
+
+_GAS_CONSTANT = 8.31446261815324e-3  # kJ/(mol K)
+_MOST_FITTED = 500_000  # poses: they fix a width to 0.1 %, and bound the memory
+_MOST_NEIGHBORS = 30_000  # poses: they fix the entropy to 0.01 k
+_INDEPENDENT = 0.7  # of the samples: with more, thinning would cost more than their correlation
+
+
+def describe_bodies(poses: PoseSeries, d: int) -> dict[str, Any]:
+    """Return each body's mean configuration, its turns about that, and their covariance."""
+    groups, n_bodies = poses.bodies.symmetry, len(poses.bodies)
+    mean = mean_orientation(poses.quaternions, poses.weights, symmetry=groups)
+    center = average(poses.centers, poses.weights)
+    turns = np.empty((*poses.missing.shape, d))
+    moments, total = np.zeros((n_bodies, d, d)), np.zeros(n_bodies)
+    for part in poses.chunks(groups.shape[1]):
+        q = poses.quaternions[part]
+        if groups.shape[1] > 1:
+            q = fold(q, groups, mean.quaternion)
+        turns[part, :, :3] = to_turn(multiply(q, conjugate(mean.quaternion)))
+        if d == 6:
+            turns[part, :, 3:] = poses.centers[part] - center
+        weights = poses.weights[part, None] * ~poses.missing[part]
+        x = np.nan_to_num(turns[part]).swapaxes(0, 1)
+        moments += (x * weights.T[..., None]).swapaxes(1, 2) @ x
+        total += weights.sum(axis=0)
+    return {
+        "mean": mean.quaternion,
+        "variance": mean.variance,
+        "spread": np.degrees(2 * np.arcsin(np.sqrt(mean.variance))),
+        "mean_ambiguous": mean.ambiguous,
+        "mean_center": center,
+        "mean_translation": center - rotate(mean.quaternion, poses.bodies.centers),
+        "turns": turns,
+        "covariance": moments / np.where(total > 0, total, np.nan)[:, None, None],
+    }
+
+
+def find_states(
+    poses: PoseSeries, d: int, n_states: int | None, **options: Any
+) -> tuple[dict[str, Any], list[Caveat]]:
+    """Return the mixture of all bodies, its states and its entropy; none if they do not compare."""
+    labels, bodies = np.full(poses.missing.shape, -1), poses.bodies
+    found: dict[str, Any] = dict.fromkeys(("entropy", "neighbor_entropy", "n_independent"), np.nan)
+    found |= {"mixture": None, "uniform": False, "n_states": 0, "labels": labels}
+    if len(bodies) > 1 and not bodies.shared_template:
+        return found, []
+    # Bodies of one template may differ in their bonds: only what all share is symmetry.
+    group = bodies.symmetry[bodies.symmetry_orders.argmin(), : bodies.symmetry_orders.min()]
+    options["symmetry"] = group.copy() if len(group) > 1 else None
+    X, weights = _pooled(poses, d)
+    # The automatic mixture if it has the states wanted, or else a Gaussian for each.
+    for size in [1] if n_states == 1 else ["auto", n_states]:
+        mixture = TurnMixture(size, **options)  # type: ignore[arg-type]
+        caveats = mixture._fit(X, weights)
+        count = int(mixture.states_.max()) + 1
+        if n_states in (None, count):
+            break
+    found["entropy"], found["neighbor_entropy"] = _entropies(X, weights, mixture)
+    found |= {"mixture": mixture, "uniform": mixture.uniform_}
+    found["n_independent"] = float(mixture.n_independent_.sum())
+    if count > 1 or not mixture.uniform_:
+        found["n_states"] = count
+        _assign(poses, d, mixture, labels)
+    return found, caveats
+
+
+def count_states(
+    poses: PoseSeries, labels: Ints, n_states: int, temperature: float | None
+) -> dict[str, Any]:
+    """Return the populations, the free energies and the kinetics."""
+
+    def at(rows: Ints) -> Ints:  # no copy where the frames are in order, as they mostly are
+        return labels if np.array_equal(rows, np.arange(len(labels))) else labels[rows]
+
+    order = poses.time.order
+    shares, errors, log_errors = occupancy.populations(at(order), poses.weights[order], n_states)
+    found: dict[str, Any] = {"populations": shares, "population_errors": errors}
+    found["free_energies"] = found["free_energy_errors"] = None
+    if temperature is not None:
+        with np.errstate(divide="ignore"):
+            found["free_energies"] = _GAS_CONSTANT * temperature * np.log(shares[:1] / shares)
+        found["free_energy_errors"] = _GAS_CONSTANT * temperature * log_errors
+    rows, durations = poses.time.steps()
+    kinetics = occupancy.kinetics(at(rows), durations, n_states)
+    return found | dict(zip(("transition_counts", "visits", "dwell_times"), kinetics, strict=True))
+
+
+def _table(poses: PoseSeries, d: int, rows: Ints, bodies: Ints) -> Floats:
+    """Return some poses as a mixture takes them."""
+    q = poses.quaternions[rows, bodies]
+    return q if d == 3 else np.hstack([q, poses.centers[rows, bodies]])
+
+
+def _pooled(poses: PoseSeries, d: int) -> tuple[Floats, Floats]:
+    """Return one body's series after another's, thinned if need be, and their weights."""
+    (n_frames, n_bodies), order = poses.missing.shape, poses.time.order
+    if np.count_nonzero(poses.weights) * n_bodies - poses.missing.sum() <= _MOST_FITTED:
+        counted = order[poses.weights[order] > 0]
+        bodies, steps = np.nonzero(~poses.missing[counted].T)
+        return _table(poses, d, counted[steps], bodies), poses.weights[counted[steps]]
+    cumulative = np.cumsum(poses.weights[order])
+    whole, part = np.divmod(spread_points(_MOST_FITTED) * n_bodies, 1)
+    steps = np.searchsorted(cumulative, part * cumulative[-1], side="right")
+    places = whole.astype(np.intp) * n_frames + np.minimum(steps, n_frames - 1)
+    places, repeats = np.unique(places, return_counts=True)
+    bodies, rows = places // n_frames, order[places % n_frames]
+    present = ~poses.missing[rows, bodies]
+    return _table(poses, d, rows[present], bodies[present]), repeats[present].astype(float)
+
+
+def _assign(poses: PoseSeries, d: int, mixture: TurnMixture, labels: Ints) -> None:
+    """Fill `labels` with the likeliest state of each pose, state 0 being the most populated."""
+    membership = np.eye(mixture.states_.max() + 1)[mixture.states_]
+    totals = np.zeros(membership.shape[1])
+    for part in poses.chunks(len(membership)):
+        rows, bodies = np.nonzero(~poses.missing[part])
+        rows += part.start
+        states = np.zeros(len(rows), np.intp)
+        if len(rows) and len(totals) > 1:
+            shares = mixture.predict_proba(_table(poses, d, rows, bodies))
+            states = (shares @ membership).argmax(axis=1)
+        labels[rows, bodies] = states
+        totals += np.bincount(states, poses.weights[rows], len(totals))
+    numbers = np.append(mixture._rank_states(totals), -1)
+    for part in poses.chunks():
+        labels[part] = numbers[labels[part]]
+
+
+def describe_states(
+    poses: PoseSeries, d: int, labels: Ints, mixture: TurnMixture | None, n_states: int
+) -> dict[str, Any]:
+    """Return each state's mean pose and shape, and the frame and body of its most typical pose."""
+    means, centers = np.zeros((n_states, 4)), np.zeros((n_states, 3))
+    covariances = np.zeros((n_states, 6, 6))
+    typical = np.zeros((n_states, 2), np.intp)
+    for state in range(n_states):
+        assert mixture is not None
+        rows, bodies, weights = _members(poses, labels, state)
+        if not len(rows):  # a component that is nowhere the likeliest
+            mean = mixture.means_[np.flatnonzero(mixture.states_ == state)[0]]
+            means[state], centers[state], covariances[state] = mean[:4], np.nan, np.nan
+            typical[state] = -1
+            continue
+        q, group = poses.quaternions[rows, bodies], mixture._model.group
+        means[state] = mean_orientation(q, weights, symmetry=group).quaternion
+        x = np.empty((len(q), 6))
+        for start in range(0, len(q), CHUNK // 4):
+            part = slice(start, start + CHUNK // 4)
+            x[part, :3] = np.degrees(to_rotvec(deviations(q[part], means[state], group)))
+        x[:, 3:] = poses.centers[rows, bodies]
+        centers[state] = weights @ x[:, 3:]
+        x[:, 3:] -= centers[state]
+        covariances[state] = (x.T * weights) @ x
+        precision = np.linalg.inv(covariances[state, :d, :d] + 1e-8 * np.eye(d))
+        best = np.argmin(np.einsum("ti,ti->t", x[:, :d] @ precision, x[:, :d]))
+        typical[state] = poses.time.frames[rows[best]], bodies[best]
+
+    results: dict[str, Any] = {"state_means": means, "state_centers": centers}
+    results["state_covariances"] = covariances[:, :d, :d].copy()
+    for name, part in (("state", slice(0, 3)), ("state_center", slice(3, 6))):
+        results[f"{name}_widths"], results[f"{name}_axes"] = _principal(covariances[:, part, part])
+    results["representative_frames"], results["representative_bodies"] = typical.T.copy()
+    return results
+
+
+def _entropies(X: Floats, weights: Floats, mixture: TurnMixture) -> tuple[float, float]:
+    """Return the entropy of the orientations from the mixture, and from nearest neighbours."""
+    model = mixture._model.rotational()
+    rows, shares = thin(weights, CHUNK)
+    from_mixture = 0.0 if model.flat else -float(shares @ model.evaluate(X[rows, :4])[0])
+    # Correlated frames would be each other's neighbours.
+    count = int(np.clip(mixture.n_independent_.sum(), 2, _MOST_NEIGHBORS))
+    rows, shares = thin(weights, count) if count < _INDEPENDENT * len(X) else (rows, shares)
+    return from_mixture, neighbor_entropy(X[rows, :4], shares, symmetry=model.group)
+
+
+def wraps(poses: PoseSeries) -> bool:
+    """Return whether the centres are in the laboratory, and jump across the box."""
+    if poses.bodies.anchor or not poses.box_width:
+        return False
+    for part in poses.chunks():
+        steps = np.diff(poses.centers[poses.time.order[part.start : part.stop + 1]], axis=0)
+        if (np.linalg.norm(steps, axis=-1) > poses.box_width / 2).any():
+            return True
+    return False
+
+
+def _members(poses: PoseSeries, labels: Ints, state: int) -> tuple[Ints, Ints, Floats]:
+    """Return the rows, bodies and weights of a state's poses; evenly thinned if very many."""
+    counted = poses.weights[:, None] > 0
+    n = sum(np.count_nonzero((labels[part] == state) & counted[part]) for part in poses.chunks())
+    picks = (spread_points(_MOST_FITTED) * n).astype(np.intp) if n > _MOST_FITTED else np.arange(n)
+    found, seen = [], 0
+    for part in poses.chunks():
+        places = np.flatnonzero((labels[part] == state) & counted[part])
+        first, last = np.searchsorted(picks, [seen, seen + len(places)])
+        found.append(places[picks[first:last] - seen] + part.start * labels.shape[1])
+        seen += len(places)
+    rows, bodies = np.divmod(np.concatenate(found), labels.shape[1])
+    return rows, bodies, poses.weights[rows] / (poses.weights[rows].sum() or 1)
+
+
+def _principal(covariances: Floats) -> tuple[Floats, Floats]:
+    """Return standard deviations ``(k, 3)``, descending, and right-handed axes as rows."""
+    variances, vectors = np.linalg.eigh(np.nan_to_num(covariances))
+    widths, axes = np.sqrt(np.maximum(variances[:, ::-1], 0)), vectors.swapaxes(1, 2)[:, ::-1]
+    axes = canonical(np.pad(axes, [(0, 0), (0, 0), (0, 1)]))[..., :3].copy()
+    axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
+    unknown = np.isnan(covariances[:, 0, 0])
+    widths[unknown], axes[unknown] = np.nan, np.nan
+    return widths, axes

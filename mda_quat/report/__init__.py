@@ -1,0 +1,1 @@
+"""What the analyses hold and say: their results, findings and caveats."""

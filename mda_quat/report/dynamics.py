@@ -1,0 +1,164 @@
+"""What `RotationalDynamics` has to say about itself: its caveats and its findings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mda_quat._caveats import Caveat, advise
+from mda_quat.poses.replicas import Pool
+from mda_quat.report.fit import seen_from, subject
+from mda_quat.report.results import DynamicsResults
+from mda_quat.report.summary import Summary, rounded
+from mda_quat.stats.dynamics.correlation import Integral
+from mda_quat.stats.dynamics.diffusion import Diffusion
+
+_ENOUGH = 50  # correlation times in all: a correlation function is then good to about 0.1
+_ENOUGH_IN_EACH = 2  # in the longest stretch: in less, no vector has time to forget its direction
+_PRECISE = 0.2  # the largest relative error of a coefficient that passes without comment
+_RESOLVED = 0.5  # the correlation after one frame, below which too few lags are left to fit
+_AT_REST = 1e-12  # rad² a frame: round-off
+_DRIFT = 0.1  # of the coefficients as the lags double: twice the accuracy that is claimed for them
+_DISAGREEMENT = 2  # times the noise: less is well covered by the widened errors
+
+
+def caveats(found: Diffusion, results: DynamicsResults, n_frames: int) -> Iterator[Caveat]:
+    """Yield the reasons not to trust the tensor; `n_frames` is the longest stretch's length."""
+    dt, tau, values = results.dt, results.tau_c, results.diffusion_coefficients
+
+    def caveat(kind: str, text: str, remedy: str = "") -> Caveat:
+        return Caveat(f"dynamics.{kind}", text, remedy, ("diffusion_coefficients", "tau_c"))
+
+    if found.first_correlation < _RESOLVED or tau < dt:
+        text = (
+            f"The frames are too far apart to tell the diffusion tensor: in the {dt:g} ps between "
+            f"them, an axis keeps a correlation of only {max(found.first_correlation, 0):.2f}. "
+            "The coefficients may be too low."
+        )
+        yield caveat("sparse_frames", text, "Save frames more often, or use a smaller step.")
+        return
+    if values.max() * dt < _AT_REST:
+        text = "The body does not diffuse: it is at rest or confined, and tau_c is not defined."
+        yield caveat("at_rest", text)
+        return
+    if found.drift > _DRIFT:
+        text = (
+            f"The rotation is not free diffusion at any lag up to {found.lags[1] * dt:g} ps: the "
+            f"coefficients still change by {found.drift:.0%} as the lags double. The body may be "
+            "confined or driven, or the run too short to get past its internal motion."
+        )
+        yield caveat("not_diffusion", text)
+    elif found.excess_order:
+        text = (
+            "The body keeps a preferred orientation, so it is confined. The coefficients describe "
+            f"its motion over {found.lags[1] * dt:g} ps, and tau_c is no tumbling time."
+        )
+        remedy = advise(
+            "Use [correlation_time(..., subtract_plateau=True) and order_parameters()|"
+            '"mda-quat states"] instead.'
+        )
+        yield caveat("confined", text, remedy)
+    total, longest = found.n_steps * dt, (n_frames - 1) * dt
+    if total < _ENOUGH * tau or longest < _ENOUGH_IN_EACH * tau:
+        text = (
+            f"The run is too short to be sure of the diffusion tensor: it lasts {longest:.4g} ps "
+            f"({total:.4g} ps over all bodies and replicas) and tau_c is {tau:.4g} ps, so tumbling "
+            "cannot be told from confined motion."
+        )
+        yield caveat(
+            "short", text, f"Aim for {_ENOUGH} tau_c in all, and {_ENOUGH_IN_EACH} in each."
+        )
+    elif (results.diffusion_errors > _PRECISE * values).any():
+        worst = np.argmax(results.diffusion_errors - _PRECISE * values)
+        text = (
+            f"The run is too short to tell a diffusion coefficient of {values[worst]:.3g} rad²/ps, "
+            f"whose error is {results.diffusion_errors[worst]:.2g}."
+        )
+        yield caveat("imprecise", text, "Add frames, bodies or replicas.")
+    if found.disagreement > _DISAGREEMENT:
+        text = (
+            f"The bodies or replicas do not diffuse alike: they differ {found.disagreement:.1f} "
+            "times as much as their noise explains. The tensor is their average, with errors "
+            "widened to match."
+        )
+        yield caveat("unlike", text, "Analyse them apart.")
+
+
+def integral_caveats(found: Integral, dt: float, subtracted: bool) -> Iterator[Caveat]:
+    """Yield the reasons not to trust a correlation time."""
+    if np.isnan(found.time):
+        yield Caveat(
+            "correlation.still", "The vector does not move, so it has no correlation time."
+        )
+    elif found.remainder:
+        text = (
+            f"The correlation function does not decay to zero: it stays at {found.remainder:.2f}, "
+            "so the correlation time is extrapolated. The run may be too short."
+        )
+        remedy = advise("[If the motion is confined, pass subtract_plateau=True.|]")
+        yield Caveat("correlation.plateau", text, "" if subtracted else remedy)
+    elif found.first < np.exp(-1):
+        text = (
+            f"The frames are too far apart to tell this correlation time: the function falls to "
+            f"{found.first:.2f} in the {dt:g} ps between them."
+        )
+        yield Caveat("correlation.sparse_frames", text, "Save frames more often.")
+    elif found.n_times < _ENOUGH:
+        text = (
+            f"The run is too short to tell this correlation time: it holds {found.n_times:.1f} of "
+            f"them, and {_ENOUGH} are needed. Both time and error may be too low."
+        )
+        yield Caveat("correlation.short", text)
+
+
+def summary(results: DynamicsResults, pool: Pool, of_fit: Summary) -> Summary:
+    """Return the findings on the diffusion tensor."""
+    axial, sphere, values = results.axial, results.isotropic, results.diffusion_coefficients
+    bodies = sum(len(replica.axes) for replica in pool.replicas)
+    pooled = f"{len(pool.poses)} frames, {results.dt:g} ps apart"
+    if len(pool.replicas) > 1:
+        pooled = f"{len(pool.replicas)} replicas, frames {results.dt:g} ps apart"
+    name = results.body_names[0] + (f" and {bodies - 1} more, pooled" if bodies > 1 else "")
+    tau = f"{rounded(results.tau_c, 4)} ± {rounded(results.tau_c_error, 2)} ps"
+    facts = [
+        ("body", name),
+        ("data", pooled),
+        ("tau_c", tau),
+        ("anisotropy", _measured(results.anisotropy, results.anisotropy_error)),
+        ("simplest model", results.diffusion_model),
+        ("isotropic", f"D = {_measured(sphere.coefficient, sphere.error)} rad²/ps"),
+        (
+            "axial",
+            f"D∥ = {_measured(axial.parallel, axial.parallel_error)}, "
+            f"D⊥ = {_measured(axial.perpendicular, axial.perpendicular_error)} rad²/ps",
+        ),
+        ("fitted lags", "{:g} to {:g} ps".format(*results.fit_range)),
+        ("libration", f"{results.libration:.1f}°"),
+    ]
+    table = [["", "D (rad²/ps)", "axis x", "y", "z"]]
+    for i, axis in enumerate(results.diffusion_axes):
+        value = _measured(values[i], results.diffusion_errors[i])
+        table.append([f"D{i + 1}", value, *(f"{x:.3f}" for x in axis)])
+    shape = {
+        "isotropic": "Within the errors it turns equally fast about every axis, as a sphere does.",
+        "axial": "Within the errors it has one special axis, as a rod or a disc does: "
+        f"{axial.parallel:.3g} rad²/ps about that axis, and {axial.perpendicular:.3g} rad²/ps "
+        "across it.",
+        "anisotropic": "It turns at a different rate about each of three axes: "
+        f"{', '.join(f'{value:.3g}' for value in values)} rad²/ps.",
+    }[results.diffusion_model]
+    tumbling = (
+        f"The tumbling time {seen_from(pool.poses)} is {tau}, from a mean rotational diffusion "
+        f"coefficient of {values.mean():.3g} rad²/ps. {shape}"
+    )
+    caption = (
+        "How fast each diffusion axis forgets its direction: correlation functions of order 1 and "
+        "2, with those that the fitted tensor predicts; and the three coefficients."
+    )
+    headline = f"Rotational diffusion of {subject(pool.poses)}"
+    return Summary(
+        of_fit.title, facts, table, headline, [tumbling, *of_fit.paragraphs[1:]], caption
+    )
+
+
+def _measured(value: float, error: float) -> str:
+    return f"{value:.4g} ± {error:.2g}"

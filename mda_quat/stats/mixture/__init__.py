@@ -1,0 +1,1 @@
+"""Gaussian mixtures of poses: the estimator, the search for its size, and its basins."""

@@ -1,0 +1,134 @@
+"""The times of the frames of a run, and what is known about the clock that gave them."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mda_quat._arrays import Floats, Ints
+from mda_quat.trajectory.blocks import blocks
+
+_AKMA = 0.04888821  # ps: what a DCD file reports whose writer put 1 for the time step
+_ROUNDING = 0.01  # of a step: how far the times of two files of one run may be out of step
+_CLOCKLESS = {".pdb", ".ent", ".xyz", ".txyz", ".arc", ".trj", ".mdcrd", ".crdbox", ".lammpsdump"}
+_FLOAT32_CLOCKS = {".xtc", ".trr", ".nc", ".ncdf"}
+
+
+def read_clock(
+    trajectory: Any, frames: Ints, stored_times: Floats
+) -> tuple[Floats, dict[str, Any]]:
+    """Continue the readers' times, in place, across chained files whose clocks restart.
+
+    Also return what `TimeAxis` needs to know of the clock, as plain JSON values.
+    """
+    times = np.asarray(stored_times, dtype=np.float64)
+    parts = blocks(slice(0, len(times)), n_atoms=1)
+    readers = getattr(trajectory, "readers", [trajectory])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # "Reader has no dt information"
+        offset = readers[0].ts.data.get("time_offset", 0)
+        description: dict[str, Any] = {
+            "clock": kind_of_clock(trajectory),
+            "resolution": _resolution(times[part] - offset for part in parts),
+            "joins": [],
+            "restarts": [],
+        }
+        if len(readers) > 1:
+            starts = np.array(trajectory._start_frames[: len(readers)])
+            # Where a file stores no times, ts.time counts the frames of earlier files too.
+            counted = starts * [0.0 if "time" in each.ts.data else each.ts.dt for each in readers]
+            # continuous=True has already ordered and trimmed the files by their times.
+            ordered = hasattr(trajectory, "_sf")
+            shifts = np.zeros(len(readers)) if ordered else _shifts(trajectory)
+            for part in parts:
+                file = np.searchsorted(starts, frames[part], side="right") - 1
+                times[part] = times[part] - counted[file] + shifts[file]
+            description["joins"] = starts[1:].tolist()
+            description["restarts"] = starts[1:][np.diff(shifts) != 0].tolist()
+    return times, description
+
+
+def kind_of_clock(trajectory: Any) -> str:
+    """Return `TimeAxis.clock`; for a chain, that of its worst file."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        clocks = {_clock_of(reader) for reader in getattr(trajectory, "readers", [trajectory])}
+    return min(clocks, key=["none", "default", "rounded", "stored"].index)
+
+
+def _clock_of(reader: Any) -> str:
+    step = reader.ts.dt  # a reader that can tell its step stores it in ts.data now
+    formats = np.atleast_1d(getattr(reader, "format", "")).tolist()
+    if "MEMORY" in formats:
+        suffixes = {suffix.lower() for suffix in Path(str(reader.filename)).suffixes}
+        if suffixes & _CLOCKLESS and step == 1:
+            return "none"
+        if ".dcd" in suffixes and np.isclose(step, _AKMA, rtol=1e-5):
+            return "none"
+        if suffixes & _FLOAT32_CLOCKS and step * 4096 % 1 == 0 and step % 0.25 != 0:
+            return "rounded"
+        return "default" if isinstance(step, int) and step == 1 else "stored"
+    if "DCD" in formats and np.isclose(step, _AKMA, rtol=1e-5):
+        return "none"
+    if "dt" in reader.ts.data or ("time" in reader.ts.data and "LAMMPSDUMP" not in formats):
+        return "stored"
+    return "none"
+
+
+def _resolution(parts: Iterable[Floats]) -> float:
+    latest = []
+    for part in parts:
+        times = part[np.abs(part) < np.finfo(np.float32).max]
+        single = times.astype(np.float32)
+        if not np.allclose(single, times, rtol=1e-12, atol=0):
+            return 0.0
+        if times.size:
+            latest.append(np.abs(single).max())
+    return float(np.spacing(max(latest))) if latest else 0.0
+
+
+def _shifts(chain: Any) -> Floats:
+    """Return what to add to the times of each file, whichever frames were chosen."""
+    first, last, step = np.array([_span(reader) for reader in chain.readers]).T
+    usual = np.median(step[step > 0]) if (step > 0).any() else 0.0
+    step = np.where(step > 0, step, usual)
+    slack = _ROUNDING * step + np.spacing(np.abs(last).astype(np.float32))
+    shifts = np.zeros(len(first))
+
+    # Pieces of one run in the wrong order (part10 before part2) have a good clock.
+    order = np.argsort(first, kind="stable")
+    gaps = first[order][1:] - last[order][:-1]
+    within = (gaps >= -slack[order][1:]) & (gaps <= (step + slack)[order][1:])
+    if within.all() and (np.diff(first[order]) > 0).all():
+        return shifts
+    for i in range(1, len(first)):
+        # A file that begins well into the one before it was resumed from a checkpoint.
+        begins_again = first[i] <= first[i - 1] + step[i - 1] + slack[i]
+        overlaps = first[i] < last[i - 1] - slack[i] or first[i] <= first[i - 1]
+        shifts[i] = shifts[i - 1]
+        if begins_again and overlaps:
+            shifts[i] += last[i - 1] + step[i] - first[i]
+    return shifts
+
+
+def _span(reader: Any) -> tuple[float, float, float]:
+    """Return the first time, the last time and the mean step of one file of a chain."""
+    n_steps, step = reader.n_frames - 1, float(reader.ts.dt)
+    offset = float(reader.ts.data.get("time_offset", 0))
+    if "time" not in reader.ts.data or getattr(reader, "format", "") == "MEMORY":
+        return offset, offset + n_steps * step, step
+    if not n_steps:
+        return float(reader.ts.time), float(reader.ts.time), 0.0
+    # The reader's timestep may hold the user's current coordinates, so another is read into.
+    current, reader.ts = reader.ts, reader.ts.copy()
+    try:
+        first = float(reader._read_frame(0).time)
+        try:
+            last = float(reader._read_frame(n_steps).time)
+        except (OSError, EOFError, ValueError):  # the last frame is cut off
+            last = first + n_steps * step
+    finally:
+        reader.ts = current
+    return first, last, (last - first) / n_steps

@@ -1,0 +1,172 @@
+"""Bodies, anchor, references and symmetry, checked and put together for a run."""
+
+from typing import Any
+
+import numpy as np
+from MDAnalysis import AtomGroup
+
+from mda_quat._arrays import Floats, Ints
+from mda_quat._caveats import Caveat, advise, which
+from mda_quat.fitting.templates import Templates
+from mda_quat.molecules.body_set import Anchor, BodySet
+from mda_quat.molecules.selections import (
+    BodyAtoms,
+    check_group,
+    check_same_universe,
+    make_bodies,
+    make_weights,
+)
+from mda_quat.molecules.symmetry import find_symmetry
+from mda_quat.molecules.topology import attribute
+from mda_quat.rotation.algebra import angle
+from mda_quat.rotation.symmetry import as_group, group_name
+from mda_quat.trajectory.average import average_structure
+from mda_quat.trajectory.periodic.whole import WholeAtoms, read_all_atoms
+from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.references import Reference, read_references
+
+
+class FitSetup:
+    """The arguments of `OrientationFit`, which documents them.
+
+    Everything that the topology can tell is checked here. Coordinates are read by `prepare`,
+    at each run, since the user may yet load or transform the trajectory.
+    """
+
+    def __init__(
+        self,
+        body: Any,
+        reference: Any,
+        *,
+        ref_frame: int,
+        anchor: AtomGroup | None,
+        anchor_reference: Any,
+        weights: Any,
+        compound: str | None,
+        symmetry: Any,
+        unwrap: bool,
+    ) -> None:
+        self.bodies = bodies = make_bodies(body, compound)
+        self._ref_frame, self._unwrap, self._compound = ref_frame, unwrap, compound
+        self._weighting = weights if weights is None or isinstance(weights, str) else "given"
+        self._weights = make_weights(bodies, weights)
+        self._references = [Reference(bodies, reference, ref_frame, "reference")]
+        self._atoms, self._starts = bodies.atoms, bodies.starts
+        self._anchor = None
+        if anchor is not None:
+            check_same_universe(bodies.atoms, check_group(anchor, "anchor"), "anchor")
+            self._anchor = make_bodies(anchor)
+            by_mass = "mass" if self._weighting == "mass" else None
+            self._weights = np.append(self._weights, make_weights(self._anchor, by_mass))
+            self._references.append(
+                Reference(self._anchor, anchor_reference, ref_frame, "anchor_reference")
+            )
+            self._atoms = bodies.atoms + anchor
+            self._starts = np.append(bodies.starts, len(self._atoms))
+        elif anchor_reference is not None:
+            raise ValueError("anchor_reference was given without an anchor. Give anchor= too.")
+        if isinstance(symmetry, str) and symmetry != "auto":
+            raise ValueError(
+                f"symmetry must be None, 'auto' or quaternions of shape (m, 4), got {symmetry!r}. "
+                "A name does not say where the axes lie; 'auto' finds them."
+            )
+        self._symmetry = symmetry if symmetry is None or isinstance(symmetry, str) else "given"
+        self._group = as_group(symmetry if self._symmetry == "given" else None)
+
+    def prepare(
+        self, frames: Ints, frame_weights: Floats | None, fast_read: bool
+    ) -> tuple[WholeAtoms, Templates, BodySet, list[Caveat]]:
+        """Return the plan for making whole, the references (anchor last), and the bodies."""
+        bodies, n_atoms = self.bodies, len(self.bodies.atoms)
+        positions, whole, caveats = read_references(
+            self._references, self._atoms, self._starts, self._ref_frame, self._unwrap, fast_read
+        )
+        if whole.doubtful.any():
+            name = np.append(bodies.names(), "the anchor")[whole.doubtful.argmax()]
+            text = (
+                f"Making {name} whole is ambiguous: its separate parts lie about as close to each "
+                "other's periodic images."
+            )
+            remedy = advise(
+                "Give a whole structure as [reference=|--reference], or pass "
+                "[unwrap=False|--no-unwrap] if the trajectory is whole."
+            )
+            touched = which(whole.doubtful[: len(bodies)] | whole.doubtful[len(bodies) :].any())
+            caveats.append(Caveat("fit.ambiguous_contacts", text, remedy, bodies=touched))
+        templates = Templates(positions, self._starts, self._weights)
+        averaged = np.full(len(positions), self._references[-1].average)
+        averaged[:n_atoms] = self._references[0].average
+        if averaged.any():
+            with open_reader(self._atoms.universe.trajectory, whole.indices, fast_read) as reader:
+                mean, found = average_structure(reader, frames, whole, templates, frame_weights)
+            caveats += found
+            positions[averaged] = mean[averaged]
+            templates = Templates(positions, self._starts, self._weights)
+
+        groups = np.tile(self._group, (len(bodies), 1, 1))
+        if self._symmetry == "auto":
+            xyz, boxes, _ = read_all_atoms(bodies.atoms, None, fast_read)
+            groups = find_symmetry(bodies, positions, self._weights, (xyz[0], boxes[0]))
+        elif len(self._group) > 1 and not self._references[0].shared:
+            text = (
+                "One symmetry group was given for bodies that each have their own reference, and "
+                "so their own axes."
+            )
+            remedy = advise(
+                "Give [one template as reference=|--template], or use "
+                "[symmetry='auto'|--symmetry auto]."
+            )
+            caveats.append(Caveat("fit.symmetry_axes", text, remedy, ("angles", "symmetry_jumps")))
+        return whole, templates, self._body_set(templates, groups), caveats
+
+    def describe(self) -> dict[str, Any]:
+        """Return the arguments as plain JSON values."""
+        anchor = self._anchor
+        return {
+            "reference": self._references[0].description,
+            "ref_frame": self._ref_frame,
+            "shared_template": self._references[0].shared,
+            "anchor": anchor and _label(anchor),
+            "anchor_reference": anchor and self._references[1].description,
+            "anchor_indices": anchor and anchor.atoms.indices.tolist(),
+            "weights": self._weighting,
+            "compound": self._compound,
+            "symmetry": self._symmetry,
+            "unwrap": self._unwrap,
+        }
+
+    def _body_set(self, templates: Templates, groups: Floats) -> BodySet:
+        bodies, atoms = self.bodies, self.bodies.atoms
+        own, rest = slice(len(atoms)), slice(len(atoms), None)
+        angles = angle(groups).round(3)
+        orders = 1 + np.count_nonzero(angles, axis=1)
+        _, first, kind = np.unique(angles, axis=0, return_index=True, return_inverse=True)
+        names = np.array([group_name(groups[body, : orders[body]]) for body in first])[kind.ravel()]
+        anchor = self._anchor and Anchor(
+            _label(self._anchor),
+            self._anchor.atoms.indices,
+            (self._references[1].description, self._ref_frame, self._weighting == "mass"),
+            templates.positions[rest],
+            templates.weights[rest],
+        )
+        return BodySet(
+            names=bodies.names(),
+            sizes=bodies.sizes,
+            centers=templates.centers[: len(bodies)],
+            symmetry=groups,
+            symmetry_orders=orders,
+            symmetry_names=names,
+            positions=templates.positions[own],
+            weights=templates.weights[own],
+            atom_indices=atoms.indices,
+            atom_names=attribute(atoms, "names").astype(str),
+            atom_resids=attribute(atoms, "resids", 0),
+            atom_resnames=attribute(atoms, "resnames").astype(str),
+            anchor=anchor or None,
+            shared_template=self._references[0].shared,
+            shape=(len(bodies),) * bodies.many,
+        )
+
+
+def _label(anchor: BodyAtoms) -> str:
+    return f"{anchor.names()[0]}, {len(anchor.atoms)} atoms"

@@ -1,0 +1,1 @@
+"""Periodic boundaries: making bodies whole, and placing them beside their anchor."""

@@ -1,0 +1,22 @@
+"""AMBER's NetCDF trajectories."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from mda_quat.trajectory.readers.block import Count
+from mda_quat.trajectory.readers.records import count_records
+
+
+def count_frames(reader: Any) -> Count | None:
+    """Count the whole frames, if the file is mapped."""
+    file = reader.trjfile
+    mapped = getattr(file, "_mm_buf", None)
+    if mapped is None:
+        return None
+    # scipy keeps no offset of the first record, but its arrays point into the mapped file.
+    records = [variable.data for variable in file.variables.values() if variable.isrec]
+    origin = min(np.asarray(data).ctypes.data for data in records) - mapped.ctypes.data
+    n_bytes = os.path.getsize(reader.filename) - origin
+    return count_records(n_bytes, int(file._recsize), len(reader))
