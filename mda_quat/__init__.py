@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mda_quat.fitting.gradient import fit_gradient
     from mda_quat.fitting.superpose import BestFit, best_fit
     from mda_quat.stats.mixture.estimator import TurnMixture
+    from mda_quat.trajectory.pairing import match
 
 __all__ = [
     "BestFit",
@@ -37,6 +38,7 @@ __all__ = [
     "fit_gradient",
     "grids",
     "load",
+    "match",
     "plot",
     "rotation",
     "stats",
@@ -55,6 +57,7 @@ _HOMES = {
     "best_fit": "fitting.superpose",
     "fit_gradient": "fitting.gradient",
     "load": "analysis.loading",
+    "match": "trajectory.pairing",
 }
 
 

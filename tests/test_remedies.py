@@ -37,7 +37,7 @@ SHOWN_BY = {
     "report.states": ["states"],
     "trajectory.fit_setup": FITS,
     "trajectory.frames.check_ref_frame": FITS,
-    "trajectory.references": FITS,
+    "trajectory.reference": FITS,
     "trajectory.restarts": ["dynamics"],
     "trajectory.time_axis": ["dynamics"],
 }

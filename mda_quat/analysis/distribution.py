@@ -307,9 +307,9 @@ class OrientationDistribution(OrientationFit):
     def _make_summary(self) -> Summary:
         return report.summary(self.results, self._poses(), super()._make_summary())
 
-    def _make_table(self) -> Part:
-        results, table = self.results, super()._make_table()
-        table |= {f"turn_{axis}": results.turns[..., i] for i, axis in enumerate("xyz")}
+    def _more_columns(self) -> Part:
+        results = self.results
+        table = {f"turn_{axis}": results.turns[..., i] for i, axis in enumerate("xyz")}
         if results.frame_weights is not None:
             table["frame_weight"] = results.frame_weights
         return table | {"state": results.labels}

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
-from MDAnalysis import AtomGroup, Merge, Universe
+from MDAnalysis import AtomGroup, Merge
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, Ints, as_integer
@@ -33,7 +33,7 @@ from mda_quat.rotation.tilt_spin import TiltSpin
 from mda_quat.trajectory.fit_setup import FitSetup
 from mda_quat.trajectory.readers import open_reader
 from mda_quat.trajectory.time_axis import check_dt
-from mda_quat.trajectory.tracking import BYTES_PER_POSE, Tracker
+from mda_quat.trajectory.tracking import BYTES_PER_POSE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,24 +47,31 @@ class OrientationFit(Analysis):
     body : AtomGroup or list of AtomGroup
         The atoms to fit, at least three. They should move as one rigid piece.
     reference : Universe, AtomGroup, array_like, list or "average", optional
-        By default the body itself at `ref_frame`. In a Universe the same atoms are found by
-        residue number and name. An AtomGroup or an ``(n_atoms, 3)`` array in Å is paired in
-        order; one of the size of a single body is the template of all. A list has one of these
-        for each body. ``"average"`` is the iterated average of the frames that are analysed.
+        By default the body itself at `ref_frame`. A Universe is any structure of the molecule:
+        `mda_quat.match` finds the atoms in it, and those that it lacks are left out. An AtomGroup
+        or an ``(n_atoms, 3)`` array in Å is paired in order; one of the size of a single body is
+        the template of all. A list has one of these for each body. ``"average"`` is the iterated
+        average of the frames that are analysed.
     ref_frame : int, optional
         The frame of the reference, in whichever trajectory that comes from.
     anchor : AtomGroup, optional
         A moving frame. Results are those seen after superposing it on its own reference.
     anchor_reference : optional
-        Like `reference`. By default `reference` if that is a Universe, else `ref_frame`.
+        Like `reference`. By default the structure that `reference` is or belongs to; else, or if
+        that lacks the anchor, the anchor itself at `ref_frame`.
     weights : "mass" or array_like, shape (n_atoms,), optional
         Equal by default. ``"mass"`` applies to the anchor too; an array does not.
     compound : {"residues", "segments", "molecules", "fragments"}, optional
         Split `body` into many bodies.
     symmetry : "auto" or array_like, shape (m, 4), optional
-        The proper rotations that map the body onto itself, in the reference's axes.
+        The proper rotations that map the body onto itself, in the reference's axes. With
+        ``"auto"``, like atoms may also trade places within the body, as in a ring on a ligand.
+    anchor_symmetry : "auto", optional
+        Take poses modulo the anchor's symmetry too, so that a ligand in either site of a
+        homodimer is in one pose. Each is moved to the copy nearest to its reference.
     unwrap : bool, optional
-        Make bodies, anchors and references whole across periodic boundaries.
+        Make bodies, anchors and references whole across periodic boundaries. A deposited
+        structure is left as it is.
     gap_threshold : float, optional
         A frame whose gap is below this is ambiguous.
     n_threads : int, optional
@@ -85,6 +92,9 @@ class OrientationFit(Analysis):
         The rotation from the reference in degrees, modulo the symmetry.
     results.rmsd : ndarray, shape (n_frames,)
         What the fit leaves, in Å.
+    results.anchored_rmsd : ndarray, shape (n_frames,)
+        The RMSD from the reference with only the anchor superposed, modulo the symmetry, in Å:
+        what docking calls a ligand's RMSD. Without an anchor nothing is superposed.
     results.eigenvalues : ndarray, shape (n_frames, 4)
         Those of Karney's matrix B, ascending, in Å².
     results.gap : ndarray, shape (n_frames,)
@@ -143,6 +153,7 @@ class OrientationFit(Analysis):
         weights: Literal["mass"] | ArrayLike | None = None,
         compound: str | None = None,
         symmetry: Literal["auto"] | ArrayLike | None = None,
+        anchor_symmetry: Literal["auto"] | None = None,
         unwrap: bool = True,
         gap_threshold: float = GAP_THRESHOLD,
         n_threads: int | None = None,
@@ -150,8 +161,6 @@ class OrientationFit(Analysis):
         verbose: bool = False,
     ) -> None:
         check_gap_threshold(gap_threshold)
-        if anchor is not None and anchor_reference is None and isinstance(reference, Universe):
-            anchor_reference = reference
         self._setup = FitSetup(
             body,
             reference,
@@ -161,6 +170,7 @@ class OrientationFit(Analysis):
             weights=weights,
             compound=compound,
             symmetry=symmetry,
+            anchor_symmetry=anchor_symmetry,
             unwrap=bool(unwrap),
         )
         universe = self._setup.bodies.atoms.universe
@@ -475,10 +485,11 @@ class OrientationFit(Analysis):
         copies = 1 if n_parts == 1 else 2  # the parts, and the whole that they are joined to
         n_bytes = copies * len(frames) * n_bodies * self._bytes_per_pose
         require_memory(n_bytes, f"{len(frames)} frames of {n_bodies} bodies")
-        weights, fast_read = self._weigh(frames), self._source.fast_read
-        whole, templates, bodies, caveats = self._setup.prepare(frames, weights, fast_read)
-        self._tracker = Tracker(whole, templates, bodies, self.parameters["gap_threshold"])
+        options = self._source.fast_read, self.parameters["gap_threshold"]
+        self._tracker, caveats = self._setup.prepare(frames, self._weigh(frames), *options)
+        whole = self._tracker.whole
         self.parameters["box_width"] = whole.width if np.isfinite(whole.width) else None
+        self.parameters |= {"crystal": whole.crystal, "rotors": self._tracker.n_rotors}
         return caveats
 
     def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
@@ -501,7 +512,11 @@ class OrientationFit(Analysis):
         return report.summary(type(self).__name__, self._poses(), self.parameters)
 
     def _make_table(self) -> Part:
-        return report.columns(self._poses())
+        poses = self._poses()
+        return report.columns(poses) | self._more_columns() | report.last_columns(poses)
+
+    def _more_columns(self) -> Part:
+        return {}
 
 
 def check_fit(fit: OrientationFit) -> OrientationFit:

@@ -4,7 +4,7 @@ from importlib import import_module
 from os import PathLike
 from typing import Any
 
-from mda_quat.io import saving
+from mda_quat.io import format1, saving
 
 
 def load(path: str | PathLike[str]) -> Any:
@@ -31,5 +31,10 @@ def load(path: str | PathLike[str]) -> Any:
     MemoryError
         If its arrays do not fit in memory.
     """
-    kind, *contents = saving.read(path)
-    return getattr(import_module("mda_quat"), kind)._restore(*contents)
+    return saving.read(path, _restore)
+
+
+def _restore(kind: str, *contents: Any) -> Any:
+    analysis = getattr(import_module("mda_quat"), kind)._restore(*contents)
+    format1.upgrade(analysis)
+    return analysis

@@ -148,8 +148,8 @@ def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
         "-r",
         "--reference",
         metavar="FILE",
-        help='a structure, matched by residue and atom name, or "average" (default: the '
-        "trajectory's first frame)",
+        help='any structure of the molecule, such as a PDB or mmCIF entry, or "average" (default: '
+        "the trajectory's first frame)",
     )
     add(
         "--template",
@@ -165,6 +165,11 @@ def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
         help="split the selection into many bodies",
     )
     add("--symmetry", choices=["auto"], help="count orientations as one if like atoms trade places")
+    add(
+        "--anchor-symmetry",
+        choices=["auto"],
+        help="count poses as one if they are alike in the copies of a symmetric anchor",
+    )
     if name == "states":
         add("--n-states", metavar="N", type=_count_or_auto, default="auto", help="default: auto")
         add("--translation", action="store_true", help="tell states apart by position too")

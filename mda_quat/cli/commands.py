@@ -53,7 +53,7 @@ def _make_analysis(options: Namespace) -> Any:
         what = "domains" if options.command == "domains" else "--compound"
         raise ValueError(f'{what} takes one --select, got {len(bodies)}. Join them with "or".')
     if options.command != "domains":
-        shared = ("ref_frame", "weights", "compound", "symmetry")
+        shared = ("ref_frame", "weights", "compound", "symmetry", "anchor_symmetry")
         arguments |= {name: getattr(options, name) for name in shared}
         arguments |= _references(options, universe, index)
         selections |= {"anchor": options.anchor, "template": options.template}
@@ -78,7 +78,7 @@ def _references(options: Namespace, universe: Any, index: IndexFile | None) -> d
         return {"reference": inputs.select(universe, options.template, index, "--template")}
     # The index file numbers the atoms of the topology, not those of this structure.
     template = inputs.select(source, options.template, None, f"In {file}, --template")
-    return {"reference": template, "anchor_reference": None if options.anchor is None else source}
+    return {"reference": template}
 
 
 def _how_to_run(options: Namespace) -> dict[str, Any]:

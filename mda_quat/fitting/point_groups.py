@@ -51,8 +51,13 @@ def atom_permutations(positions: Floats, kinds: Ints) -> Ints:
     return _group(x, candidates, limit)
 
 
-def unit_permutations(positions: Floats, starts: Ints, kinds: Ints) -> Ints:
-    """Return the group ``(m, n_atoms)`` that exchanges whole units, such as chains, of a kind."""
+def unit_permutations(
+    positions: Floats, starts: Ints, kinds: Ints, limit: float | None = None
+) -> Ints:
+    """Return the group ``(m, n_atoms)`` that exchanges whole units, such as chains, of a kind.
+
+    `limit` is the RMSD that an exchange may leave; by default `tolerance`.
+    """
     x = positions - positions.mean(axis=0)
     units = np.split(np.arange(len(x)), starts[1:-1])
     centers = np.array([x[unit].mean(axis=0) for unit in units])
@@ -65,7 +70,17 @@ def unit_permutations(positions: Floats, starts: Ints, kinds: Ints) -> Ints:
         distances = np.linalg.norm(moved[:, None] - centers, axis=-1)
         image = np.where(kinds[:, None] == kinds, distances, np.inf).argmin(axis=1)
         candidates.append(np.concatenate([units[k] for k in image]))
-    return _group(x, candidates, tolerance(x))
+    return _group(x, candidates, limit or tolerance(x))
+
+
+def subgroup(allowed: Ints) -> Ints:
+    """Return a group ``(m, n_atoms)`` that holds nothing but some of the `allowed` exchanges."""
+    known, identity = {order.tobytes() for order in allowed}, np.arange(allowed.shape[1])
+    generators: list[Ints] = []
+    for order in allowed:
+        if all(each.tobytes() in known for each in _closure(identity, [*generators, order])):
+            generators.append(order)
+    return _closure(identity, generators)
 
 
 def symmetrise(positions: Floats, permutations: Ints) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from mda_quat._arrays import Floats
 from mda_quat._caveats import Caveat, advise, for_shell
 from mda_quat.molecules.body_set import Anchor, BodySet
+from mda_quat.poses.anchored_rmsd import estimate_anchored_rmsd
 from mda_quat.poses.replicas import Pool, Replica
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.results import Finished
@@ -21,7 +22,7 @@ from mda_quat.trajectory.time_axis import TimeAxis
 FIT_STAGES = ("reading", "reference", "fit")  # their caveats hold for all that is made from a fit
 
 _PER_POSE = (
-    *("quaternions", "centers", "eigenvalues", "gap", "rmsd", "angles"),
+    *("quaternions", "centers", "eigenvalues", "gap", "rmsd", "angles", "anchored_rmsd"),
     *("flips", "ambiguous", "missing", "symmetry_jumps"),
 )
 # Results, and the fields of a BodySet: those that lose the axis of a lone body, and the others.
@@ -30,6 +31,7 @@ _PER_BODY |= {"symmetry_order": "symmetry_orders", "symmetry_name": "symmetry_na
 _AS_THEY_ARE = {"reference_positions": "positions", "body_sizes": "sizes", "body_names": "names"}
 _AS_THEY_ARE |= {"atom_weights": "weights"}
 _AS_THEY_ARE |= {f"atom_{key}": f"atom_{key}" for key in ("indices", "names", "resids", "resnames")}
+_OF_ANCHOR = ("positions", "weights", "symmetry", "pivot")  # the results _anchor_positions, ...
 # Release 0.1 saved no codes. These are the beginnings of its warnings whose kind matters.
 _OLD_CODES = {
     "Replica ": "pool.replica",
@@ -69,7 +71,8 @@ def put_series(analysis: Finished, arrays: Mapping[str, NDArray[Any]], bodies: B
     put(found, bodies, {name: arrays[name] for name in _PER_POSE}, each)
     found |= {name: getattr(bodies, field).copy() for name, field in _AS_THEY_ARE.items()}
     if anchor := bodies.anchor:
-        found |= {"_anchor_positions": anchor.positions, "_anchor_weights": anchor.weights}
+        found |= {f"_anchor_{name}": getattr(anchor, name) for name in _OF_ANCHOR}
+        found["_anchor_copies"] = arrays.get("anchor_copies")
     analysis.results.update(found)
     analysis.parameters["_fit_results"] = list(found)
 
@@ -83,7 +86,7 @@ def get_series(analysis: Finished) -> PoseSeries:
             parameters["anchor"],
             np.array(parameters["anchor_indices"]),
             (*origin, parameters["weights"] == "mass"),
-            *map(results.get, ("_anchor_positions", "_anchor_weights")),
+            *(results.get(f"_anchor_{name}") for name in _OF_ANCHOR),
         )
     shape = results["missing"].shape[1:]
     fields = {field: results[name] for name, field in _AS_THEY_ARE.items()}
@@ -96,6 +99,7 @@ def get_series(analysis: Finished) -> PoseSeries:
     clock = {**parameters["time"], "dt": parameters.get("dt")}
     return PoseSeries(
         **arrays,
+        anchor_copies=results.get("_anchor_copies"),
         bodies=bodies,
         time=TimeAxis(frames, analysis.times, **clock, quaternions=arrays["quaternions"]),
         weights=np.broadcast_to(1 / len(frames), len(frames)) if weights is None else weights,
@@ -103,6 +107,17 @@ def get_series(analysis: Finished) -> PoseSeries:
         box_width=parameters["box_width"],
         source=analysis._source,
     )
+
+
+def upgrade(analysis: Finished) -> None:
+    """Add to a loaded analysis what its release did not yet save."""
+    results, parameters = analysis.results, analysis.parameters
+    if "_fit_results" in parameters and "anchored_rmsd" not in results:
+        results["anchored_rmsd"] = results["rmsd"]  # so that there is a series
+        poses = get_series(analysis)
+        results["anchored_rmsd"] = per_frame(estimate_anchored_rmsd(poses), poses.bodies)
+        parameters["_fit_results"].append("anchored_rmsd")
+        parameters["anchored_rmsd"] = "estimated"
 
 
 def get_fit(analysis: Finished) -> dict[str, Any]:
@@ -121,7 +136,7 @@ def get_pool(analysis: Finished) -> tuple[Pool, Floats]:
     """Undo `put_pool`."""
     poses, results = get_series(analysis), analysis.results
     first, *others = (Replica(**replica) for replica in results["_replicas"])
-    replicas = [first._replace(quaternions=poses.quaternions), *others]
+    replicas = [first._replace(quaternions=poses.followed), *others]
     return Pool(poses, replicas, results["dt"]), results["_intercept"]
 
 

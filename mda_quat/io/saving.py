@@ -5,7 +5,7 @@ import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -60,8 +60,8 @@ class _UnreadableError(Exception):
     """A file that may be sound, but is not for this release to read."""
 
 
-def read(path: str | PathLike[str]) -> tuple[Any, ...]:
-    """Return the name of the class in a file, and its results, frames, times and parameters."""
+def read(path: str | PathLike[str], restore: Callable[..., Any]) -> Any:
+    """Return ``restore(class_name, results, frames, times, parameters)`` for a file."""
     path = as_path(path)
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
@@ -70,7 +70,7 @@ def read(path: str | PathLike[str]) -> tuple[Any, ...]:
         try:
             archive = Archive(file)
             header = _read_header(archive, path)
-            contents = _read_contents(archive, header)
+            return restore(header["class"], *_read_contents(archive, header))
         except _UnreadableError as error:
             raise ValueError(*error.args) from None
         except MemoryError as error:
@@ -79,7 +79,6 @@ def read(path: str | PathLike[str]) -> tuple[Any, ...]:
             raise ValueError(
                 f"{path} is damaged: {_describe(error)}. Copy it again, or repeat the analysis."
             ) from error
-    return header["class"], *contents
 
 
 def save(analysis: Finished, path: str | PathLike[str]) -> None:

@@ -19,6 +19,8 @@ class Anchor:
     origin: tuple[str, int, bool]  #: the reference in words, its frame, and whether by mass
     positions: Floats | None  #: the reference (n_atoms, 3), in Å; release 0.1 did not save it
     weights: Floats | None
+    symmetry: Floats | None  #: (m, 4), if poses are taken modulo it
+    pivot: Floats | None  #: (3,): the point of the reference that the symmetry turns about
 
     def differs(self, other: "Anchor") -> str | None:
         """Return in what the two differ, if they do not give the same moving frame."""

@@ -8,7 +8,7 @@ import numpy as np
 from MDAnalysis.core.groups import AtomGroup, ResidueGroup, SegmentGroup, UpdatingAtomGroup
 from numpy.typing import NDArray
 
-from mda_quat._arrays import Floats, Ints, as_array, check_choice
+from mda_quat._arrays import Bools, Floats, Ints, as_array, check_choice
 from mda_quat._caveats import advise
 from mda_quat.molecules.topology import attribute, bond_pairs, components, describe_atoms
 
@@ -24,6 +24,11 @@ class BodyAtoms:
     starts: Ints
     many: bool  # whether results have an axis for the bodies
 
+    @classmethod
+    def of(cls, atoms: AtomGroup) -> "BodyAtoms":
+        """Return one body."""
+        return cls(atoms, np.array([0, len(atoms)]), many=False)
+
     def __len__(self) -> int:
         return len(self.starts) - 1
 
@@ -38,6 +43,11 @@ class BodyAtoms:
     def part(self, body: int) -> slice:
         """Return the rows of one body."""
         return slice(self.starts[body], self.starts[body + 1])
+
+    def keep(self, flags: Bools) -> "BodyAtoms":
+        """Return the bodies with some of their atoms, less those that are left empty."""
+        ends = np.append(0, np.cumsum(flags))[self.starts]
+        return BodyAtoms(self.atoms[flags], np.unique(ends), self.many)
 
     def repeats(self, count: int, name: str) -> int:
         """Return how often `count` items must be repeated to give one for each atom."""
@@ -110,7 +120,7 @@ def make_bodies(body: Any, compound: str | None = None, name: str = "body") -> B
     if not listed:
         atoms = check_group(body, name)
         if compound is None:
-            return BodyAtoms(atoms, np.array([0, len(atoms)]), many=False)
+            return BodyAtoms.of(atoms)
         return _split(atoms, compound)
     if compound is not None:
         raise ValueError("compound= splits one AtomGroup, got a list. Give one or the other.")

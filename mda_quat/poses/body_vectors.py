@@ -1,14 +1,15 @@
 """The ways to name a direction that is fixed in a body, and its place in the reference."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from MDAnalysis import AtomGroup
 
-from mda_quat._arrays import Floats, as_array, as_unit, check_choice, norm
+from mda_quat._arrays import Floats, Ints, as_array, as_unit, check_choice, norm
 from mda_quat._caveats import Caveat, warn, which
 from mda_quat.molecules.body_set import BodySet
-from mda_quat.poses.coordinates import read_whole
+from mda_quat.poses.coordinates import read_bodies, read_whole
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, rotate
 from mda_quat.stats.time_series import thin
@@ -31,7 +32,7 @@ def reference_vectors(poses: PoseSeries, vector: Any) -> Floats:
     elif _is_names(vector):
         if len(vector) != 2:
             raise ValueError(f"vector must name two atoms, as in ('N', 'H'), got {vector!r}.")
-        vectors = _named_place(bodies, vector[1]) - _named_place(bodies, vector[0])
+        vectors = _between_rows(poses, *(_named_rows(bodies, names) for names in vector))
     else:
         vectors = as_array(vector, "vector", (..., 3), finite=True)
         if vectors.shape not in {(3,), (n_bodies, 3)}:
@@ -83,8 +84,8 @@ def _first_clear_sign(values: Floats) -> Floats:
     return np.where(values[:, [np.argmax(sizes >= _CLEAR * sizes.max())]] < 0, -1.0, 1.0)
 
 
-def _named_place(bodies: BodySet, names: Any) -> Floats:
-    """Return the midpoint ``(n_bodies, 3)`` of the atoms named in ``"HW1 HW2"``."""
+def _named_rows(bodies: BodySet, names: Any) -> Ints:
+    """Return the rows ``(n_names, n_bodies)`` of the atoms named in ``"HW1 HW2"``."""
     if not isinstance(names, str) or not names.split():
         raise TypeError(f"Both ends of vector must be atom names, got {names!r}.")
     places = []
@@ -98,8 +99,8 @@ def _named_place(bodies: BodySet, names: Any) -> Floats:
                 f"{bodies.names[body]} has {counts[body]}. Check the name, or give the "
                 "vector as an AtomGroup of two atoms."
             )
-        places.append(bodies.positions[found])
-    return np.mean(places, axis=0)
+        places.append(np.flatnonzero(found))
+    return np.array(places)
 
 
 def _between_atoms(poses: PoseSeries, atoms: AtomGroup) -> Floats:
@@ -111,29 +112,63 @@ def _between_atoms(poses: PoseSeries, atoms: AtomGroup) -> Floats:
         )
     if poses.source.universe not in (None, atoms.universe):
         raise ValueError("The atoms of vector must come from the Universe that was fitted.")
-    vectors = np.empty((n_bodies, 3))
-    for body, (start, size) in enumerate(zip(bodies.starts, bodies.sizes, strict=True)):
-        pair = slice(2 * body, 2 * body + 2)
-        found = atoms.indices[pair, None] == bodies.atom_indices[start : start + size]
+    rows = np.full((2, 1, n_bodies), -1)
+    for body, pair in enumerate(atoms.indices.reshape(-1, 2)):
+        own = bodies.rows(body)
+        found = pair[:, None] == bodies.atom_indices[own]
         if found.any(axis=1).all():
-            tail, head = bodies.positions[start + found.argmax(axis=1)]
-            vectors[body] = head - tail
-        else:
-            vectors[body] = _mean_direction(poses, atoms[pair], body)
+            rows[:, 0, body] = own.start + found.argmax(axis=1)
+    vectors = _between_rows(poses, *rows)
+    for body in np.flatnonzero(rows[0, 0] < 0).tolist():
+        vectors[body] = _mean_direction(poses, atoms[2 * body : 2 * body + 2], body)
     return vectors
+
+
+def _between_rows(poses: PoseSeries, tails: Ints, heads: Ints) -> Floats:
+    """Return the vectors between midpoints ``(n, n_bodies)`` of fitted atoms, and judge them."""
+    bodies = poses.bodies
+    vectors = bodies.positions[heads].mean(axis=0) - bodies.positions[tails].mean(axis=0)
+    rows, shares = _sample(poses.weights * ~poses.missing.all(axis=1))
+    lengths = np.where(norm(vectors) > 0, norm(vectors), np.inf)
+    stray = np.sqrt(shares @ np.nan_to_num(poses.rmsd[rows]) ** 2) / lengths
+    # The most that they can stray, were all of the RMSD at their ends.
+    ends = sum(1 / np.maximum(bodies.weights[each].min(axis=0), 1e-12) for each in (tails, heads))
+    if not (1 - stray**2 * ends / 2 < _FIXED).any():
+        return vectors
+    cosines = 1 - 2 / 3 * stray**2  # if it is spread evenly: all that a loaded fit can go by
+    if poses.source.universe is not None:
+        with suppress(OSError, IndexError, ValueError):  # the trajectory has since been replaced
+            positions, q = read_bodies(poses, poses.time.frames[rows])
+            seen = positions[:, heads].mean(axis=1) - positions[:, tails].mean(axis=1)
+            each = np.sum(seen * rotate(q, vectors), axis=-1) / (norm(seen) + 1e-12) / lengths
+            cosines = shares @ np.where(np.isfinite(each) & np.isfinite(lengths), each, 1)
+    if (loose := cosines < _FIXED).any():
+        worst = cosines.argmin()
+        text = (
+            f"The real vector between these atoms of {bodies.names[worst]} strays by about "
+            f"{np.degrees(np.arccos(max(cosines[worst], 0))):.0f}° from the one that the fit "
+            "carries along, because the body is not rigid."
+        )
+        remedy = "Fit a few atoms around the vector instead."
+        warn(Caveat("vector.strays", text, remedy, bodies=which(loose)))
+    return vectors
+
+
+def _sample(weights: Floats) -> tuple[Ints, Floats]:
+    """Return a few rows that stand for all, and their weights."""
+    rows, shares = thin(weights, len(weights))
+    if np.ptp(shares):
+        picks, shares = thin(shares, 2 * _SAMPLED_FRAMES)
+        return rows[picks], shares
+    rows = rows[:: max(len(rows) // _SAMPLED_FRAMES, 1)]
+    return rows, np.full(len(rows), 1 / len(rows))
 
 
 def _mean_direction(poses: PoseSeries, pair: AtomGroup, body: int) -> Floats:
     """Return where atoms that are not in the reference point, on average, in the body's axes."""
     poses.source.require("find atoms that were not fitted")
-    rows, shares = thin(poses.weights * ~poses.missing[:, body], len(poses))
-    if np.ptp(shares):
-        picks, shares = thin(shares, 2 * _SAMPLED_FRAMES)
-        rows = rows[picks]
-    else:
-        rows = rows[:: max(len(rows) // _SAMPLED_FRAMES, 1)]
-        shares = np.full(len(rows), 1 / len(rows))
-    seen = np.diff(read_whole(poses, pair, poses.time.frames[rows]), axis=1)[:, 0]
+    rows, shares = _sample(poses.weights * ~poses.missing[:, body])
+    seen = np.diff(read_whole(poses, pair, poses.time.frames[rows], body), axis=1)[:, 0]
     mean = shares @ rotate(
         conjugate(poses.quaternions[rows, body]), as_unit(seen, "vector", ("n", 3))
     )

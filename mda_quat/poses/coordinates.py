@@ -5,15 +5,33 @@ from MDAnalysis import AtomGroup
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat.fitting.superpose import best_fit
+from mda_quat.fitting.templates import Templates
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, rotate
 from mda_quat.trajectory.periodic.whole import WholeAtoms
+from mda_quat.trajectory.readers import open_reader
 from mda_quat.trajectory.references import read_structure
 
 
-def read_whole(poses: PoseSeries, atoms: AtomGroup, frames: Ints) -> Floats:
-    """Return ``(n_frames, n_atoms, 3)``, with the anchor superposed on its reference."""
-    return np.array([_read_frame(poses, atoms, int(frame)) for frame in frames])
+def read_whole(poses: PoseSeries, atoms: AtomGroup, frames: Ints, body: int = 0) -> Floats:
+    """Return ``(n_frames, n_atoms, 3)``, with the anchor superposed on its reference.
+
+    A symmetric anchor is turned as it is for this `body`.
+    """
+    return np.array([_read_frame(poses, atoms, int(frame), body) for frame in frames])
+
+
+def read_bodies(poses: PoseSeries, frames: Ints) -> tuple[Floats, Floats]:
+    """Return the fitted atoms, whole and in the laboratory, and each body's quaternion there."""
+    bodies, universe = poses.bodies, poses.source.require("read coordinates")
+    starts, fast = np.append(bodies.starts, len(bodies.positions)), poses.source.fast_read
+    atoms = universe.atoms[bodies.atom_indices]
+    whole = WholeAtoms(
+        atoms, poses.unwrapped, starts=starts, template=bodies.positions, fast_read=fast
+    )
+    with open_reader(universe.trajectory, whole.indices, fast) as reader:
+        positions = whole.positions(reader.read(frames))
+    return positions, Templates(bodies.positions, starts, bodies.weights).fit(positions).quaternions
 
 
 def anchor_atoms(poses: PoseSeries) -> AtomGroup:
@@ -44,11 +62,11 @@ def representatives(
             groups = [group.residues.atoms for group in groups]
     else:
         groups = [check_atoms(poses, atoms)] * len(frames)
-    pairs = zip(groups, frames.tolist(), strict=True)
+    pairs = zip(groups, frames.tolist(), bodies.tolist(), strict=True)
     return groups[0], np.array([_read_frame(poses, *pair) for pair in pairs])
 
 
-def _read_frame(poses: PoseSeries, atoms: AtomGroup, frame: int) -> Floats:
+def _read_frame(poses: PoseSeries, atoms: AtomGroup, frame: int, body: int) -> Floats:
     anchor, both = poses.bodies.anchor, atoms + anchor_atoms(poses)
     if anchor is None:
         whole = WholeAtoms(atoms, poses.unwrapped, frame=frame)
@@ -62,4 +80,8 @@ def _read_frame(poses: PoseSeries, atoms: AtomGroup, frame: int) -> Floats:
     positions, moved = np.split(read_structure(whole, starts, anchored=True), [len(atoms)])
     fit = best_fit(moved, anchor.positions, anchor.weights)
     center = np.average(anchor.positions, axis=0, weights=anchor.weights)
-    return rotate(conjugate(fit.quaternions), positions - fit.centers) + center
+    positions = rotate(conjugate(fit.quaternions), positions - fit.centers) + center
+    if poses.anchor_copies is None or anchor.symmetry is None or anchor.pivot is None:
+        return positions
+    copy = poses.anchor_copies[np.argmax(poses.time.frames == frame), body]
+    return rotate(anchor.symmetry[copy], positions - anchor.pivot) + anchor.pivot

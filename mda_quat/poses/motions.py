@@ -66,7 +66,7 @@ def order_parameters(poses: PoseSeries, vector: Any, director: ArrayLike) -> Ord
 def angular_velocity(poses: PoseSeries, axes: str) -> Floats:
     """Return the angular velocity in degrees/ps."""
     check_choice(axes, "axes", ("lab", "body"))
-    q, time = poses.quaternions, poses.time
+    q, time = poses.followed, poses.time
     warn(*check_clock(time.clock, time.dt))
     rows, times, linked, _ = time.succession
     before, after = conjugate(q[rows[:-1]]), q[rows[1:]]
@@ -86,10 +86,10 @@ def relative_orientation(poses: PoseSeries, to: PoseSeries | int | str) -> Float
     """Return the orientations as seen from one of the bodies, or from those of another series."""
     if isinstance(to, PoseSeries):
         _check_comparable(poses, to)
-        base = to.quaternions
+        base = to.followed
     else:
-        base = poses.quaternions[:, [poses.bodies.find(to, "to")]]
-    return continuous(multiply(conjugate(base), poses.quaternions))
+        base = poses.followed[:, [poses.bodies.find(to, "to")]]
+    return continuous(multiply(conjugate(base), poses.followed))
 
 
 def _check_comparable(poses: PoseSeries, to: PoseSeries) -> None:

@@ -106,7 +106,7 @@ def make_pool(members: Sequence[PoseSeries | Pool], dt: float | None) -> tuple[P
         axes, unlike = _common_axes(poses.bodies, series[0].bodies)
         caveats += unlike
         rows, slots = map(np.concatenate, zip(*stretches, strict=True))
-        replicas.append(Replica(poses.quaternions, axes, rows, slots))
+        replicas.append(Replica(poses.followed, axes, rows, slots))
         if isinstance(member, Pool):
             replicas += [r._replace(axes=multiply(r.axes, axes[0])) for r in member.replicas[1:]]
     if np.ptp(steps) > _SAME_STEP * min(steps):

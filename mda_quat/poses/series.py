@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mda_quat._arrays import Bools, Floats, ReadOnly
+from mda_quat._arrays import Bools, Floats, Ints, ReadOnly
 from mda_quat.molecules.body_set import BodySet
+from mda_quat.rotation.algebra import conjugate, multiply
 from mda_quat.trajectory.source import Source
 from mda_quat.trajectory.time_axis import TimeAxis
 
@@ -23,10 +24,12 @@ class PoseSeries(ReadOnly):
     gap: Floats
     rmsd: Floats
     angles: Floats
+    anchored_rmsd: Floats
     flips: Bools
     ambiguous: Bools
     missing: Bools
     symmetry_jumps: Bools
+    anchor_copies: Ints | None  #: which rotation of a symmetric anchor each pose was folded by
     bodies: BodySet
     time: TimeAxis
     weights: Floats  #: (n_frames,), sum 1: what each frame counts for in all that is not kinetic
@@ -36,6 +39,14 @@ class PoseSeries(ReadOnly):
 
     def __len__(self) -> int:
         return len(self.missing)
+
+    @property
+    def followed(self) -> Floats:
+        """The quaternions against the anchor's labelled atoms, in which motion is continuous."""
+        group = self.bodies.anchor.symmetry if self.bodies.anchor else None
+        if group is None or self.anchor_copies is None:
+            return self.quaternions
+        return multiply(conjugate(group)[self.anchor_copies], self.quaternions)
 
     def chunks(self, copies: int = 1) -> Iterator[slice]:
         """Yield slices of the frames, small enough for so many copies of each pose."""

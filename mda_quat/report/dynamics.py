@@ -121,6 +121,7 @@ def summary(results: DynamicsResults, pool: Pool, of_fit: Summary) -> Summary:
     tau = f"{rounded(results.tau_c, 4)} ± {rounded(results.tau_c_error, 2)} ps"
     facts = [
         ("body", name),
+        *(fact for fact in of_fit.facts if fact[0] in ("chains", "molecules", "left out")),
         ("data", pooled),
         ("tau_c", tau),
         ("anisotropy", _measured(results.anisotropy, results.anisotropy_error)),

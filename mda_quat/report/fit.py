@@ -10,7 +10,17 @@ from mda_quat._arrays import Bools, Ints
 from mda_quat._caveats import Caveat, advise, which
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.summary import MOST_LISTED, Summary, count, span
+from mda_quat.rotation.symmetry import group_name
 
+# A body is not rigid if its usual RMSD exceeds all of: a share of its radius of gyration; a share
+# of that about its long axis, which fixes its spin; and a length in Å. A lipid has 0.4 and 0.9,
+# open adenylate kinase against closed 0.36 and 0.54, and one amino acid mostly under 1 Å.
+_OF_RADIUS, _OF_WIDTH, _THERMAL = 0.25, 0.65, 1.0
+_SAMPLED_FRAMES = 200
+
+_FIT_A_PART = advise(
+    'Fit a rigid part instead; [mda_quat.RigidDomains|"mda-quat domains"] finds them.'
+)
 PARTS_IN_CONTACT = advise(
     "Select parts that stay in contact, or pass [unwrap=False|--no-unwrap] if the trajectory is "
     "whole."
@@ -45,11 +55,10 @@ def caveats(poses: PoseSeries, unsure: Bools, anchor_flips: int, jumps: Ints) ->
             f"The fit has {' and '.join(found)}. The atoms are too flexible, or too nearly in a "
             "line, to have one best orientation."
         )
-        remedy = advise(
-            'Fit a rigid part instead; [mda_quat.RigidDomains|"mda-quat domains"] finds them.'
-        )
         touched = which(poses.flips | (poses.ambiguous & ~poses.missing))
-        yield Caveat("fit.flips", text, remedy, bodies=touched)
+        yield Caveat("fit.flips", text, _FIT_A_PART, bodies=touched)
+    else:  # that says as much
+        yield from _judge_rigidity(poses)
     if poses.missing.any():
         text = f"Coordinates are missing or NaN in {tally(poses.missing, 'frame')}."
         remedy = advise(
@@ -71,9 +80,10 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
     flips, ambiguous, rmsd = poses.flips.sum(), _count_ambiguous(poses), poses.mean(poses.rmsd)
     mean, largest, sentence = _turning(poses, "A body", slice(None))
     what = f"{len(bodies)} bodies" if bodies.shape else bodies.names[0]
-    facts = [
+    facts: list[Any] = [
         ("body", f"{what}, {bodies.sizes.sum()} atoms"),
         ("reference", parameters["reference"]),
+        *map(tuple, parameters.get("pairing", ())),
         ("anchor", parameters["anchor"] or "none (laboratory frame)"),
         span(poses.time.times),
         ("angle", f"mean {mean:.1f}°, largest {largest:.1f}°"),
@@ -81,6 +91,15 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
         ("flips", f"{flips}"),
         ("ambiguous", f"{ambiguous}"),
     ]
+    if bodies.anchor:
+        moved = f"mean {poses.mean(poses.anchored_rmsd):.2f} Å, with only the anchor superposed"
+        if parameters.get("anchored_rmsd") == "estimated":
+            moved = "estimated from the saved poses, and NaN where they do not tell"
+        facts.insert(-2, ("anchored RMSD", moved))
+        if bodies.anchor.symmetry is not None:
+            facts.append(("anchor symmetry", group_name(bodies.anchor.symmetry)))
+    if parameters.get("crystal"):
+        facts.append(("box", "taken for a crystal's cell: no atom was moved"))
     if len(bodies) <= MOST_LISTED:
         each = (_turning(poses, name, slice(b, b + 1))[2] for b, name in enumerate(bodies.names))
         sentence = " ".join(each)
@@ -97,6 +116,8 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
     if parameters["symmetry"] is not None:
         groups, jumps = ", ".join(np.unique(bodies.symmetry_names)), poses.symmetry_jumps.sum()
         facts.append(("symmetry", f"{groups}, with {count(jumps, 'jump')}"))
+        if rotors := parameters.get("rotors"):
+            facts.append(("like atoms", f"paired anew in each frame, in {count(rotors, 'group')}"))
         found = f"The symmetry is {groups}. Like atoms trade places {count(jumps, 'time')}; these "
         symmetric = bodies.symmetry_orders.max() > 1
         paragraphs.append(f"{found}are real rotations." if symmetric else "No symmetry was found.")
@@ -120,6 +141,11 @@ def columns(poses: PoseSeries) -> dict[str, NDArray[Any]]:
     return table | {"ambiguous": poses.ambiguous, "missing": poses.missing}
 
 
+def last_columns(poses: PoseSeries) -> dict[str, NDArray[Any]]:
+    """Return the columns that come after an analysis' own, so that those keep their places."""
+    return {"anchored_rmsd_angstrom": poses.anchored_rmsd}
+
+
 def subject(poses: PoseSeries) -> str:
     """Return the name of the body, or how many there are."""
     names = poses.bodies.names
@@ -129,6 +155,29 @@ def subject(poses: PoseSeries) -> str:
 def seen_from(poses: PoseSeries) -> str:
     """Return the frame in which the poses are, in words."""
     return "against the anchor" if poses.bodies.anchor else "in the laboratory frame"
+
+
+def _judge_rigidity(poses: PoseSeries) -> Iterator[Caveat]:
+    rows = np.arange(0, len(poses), -(-len(poses) // _SAMPLED_FRAMES))
+    shares = poses.weights[rows]
+    squares, present = np.nan_to_num(poses.rmsd[rows]) ** 2, ~poses.missing[rows]
+    rmsd, names = (
+        np.sqrt(shares @ squares / np.maximum(shares @ present, 1e-300)),
+        poses.bodies.names,
+    )
+    if rmsd.max() <= _THERMAL:
+        return
+    variances = np.maximum(np.linalg.eigvalsh(poses.bodies.spreads), 0)
+    width, radius = np.sqrt(np.cumsum(variances, axis=1)[:, 1:].T)
+    excess = rmsd / np.maximum(np.maximum(_OF_RADIUS * radius, _OF_WIDTH * width), _THERMAL)
+    if (floppy := excess > 1).any():
+        worst, others = excess.argmax(), int(floppy.sum()) - 1
+        text = (
+            f"{names[worst]} is not rigid: the fit leaves an RMSD of {rmsd[worst]:.1f} Å, against "
+            f"a radius of {radius[worst]:.1f} Å. Its orientation is that of no part of it, and "
+            "depends on the reference." + f" The same holds for {others} more." * bool(others)
+        )
+        yield Caveat("fit.not_rigid", text, _FIT_A_PART, bodies=which(floppy))
 
 
 def _count_ambiguous(poses: PoseSeries) -> int:

@@ -50,6 +50,7 @@ class FitResults(AnalysisResults):
     centers: Floats
     angles: Floats
     rmsd: Floats
+    anchored_rmsd: Floats
     eigenvalues: Floats
     gap: Floats
     flips: Bools

@@ -87,7 +87,11 @@ def caveats(results: DistributionResults, poses: PoseSeries, wraps: bool) -> Ite
 
 def summary(results: DistributionResults, poses: PoseSeries, of_fit: Summary) -> Summary:
     """Return the account of the fit, followed by that of the distribution."""
-    facts = [fact for fact in of_fit.facts if fact[0] not in ("angle", "RMSD", "ambiguous")]
+    facts = [
+        fact
+        for fact in of_fit.facts
+        if fact[0] not in ("angle", "RMSD", "anchored RMSD", "ambiguous")
+    ]
     if poses.bodies.shape:
         spread = f"{np.nanmin(results.spread):.3g}° to {np.nanmax(results.spread):.3g}°"
         undefined = np.count_nonzero(results.mean_ambiguous)

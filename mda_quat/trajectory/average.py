@@ -1,16 +1,14 @@
 """The iterated average structure of each body."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mda_quat._arrays import Floats, Ints
+from mda_quat._arrays import Floats
 from mda_quat._caveats import Caveat
 from mda_quat.fitting.templates import Templates
 from mda_quat.rotation.algebra import conjugate, rotate
 from mda_quat.trajectory.blocks import blocks
-from mda_quat.trajectory.periodic.whole import WholeAtoms
 
 _CONVERGED = 1e-6  # of the radius of gyration
 _MAX_PASSES = 100  # a rigid body needs about five
@@ -18,20 +16,19 @@ _CACHE_BYTES = 100e6
 
 
 def average_structure(
-    reader: Any, frames: Ints, whole: WholeAtoms, start: Templates, weights: Floats | None
+    read_rows: Callable[[slice], Floats], weights: Floats, start: Templates
 ) -> tuple[Floats, list[Caveat]]:
     """Superpose the frames on a structure and average them, until the structure stays the same.
 
-    Returns the positions ``(n_atoms, 3)``, each body superposed on `start`. `weights` are those of
-    the frames.
+    Returns the positions ``(n_atoms, 3)``, each body superposed on `start`. `weights` has one for
+    each frame, and `read_rows` gives the whole bodies in some of them.
     """
-    weights = np.ones(len(frames)) if weights is None else weights
 
     def read() -> Iterator[tuple[Floats, Floats]]:
-        for block in blocks(slice(0, len(frames)), len(start.body)):
-            yield whole.positions(reader.read(frames[block])), weights[block, None]
+        for block in blocks(slice(0, len(weights)), len(start.body)):
+            yield read_rows(block), weights[block, None]
 
-    cache = list(read()) if 24 * len(frames) * len(start.body) < _CACHE_BYTES else None
+    cache = list(read()) if 24 * len(weights) * len(start.body) < _CACHE_BYTES else None
     current, caveats = start, []
     for _ in range(_MAX_PASSES):
         total, count = np.zeros_like(start.centered), np.zeros(len(start.body))

@@ -1,12 +1,14 @@
 """Bodies, anchor, references and symmetry, checked and put together for a run."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from MDAnalysis import AtomGroup
 
-from mda_quat._arrays import Floats, Ints
+from mda_quat._arrays import Floats, Ints, check_choice
 from mda_quat._caveats import Caveat, advise, which
+from mda_quat.fitting.relabel import Relabeller
 from mda_quat.fitting.templates import Templates
 from mda_quat.molecules.body_set import Anchor, BodySet
 from mda_quat.molecules.selections import (
@@ -16,14 +18,16 @@ from mda_quat.molecules.selections import (
     make_bodies,
     make_weights,
 )
-from mda_quat.molecules.symmetry import find_symmetry
+from mda_quat.molecules.symmetry.search import Symmetry, find_symmetry
 from mda_quat.molecules.topology import attribute
 from mda_quat.rotation.algebra import angle
 from mda_quat.rotation.symmetry import as_group, group_name
 from mda_quat.trajectory.average import average_structure
-from mda_quat.trajectory.periodic.whole import WholeAtoms, read_all_atoms
+from mda_quat.trajectory.periodic.whole import read_all_atoms
 from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.reference_atoms import Paired, ReferenceAtoms
 from mda_quat.trajectory.references import Reference, read_references
+from mda_quat.trajectory.tracking import Tracker
 
 
 class FitSetup:
@@ -44,27 +48,39 @@ class FitSetup:
         weights: Any,
         compound: str | None,
         symmetry: Any,
+        anchor_symmetry: str | None,
         unwrap: bool,
     ) -> None:
-        self.bodies = bodies = make_bodies(body, compound)
         self._ref_frame, self._unwrap, self._compound = ref_frame, unwrap, compound
         self._weighting = weights if weights is None or isinstance(weights, str) else "given"
-        self._weights = make_weights(bodies, weights)
-        self._references = [Reference(bodies, reference, ref_frame, "reference")]
-        self._atoms, self._starts = bodies.atoms, bodies.starts
-        self._anchor = None
+        check_choice(anchor_symmetry, "anchor_symmetry", (None, "auto"))
+        self._anchor_symmetry = anchor_symmetry
+        own, base = Paired(make_bodies(body, compound), reference, "reference"), None
+        weights = make_weights(own.bodies, weights)
         if anchor is not None:
-            check_same_universe(bodies.atoms, check_group(anchor, "anchor"), "anchor")
-            self._anchor = make_bodies(anchor)
-            by_mass = "mass" if self._weighting == "mass" else None
-            self._weights = np.append(self._weights, make_weights(self._anchor, by_mass))
-            self._references.append(
-                Reference(self._anchor, anchor_reference, ref_frame, "anchor_reference")
+            check_same_universe(own.bodies.atoms, check_group(anchor, "anchor"), "anchor")
+            base = Paired(make_bodies(anchor), anchor_reference, "anchor's reference")
+        elif anchor_reference is not None or anchor_symmetry:
+            raise ValueError(
+                advise(
+                    "[anchor_reference= and anchor_symmetry= need|--anchor-symmetry needs] an "
+                    "anchor, but it was given without an anchor. Give [anchor=|--anchor] too."
+                )
             )
-            self._atoms = bodies.atoms + anchor
+        self._pairing = ReferenceAtoms(own, base, ref_frame, unwrap, split=compound is not None)
+        self.bodies = bodies = own.bodies
+        self._weights = make_weights(bodies, weights[own.kept])
+        self._references = [Reference(bodies, own.reference, ref_frame, "reference")]
+        self._atoms, self._starts, self._anchor = bodies.atoms, bodies.starts, None
+        if base:
+            self._anchor = base.bodies
+            by_mass = "mass" if self._weighting == "mass" else None
+            self._weights = np.append(self._weights, make_weights(base.bodies, by_mass))
+            self._references.append(
+                Reference(base.bodies, base.reference, ref_frame, "anchor_reference")
+            )
+            self._atoms = bodies.atoms + base.bodies.atoms
             self._starts = np.append(bodies.starts, len(self._atoms))
-        elif anchor_reference is not None:
-            raise ValueError("anchor_reference was given without an anchor. Give anchor= too.")
         if isinstance(symmetry, str) and symmetry != "auto":
             raise ValueError(
                 f"symmetry must be None, 'auto' or quaternions of shape (m, 4), got {symmetry!r}. "
@@ -74,13 +90,14 @@ class FitSetup:
         self._group = as_group(symmetry if self._symmetry == "given" else None)
 
     def prepare(
-        self, frames: Ints, frame_weights: Floats | None, fast_read: bool
-    ) -> tuple[WholeAtoms, Templates, BodySet, list[Caveat]]:
-        """Return the plan for making whole, the references (anchor last), and the bodies."""
+        self, frames: Ints, frame_weights: Floats | None, fast_read: bool, gap_threshold: float
+    ) -> tuple[Tracker, list[Caveat]]:
+        """Read the references, and return what measures the poses."""
         bodies, n_atoms = self.bodies, len(self.bodies.atoms)
         positions, whole, caveats = read_references(
             self._references, self._atoms, self._starts, self._ref_frame, self._unwrap, fast_read
         )
+        caveats = [*self._pairing.caveats, *caveats]
         if whole.doubtful.any():
             name = np.append(bodies.names(), "the anchor")[whole.doubtful.argmax()]
             text = (
@@ -94,20 +111,35 @@ class FitSetup:
             touched = which(whole.doubtful[: len(bodies)] | whole.doubtful[len(bodies) :].any())
             caveats.append(Caveat("fit.ambiguous_contacts", text, remedy, bodies=touched))
         templates = Templates(positions, self._starts, self._weights)
+        frame = None
+        if "auto" in (self._symmetry, self._anchor_symmetry):
+            xyz, boxes, _ = read_all_atoms(self._atoms, None, fast_read)
+            frame = xyz[0], boxes[0] * (not whole.crystal)
+        symmetry = self._find_symmetry(templates, frame)
         averaged = np.full(len(positions), self._references[-1].average)
         averaged[:n_atoms] = self._references[0].average
         if averaged.any():
+            relabel = Relabeller(templates, symmetry.rotors)
             with open_reader(self._atoms.universe.trajectory, whole.indices, fast_read) as reader:
-                mean, found = average_structure(reader, frames, whole, templates, frame_weights)
+                mean, found = average_structure(
+                    lambda rows: relabel.apply(whole.positions(reader.read(frames[rows]))),
+                    np.ones(len(frames)) if frame_weights is None else frame_weights,
+                    templates,
+                )
             caveats += found
-            positions[averaged] = mean[averaged]
-            templates = Templates(positions, self._starts, self._weights)
-
-        groups = np.tile(self._group, (len(bodies), 1, 1))
-        if self._symmetry == "auto":
-            xyz, boxes, _ = read_all_atoms(bodies.atoms, None, fast_read)
-            groups = find_symmetry(bodies, positions, self._weights, (xyz[0], boxes[0]))
-        elif len(self._group) > 1 and not self._references[0].shared:
+            templates = Templates(
+                np.where(averaged[:, None], mean, positions), self._starts, self._weights
+            )
+            symmetry = self._find_symmetry(templates, frame)
+        caveats += symmetry.caveats
+        of_anchor = None
+        if self._anchor and frame and self._anchor_symmetry:
+            rest = slice(n_atoms, None)
+            of_anchor = find_symmetry(
+                self._anchor, templates.positions[rest], self._weights[rest], frame
+            )
+            caveats += [replace(caveat, bodies=()) for caveat in of_anchor.caveats]
+        if len(self._group) > 1 and not self._references[0].shared:
             text = (
                 "One symmetry group was given for bodies that each have their own reference, and "
                 "so their own axes."
@@ -117,7 +149,13 @@ class FitSetup:
                 "[symmetry='auto'|--symmetry auto]."
             )
             caveats.append(Caveat("fit.symmetry_axes", text, remedy, ("angles", "symmetry_jumps")))
-        return whole, templates, self._body_set(templates, groups), caveats
+        body_set = self._body_set(templates, symmetry.groups, of_anchor)
+        return Tracker(whole, templates, body_set, symmetry, gap_threshold), caveats
+
+    def _find_symmetry(self, templates: Templates, frame: Any) -> Symmetry:
+        if self._symmetry == "auto":
+            return find_symmetry(self.bodies, templates.positions, self._weights, frame)
+        return Symmetry.given(self._group, self.bodies.sizes, templates.centers)
 
     def describe(self) -> dict[str, Any]:
         """Return the arguments as plain JSON values."""
@@ -132,10 +170,14 @@ class FitSetup:
             "weights": self._weighting,
             "compound": self._compound,
             "symmetry": self._symmetry,
+            "anchor_symmetry": self._anchor_symmetry,
             "unwrap": self._unwrap,
+            "pairing": [list(fact) for fact in self._pairing.facts],
         }
 
-    def _body_set(self, templates: Templates, groups: Floats) -> BodySet:
+    def _body_set(
+        self, templates: Templates, groups: Floats, of_anchor: Symmetry | None
+    ) -> BodySet:
         bodies, atoms = self.bodies, self.bodies.atoms
         own, rest = slice(len(atoms)), slice(len(atoms), None)
         angles = angle(groups).round(3)
@@ -148,6 +190,7 @@ class FitSetup:
             (self._references[1].description, self._ref_frame, self._weighting == "mass"),
             templates.positions[rest],
             templates.weights[rest],
+            *((of_anchor.groups[0], of_anchor.pivots[0]) if of_anchor else (None, None)),
         )
         return BodySet(
             names=bodies.names(),

@@ -1,6 +1,7 @@
 """The forms that a reference can take, and their coordinates."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,19 @@ from MDAnalysis import AtomGroup, Universe
 from mda_quat._arrays import Floats, Ints, as_array
 from mda_quat._caveats import Caveat, advise
 from mda_quat.fitting.templates import Templates
-from mda_quat.molecules.pairing import check_order, find_atoms
 from mda_quat.molecules.selections import BodyAtoms, check_group
+from mda_quat.molecules.topology import describe_atoms
 from mda_quat.rotation.symmetry import IDENTITY
 from mda_quat.trajectory.frames import check_ref_frame
 from mda_quat.trajectory.periodic.imaging import place_beside_anchor
 from mda_quat.trajectory.periodic.whole import WholeAtoms
+
+
+@dataclass(frozen=True)
+class Partners:
+    """Atoms that have been matched with those of the bodies, whatever their names."""
+
+    atoms: AtomGroup
 
 
 class Reference:
@@ -46,7 +54,7 @@ class Reference:
                 f"{name} must be None, 'average', a Universe, an AtomGroup, an array or a list, "
                 f"got {reference!r}. For a file, pass MDAnalysis.Universe(filename)."
             )
-        elif isinstance(reference, Universe | AtomGroup):
+        elif isinstance(reference, Partners | AtomGroup):
             self._take_atoms(reference)
         elif _is_one_per_body(reference):
             self._take_list(reference)
@@ -73,16 +81,15 @@ class Reference:
             source, unsure = _read(source, starts, self._frame, unwrap, False)
         return np.tile(source, (self._repeats, 1)), unsure
 
-    def _take_atoms(self, reference: Universe | AtomGroup) -> None:
+    def _take_atoms(self, reference: Partners | AtomGroup) -> None:
         atoms, name = self._bodies.atoms, self._name
-        if isinstance(reference, Universe):
-            check_group(reference.atoms, name)
-            reference, self.caveats = find_atoms(atoms, reference, name)
+        if isinstance(reference, Partners):
+            reference = reference.atoms
         else:
             self._repeats = self._bodies.repeats(len(reference), name)
             if not (self._bodies.many and self._repeats == 1 and not reference.isunique):
                 check_group(reference, name)  # but bodies of a list may share atoms
-            self.caveats = check_order(atoms, reference, name)
+            self.caveats = _check_order(atoms, reference, name)
         self._source = reference
         trajectory = reference.universe.trajectory
         self.description = Path(str(trajectory.filename or "another Universe")).name
@@ -102,8 +109,7 @@ class Reference:
                     f"{self._name}[{index}] must be None, a Universe, an AtomGroup or an array, "
                     f"got {reference!r}. 'average' applies to all bodies at once."
                 )
-            atoms = self._bodies[index]
-            body = BodyAtoms(atoms, np.array([0, len(atoms)]), many=False)
+            body = BodyAtoms.of(self._bodies[index])
             self._source.append(Reference(body, reference, self._frame, f"{self._name}[{index}]"))
             self.caveats += self._source[-1].caveats
         self.description = "one for each body"
@@ -162,6 +168,25 @@ def read_references(
     return given, whole, caveats
 
 
+def _check_order(atoms: AtomGroup, partners: AtomGroup, name: str) -> list[Caveat]:
+    """Return a caveat if `partners`, repeated as needed, have other names than `atoms`."""
+    if not (hasattr(atoms, "names") and hasattr(partners, "names")):
+        return []
+    differ = np.flatnonzero(atoms.names.reshape(-1, len(partners)) != partners.names)
+    if not differ.size:
+        return []
+    text = (
+        f"The {name} is paired with the atoms in order, and {differ.size} of {len(atoms)} "
+        f"names disagree: {describe_atoms(atoms[differ], 4)} against "
+        f"{describe_atoms(partners[differ % len(partners)], 4)}."
+    )
+    remedy = advise(
+        "Check the order[ (select_atoms sorts), or pass the Universe to have them matched"
+        "|: an index group can set it]."
+    )
+    return [Caveat("reference.names", text, remedy)]
+
+
 def _stack(references: list[Reference], unwrap: bool) -> tuple[Floats, bool]:
     positions, unsure = zip(*(reference.read(unwrap) for reference in references), strict=True)
     return np.vstack(positions), any(unsure)
@@ -207,4 +232,8 @@ def _is_one_per_body(reference: Any) -> bool:
     if not isinstance(reference, Sequence) or not len(reference):
         return False
     first = reference[0]
-    return first is None or isinstance(first, Universe | AtomGroup | str) or np.ndim(first) == 2
+    return (
+        first is None
+        or isinstance(first, Universe | Partners | AtomGroup | str)
+        or np.ndim(first) == 2
+    )

@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 from mda_quat._arrays import Floats, Ints
 from mda_quat._compute import map_threads
 from mda_quat.fitting.continuity import align_signs, find_symmetry_jumps
+from mda_quat.fitting.displacement import Displacements, add_shifts
+from mda_quat.fitting.relabel import Relabeller
 from mda_quat.fitting.templates import Fits, FlipFinder, Templates
 from mda_quat.molecules.body_set import BodySet
+from mda_quat.molecules.symmetry.search import Symmetry
 from mda_quat.rotation.algebra import angle, conjugate, multiply
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.symmetry import fold
@@ -28,6 +31,7 @@ _FLOATS = {
     "gap": (),
     "rmsd": (),
     "angles": (),
+    "anchored_rmsd": (),
 }
 _FLAGS = ("flips", "ambiguous", "missing", "unsure")
 BYTES_PER_POSE = 8 * sum(int(np.prod(shape)) for shape in _FLOATS.values()) + len(_FLAGS)
@@ -40,10 +44,19 @@ class Tracker:
     """
 
     def __init__(
-        self, whole: WholeAtoms, templates: Templates, bodies: BodySet, gap_threshold: float
+        self,
+        whole: WholeAtoms,
+        templates: Templates,
+        bodies: BodySet,
+        symmetry: Symmetry,
+        gap_threshold: float,
     ) -> None:
         self.whole, self.templates, self.bodies = whole, templates, bodies
-        self._threshold = gap_threshold
+        self.n_rotors, self._threshold = len(symmetry.rotors), gap_threshold
+        self._relabel = Relabeller(templates, symmetry.rotors).apply
+        self._displacements = Displacements(templates, symmetry.groups, symmetry.copies)
+        group = bodies.anchor.symmetry if bodies.anchor else None
+        self._copies = np.empty((0, 3, 3)) if group is None else to_matrix(group[1:])
         self._safe_rmsd = templates.safe_rmsd()
         self._n_bodies = len(bodies)
         self._anchored = len(templates.pivots) > len(bodies)
@@ -60,6 +73,8 @@ class Tracker:
         out["times"] = np.empty(shape[0])
         if self._anchored:
             out["anchor_flips"] = np.empty(shape[0], dtype=bool)
+        if len(self._copies):
+            out["other_copies"] = np.empty((*shape, len(self._copies)))
         if self._free.any():
             out["anchor"] = np.empty((shape[0], 4))
             out["boxes"] = np.empty((shape[0], 6), dtype=np.float32)
@@ -88,13 +103,44 @@ class Tracker:
             jumps = place_beside_anchor(poses["centers"], *anchor, self.templates, self._free)
         if self._anchored:
             poses["centers"] += self.templates.centers[-1]
+        if len(self._copies):
+            poses["anchor_copies"] = np.empty(poses["missing"].shape, dtype=np.uint8)
+        for rows in blocks(slice(0, len(poses["missing"])), self._n_bodies):
+            squares = poses["anchored_rmsd"][rows]
+            add_shifts(squares, poses["centers"][rows], self.bodies.centers)
+            if len(self._copies):
+                self._fold_anchor({name: values[rows] for name, values in poses.items()})
+            np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
+        if len(self._copies):
+            align_signs(poses["quaternions"])
         return jumps
+
+    def _fold_anchor(self, poses: Arrays) -> None:
+        """See each pose from the copy of the anchor in which it is nearest to its reference."""
+        anchor, centers = self.bodies.anchor, poses["centers"].copy()
+        assert anchor is not None
+        assert anchor.symmetry is not None
+        poses["anchor_copies"][:] = 0
+        for copy, matrix in enumerate(self._copies):
+            moved = (centers - anchor.pivot) @ matrix.T + anchor.pivot
+            squares = poses["other_copies"][..., copy].copy()
+            add_shifts(squares, moved, self.bodies.centers)
+            nearer = squares < poses["anchored_rmsd"]
+            poses["anchored_rmsd"][nearer], poses["centers"][nearer] = (
+                squares[nearer],
+                moved[nearer],
+            )
+            poses["anchor_copies"][nearer] = copy + 1
+        poses["quaternions"][:] = multiply(
+            anchor.symmetry[poses["anchor_copies"]], poses["quaternions"]
+        )
+        poses["angles"][:] = np.degrees(self._angles(poses["quaternions"]))
 
     def _primed_finder(self, reader: Any, earlier: Ints) -> FlipFinder:
         """Return a finder that has seen each body's last valid frame among the `earlier` ones."""
         finder = FlipFinder(self.templates, self._safe_rmsd)
         for index in range(len(earlier) - 1, -1, -1):
-            positions = self.whole.positions(reader.read(earlier[index : index + 1]))
+            positions = self._relabel(self.whole.positions(reader.read(earlier[index : index + 1])))
             if finder.look_back(positions, self._poses(positions)):
                 break
         return finder
@@ -111,15 +157,25 @@ class Tracker:
         block = reader.read(frames)
         positions, unsure = self.whole.mend(block)
         results = Fits(*(out[name] for name in Fits._fields))
-        poses = self._poses(positions, None if self._anchored else results)
+        poses = self._poses(self._relabel(positions), None if self._anchored else results)
         flips, ambiguous = finder.find(positions, poses), ~(poses.gap >= self._threshold)
+        axes = (
+            to_matrix(poses.quaternions[:, -1])
+            if self._anchored
+            else np.tile(np.eye(3), (len(frames), 1, 1))
+        )
+        self._displacements.measure(positions, poses.centers, axes, out["anchored_rmsd"])
+        for copy, matrix in enumerate(self._copies):
+            squares = np.empty(out["missing"].shape)
+            self._displacements.measure(positions, poses.centers, axes @ matrix.T, squares)
+            out["other_copies"][..., copy] = squares
         if self._anchored:
             anchor = poses.quaternions[:, -1]
             out["anchor_flips"][:] = flips[:, -1]
             if "anchor" in out:
                 out["anchor"][:], out["boxes"][:] = anchor, block.boxes
             results.quaternions[:] = multiply(conjugate(anchor)[:, None], poses.quaternions[:, :-1])
-            results.centers[:] = (poses.centers[:, :-1] - poses.centers[:, -1:]) @ to_matrix(anchor)
+            results.centers[:] = (poses.centers[:, :-1] - poses.centers[:, -1:]) @ axes
             results.eigenvalues[:], results.gap[:] = poses.eigenvalues[:, :-1], poses.gap[:, :-1]
             flips, ambiguous, unsure = (a[:, :-1] | a[:, -1:] for a in (flips, ambiguous, unsure))
         missing = np.isnan(results.gap, out=out["missing"])

@@ -161,5 +161,5 @@ def test_missing_masses_and_bonds(waters):
 def test_results_too_large_for_memory_are_refused(waters, monkeypatch):
     assert _memory.available_memory() > 1e6
     monkeypatch.setattr(_memory, "available_memory", lambda: 1000)
-    with pytest.raises(MemoryError, match=r"6 frames of 5 bodies.*step=7"):
+    with pytest.raises(MemoryError, match=r"6 frames of 5 bodies.*step=8"):
         mq.OrientationFit(waters[0].atoms, compound="residues").run()

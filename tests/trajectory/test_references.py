@@ -1,3 +1,5 @@
+import re
+
 import MDAnalysis as mda
 import numpy as np
 import pytest
@@ -40,20 +42,50 @@ def test_a_broken_array_is_noticed():
         mq.OrientationFit(atoms, atoms.positions).run()
 
 
-def test_atoms_without_a_partner_are_named(adk):
+def test_atoms_without_a_partner_are_left_out_and_named(adk, rng):
     crystal = mda.Merge(adk.select_atoms("not resid 130 and not (resid 140 and name CA)"))
-    with pytest.raises(ValueError, match=r"2 of 38 atoms.*GLY130:CA, .*140:CA"):
-        mq.OrientationFit(adk.select_atoms(LID), crystal)
+    lid, weights = adk.select_atoms(LID), rng.random(38)
+    fit = mq.OrientationFit(lid, crystal, weights=weights).run()
+    assert re.search(r"left out +GLY130:CA, .*140:CA", fit.summary())
+    kept = ~np.isin(lid.resids, [130, 140])
+    by_hand = mq.OrientationFit(lid[kept], weights=weights[kept]).run()
+    assert fit.to_dataframe().equals(by_hand.to_dataframe())
 
 
-def test_shifted_numbering_is_refused_and_a_mutation_noted(adk):
+def test_shifted_numbering_is_seen_through_and_a_mutation_noted(adk):
     crystal = mda.Merge(adk.atoms)
     crystal.residues[129].resname = "TRP"
-    with pytest.warns(mq.TrustWarning, match="GLY130:CA against TRP130:CA"):
-        mq.OrientationFit(adk.select_atoms(LID), crystal).run()
     crystal.residues.resids += 1
-    with pytest.raises(ValueError, match="numbering"):
-        mq.OrientationFit(adk.select_atoms(LID), crystal)
+    fit = mq.OrientationFit(adk.select_atoms(LID), crystal).run()
+    assert "GLY130 is TRP" in fit.summary()
+    assert (fit.results.body_sizes[0], fit.results.rmsd[0].round(5)) == (38, 0)
+
+
+def test_the_anchor_comes_from_the_structure_of_the_bodys_reference(adk):
+    crystal, core = mda.Universe(PDB_small), adk.select_atoms(CORE)
+    lid, theirs = adk.select_atoms(LID), crystal.select_atoms(LID)
+    expected = mq.OrientationFit(lid, crystal, anchor=core).run(stop=1).results.angles[0]
+    assert expected == pytest.approx(52.49, abs=0.01)
+    for body, reference in ((lid, theirs), ([lid], [theirs]), ([lid], [crystal])):
+        fit = mq.OrientationFit(body, reference, anchor=core).run(stop=1)
+        assert fit.results.angles.item() == pytest.approx(expected)
+    for anchor in (core, adk.select_atoms("name CA")):
+        with pytest.warns(mq.TrustWarning, match="arbitrary zero"):
+            lone = mq.OrientationFit(lid, mda.Merge(theirs).atoms, anchor=anchor).run()
+        as_array = mq.OrientationFit(lid, theirs.positions, anchor=anchor).run()
+        assert_allclose(lone.results.angles, as_array.results.angles)
+
+
+def test_bodies_that_the_reference_lacks(adk):
+    crystal = mda.Merge(adk.select_atoms("not resid 4"))
+    atoms = adk.select_atoms("resid 1-12 and backbone")
+    fit = mq.OrientationFit(atoms, crystal, compound="residues").run(stop=1)
+    assert len(fit.results.body_names) == 11
+    assert "ILE4" not in fit.results.body_names
+    with pytest.raises(ValueError, match="4 of 4 atoms of ILE4 have no partner"):
+        mq.OrientationFit(atoms.split("residue"), crystal)
+    with pytest.warns(mq.TrustWarning, match="4 of the 12 heavy atoms of the body"):
+        mq.OrientationFit(atoms[8:20], crystal).run(stop=1)
 
 
 @pytest.mark.parametrize("labelled", [True, False])

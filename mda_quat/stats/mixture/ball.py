@@ -8,7 +8,6 @@ from mda_quat._arrays import Floats
 
 #: A variance at which a Gaussian is flat in the ball, to round-off.
 FLAT = 1e16
-#: The variance of each coordinate in the uniformly filled ball.
 _WIDEST = 25.0  # of a fitted Gaussian: it falls by 2 % across the ball
 _NARROW = 0.02  # below this variance, less than 1e-9 leaks out
 

@@ -14,6 +14,7 @@ from mda_quat.molecules import topology
 from mda_quat.molecules.box import Cells, minimum_image
 from mda_quat.trajectory.frames import read_frame
 from mda_quat.trajectory.periodic.contacts import join_pieces
+from mda_quat.trajectory.periodic.crystals import is_crystal
 from mda_quat.trajectory.periodic.links import forest, molecule_pairs
 from mda_quat.trajectory.periodic.walk import REACH, Links, make_whole
 from mda_quat.trajectory.readers import Block
@@ -53,6 +54,8 @@ class WholeAtoms:
         Bodies whose pieces could be put together in more than one way.
     first : Block
         The frame that the plan was made from.
+    crystal : bool
+        Whether the cell was taken for a crystal's, and so left alone.
     width : float
         Of its cell, in Å; infinite if there is none.
     """
@@ -71,6 +74,9 @@ class WholeAtoms:
         chosen = atoms.indices.astype(np.intp)
         starts = np.array([0, len(chosen)]) if starts is None else starts
         snapshot = read_all_atoms(atoms, frame, fast_read)
+        self.crystal = unwrap and is_crystal(atoms, snapshot.positions[0], snapshot.boxes[0])
+        if self.crystal:
+            unwrap, snapshot.boxes[:] = False, 0
         self.unwrap, self._starts = unwrap, starts
         self.width = float(Cells.from_boxes(snapshot.boxes).width[0])
         self.doubtful = np.zeros(len(starts) - 1, dtype=bool)
