@@ -49,7 +49,11 @@ class Displacements:
 
     def measure(self, positions: Floats, centers: Floats, axes: Floats, out: Floats) -> None:
         """Write the mean squares ``(n_frames, n_bodies)``; `axes` has the anchor's as columns."""
-        _measure(positions, centers, axes, *self._table, _ORDERS, out)
+        weights, starts, _, targets, _ = self._table
+        if len(targets) == len(weights):  # no body has another labelling
+            _measure_plainly(positions, centers, axes, weights, starts, targets, out)
+        else:
+            _measure(positions, centers, axes, *self._table, _ORDERS, out)
 
 
 @kernel(_nrt=False)
@@ -59,6 +63,26 @@ def add_shifts(squares: Floats, centers: Floats, references: Floats) -> None:
         for b in range(centers.shape[1]):
             for axis in range(3):
                 squares[f, b] += (centers[f, b, axis] - references[b, axis]) ** 2
+
+
+@kernel(_nrt=False)
+def _measure_plainly(
+    positions: Floats,
+    centers: Floats,
+    axes: Floats,
+    weights: Floats,
+    starts: Ints,
+    targets: Floats,
+    out: Floats,
+) -> None:
+    for f in range(positions.shape[0]):
+        y, m = positions[f], axes[f]
+        turn = m[0, 0], m[0, 1], m[0, 2], m[1, 0], m[1, 1], m[1, 2], m[2, 0], m[2, 1], m[2, 2]
+        for b in range(len(starts) - 1):
+            center, total = (centers[f, b, 0], centers[f, b, 1], centers[f, b, 2]), 0.0
+            for i in range(starts[b], starts[b + 1]):
+                total += weights[np.uintp(i)] * _square(y, i, center, turn, targets, i)
+            out[f, b] = total
 
 
 @kernel(_nrt=False)

@@ -158,15 +158,11 @@ def seen_from(poses: PoseSeries) -> str:
 
 
 def _judge_rigidity(poses: PoseSeries) -> Iterator[Caveat]:
-    rows = np.arange(0, len(poses), -(-len(poses) // _SAMPLED_FRAMES))
-    shares = poses.weights[rows]
-    squares, present = np.nan_to_num(poses.rmsd[rows]) ** 2, ~poses.missing[rows]
-    rmsd, names = (
-        np.sqrt(shares @ squares / np.maximum(shares @ present, 1e-300)),
-        poses.bodies.names,
-    )
-    if rmsd.max() <= _THERMAL:
+    rows, names = slice(None, None, -(-len(poses) // _SAMPLED_FRAMES)), poses.bodies.names
+    if not np.fmax.reduce(poses.rmsd[rows], axis=None) > _THERMAL:
         return
+    shares, squares = poses.weights[rows].copy(), np.nan_to_num(poses.rmsd[rows]) ** 2
+    rmsd = np.sqrt(shares @ squares / np.maximum(shares @ ~poses.missing[rows], 1e-300))
     variances = np.maximum(np.linalg.eigvalsh(poses.bodies.spreads), 0)
     width, radius = np.sqrt(np.cumsum(variances, axis=1)[:, 1:].T)
     excess = rmsd / np.maximum(np.maximum(_OF_RADIUS * radius, _OF_WIDTH * width), _THERMAL)
