@@ -8,8 +8,13 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from numba import extending
 
 from mda_quat._arrays import as_integer
+from mda_quat._kernel_cache import enable_cache
+
+PLAIN_PYTHON = bool(numba.config.DISABLE_JIT)
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -19,18 +24,24 @@ R = TypeVar("R")
 def kernel(**options: Any) -> Callable[[F], F]:
     """Compile a function on first use, without the GIL, and cache it on disk if possible.
 
-    numba does not notice that a kernel's callee in *another* file has changed, so a kernel
-    calls only kernels of its own file.
+    The cache notices a change in the kernel's file and in those that this imports, and no other.
+    With ``NUMBA_DISABLE_JIT=1`` it runs as plain Python.
     """
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
 
     def compile_lazily(function: F) -> F:
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # neither the package nor the user's cache folder is writable
-            return numba.njit(**options)(function)
+        if PLAIN_PYTHON:
+            return np.errstate(all="ignore")(function) if np.__version__ >= "2" else function
+        dispatcher = numba.njit(**options)(function)
+        enable_cache(dispatcher, function)
+        return dispatcher
 
     return compile_lazily
+
+
+def intrinsic(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Declare an operation in LLVM's language, and the `plain` Python that does the same."""
+    return lambda definition: plain if PLAIN_PYTHON else extending.intrinsic(definition)
 
 
 def count_threads(n_threads: int | None = None) -> int:

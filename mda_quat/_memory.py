@@ -7,6 +7,12 @@ from pathlib import Path
 
 from mda_quat._caveats import advise
 
+_ROOT = Path("/")
+# The files of a control group, in versions 2 and 1. Beyond memory.high a job crawls.
+_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
+_USES = ("memory.current", "memory.usage_in_bytes")
+_CACHE = ("active_file", "inactive_file")
+
 
 def require_memory(n_bytes: float, what: str) -> None:
     """Raise MemoryError, with the remedy, if `n_bytes` are not to be had."""
@@ -28,17 +34,26 @@ def available_memory() -> float:
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for line in _lines(Path("/proc/meminfo")):
+    for line in _lines(_ROOT / "proc/meminfo"):
         if line.startswith("MemAvailable:"):
             limits.append(int(line.split()[1]) * 1024)
-    for line in _lines(Path("/proc/self/cgroup")):
+    for line in _lines(_ROOT / "proc/self/cgroup"):
         _, controllers, group = line.split(":", 2)
         if controllers in ("", "memory"):
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
             for folder in (Path(group), *Path(group).parents):
-                path = Path("/sys/fs/cgroup", controllers, *folder.parts[1:], name)
-                limits.extend(int(limit) for limit in _lines(path) if limit.isdecimal())
+                limits += _left_in(_ROOT.joinpath("sys/fs/cgroup", controllers, *folder.parts[1:]))
     return max(min(limits), 1)
+
+
+def _left_in(group: Path) -> list[int]:
+    """Return each limit of a control group, less what it uses and cannot give back."""
+    limits, used = (
+        [int(line) for name in names for line in _lines(group / name) if line.isdecimal()]
+        for names in (_LIMITS, _USES)
+    )
+    stat = dict(line.split()[:2] for line in _lines(group / "memory.stat")) if limits else {}
+    cache = sum(int(stat.get(f"total_{name}", stat.get(name, 0))) for name in _CACHE)
+    return [limit - max(sum(used) - cache, 0) for limit in limits]
 
 
 def _lines(path: Path) -> list[str]:

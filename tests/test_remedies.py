@@ -38,13 +38,17 @@ SHOWN_BY = {
     "trajectory.fit_setup": FITS,
     "trajectory.frames.check_ref_frame": FITS,
     "trajectory.reference": FITS,
-    "trajectory.restarts": ["dynamics"],
-    "trajectory.time_axis": ["dynamics"],
 }
 # These are reached from Python alone, so they may name an argument without `advise`.
 PYTHON_ONLY = (
     *("rotation", "grids", "fitting", "stats", "plot", "io.tables", "report.residues"),
-    *("analysis.backends", "analysis.base", "analysis.subclassing", "analysis.residue_frames"),
+    *(
+        "analysis.backends",
+        "analysis.base",
+        "analysis.shipping",
+        "analysis.subclassing",
+        "analysis.residue_frames",
+    ),
     *("analysis.fit", "molecules.backbone", "poses.morphs", "poses.motions", "poses.replicas"),
     *("molecules.selections.check_group", "molecules.selections.check_same_universe"),
     *("molecules.selections.make_bodies", "trajectory.fit_setup.FitSetup"),

@@ -1,7 +1,6 @@
 """Running the parts of an analysis: here, in other processes, or on a dask cluster."""
 
 import os
-import pickle
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
@@ -16,6 +15,7 @@ from MDAnalysis.analysis.backends import (
 
 from mda_quat._arrays import as_integer
 from mda_quat._compute import count_threads
+from mda_quat.analysis import shipping
 from mda_quat.analysis.processes import Processes
 from mda_quat.trajectory.readers.xdr import has_subset
 
@@ -144,6 +144,7 @@ def threads_per_worker(executor: BackendBase) -> int:
 def apply(
     executor: BackendBase,
     task: Callable[..., Any],
+    trajectory: Any,
     n_frames: int,
     n_parts: int,
     progress: Progress,
@@ -154,7 +155,7 @@ def apply(
     if isinstance(executor, BackendSerial):
         return [task(part, progress=progress) for part in parts]
     # Each part unpacks a copy of its own, so no two ever share a reader's cursor.
-    isolated = partial(_run_copy, _serialise(task))
+    isolated = partial(_run_copy, shipping.pack(task, trajectory))
     if isinstance(executor, DistributedBackend | Processes):
         return executor.apply(isolated, parts, lambda part: progress(part.stop - part.start))
     results = list(executor.apply(isolated, parts))
@@ -173,19 +174,5 @@ def source_files(universe: "Universe") -> dict[str, Any]:
     }
 
 
-def _serialise(task: Callable[..., Any]) -> bytes:
-    try:
-        from cloudpickle import dumps  # comes with dask, and takes functions from a notebook
-    except ImportError:
-        dumps = pickle.dumps
-    try:
-        return dumps(task)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise TypeError(
-            f"The Universe cannot be sent to other processes: {error}. Define transformations "
-            "at the top level of a module, or use backend='serial'."
-        ) from error
-
-
 def _run_copy(task: bytes, part: slice) -> Any:
-    return pickle.loads(task)(part, progress=lambda count: None)
+    return shipping.unpack(task)(part, progress=lambda count: None)

@@ -1,6 +1,8 @@
 """What all analyses share: running in parts, warnings, saving and showing themselves."""
 
+import copy
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -18,12 +20,14 @@ from mda_quat._compute import count_threads
 from mda_quat.analysis import backends, subclassing
 from mda_quat.analysis.backends import Progress
 from mda_quat.io import format1, saving, tables
+from mda_quat.molecules.selections import check_trajectory
 from mda_quat.report.citations import cite
 from mda_quat.report.results import AnalysisResults, require_finished, result_names
 from mda_quat.report.summary import Summary
-from mda_quat.trajectory.clock import read_clock
+from mda_quat.trajectory.clock import read_clock, retime
 from mda_quat.trajectory.frames import choose_frames
 from mda_quat.trajectory.source import Source
+from mda_quat.trajectory.time_axis import check_dt
 
 if TYPE_CHECKING:
     import pandas
@@ -51,19 +55,28 @@ class Analysis(AnalysisBase):
     _preset: dict[str, Any] | None = None  # what a subclass' constructor has put into the results
 
     results: AnalysisResults
+    start: int | None
+    stop: int | None
+    step: int | None
     frames: Ints
     times: Floats
     #: The arguments, selections and input files, as plain JSON values.
     parameters: dict[str, Any]
 
     def __init__(
-        self, universe: Universe, *, n_threads: int | None, fast_read: bool, verbose: bool
+        self,
+        universe: Universe,
+        *,
+        n_threads: int | None,
+        fast_read: bool,
+        verbose: bool,
+        dt: float | None,
     ) -> None:
         super().__init__(universe.trajectory, verbose=verbose)
         count_threads(n_threads)
         self._source = Source(universe, n_threads, fast_read)
         self.results = self._results_type()
-        self.parameters = {}
+        self.parameters = {"dt": check_dt(dt)}
 
     @classmethod
     def get_supported_backends(cls) -> tuple[str, ...]:
@@ -116,10 +129,14 @@ class Analysis(AnalysisBase):
         if self._preset is None:
             self._preset = {} if "warnings" in self.results else dict(self.results)
         self.results = self._results_type(self._preset)
+        check_trajectory(universe)
         executor = backends.choose_backend(backend, n_workers, trajectory)
         subclassing.check_backend(self, executor)
         chosen, caveats = choose_frames(trajectory, start, stop, step, frames)
-        self._define_run_frames(trajectory, start, stop, step, frames)
+        limits = start, stop, step
+        self.start, self.stop, self.step = (
+            trajectory.check_slice_indices(*limits) if frames is None else limits
+        )
         self.frames, self.n_frames = chosen, len(chosen)
         self.times = np.broadcast_to(0.0, len(chosen))  # as _prepare finds them in MDAnalysis
         verbose = bool(self._verbose if verbose is None else verbose)
@@ -128,16 +145,16 @@ class Analysis(AnalysisBase):
 
         def apply(task: Callable[..., Any]) -> list[Any]:
             with ProgressBar(verbose=verbose, **options) as bar:
-                return backends.apply(executor, task, len(chosen), n_parts, bar.update)
+                return backends.apply(executor, task, trajectory, len(chosen), n_parts, bar.update)
 
         def compute() -> list[Caveat]:
             caveats.extend(self._begin_run(chosen, n_parts))
             n_threads = self._source.n_threads or backends.threads_per_worker(executor)
-            parts = apply(partial(self._measure_part, chosen, n_threads=n_threads))
+            parts = apply(partial(self._for_workers()._measure_part, chosen, n_threads=n_threads))
             measured = self._join_parts(parts)
-            self.times, self.parameters["time"] = read_clock(
-                trajectory, chosen, measured.pop("times")
-            )
+            times, clock = read_clock(trajectory, chosen, measured.pop("times"))
+            self.times = retime(chosen, times, clock, self.parameters["dt"])
+            self.parameters["time"] = clock
             self.parameters["files"] = backends.source_files(universe)
             return [*caveats, *self._finish_run(measured)]
 
@@ -225,6 +242,13 @@ class Analysis(AnalysisBase):
             raise
         cite(self._methods)
         warn(*caveats)
+
+    def _for_workers(self) -> Self:
+        """Return a copy that has the trajectory, but no topology and no reference to open."""
+        light = copy.copy(self)
+        light._source, light.results = replace(self._source, universe=None), self._results_type()
+        light.__dict__.pop("_setup", None)
+        return light
 
     def _single_frame(self) -> None:
         """Do nothing: our own results come from blocks of frames."""

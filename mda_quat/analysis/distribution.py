@@ -159,13 +159,14 @@ class OrientationDistribution(OrientationFit):
         frame_weights: ArrayLike | None = None,
         chart: Literal["local", "mean"] = "local",
         random_state: int = 0,
+        dt: float | None = None,
     ) -> Self:
         """Analyse a fit that has been run or loaded, without reading the trajectory again.
 
         Parameters
         ----------
         fit : OrientationFit
-        translation, n_states, temperature, frame_weights, chart, random_state : optional
+        translation, n_states, temperature, frame_weights, chart, random_state, dt : optional
             As for the class.
 
         Returns
@@ -173,7 +174,7 @@ class OrientationDistribution(OrientationFit):
         OrientationDistribution
             With its results; they share the fit's arrays.
         """
-        self = cls._from_fit(fit)
+        self = cls._from_fit(fit, dt)
         self._set_options(translation, n_states, temperature, frame_weights, chart, random_state)
         caveats = []
         if isinstance(fit.results, DynamicsResults) and len(format1.get_pool(fit)[0].replicas) > 1:

@@ -49,6 +49,9 @@ class RigidDomains(Analysis):
         means residues if there are 20 or more, each with at most 60 atoms, and atoms otherwise.
     unwrap : bool, optional
         Make the selection whole across periodic boundaries.
+    dt : float, optional
+        The time in ps from one frame of the trajectory to the next, whatever the stride of the
+        run. By default the stored times are used.
     n_threads : int, optional
         Threads in each process. By default the CPUs at hand, capped by ``OMP_NUM_THREADS``.
     fast_read : bool, optional
@@ -112,6 +115,7 @@ class RigidDomains(Analysis):
         *,
         level: Literal["auto", "residues", "atoms"] = "auto",
         unwrap: bool = True,
+        dt: float | None = None,
         n_threads: int | None = None,
         fast_read: bool = True,
         verbose: bool = False,
@@ -134,8 +138,10 @@ class RigidDomains(Analysis):
                 f"A domain needs {SMALLEST_DOMAIN} {level}, so these {len(self._points)} can make "
                 f"at most {most}; got {n_domains!r} as their number. " + remedy
             )
-        super().__init__(atoms.universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose)
-        self.parameters = {"n_domains": wanted or "auto", "level": level, "unwrap": bool(unwrap)}
+        super().__init__(
+            atoms.universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose, dt=dt
+        )
+        self.parameters |= {"n_domains": wanted or "auto", "level": level, "unwrap": bool(unwrap)}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the domains and their fluctuations along the sequence.

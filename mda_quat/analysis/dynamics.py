@@ -107,10 +107,8 @@ class RotationalDynamics(OrientationFit):
         dt: float | None = None,
         **fit_options: Any,
     ) -> None:
-        dt = check_dt(dt)
-        super().__init__(body, reference, **fit_options)
+        super().__init__(body, reference, dt=dt, **fit_options)
         check_like_bodies(self._setup.bodies.sizes)
-        self.parameters["dt"] = dt
 
     @classmethod
     def from_fit(
@@ -136,8 +134,7 @@ class RotationalDynamics(OrientationFit):
             raise ValueError("fit must be an OrientationFit or a list of them, got an empty list.")
         if len({id(each) for each in fits}) < len(fits):
             raise ValueError("Each replica must be listed once: a repeat would shrink the errors.")
-        self, dt = cls._from_fit(fits[0]), check_dt(dt)
-        self.parameters["dt"] = dt or self.parameters.get("dt")
+        self, dt = cls._from_fit(fits[0], dt), check_dt(dt)
         members: list[PoseSeries | Pool] = []
         caveats = []
         for index, each in enumerate(fits):

@@ -30,6 +30,7 @@ from mda_quat.rotation import to_axis_angle, to_euler
 from mda_quat.rotation.interpolation import Kind
 from mda_quat.rotation.screws import Screw, to_screw
 from mda_quat.rotation.tilt_spin import TiltSpin
+from mda_quat.trajectory.clock import retime
 from mda_quat.trajectory.fit_setup import FitSetup
 from mda_quat.trajectory.readers import open_reader
 from mda_quat.trajectory.time_axis import check_dt
@@ -74,6 +75,9 @@ class OrientationFit(Analysis):
         structure is left as it is.
     gap_threshold : float, optional
         A frame whose gap is below this is ambiguous.
+    dt : float, optional
+        The time in ps from one frame of the trajectory to the next, whatever the stride of the
+        run. By default the stored times are used.
     n_threads : int, optional
         Threads in each process. By default the CPUs at hand, capped by ``OMP_NUM_THREADS``.
     fast_read : bool, optional
@@ -156,6 +160,7 @@ class OrientationFit(Analysis):
         anchor_symmetry: Literal["auto"] | None = None,
         unwrap: bool = True,
         gap_threshold: float = GAP_THRESHOLD,
+        dt: float | None = None,
         n_threads: int | None = None,
         fast_read: bool = True,
         verbose: bool = False,
@@ -174,8 +179,8 @@ class OrientationFit(Analysis):
             unwrap=bool(unwrap),
         )
         universe = self._setup.bodies.atoms.universe
-        super().__init__(universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose)
-        self.parameters = {**self._setup.describe(), "gap_threshold": float(gap_threshold)}
+        super().__init__(universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose, dt=dt)
+        self.parameters |= {**self._setup.describe(), "gap_threshold": float(gap_threshold)}
 
     def axis_angle(self) -> tuple[Floats, Floats]:
         """Return the axis and the angle of each frame's rotation, modulo the symmetry.
@@ -449,11 +454,13 @@ class OrientationFit(Analysis):
         return format1.get_series(self)
 
     @classmethod
-    def _from_fit(cls, fit: "OrientationFit") -> Self:
+    def _from_fit(cls, fit: "OrientationFit", dt: float | None) -> Self:
         """Return an object of this class that has the frames and the trajectory of a fit."""
         check_fit(fit)
         parameters = {k: v for k, v in fit.parameters.items() if k not in fit._own_parameters}
-        self = cls._restore({}, fit.frames, fit.times, copy.deepcopy(parameters))
+        parameters["dt"] = check_dt(dt) or parameters.get("dt")
+        times = retime(fit.frames, fit.times, parameters["time"], parameters["dt"])
+        self = cls._restore({}, fit.frames, times, copy.deepcopy(parameters))
         if fit._source.universe is not None:
             self._source, self._setup, self._verbose = fit._source, fit._setup, fit._verbose
         return self

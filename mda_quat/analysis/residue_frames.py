@@ -44,7 +44,7 @@ class ResidueFrames(Analysis):
         after, so ``("-CA", "CA", "+CA")`` serves a C-alpha trace.
     unwrap : bool, optional
         Measure across periodic boundaries by the nearest image.
-    n_threads, fast_read, verbose : optional
+    dt, n_threads, fast_read, verbose : optional
         As in `OrientationFit`.
 
     Attributes
@@ -97,6 +97,7 @@ class ResidueFrames(Analysis):
         names: Sequence[str] = ("N", "CA", "C"),
         *,
         unwrap: bool = True,
+        dt: float | None = None,
         n_threads: int | None = None,
         fast_read: bool = True,
         verbose: bool = False,
@@ -107,10 +108,12 @@ class ResidueFrames(Analysis):
             raise ValueError(
                 "atoms have no names. Load a topology, or use mq.rotation.from_points on arrays."
             )
-        super().__init__(atoms.universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose)
+        super().__init__(
+            atoms.universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose, dt=dt
+        )
         self._chain = Backbone(atoms, names)
         left_out = atoms.n_residues - len(self._chain.residues)
-        self.parameters = {"names": names, "unwrap": bool(unwrap), "residues_left_out": left_out}
+        self.parameters |= {"names": names, "unwrap": bool(unwrap), "residues_left_out": left_out}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the quaternion protein map.
@@ -142,7 +145,7 @@ class ResidueFrames(Analysis):
 
         def work(rows: slice) -> None:
             block = reader.read(frames[rows])
-            boxes = block.boxes * self.parameters["unwrap"]
+            boxes = block.cells * self.parameters["unwrap"]
             q, out["centers"][rows], linked = chain.measure(block.positions, boxes)
             steps = shortest(multiply(conjugate(q), np.roll(q, -1, axis=1)))
             steps[~linked] = np.nan

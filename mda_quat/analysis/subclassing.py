@@ -45,7 +45,9 @@ def prepare(analysis: Any) -> None:
 def visit_frames(analysis: Any, progress: Progress) -> None:
     """Call ``_single_frame`` with the trajectory at each frame, and leave it where it was."""
     with keep_place(analysis._trajectory):
-        for index, step in enumerate(analysis._sliced_trajectory):
+        # Not by iterating, at the end of which MDAnalysis opens the file again, by its name.
+        for index, frame in enumerate(analysis.frames.tolist()):
+            step = analysis._trajectory[frame]
             analysis._frame_index, analysis._ts = index, step
             if "warnings" not in analysis.results:  # a worker, which has no times of ours
                 analysis.times[index] = step.time

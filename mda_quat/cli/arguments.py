@@ -174,13 +174,6 @@ def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
         add("--n-states", metavar="N", type=_count_or_auto, default="auto", help="default: auto")
         add("--translation", action="store_true", help="tell states apart by position too")
         add("--temperature", metavar="K", type=_positive, help="report free energies at it")
-    if name == "dynamics":
-        add(
-            "--dt",
-            metavar="PS",
-            type=_positive,
-            help="time between the trajectory's frames (default: as stored)",
-        )
 
 
 def _add_run(command: argparse.ArgumentParser) -> None:
@@ -188,6 +181,7 @@ def _add_run(command: argparse.ArgumentParser) -> None:
     add("--start", metavar="N", type=int, help="the first frame, counted from 0")
     add("--stop", metavar="N", type=int, help="the frame to stop before")
     add("--step", metavar="N", type=_count, help="take every Nth frame")
+    add("--dt", metavar="PS", type=_positive, help="time between frames (default: as stored)")
     add("--no-unwrap", action="store_true", help="do not make molecules whole across the box")
     add("-j", "--workers", metavar="N", type=_count, help="processes (default: one, with threads)")
 

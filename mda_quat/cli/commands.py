@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,14 +11,14 @@ from typing import Any
 import mda_quat as mq
 from mda_quat.cli import console, inputs, outputs
 from mda_quat.cli.report import write_report
-from mda_quat.io.format1 import get_caveats
+from mda_quat.io.format1 import get_caveats, put_caveats
 from mda_quat.io.index_file import IndexFile, read_index, write_index
 from mda_quat.report.summary import printable
 
 _CLASSES = {
     "fit": ("OrientationFit", ()),
     "states": ("OrientationDistribution", ("n_states", "translation", "temperature")),
-    "dynamics": ("RotationalDynamics", ("dt",)),
+    "dynamics": ("RotationalDynamics", ()),
     "domains": ("RigidDomains", ("n_domains", "level")),
 }
 
@@ -32,7 +33,15 @@ def run(options: Namespace) -> None:
     fresh = options.output is None and not overwrite
     with outputs.output_folder(options.output or f"mda-quat-{name}", fresh=fresh) as folder:
         outputs.check_targets([folder / f"{name}{end}" for end in suffixes], files, overwrite)
-        analysis = _make_analysis(options).run(**_how_to_run(options))
+        index = None if options.index is None else read_index(options.index)
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            analysis = _make_analysis(options, index, Path(scratch)).run(**_how_to_run(options))
+        names = {
+            "topology": options.topology,
+            "trajectories": options.trajectories or [options.topology],
+        }
+        analysis.parameters["files"] = names  # as they were typed
+        put_caveats(analysis, [*(index.caveats if index else []), *get_caveats(analysis)])
         # Another run may have taken the names meanwhile.
         paths = outputs.free_names(folder, name, suffixes, overwrite)
         for path in paths:
@@ -40,14 +49,13 @@ def run(options: Namespace) -> None:
     _tell(analysis, paths, options.quiet)
 
 
-def _make_analysis(options: Namespace) -> Any:
-    index = None if options.index is None else read_index(options.index)
+def _make_analysis(options: Namespace, index: IndexFile | None, scratch: Path) -> Any:
     universe = inputs.load_universe(
-        options.topology, options.trajectories, options.format, options.topology_format
+        scratch, options.topology, options.trajectories, options.format, options.topology_format
     )
     bodies = [inputs.select(universe, text, index, "--select") for text in options.select]
     class_name, own = _CLASSES[options.command]
-    arguments = {name: getattr(options, name) for name in own}
+    arguments = {name: getattr(options, name) for name in (*own, "dt")}
     selections: dict[str, Any] = {"select": options.select, "index": options.index}
     if len(bodies) > 1 and (options.command == "domains" or options.compound):
         what = "domains" if options.command == "domains" else "--compound"
@@ -55,7 +63,7 @@ def _make_analysis(options: Namespace) -> Any:
     if options.command != "domains":
         shared = ("ref_frame", "weights", "compound", "symmetry", "anchor_symmetry")
         arguments |= {name: getattr(options, name) for name in shared}
-        arguments |= _references(options, universe, index)
+        arguments |= _references(options, universe, index, scratch)
         selections |= {"anchor": options.anchor, "template": options.template}
         if options.anchor is not None:
             arguments["anchor"] = inputs.select(universe, options.anchor, index, "--anchor")
@@ -66,10 +74,12 @@ def _make_analysis(options: Namespace) -> Any:
     return analysis
 
 
-def _references(options: Namespace, universe: Any, index: IndexFile | None) -> dict[str, Any]:
+def _references(
+    options: Namespace, universe: Any, index: IndexFile | None, scratch: Path
+) -> dict[str, Any]:
     """Return the arguments that say what the bodies and the anchor are fitted to."""
     file = _reference_file(options)
-    source = options.reference if file is None else inputs.load_universe(file)
+    source = options.reference if file is None else inputs.load_universe(scratch, file)
     if options.template is None:
         return {"reference": source}
     if options.reference == "average":

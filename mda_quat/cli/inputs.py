@@ -1,6 +1,7 @@
 """From file names and selections to a Universe and its atoms."""
 
 import re
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +10,10 @@ from MDAnalysis import AtomGroup, Universe
 from MDAnalysis.exceptions import NoDataError, SelectionError
 
 from mda_quat.io.index_file import Group, IndexFile
+from mda_quat.io.text import is_plain, read_lines
+
+_MMCIF = ("CIF", "MMCIF")
+_TEXT = ("PDB", "ENT", "GRO", "PQR", "PDBQT", "PSF", "CRD", "MOL2", *_MMCIF)
 
 
 def check_files(paths: Sequence[str]) -> None:
@@ -20,16 +25,20 @@ def check_files(paths: Sequence[str]) -> None:
 
 
 def load_universe(
+    scratch: Path,
     topology: str,
     trajectories: Sequence[str] = (),
     trajectory_format: str | None = None,
     topology_format: str | None = None,
 ) -> Universe:
-    """Return the Universe, or say in one line which files cannot be read and why."""
+    """Return the Universe, or say in one line which files cannot be read and why.
+
+    Text that MDAnalysis would stumble over is copied into the folder `scratch`, in plain form.
+    """
+    paths = [_readable(topology, topology_format, scratch)]
+    paths += [_readable(path, trajectory_format, scratch) for path in trajectories]
     try:
-        universe = mda.Universe(
-            topology, *trajectories, format=trajectory_format, topology_format=topology_format
-        )
+        universe = mda.Universe(*paths, format=trajectory_format, topology_format=topology_format)
     except Exception as error:  # parsers fail with every kind of error
         reason = " ".join(str(error).split()) or type(error).__name__
         if re.search(
@@ -44,6 +53,32 @@ def load_universe(
     if not hasattr(universe, "trajectory"):
         raise ValueError(f"{topology} has no coordinates. Give a trajectory after it.")
     return universe
+
+
+def _readable(path: str, given_format: str | None, scratch: Path) -> str:
+    name = re.sub(r"\.(gz|bz2)$", "", Path(path).name, flags=re.I)
+    kind = (given_format or Path(name).suffix[1:]).upper()
+    converted = kind in _MMCIF and not hasattr(mda.coordinates, "MMCIF")
+    if kind not in _TEXT or (is_plain(path) and not converted):
+        return path
+    text = "\n".join(read_lines(path)).rstrip("\n") + "\n"
+    if converted:
+        text, name = _as_pdb(text, path), f"{name}.pdb"
+    copy = Path(tempfile.mkdtemp(dir=scratch), name)
+    copy.write_text(text, encoding="ascii", errors="replace")  # one for one, so the columns stay
+    return str(copy)
+
+
+def _as_pdb(text: str, path: str) -> str:
+    """Convert mmCIF, which MDAnalysis reads only from release 2.11 on."""
+    import gemmi
+
+    try:
+        structure = gemmi.make_structure_from_block(gemmi.cif.read_string(text)[0])
+        structure.shorten_chain_names()
+        return structure.make_pdb_string()
+    except (IndexError, RuntimeError, ValueError) as error:
+        raise ValueError(f"Cannot read {path}: {error}.") from None
 
 
 def select(universe: Universe, text: str, index: IndexFile | None, option: str) -> AtomGroup:

@@ -4,8 +4,6 @@ A compiler first sorts x, y and z apart, which costs about as much as the arithm
 atoms are three vectors of four numbers, in which every place always holds the same axis. The
 reference is widened to match, and the places are sorted once, at the end. numba has no vector
 types, so this loop is written in LLVM's, which serve any processor.
-
-numba does not notice a change here: delete the cache of ``kernels.py`` after one.
 """
 
 from functools import partial, reduce
@@ -14,9 +12,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 from mda_quat._arrays import Floats, Ints
+from mda_quat._compute import intrinsic
 
 SMALLEST_BODY = 16  # atoms; fewer do not pay for the sorting at the end
 _MOST_ATOMS = 4096  # the gain shrinks as the wide reference outgrows the processor's cache
@@ -33,7 +31,13 @@ def widen(table: Floats, starts: Ints, pivots: Ints) -> Floats:
     return np.empty(0)
 
 
-@intrinsic
+def _sum_plainly(y: Floats, wide: Floats, first: int, n_fours: int, origin: Any) -> Any:
+    rows = slice(3 * int(first), 3 * int(first + 4 * n_fours))
+    d, x = y[rows].reshape(-1, 3) - np.array(origin), wide.reshape(3, -1)[:, rows][:, ::3]
+    return *(x @ d).ravel(), *d.sum(axis=0), np.sum(d * d)
+
+
+@intrinsic(_sum_plainly)
 def sum_fours(_: Any, y: Any, wide: Any, first: Any, n_fours: Any, origin: Any) -> Any:
     """Sum over ``4 * n_fours`` atoms from atom `first` on, with ``d = y - origin``.
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats
 from mda_quat._caveats import Caveat, advise, for_shell
-from mda_quat.molecules.body_set import Anchor, BodySet
+from mda_quat.molecules.body_set import LABELS, Anchor, BodySet
 from mda_quat.poses.anchored_rmsd import estimate_anchored_rmsd
 from mda_quat.poses.replicas import Pool, Replica
 from mda_quat.poses.series import PoseSeries
@@ -70,6 +70,7 @@ def put_series(analysis: Finished, arrays: Mapping[str, NDArray[Any]], bodies: B
     each = {name: getattr(bodies, field).copy() for name, field in _PER_BODY.items()}
     put(found, bodies, {name: arrays[name] for name in _PER_POSE}, each)
     found |= {name: getattr(bodies, field).copy() for name, field in _AS_THEY_ARE.items()}
+    found |= {f"_atom_{name}": labels for name, labels in bodies.atom_labels.items()}
     if anchor := bodies.anchor:
         found |= {f"_anchor_{name}": getattr(anchor, name) for name in _OF_ANCHOR}
         found["_anchor_copies"] = arrays.get("anchor_copies")
@@ -92,6 +93,9 @@ def get_series(analysis: Finished) -> PoseSeries:
     fields = {field: results[name] for name, field in _AS_THEY_ARE.items()}
     for name, field in _PER_BODY.items():
         fields[field] = results[name] if shape else np.expand_dims(results[name], 0)
+    fields["atom_labels"] = {
+        name: results[f"_atom_{name}"] for name in LABELS if f"_atom_{name}" in results
+    }
     shared = parameters["shared_template"]
     bodies = BodySet(**fields, anchor=anchor, shared_template=shared, shape=shape)
     arrays: dict[str, Any] = {name: by_body(results[name], bodies) for name in _PER_POSE}

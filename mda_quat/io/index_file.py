@@ -1,28 +1,23 @@
 """GROMACS index files, which MDAnalysis writes but does not read."""
 
-import codecs
 import re
 import textwrap
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from mda_quat._arrays import Ints
+from mda_quat._caveats import Caveat
 from mda_quat._files import replacing
+from mda_quat.io.text import read_lines
 
-_MARKS = {  # UTF-32 first: its mark begins as that of UTF-16 does
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_HEADER = re.compile(r"\[(?P<name>.*?)\](?P<rest>.*)")
+_NUMBERS = re.compile(r"[0-9\s]*")
 # "1;2;3" is a spreadsheet's row, and must not pass for atom 1 and a comment.
-_NUMBERS = r"(?P<numbers>[0-9\s]*)(?:#.*|;(?![0-9\s;]*[0-9][\s;]*$).*)?"
-_LINE = re.compile(rf"(?:\[(?P<name>.*?)\])?{_NUMBERS}")
+_CELLS = re.compile(r"[0-9]+(;[0-9]+|(\s*;\s*[0-9]+){2,})[\s;]*")
 
 
 @dataclass(frozen=True)
@@ -39,6 +34,7 @@ class IndexFile:
 
     path: str
     groups: list[Group]
+    caveats: list[Caveat] = field(default_factory=list)  #: what could be read in two ways
 
     def find(self, key: str) -> Group | None:
         """Return the group of this name, in any case if need be, or else of this number."""
@@ -50,8 +46,15 @@ class IndexFile:
                 f"{self.path} has {len(found)} different groups called {key!r}. Give the number "
                 f"of one: {self.listing()}."
             )
-        if not found and key.isdecimal() and int(key) < len(self.groups):
-            return self.groups[int(key)]
+        if key.isdecimal() and int(key) < len(self.groups):
+            numbered = self.groups[int(key)]
+            if found and not np.array_equal(found[0].indices, numbered.indices):
+                text = (
+                    f"In {self.path}, {key} is the name of one group and the number of another, "
+                    f"{numbered.name!r}. The one called {key} was taken."
+                )
+                self.caveats.append(Caveat("reading.group", text, "For the other, give its name."))
+            return found[0] if found else numbered
         return found[0] if found else None
 
     def listing(self) -> str:
@@ -61,20 +64,26 @@ class IndexFile:
 
 
 def read_index(path: str) -> IndexFile:
-    """Read an index file in any usual encoding, with any line ends, and with comments."""
+    """Read an index file as GROMACS does, but in any usual encoding and with any line ends."""
     names: list[str] = []
     numbers: list[list[str]] = []
-    text = _decode(Path(path).read_bytes()).translate(_INVISIBLE)
-    for line_number, line in enumerate(re.split("\r\n|\r|\n", text), start=1):
-        if (line := line.strip()).startswith(";"):
-            continue
-        match = _LINE.fullmatch(line)
-        if match and match["name"] is not None:
-            names.append(_tidy(match["name"]))
-            numbers.append([])
-        if match and names:
-            numbers[-1].append(match["numbers"])
-        elif names or (match and match["numbers"]):  # words above the first group are a title
+    caveats: list[Caveat] = []
+    for line_number, line in enumerate(map(str.strip, read_lines(path)), start=1):
+        header = _HEADER.match(line)
+        content = re.split("[;#]", header["rest"] if header else line)[0].strip()
+        atoms = bool(_NUMBERS.fullmatch(content)) and not _CELLS.fullmatch(line)
+        if header:  # words after it are a remark
+            names.append(_tidy(header["name"]))
+            numbers.append([content] if atoms else [])
+            if atoms and content and not caveats:
+                text = (
+                    f"{path}, line {line_number}: the numbers after the header were taken for "
+                    "atoms. GROMACS would pass over them."
+                )
+                caveats.append(Caveat("reading.header", text, "Give them a line of their own."))
+        elif atoms and names:
+            numbers[-1].append(content)
+        elif names or (atoms and content):  # words above the first group are a title
             wanted = 'atom numbers with spaces between them, or a "[ name ]"'
             raise ValueError(
                 f"{path}, line {line_number}: expected {wanted if names else 'a [ name ] first'}, "
@@ -83,7 +92,7 @@ def read_index(path: str) -> IndexFile:
     if not names:
         raise ValueError(f'{path} is not a GROMACS index file: it has no line like "[ name ]".')
     pairs = zip(names, numbers, strict=True)
-    return IndexFile(path, [_make_group(path, name, lines) for name, lines in pairs])
+    return IndexFile(path, [_make_group(path, name, lines) for name, lines in pairs], caveats)
 
 
 def write_index(path: Path, groups: Mapping[str, Ints]) -> None:
@@ -106,23 +115,6 @@ def _make_group(path: str, name: str, lines: list[str]) -> Group:
             "If the numbers are indices from Python or VMD, add 1 to each."
         )
     return Group(name, numbers - 1)
-
-
-def _decode(raw: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return raw.decode(encoding, errors="replace")
-    even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
-    if max(even, odd) > len(raw[:400]) / 4:  # UTF-16 without its mark
-        return raw.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace")
-    return "\n".join(map(_decode_line, raw.splitlines()))
-
-
-def _decode_line(raw: bytes) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:  # only a name can be wrong then, and its number still works
-        return raw.decode("cp1252", errors="replace")
 
 
 def _tidy(name: str) -> str:

@@ -3,32 +3,43 @@
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import MDAnalysis as mda
 import numpy as np
 from MDAnalysis.coordinates.memory import MemoryReader
 
-from mda_quat._arrays import Floats
+from mda_quat._arrays import Floats, Ints
 from mda_quat._files import as_path, replacing
 from mda_quat.molecules.body_set import BodySet
+from mda_quat.molecules.topology import bond_pairs
+
+MOST_SERIALS = 99_999  # atoms that the PDB format can number, and so bond
 
 
 def stand_in(bodies: BodySet) -> mda.Universe:
     """Return a Universe with the atoms of a fit's bodies."""
-    resids, resnames, body = bodies.atom_resids, bodies.atom_resnames, bodies.body_of_atom
-    changes = (np.diff(resids) != 0) | (resnames[1:] != resnames[:-1]) | (np.diff(body) != 0)
+    labels = {"resids": bodies.atom_resids, "resnames": bodies.atom_resnames, **bodies.atom_labels}
+    labels["names"] = bodies.atom_names
+    keys = [labels[name] for name in ("resids", "resnames", "icodes", "segids") if name in labels]
+    changes = np.any([key[1:] != key[:-1] for key in (bodies.body_of_atom, *keys)], axis=0)
     first = np.append(True, changes)
-    residue = np.cumsum(first) - 1
-    segment = np.zeros(residue[-1] + 1, dtype=int)
+    segids = labels.pop("segids", np.full(len(first), ""))
+    names, segment = np.unique(segids[first], return_inverse=True)
     universe = mda.Universe.empty(
-        len(resids), len(segment), atom_resindex=residue, residue_segindex=segment
+        len(first),
+        n_residues=first.sum(),
+        n_segments=len(names),
+        atom_resindex=np.cumsum(first) - 1,
+        residue_segindex=segment,
     )
-    universe.add_TopologyAttr("names", bodies.atom_names.tolist())
-    universe.add_TopologyAttr("resids", resids[first])
-    universe.add_TopologyAttr("resnames", resnames[first].tolist())
+    universe.add_TopologyAttr("segids", names.tolist())
+    for name, values in labels.items():
+        of_residue = name in ("resids", "resnames", "icodes")
+        universe.add_TopologyAttr(name, (values[first] if of_residue else values).tolist())
     return universe
 
 
@@ -40,7 +51,10 @@ def write_movie(
     n_atoms, dt = len(universe.atoms), float(times[1] - times[0]) if len(times) > 1 else 1.0
     universe.load_new(np.zeros((1, n_atoms, 3), dtype=np.float32), format=MemoryReader, dt=dt)
     step = universe.trajectory.ts
-    options = {"dt": dt} if name.lower().endswith(".dcd") else {}  # it has no time in each frame
+    long_serials = n_atoms > MOST_SERIALS and name.lower().endswith(".pdb")
+    options: dict[str, Any] = {"bonds": None} if long_serials else {}
+    if name.lower().endswith(".dcd"):  # it has no time in each frame
+        options["dt"] = dt
     with replacing(path) as file, tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, name)
         try:
@@ -58,4 +72,25 @@ def write_movie(
                 step.positions, step.time, step.data["step"] = positions, time, index
                 writer.write(universe.atoms)
         with draft.open("rb") as written:
-            shutil.copyfileobj(written, file)
+            if long_serials:
+                file.writelines(_with_long_serials(written, bond_pairs(universe)))
+            else:
+                shutil.copyfileobj(written, file)
+
+
+def _with_long_serials(lines: Iterable[bytes], bonds: Ints) -> Iterator[bytes]:
+    """Count on in hybrid-36 where MDAnalysis starts again; keep the bonds of the first atoms."""
+    serial = 0
+    for line in lines:
+        if line.startswith((b"ATOM", b"HETATM")):
+            serial += 1
+            if serial > MOST_SERIALS:
+                letters = np.base_repr(serial - MOST_SERIALS - 1 + 10 * 36**4, 36)
+                line = line[:6] + letters.encode() + line[11:]
+        elif line.startswith(b"ENDMDL"):
+            serial = 0
+        elif line.rstrip() == b"END":
+            for pair in (bonds[bonds.max(axis=1, initial=0) < MOST_SERIALS] + 1).tolist():
+                yield b"CONECT%5d%5d\nCONECT%5d%5d\n" % (*pair, *pair[::-1])
+        if not line.startswith(b"CONECT"):
+            yield line

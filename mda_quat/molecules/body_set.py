@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints, ReadOnly, as_integer
 
+LABELS = ("segids", "chainIDs", "icodes", "elements", "record_types")  # for written structures
 _SAME_PLACE = 1e-3  # Å; what the round-off of single precision and of making whole can move
 
 
@@ -61,6 +62,7 @@ class BodySet(ReadOnly):
     atom_names: NDArray[np.str_]
     atom_resids: Ints
     atom_resnames: NDArray[np.str_]
+    atom_labels: dict[str, NDArray[np.str_]]  #: such of `LABELS` as the topology has
     anchor: Anchor | None
     shared_template: bool  #: whether one reference serves all, so that orientations compare
     shape: tuple[int, ...]  #: as the user sees them: ``(n_bodies,)``, or ``()`` for a lone body

@@ -18,10 +18,13 @@ class Cells(NamedTuple):
 
     @classmethod
     def from_boxes(cls, boxes: Reals) -> "Cells":
-        """Convert MDAnalysis' lengths and angles ``(n_frames, 6)``."""
+        """Convert lengths and angles ``(n_frames, 6)``, which nine more columns may follow.
+
+        Unless those are zero, they are the edges as they really lie.
+        """
         if len(boxes) > 1 and (boxes == boxes[0]).all():
             return cls(*(np.repeat(a, len(boxes), axis=0) for a in cls.from_boxes(boxes[:1])))
-        a, b, c, *angles = boxes.astype(np.float64).T
+        a, b, c, *angles = boxes[:, :6].astype(np.float64).T
         vectors, inverse = np.zeros((2, len(boxes), 3, 3))
         with np.errstate(all="ignore"):
             cos_bc, cos_ac, cos_ab = np.sin(np.radians(90 - np.array(angles)))
@@ -37,6 +40,9 @@ class Cells(NamedTuple):
             width = 1 / np.sqrt((inverse**2).sum(axis=1).max(axis=1))
         unreal = ~(width > PLACEHOLDER)
         vectors[unreal], inverse[unreal], width[unreal] = 0, 0, np.inf
+        if (turned := boxes[:, 6:].any(axis=1) & ~unreal).any():
+            vectors[turned] = boxes[turned, 6:].reshape(-1, 3, 3)
+            inverse[turned] = np.linalg.pinv(vectors[turned])
         return cls(vectors, inverse, width)
 
 

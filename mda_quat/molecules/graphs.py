@@ -75,7 +75,9 @@ def bonds_by_distance(xyz: Floats, elements: NDArray[np.str_], box: Reals) -> In
     kinds, of_atom = np.unique(np.char.upper(elements), return_inverse=True)
     radii = np.array([_RADII.get(kind, _RADII["C"]) for kind in kinds])[of_atom]
     reach = 2 * radii.max() + _STRETCH
-    if 4 * reach < Cells.from_boxes(box[None]).width[0] < np.inf:
+    cells = Cells.from_boxes(box[None])
+    if 4 * reach < cells.width[0] < np.inf:
+        xyz, box = xyz @ cells.inverse[0] @ Cells.from_boxes(box[None, :6]).vectors[0], box[:6]
         method = "bruteforce" if len(xyz) < 1000 else None
         pairs, lengths = self_capped_distance(xyz, reach, box=box, method=method)
     else:

@@ -2,17 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from MDAnalysis import Universe
+from MDAnalysis.coordinates import base
+from MDAnalysis.coordinates.memory import MemoryReader
 from MDAnalysis.core.groups import AtomGroup, ResidueGroup, SegmentGroup, UpdatingAtomGroup
 from numpy.typing import NDArray
 
+from mda_quat import _internals
 from mda_quat._arrays import Bools, Floats, Ints, as_array, check_choice
 from mda_quat._caveats import advise
 from mda_quat.molecules.topology import attribute, bond_pairs, components, describe_atoms
 
 COMPOUNDS = ("residues", "segments", "molecules", "fragments")
+_IN_NM = (".xtc", ".trr", ".gro", ".tng", ".trz", ".trc")
 _VIRTUAL_SITES = ("MW", "EP", "LP", "OM", "MN", "MC", "DUM")  # names of atoms that have no mass
 
 
@@ -101,7 +107,30 @@ def check_group(atoms: Any, name: str, minimum: int = 3) -> AtomGroup:
         raise ValueError(f"{name} must hold each atom once, got repeats of {twice}. " + remedy)
     if not hasattr(atoms.universe, "trajectory"):
         raise ValueError(f"{name} has no coordinates. Load a trajectory into its Universe.")
+    check_trajectory(atoms.universe)
     return atoms
+
+
+def check_trajectory(universe: Universe) -> None:
+    """Refuse frames that cannot be counted, or are not in Å and ps."""
+    trajectory = universe.trajectory
+    if isinstance(trajectory, base.StreamReaderBase):
+        raise ValueError(
+            "The trajectory is a stream of unknown length, and an analysis must count its frames "
+            "and read some twice. Write the stream to a file, and load that."
+        )
+    for reader in getattr(trajectory, "readers", [trajectory]):
+        unit, converted = getattr(reader, "units", {}).get("length"), True
+        if isinstance(reader, MemoryReader):  # it has forgotten, but the Universe has not
+            unit = "nm" if Path(str(reader.filename)).suffix.lower() in _IN_NM else None
+            converted = universe.kwargs.get("convert_units", True)
+        if unit not in (None, "Angstrom", "A") and not (
+            converted and getattr(reader, "convert_units", True)
+        ):
+            raise ValueError(
+                f"The coordinates are in {unit}, as MDAnalysis was told not to convert units, but "
+                "all here is in Å. Load the Universe again with its default."
+            )
 
 
 def check_same_universe(first: AtomGroup, second: AtomGroup, name: str) -> None:
@@ -183,7 +212,7 @@ def _masses(atoms: AtomGroup) -> Floats:
 
 def _split(atoms: AtomGroup, compound: str) -> BodyAtoms:
     if compound == "fragments":
-        if not hasattr(atoms.universe._topology, "bonds"):
+        if _internals.bond_pairs(atoms.universe) is None:
             raise ValueError(
                 advise(
                     "[compound='fragments'|--compound fragments] needs bonds, which this topology "

@@ -1,6 +1,5 @@
 """Quick questions to a topology that may lack anything, and to its graph of bonds."""
 
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from mda_quat import _internals
 from mda_quat._arrays import Bools, Floats, Ints
 
 POLYMERS = {*ProteinSelection.prot_res, *NucleicSelection.nucl_res}
@@ -33,9 +33,9 @@ def describe_atoms(atoms: AtomGroup, limit: int = 8) -> str:
 
 
 def bond_pairs(universe: Universe) -> Ints:
-    """Return the bonds ``(n_bonds, 2)``, without the seconds that ``universe.bonds`` can take."""
-    bonds = getattr(getattr(universe._topology, "bonds", None), "values", [])
-    return np.fromiter(chain.from_iterable(bonds), np.intp, 2 * len(bonds)).reshape(-1, 2)
+    """Return the bonds ``(n_bonds, 2)``; none where the topology has none."""
+    bonds = _internals.bond_pairs(universe)
+    return np.empty((0, 2), dtype=np.intp) if bonds is None else bonds
 
 
 def components(n_atoms: int, pairs: Ints) -> Ints:

@@ -8,7 +8,7 @@ from MDAnalysis import AtomGroup, Universe
 
 from mda_quat._arrays import Floats, Ints, as_integer
 from mda_quat._files import as_path
-from mda_quat.io.structures import write_movie
+from mda_quat.io.structures import MOST_SERIALS, write_movie
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.molecules.topology import attribute
 from mda_quat.plot._inputs import ShownBodies
@@ -125,7 +125,7 @@ def write_models(
     positions: Floats,
     axes: HingeLines,
 ) -> None:
-    """Write models ``(n_models, n_atoms, 3)``, each followed by the ends of the axes."""
+    """Write models ``(n_models, n_atoms, 3)``, each with the ends of the axes."""
     count, extra = len(atoms), 2 * len(axes.bodies)
 
     def column(name: str, default: Any, of_axes: Any) -> list[Any]:
@@ -139,6 +139,10 @@ def write_models(
     chains = np.unique(atoms.segindices, return_inverse=True)[1] % 25
     letters = np.array(list("ABCDEFGHIJKLMNOPQRSTUVWXY"))[chains]
     given = attribute(atoms, "chainIDs").astype(str)
+    # In a scene that has more atoms than numbers, the axes come first.
+    ahead = extra if count + extra > MOST_SERIALS else 0
+    at = 0 if ahead else count
+    scene.add_TopologyAttr("bonds", [(first, first + 1) for first in range(at, at + extra, 2)])
     for name, values in {
         "names": column("names", "X", ["C1", "C2"]),
         "resnames": column("resnames", "UNK", "AXS"),
@@ -149,9 +153,8 @@ def write_models(
         "elements": column("elements", "", "C"),
         "record_types": column("record_types", "ATOM", "HETATM"),
         "tempfactors": np.append(body_numbers(bodies, atoms), np.repeat(axes.bodies + 1, 2)),
-        "bonds": [(first, first + 1) for first in range(count, count + extra, 2)],
     }.items():
-        scene.add_TopologyAttr(name, values)
+        scene.add_TopologyAttr(name, np.roll(np.asarray(values), ahead).tolist())
     ends = np.broadcast_to(axes.ends.reshape(-1, 3), (len(positions), extra, 3))
-    models = np.concatenate([positions, ends], axis=1)
+    models = np.roll(np.concatenate([positions, ends], axis=1), ahead, axis=1)
     write_movie(path, scene, [models], np.arange(len(models), dtype=float))

@@ -130,7 +130,7 @@ def time_limits(times: Floats) -> Limits:
 
 def time_label(analysis: Finished) -> str:
     """Return the name of the time axis, which owns up to a step that the reader made up."""
-    made_up = analysis.parameters["time"]["clock"] == "none"
+    made_up = analysis.parameters["time"]["clock"] == "none" and not analysis.parameters.get("dt")
     return "Time (ps, step assumed)" if made_up else "Time (ps)"
 
 

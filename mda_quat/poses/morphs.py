@@ -161,6 +161,6 @@ def _without_jumps(poses: PoseSeries, centers: Floats, frames: Ints) -> Floats:
         return centers
     atom = poses.bodies.atom_indices[:1]
     with open_reader(source.universe.trajectory, atom, source.fast_read) as reader:
-        boxes = reader.read(frames[1:]).boxes.astype(np.float64)
+        boxes = reader.read(frames[1:]).cells.astype(np.float64)
     leaps = np.cumsum(minimum_image(steps, boxes) - steps, axis=0)
     return np.concatenate([centers[:1], centers[1:] + leaps])

@@ -57,7 +57,7 @@ def summary(results: DomainResults, times: Floats, parameters: dict[str, Any]) -
     whole, within = results.evidence.fluctuation[[0, results.n_domains - 1]]
     facts = [
         ("atoms", f"{len(results.labels)}, divided by {parameters['level']}"),
-        span(times),
+        span(times, parameters),
         ("domains", f"{results.n_domains}, {how}"),
         ("fluctuation", f"{whole:.2f} Å in the whole selection"),
     ]

@@ -85,7 +85,7 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
         ("reference", parameters["reference"]),
         *map(tuple, parameters.get("pairing", ())),
         ("anchor", parameters["anchor"] or "none (laboratory frame)"),
-        span(poses.time.times),
+        span(poses.time.times, parameters),
         ("angle", f"mean {mean:.1f}°, largest {largest:.1f}°"),
         ("RMSD", f"mean {rmsd:.2f} Å, largest {poses.rmsd.max(where=present, initial=0):.2f} Å"),
         ("flips", f"{flips}"),

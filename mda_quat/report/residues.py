@@ -50,7 +50,7 @@ def summary(
         ("atoms", ", ".join(parameters["names"])),
         ("residues", f"{len(results.resids)} ({parameters['residues_left_out']} left out)"),
         ("unbroken chains", f"{np.count_nonzero(~results.linked.any(axis=0))}"),
-        span(times),
+        span(times, parameters),
     ]
     if angles.size:
         low, middle, high = np.percentile(angles[:: 1 + angles.size // 10**6], [25, 50, 75])

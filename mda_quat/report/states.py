@@ -12,6 +12,7 @@ from mda_quat.report.fit import seen_from, subject
 from mda_quat.report.results import DistributionResults
 from mda_quat.report.summary import MOST_LISTED, Summary, count, rounded
 from mda_quat.rotation.algebra import angle
+from mda_quat.trajectory.restarts import GIVE_DT
 
 _FEW_SAMPLES = 20  # independent ones, below which intervals cover too seldom; a state needs half
 _FEW_VISITS = 5  # a population is then known to no better than half of itself
@@ -26,7 +27,7 @@ def caveats(results: DistributionResults, poses: PoseSeries, wraps: bool) -> Ite
             "The trajectory stores no time step, so the dwell times rest on one that the reader "
             "made up."
         )
-        remedy = advise("[Give dt= to the Universe|Scale them to the true time between frames].")
+        remedy = GIVE_DT
         yield Caveat("states.no_clock", text, remedy, ("dwell_times",))
     if wraps:
         text = (

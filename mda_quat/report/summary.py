@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
+from typing import Any
 
 from mda_quat._arrays import Floats
 
@@ -78,9 +79,12 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{float(f'{value:.{digits}g}'):,.10g}"
 
 
-def span(times: Floats) -> tuple[str, str]:
+def span(times: Floats, parameters: dict[str, Any]) -> tuple[str, str]:
     """Return the fact of which frames were analysed."""
-    return "frames", f"{len(times)}, from {times[0]:g} to {times[-1]:g} ps"
+    text = f"{len(times)}, from {times[0]:g} to {times[-1]:g} ps"
+    if len(times) > 1 and parameters["time"]["clock"] == "none" and not parameters.get("dt"):
+        text += ", but the file does not tell its time step: give dt for true times"
+    return "frames", text
 
 
 def printable(text: str) -> str:

@@ -16,17 +16,17 @@ _CACHE_BYTES = 100e6
 
 
 def average_structure(
-    read_rows: Callable[[slice], Floats], weights: Floats, start: Templates
+    read_pass: Callable[[list[slice]], Iterator[Floats]], weights: Floats, start: Templates
 ) -> tuple[Floats, list[Caveat]]:
     """Superpose the frames on a structure and average them, until the structure stays the same.
 
     Returns the positions ``(n_atoms, 3)``, each body superposed on `start`. `weights` has one for
-    each frame, and `read_rows` gives the whole bodies in some of them.
+    each frame, and `read_pass` gives the whole bodies in blocks of them.
     """
 
     def read() -> Iterator[tuple[Floats, Floats]]:
-        for block in blocks(slice(0, len(weights)), len(start.body)):
-            yield read_rows(block), weights[block, None]
+        parts = blocks(slice(0, len(weights)), len(start.body))
+        return zip(read_pass(parts), (weights[part, None] for part in parts), strict=True)
 
     cache = list(read()) if 24 * len(weights) * len(start.body) < _CACHE_BYTES else None
     current, caveats = start, []

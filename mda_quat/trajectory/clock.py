@@ -2,15 +2,19 @@
 
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mda_quat import _internals
 from mda_quat._arrays import Floats, Ints
 from mda_quat.trajectory.blocks import blocks
+from mda_quat.trajectory.readers.dcd import AKMA, DcdHeader
+from mda_quat.trajectory.readers.identity import locate
 
-_AKMA = 0.04888821  # ps: what a DCD file reports whose writer put 1 for the time step
+_EVEN = 0.9  # of the steps: a clock that keeps so many alike has the right shape, whatever its unit
 _ROUNDING = 0.01  # of a step: how far the times of two files of one run may be out of step
 _CLOCKLESS = {".pdb", ".ent", ".xyz", ".txyz", ".arc", ".trj", ".mdcrd", ".crdbox", ".lammpsdump"}
 _FLOAT32_CLOCKS = {".xtc", ".trr", ".nc", ".ncdf"}
@@ -35,19 +39,38 @@ def read_clock(
             "joins": [],
             "restarts": [],
         }
-        if len(readers) > 1:
-            starts = np.array(trajectory._start_frames[: len(readers)])
+        scales = np.array([_dcd_scale(reader) or 1.0 for reader in readers])
+        firsts = _internals.first_frames(trajectory) if len(readers) > 1 else None
+        if firsts:
+            starts = np.array(firsts)
             # Where a file stores no times, ts.time counts the frames of earlier files too.
             counted = starts * [0.0 if "time" in each.ts.data else each.ts.dt for each in readers]
-            # continuous=True has already ordered and trimmed the files by their times.
-            ordered = hasattr(trajectory, "_sf")
-            shifts = np.zeros(len(readers)) if ordered else _shifts(trajectory)
+            ordered = _internals.is_continuous(trajectory)
+            shifts = np.zeros(len(readers)) if ordered else _shifts(trajectory, scales)
             for part in parts:
                 file = np.searchsorted(starts, frames[part], side="right") - 1
-                times[part] = times[part] - counted[file] + shifts[file]
+                times[part] = (times[part] - counted[file]) * scales[file] + shifts[file]
             description["joins"] = starts[1:].tolist()
             description["restarts"] = starts[1:][np.diff(shifts) != 0].tolist()
+        elif scales[0] != 1:
+            times = (times - offset) * scales[0] + offset
+        if (scales != 1).any():
+            description["resolution"] = 0.0
     return times, description
+
+
+def retime(frames: Ints, times: Floats, clock: dict[str, Any], dt: float | None) -> Floats:
+    """Return the times if frames are `dt` ps apart, keeping the restarts that a clock shows."""
+    if dt is None:
+        return times
+    distinct, rows = np.unique(frames, return_index=True)
+    steps = np.diff(times[rows]) / np.diff(distinct)
+    usual = np.median(steps) if len(steps) else np.nan
+    if clock["clock"] == "none" or not (
+        usual > 0 and np.mean(abs(steps - usual) <= 1e-3 * usual) >= _EVEN
+    ):
+        return frames.astype(np.float64) * dt
+    return times if abs(usual - dt) <= 1e-3 * dt else times * (dt / usual)
 
 
 def kind_of_clock(trajectory: Any) -> str:
@@ -58,20 +81,35 @@ def kind_of_clock(trajectory: Any) -> str:
     return min(clocks, key=["none", "default", "rounded", "stored"].index)
 
 
+def _dcd_scale(reader: Any) -> float | None:
+    """Return what takes MDAnalysis' times of a DCD to ps; None if they mean nothing."""
+    formats = np.atleast_1d(getattr(reader, "format", "")).tolist()
+    copied = "MEMORY" in formats and Path(str(reader.filename)).suffix.lower() == ".dcd"
+    if "DCD" not in formats and not copied:
+        return 1.0
+    with suppress(OSError):
+        header = DcdHeader.of(locate(reader) or str(reader.filename))
+        if not header.delta * header.every > 0:
+            return 1.0 if reader.ts.dt > 0 else None
+        # Anything but the header's step, or a stride of it, is one that the user has given.
+        stride, unit = reader.ts.dt / (header.delta * header.every * AKMA), header.time_unit
+        given = not np.isclose(stride, max(round(stride), 1) if copied else 1, rtol=1e-6, atol=0)
+        return 1.0 if given else unit and unit / AKMA
+    return None if np.isclose(reader.ts.dt, AKMA, rtol=1e-5) else 1.0
+
+
 def _clock_of(reader: Any) -> str:
     step = reader.ts.dt  # a reader that can tell its step stores it in ts.data now
     formats = np.atleast_1d(getattr(reader, "format", "")).tolist()
+    if _dcd_scale(reader) is None:
+        return "none"
     if "MEMORY" in formats:
         suffixes = {suffix.lower() for suffix in Path(str(reader.filename)).suffixes}
         if suffixes & _CLOCKLESS and step == 1:
             return "none"
-        if ".dcd" in suffixes and np.isclose(step, _AKMA, rtol=1e-5):
-            return "none"
         if suffixes & _FLOAT32_CLOCKS and step * 4096 % 1 == 0 and step % 0.25 != 0:
             return "rounded"
         return "default" if isinstance(step, int) and step == 1 else "stored"
-    if "DCD" in formats and np.isclose(step, _AKMA, rtol=1e-5):
-        return "none"
     if "dt" in reader.ts.data or ("time" in reader.ts.data and "LAMMPSDUMP" not in formats):
         return "stored"
     return "none"
@@ -89,9 +127,9 @@ def _resolution(parts: Iterable[Floats]) -> float:
     return float(np.spacing(max(latest))) if latest else 0.0
 
 
-def _shifts(chain: Any) -> Floats:
+def _shifts(chain: Any, scales: Floats) -> Floats:
     """Return what to add to the times of each file, whichever frames were chosen."""
-    first, last, step = np.array([_span(reader) for reader in chain.readers]).T
+    first, last, step = np.array([_span(reader) for reader in chain.readers]).T * scales
     usual = np.median(step[step > 0]) if (step > 0).any() else 0.0
     step = np.where(step > 0, step, usual)
     slack = _ROUNDING * step + np.spacing(np.abs(last).astype(np.float32))
@@ -124,9 +162,9 @@ def _span(reader: Any) -> tuple[float, float, float]:
     # The reader's timestep may hold the user's current coordinates, so another is read into.
     current, reader.ts = reader.ts, reader.ts.copy()
     try:
-        first = float(reader._read_frame(0).time)
+        first = float(_internals.Cursor(reader).seek(0).time)
         try:
-            last = float(reader._read_frame(n_steps).time)
+            last = float(_internals.Cursor(reader).seek(n_steps).time)
         except (OSError, EOFError, ValueError):  # the last frame is cut off
             last = first + n_steps * step
     finally:

@@ -1,5 +1,6 @@
 """Bodies, anchor, references and symmetry, checked and put together for a run."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from mda_quat._arrays import Floats, Ints, check_choice
 from mda_quat._caveats import Caveat, advise, which
 from mda_quat.fitting.relabel import Relabeller
 from mda_quat.fitting.templates import Templates
-from mda_quat.molecules.body_set import Anchor, BodySet
+from mda_quat.molecules.body_set import LABELS, Anchor, BodySet
 from mda_quat.molecules.selections import (
     BodyAtoms,
     check_group,
@@ -113,19 +114,24 @@ class FitSetup:
         templates = Templates(positions, self._starts, self._weights)
         frame = None
         if "auto" in (self._symmetry, self._anchor_symmetry):
-            xyz, boxes, _ = read_all_atoms(self._atoms, None, fast_read)
-            frame = xyz[0], boxes[0] * (not whole.crystal)
+            snapshot = read_all_atoms(self._atoms, None, fast_read)
+            frame = snapshot.positions[0], snapshot.cells[0] * (not whole.crystal)
         symmetry = self._find_symmetry(templates, frame)
         averaged = np.full(len(positions), self._references[-1].average)
         averaged[:n_atoms] = self._references[0].average
         if averaged.any():
-            relabel = Relabeller(templates, symmetry.rotors)
-            with open_reader(self._atoms.universe.trajectory, whole.indices, fast_read) as reader:
-                mean, found = average_structure(
-                    lambda rows: relabel.apply(whole.positions(reader.read(frames[rows]))),
-                    np.ones(len(frames)) if frame_weights is None else frame_weights,
-                    templates,
-                )
+            relabel, trajectory = (
+                Relabeller(templates, symmetry.rotors),
+                self._atoms.universe.trajectory,
+            )
+
+            def read(parts: list[slice]) -> Iterator[Floats]:
+                with open_reader(trajectory, whole.indices, fast_read) as reader:
+                    for rows in parts:
+                        yield relabel.apply(whole.positions(reader.read(frames[rows])))
+
+            weights = np.ones(len(frames)) if frame_weights is None else frame_weights
+            mean, found = average_structure(read, weights, templates)
             caveats += found
             templates = Templates(
                 np.where(averaged[:, None], mean, positions), self._starts, self._weights
@@ -205,6 +211,9 @@ class FitSetup:
             atom_names=attribute(atoms, "names").astype(str),
             atom_resids=attribute(atoms, "resids", 0),
             atom_resnames=attribute(atoms, "resnames").astype(str),
+            atom_labels={
+                name: getattr(atoms, name).astype(str) for name in LABELS if hasattr(atoms, name)
+            },
             anchor=anchor or None,
             shared_template=self._references[0].shared,
             shape=(len(bodies),) * bodies.many,

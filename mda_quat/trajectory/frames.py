@@ -7,7 +7,10 @@ import numpy as np
 
 from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat, advise
+from mda_quat.trajectory.file_checks import check_held_frame, check_lost_cells
 from mda_quat.trajectory.readers import Block, count_whole_frames, open_reader
+from mda_quat.trajectory.readers.identity import follow_moves
+from mda_quat.trajectory.readers.transformations import needs_order
 
 
 def choose_frames(
@@ -18,6 +21,7 @@ def choose_frames(
     frames: Iterable[int] | slice | None,
 ) -> tuple[Ints, list[Caveat]]:
     """Return the frame numbers for the arguments of ``run``, less a frame that is cut off."""
+    follow_moves(trajectory)
     total = len(trajectory)
     if frames is None:
         chosen = np.arange(*trajectory.check_slice_indices(start, stop, step))
@@ -29,7 +33,7 @@ def choose_frames(
         chosen = _listed_frames(frames, total)
     whole, cut_off = count_whole_frames(trajectory)
     to_the_end = (stop is None and frames is None) or chosen.max(initial=-1) >= whole - 1
-    caveats = []
+    caveats = [*check_held_frame(trajectory), *check_lost_cells(trajectory)]
     if cut_off and to_the_end:
         text = f"The trajectory is cut off in the middle of a frame, after {whole} whole ones."
         remedy = "That frame was left out; if the simulation is still running, load the file again."
@@ -48,6 +52,7 @@ def choose_frames(
 
 def check_ref_frame(trajectory: Any, frame: int) -> int:
     """Return the number of the reference's frame, counted from the start."""
+    follow_moves(trajectory)
     total = len(trajectory)
     if not -total <= frame < total:
         raise ValueError(
@@ -65,6 +70,8 @@ def check_ref_frame(trajectory: Any, frame: int) -> int:
 def read_frame(trajectory: Any, indices: Ints, frame: int, fast: bool) -> Block:
     """Return a block of one frame, leaving the trajectory where it was."""
     with open_reader(trajectory, indices, fast) as reader:
+        for earlier in range(frame if needs_order(trajectory) else 0):
+            reader.read(np.array([earlier]))
         return reader.read(np.array([frame], dtype=np.intp))
 
 

@@ -7,7 +7,7 @@ from mda_quat._arrays import Ints
 from mda_quat._caveats import warn
 from mda_quat.molecules.matching.match import Frame, Match, describe_residues, match_frames
 from mda_quat.molecules.selections import check_group
-from mda_quat.trajectory.frames import check_ref_frame
+from mda_quat.trajectory.frames import check_ref_frame, read_frame
 from mda_quat.trajectory.periodic.crystals import is_crystal
 from mda_quat.trajectory.periodic.whole import read_all_atoms
 
@@ -54,10 +54,10 @@ def match(atoms: AtomGroup, other: Universe | AtomGroup) -> Match:
     )
     frames = []
     for group in (atoms, other):
-        box = group.universe.dimensions
-        frames.append(
-            _frame(group, group.universe.atoms.positions, np.zeros(6) if box is None else box)
-        )
+        universe, ts = group.universe, group.universe.trajectory.ts
+        # The atoms are taken as they stand, and only the cell from the file.
+        box = read_frame(universe.trajectory, group.indices[:1], max(ts.frame, 0), False).cells[0]
+        frames.append(_frame(group, universe.atoms.positions, box * (ts.dimensions is not None)))
     found = match_frames(atoms, other, (frames[0], frames[1]))
     check_partners(found, atoms, "atoms", "other", 1)
     found._caveats.extend(found._losses(atoms, "the selection"))
@@ -74,8 +74,8 @@ def match_reference(
     frame = check_ref_frame(other.trajectory, frame) if len(other.trajectory) > 1 else 0
     frames = []
     for group, number in ((atoms, None), (other.atoms, frame)):
-        positions, boxes, _ = read_all_atoms(group, number, fast_read=False)
-        frames.append(_frame(group, positions[0], boxes[0] * unwrap))
+        snapshot = read_all_atoms(group, number, fast_read=False)
+        frames.append(_frame(group, snapshot.positions[0], snapshot.cells[0] * unwrap))
     return match_frames(atoms, other.atoms, (frames[0], frames[1]), given)
 
 

@@ -221,7 +221,7 @@ def read_structure(whole: WholeAtoms, starts: Ints, anchored: bool) -> Floats:
         shapes = Templates(positions, starts, np.ones(len(positions)))
         before = shapes.centers[None, :-1] - shapes.centers[-1]
         after, free = before.copy(), whole.trees[:-1] != whole.trees[-1]
-        place_beside_anchor(after, IDENTITY[None], whole.first.boxes, shapes, free)
+        place_beside_anchor(after, IDENTITY[None], whole.first.cells, shapes, free)
         positions[: starts[-2]] += (after - before)[0, shapes.body[: starts[-2]]]
     return positions
 

@@ -176,7 +176,8 @@ def check_clock(clock: str, dt: float | None) -> list[Caveat]:
         return []
     if clock == "none":
         raise ClockError(
-            "The trajectory has no time step: its reader makes the times up. " + GIVE_DT
+            "The trajectory has no time step: its reader makes the times up, or cannot know "
+            "their unit. " + GIVE_DT
         )
     text = {
         "default": "The coordinates are in memory with MDAnalysis' default time step of 1 ps, to "

@@ -77,7 +77,7 @@ class Tracker:
             out["other_copies"] = np.empty((*shape, len(self._copies)))
         if self._free.any():
             out["anchor"] = np.empty((shape[0], 4))
-            out["boxes"] = np.empty((shape[0], 6), dtype=np.float32)
+            out["boxes"] = np.empty((shape[0], 15), dtype=np.float32)
         n_atoms = max(len(self.whole.indices), len(self.templates.body))
         counting = threading.Lock()
 
@@ -173,7 +173,7 @@ class Tracker:
             anchor = poses.quaternions[:, -1]
             out["anchor_flips"][:] = flips[:, -1]
             if "anchor" in out:
-                out["anchor"][:], out["boxes"][:] = anchor, block.boxes
+                out["anchor"][:], out["boxes"][:] = anchor, block.cells
             results.quaternions[:] = multiply(conjugate(anchor)[:, None], poses.quaternions[:, :-1])
             results.centers[:] = (poses.centers[:, :-1] - poses.centers[:, -1:]) @ axes
             results.eigenvalues[:], results.gap[:] = poses.eigenvalues[:, :-1], poses.gap[:, :-1]

@@ -1,7 +1,10 @@
+import gzip
+
 import MDAnalysis as mda
 import numpy as np
 import pytest
 
+import mda_quat as mq
 from mda_quat.cli.inputs import select
 from mda_quat.io.index_file import read_index, write_index
 
@@ -47,8 +50,11 @@ def test_encodings_and_line_ends(read, encoding, newline):
         TEXT.replace("ö", "o\N{COMBINING DIAERESIS}"),
         "Groups of run 3\n\n" + TEXT,
         b"; caf\xe9\n" + TEXT.encode(),
+        TEXT.replace("]\n", "] as in the paper\n"),
+        TEXT.replace("12345", "12345; 7 8"),
+        gzip.compress(TEXT.encode("utf-16"), mtime=0),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_as_people_type_them(read, content):
     assert listed(read(content)) == GROUPS
@@ -82,6 +88,22 @@ def test_finding_groups(read):
     assert index.find("5") is None
     with pytest.raises(ValueError, match=r"2 different groups .* 0 Lig, 1 LIG"):
         index.find("lig")
+
+
+def test_what_can_be_read_in_two_ways_is_said(read, command, no_figure):
+    assert not read(TEXT).caveats
+    assert "GROMACS would pass over them" in read("[ a ] 1 2\n3\n").caveats[0].text
+    read("[ ring ]\n4 5 6 7\n[ 0 ]\n9 19 29\n")
+    outcome = command("fit", "p.pdb", "-n", "index.ndx", "-s", "0", "-o", "out")
+    assert "The one called 0 was taken" in " ".join((outcome.out + outcome.err).split())
+    assert mq.load("out/fit.npz").results.atom_indices.tolist() == [8, 18, 28]
+
+
+def test_a_damaged_archive(read):
+    packed = gzip.compress(TEXT.encode() * 20)
+    for content in packed[:-9], packed[:20] + bytes(8) + packed[28:], packed[:3]:
+        with pytest.raises(ValueError, match=r"index\.ndx is damaged or cut short"):
+            read(content)
 
 
 def test_selecting_with_groups(read, peptide):

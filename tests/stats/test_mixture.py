@@ -4,6 +4,7 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -232,3 +233,18 @@ def test_bad_input(options, X, weights, message):
 def test_columns_must_be_those_of_the_fit(poses):
     with pytest.raises(ValueError, match="7 columns"):
         TurnMixture(1).fit(poses).predict(poses[:, :4])
+
+
+def test_the_columns_of_a_table_are_kept_and_checked(rng):
+    table = pd.DataFrame(random_quaternions(rng, 60) * 0.1 + [1, 0, 0, 0], columns=list("wxyz"))
+    table /= np.linalg.norm(table, axis=1, keepdims=True)
+    mixture = TurnMixture(1).fit(table)
+    for each in mixture, TurnMixture._from_state(mixture._to_state()):
+        assert each.feature_names_in_.tolist() == list("wxyz")
+        assert np.isfinite(each.score(table))
+        for method in each.predict, each.predict_proba, each.score_samples, each.score:
+            with pytest.raises(ValueError, match="same order as they were in fit"):
+                method(table[list("xyzw")])
+    with pytest.warns(UserWarning, match="does not have valid feature names"):
+        mixture.predict(table.to_numpy())
+    assert not hasattr(mixture.fit(table.to_numpy()), "feature_names_in_")

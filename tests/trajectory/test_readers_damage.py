@@ -1,14 +1,16 @@
 """Files that are cut off, damaged, or changed while they are read."""
 
 import tracemalloc
+from contextlib import suppress
 
 import MDAnalysis as mda
 import numpy as np
 import pytest
 
 import mda_quat as mq
-from mda_quat.trajectory.readers import count_whole_frames, open_reader
+from mda_quat.trajectory.readers import count_whole_frames, dcd, open_reader, trr
 from mda_quat.trajectory.readers.xtc import decoder
+from mda_quat.trajectory.readers.xtc import frames as xtc
 from tests.trajectory.reading import (
     assert_same_bits,
     load,
@@ -196,6 +198,34 @@ def test_fuzzed_files_give_an_error_or_a_block(tmp_path, rng, kind):
             else:
                 assert_same_bits([part[:1] for part in block], [part[:1] for part in expected])
     assert n_errors > 150
+
+
+@pytest.mark.parametrize("suffix", ["dcd", "xtc", "trr"])
+def test_fuzzed_headers_give_an_error_or_cells(tmp_path, rng, suffix):
+    content = four_frames(tmp_path, rng, suffix, 14)[0][:500]
+    first_cells = {"dcd": dcd, "xtc": xtc, "trr": trr}[suffix].first_cells
+    path, n_read = tmp_path / f"spoilt.{suffix}", 0
+    for _ in range(400):
+        path.write_bytes(damage(rng, content, 0)[: rng.choice([500, rng.integers(500)])])
+        with suppress(OSError):
+            if cells := first_cells(str(path)):
+                assert cells.edges.shape == (len(cells.boxes), 3, 3)
+                n_read += len(cells.boxes) > 0
+        unit = dcd.DcdHeader.of(str(path)).time_unit
+        assert unit in (None, 0.001, dcd.AKMA)
+    assert n_read > 50
+
+
+@pytest.mark.parametrize("fast", [True, False])
+@pytest.mark.parametrize("value", [np.nan, np.inf, 1e30, -30.0, 0.0])
+def test_a_wrong_number_in_a_turned_cell_spoils_no_other_frame(tmp_path, quiet, rng, fast, value):
+    positions = np.repeat(molecules(rng, 1, 12, span=0.3), 4, axis=0)
+    cells = np.repeat([[40.0, -8, 40, 0, 0, 45]], 4, axis=0)
+    cells[2, [0, 1]] = value
+    path = write_dcd(tmp_path / "a.dcd", 10 * positions, cells)
+    atoms = mda.Universe.empty(12).load_new(str(path)).atoms
+    angles = mq.OrientationFit(atoms, fast_read=fast).run().results.angles
+    np.testing.assert_allclose(angles[[0, 1, 3]], 0, atol=1e-3)
 
 
 def test_the_decoder_stays_inside_its_arrays_on_noise(tmp_path, rng):

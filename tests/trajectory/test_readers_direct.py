@@ -21,7 +21,6 @@ from mda_quat.trajectory.readers.headers import boxes_from_vectors
 from tests.trajectory.reading import (
     assert_reads_like_mdanalysis,
     assert_same_bits,
-    is_direct,
     load,
     molecules,
     oracle,
@@ -276,13 +275,13 @@ def test_threads_share_a_reader_of_an_unpickled_trajectory(files):
     assert trajectory.ts.frame == 3
 
 
-def test_a_deleted_file_is_read_through_the_handle_of_mdanalysis(tmp_path, rng):
+def test_a_deleted_file_is_still_read(tmp_path, rng):
     path = write_xtc(tmp_path / "a.xtc", molecules(rng, 3, 20))
     trajectory = load(path)
     expected = oracle(trajectory)
     path.unlink()
-    assert not is_direct(trajectory)
-    assert_same_bits(read(trajectory), expected)
+    for fast in (True, False):
+        assert_same_bits(read(trajectory, fast=fast), expected)
 
 
 @pytest.mark.parametrize("fast", [True, False])

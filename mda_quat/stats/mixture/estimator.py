@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 from threadpoolctl import threadpool_limits
 
 from mda_quat._arrays import Floats, Ints, as_array, as_integer, as_unit, as_weights, check_choice
@@ -52,6 +52,8 @@ class TurnMixture(DensityMixin, BaseEstimator):
     Attributes
     ----------
     n_components_ : int
+    feature_names_in_ : ndarray of str
+        Only after a fit to a DataFrame: its columns, which later samples must have too.
     weights_ : ndarray, shape (n_components,)
         The components are ordered by state, and by weight within a state.
     means_ : ndarray, shape (n_components, 4 or 7)
@@ -120,6 +122,7 @@ class TurnMixture(DensityMixin, BaseEstimator):
         size = as_count(self.n_components, "n_components")
         check_choice(self.chart, "chart", ("local", "mean"))
         sample, origin, scale = _as_sample(X, sample_weight, as_group(self.symmetry), size)
+        validate_data(self, X, skip_check_array=True)  # for the names of its columns
         seed = self._seed()
         # The matrices are tiny, and scikit-learn's k-means must not start OpenMP before a fork.
         with threadpool_limits(1):
@@ -207,11 +210,12 @@ class TurnMixture(DensityMixin, BaseEstimator):
 
     def _evaluate(self, X: ArrayLike) -> Iterator[tuple[Floats, Floats]]:
         check_is_fitted(self)
-        X = _as_table(X)
+        given, X = X, _as_table(X)
         if X.shape[1] != self.n_features_in_:
             raise ValueError(
                 f"X must have {self.n_features_in_} columns, as in the fit; got {X.shape[1]}."
             )
+        validate_data(self, given, skip_check_array=True, reset=False)
         for start in range(0, len(X), _BLOCK):
             yield self._model.evaluate(_as_poses(X[start : start + _BLOCK]))
 
@@ -269,6 +273,8 @@ class TurnMixture(DensityMixin, BaseEstimator):
         parameters, fitted = saving.unpack(state)
         self = cls(**parameters)
         self._adopt(*fitted)
+        if len(names := state.get("feature_names", [])):
+            self.feature_names_in_ = np.array(names, dtype=object)
         return self
 
 

@@ -16,6 +16,7 @@ _LARGEST_GROUP = 720  # far beyond any molecule's; checking a group takes its sq
 def pack(mixture: Any) -> dict[str, Any]:
     """Return arrays and JSON values. A random state that is not an integer becomes None."""
     model, size, seed = mixture._model, mixture.n_components, mixture.random_state
+    names = getattr(mixture, "feature_names_in_", None)
     return {
         "n_components": size if isinstance(size, str) else int(size),
         "chart": mixture.chart,
@@ -31,6 +32,7 @@ def pack(mixture: Any) -> dict[str, Any]:
         "states": mixture.states_,
         "n_independent": mixture.n_independent_,
         "uniform": mixture.uniform_,
+        **({} if names is None else {"feature_names": list(names)}),
         **{f"evidence_{name}": column for name, column in mixture.evidence_.items()},
     }
 

@@ -3,6 +3,7 @@
 import re
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from MDAnalysis import AtomGroup
@@ -12,6 +13,7 @@ from scipy.spatial import KDTree
 from mda_quat._arrays import Reals
 from mda_quat.molecules import topology
 from mda_quat.molecules.box import Cells, minimum_image
+from mda_quat.trajectory.readers.identity import locate
 
 # An experimental method, or a space group that no simulation has.
 _DEPOSITED = re.compile(
@@ -34,12 +36,13 @@ def is_crystal(atoms: AtomGroup, positions: Reals, box: Reals) -> bool:
     universe, cells = atoms.universe, Cells.from_boxes(box[None])
     if np.isinf(cells.width[0]):
         return False
-    files = getattr(universe.trajectory, "filenames", [universe.trajectory.filename])
-    deposited = all(map(_says_deposited, files))
+    deposited = all(
+        map(_says_deposited, getattr(universe.trajectory, "readers", [universe.trajectory]))
+    )
     if not deposited and len(universe.trajectory) > 1:
         return False
     water = topology.is_water(universe)
-    if _WATER * water.sum() > _SOLVATED * np.linalg.det(cells.vectors[0]):
+    if _WATER * water.sum() > _SOLVATED * abs(np.linalg.det(cells.vectors[0])):
         return False
     residues = universe.atoms.resindices
     polymer = np.isin(topology.attribute(universe.residues, "resnames"), list(topology.POLYMERS))
@@ -55,11 +58,12 @@ def is_crystal(atoms: AtomGroup, positions: Reals, box: Reals) -> bool:
     return _hold_together(positions[solute], cells.width[0])
 
 
-def _says_deposited(name: object) -> bool:
+def _says_deposited(reader: Any) -> bool:
+    name = reader.filename
     if not isinstance(name, str | Path) or not _SUFFIXES & {s.lower() for s in Path(name).suffixes}:
         return False
     try:
-        with anyopen(str(name), "rb") as file:
+        with anyopen(locate(reader) or str(name), "rb") as file:
             header = takewhile(lambda line: not line.startswith((b"ATOM ", b"HETATM")), file)
             return any(_DEPOSITED.match(line.rstrip()) for line in header)
     except OSError:

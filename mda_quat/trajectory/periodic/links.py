@@ -21,7 +21,7 @@ def molecule_pairs(atoms: AtomGroup, starts: Ints, snapshot: Block, anchored: bo
     near = linkable | np.roll(linkable, 1)
     near[atoms.resindices] = True
     bonded = np.bincount(bonds.ravel(), minlength=len(residues)) > 0
-    xyz, box = snapshot.positions[0], snapshot.boxes[0]
+    xyz, box = snapshot.positions[0], snapshot.cells[0]
     context = np.flatnonzero(near[residues])
     guesses, lengths = guess_bonds(context, residues, linkable, bonded, xyz, box)
 
@@ -109,6 +109,6 @@ def _hold_a_body_together(
 def _are_chainlike(links: Ints, outer: AtomGroup, snapshot: Block) -> Bools:
     """Return which links are as short as a bond, lie in a polymer, or join neighbours in a file."""
     first, second = snapshot.positions[0, links.T]
-    lengths = np.linalg.norm(minimum_image((first - second)[None], snapshot.boxes)[0], axis=1)
+    lengths = np.linalg.norm(minimum_image((first - second)[None], snapshot.cells)[0], axis=1)
     polymer = np.array([n in topology.POLYMERS for n in topology.attribute(outer, "resnames")])
     return (lengths <= BOND) | polymer | (np.ptp(links, axis=1) == 1)

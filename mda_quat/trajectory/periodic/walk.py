@@ -70,10 +70,11 @@ def _walk(
                         unsure[f, trees[k]] = True
                 if not square <= reach * reach:
                     a = np.rint(x * back[0, 0] + y * back[1, 0] + z * back[2, 0])
-                    b = np.rint(y * back[1, 1] + z * back[2, 1])
-                    c = np.rint(z * back[2, 2])
+                    b = np.rint(x * back[0, 1] + y * back[1, 1] + z * back[2, 1])
+                    c = np.rint(x * back[0, 2] + y * back[1, 2] + z * back[2, 2])
                     dx = a * cell[0, 0] + b * cell[1, 0] + c * cell[2, 0]
-                    dy, dz = b * cell[1, 1] + c * cell[2, 1], c * cell[2, 2]
+                    dy = a * cell[0, 1] + b * cell[1, 1] + c * cell[2, 1]
+                    dz = a * cell[0, 2] + b * cell[1, 2] + c * cell[2, 2]
                     nearest = (x - dx) * (x - dx) + (y - dy) * (y - dy) + (z - dz) * (z - dz)
                     if nearest < square:
                         sx, sy, sz = sx - dx, sy - dy, sz - dz

@@ -36,7 +36,7 @@ class WholeAtoms:
     starts : ndarray, shape (n_bodies + 1,), optional
         Where each body begins. One body by default.
     frame : int, optional
-        The frame to plan from; by default the first in which the atoms have coordinates.
+        The only frame that is wanted. Else the plan is made from the first that has the atoms.
     template : ndarray, shape (n_atoms, 3), optional
         Whole coordinates of the bodies, NaN where unknown. They say which pieces belong together.
     anchored : bool
@@ -74,11 +74,11 @@ class WholeAtoms:
         chosen = atoms.indices.astype(np.intp)
         starts = np.array([0, len(chosen)]) if starts is None else starts
         snapshot = read_all_atoms(atoms, frame, fast_read)
-        self.crystal = unwrap and is_crystal(atoms, snapshot.positions[0], snapshot.boxes[0])
-        if self.crystal:
-            unwrap, snapshot.boxes[:] = False, 0
+        self.crystal = unwrap and is_crystal(atoms, snapshot.positions[0], snapshot.cells[0])
+        if self.crystal or (frame is not None and not snapshot.boxes.any()):
+            unwrap, snapshot.boxes[:], snapshot.edges[:] = False, 0, 0
         self.unwrap, self._starts = unwrap, starts
-        self.width = float(Cells.from_boxes(snapshot.boxes).width[0])
+        self.width = float(Cells.from_boxes(snapshot.cells).width[0])
         self.doubtful = np.zeros(len(starts) - 1, dtype=bool)
         if unwrap:
             pairs = molecule_pairs(atoms, starts, snapshot, anchored)
@@ -104,7 +104,7 @@ class WholeAtoms:
 
     def mend(self, block: Block) -> tuple[Floats, Bools]:
         """Return `positions`, and where ``(n_frames, n_bodies)`` a link was too long to trust."""
-        cells = Cells.from_boxes(block.boxes if self.unwrap else 0 * block.boxes)
+        cells = Cells.from_boxes(block.cells if self.unwrap else 0 * block.cells)
         whole, unsure = make_whole(block.positions, cells, self._links, self._wanted)
         return whole, unsure.take(self.trees, axis=1)
 
@@ -127,7 +127,7 @@ class WholeAtoms:
         self, chosen: Ints, starts: Ints, snapshot: Block, pairs: Ints, template: Floats | None
     ) -> tuple[Ints, dict[tuple[int, int], float]]:
         """Return the links between the pieces of each body, and the lengths that are known."""
-        raw, cells = snapshot.positions[0], Cells.from_boxes(snapshot.boxes)
+        raw, cells = snapshot.positions[0], Cells.from_boxes(snapshot.cells)
         piece = topology.components(len(raw), pairs)
         extremes = (f.reduceat(piece[chosen], starts[:-1]) for f in (np.minimum, np.maximum))
         in_pieces = np.flatnonzero(np.not_equal(*extremes))
@@ -158,7 +158,7 @@ class WholeAtoms:
             every = np.sort(every)
             untouched = np.array_equal(mended[every], raw[every])
             few = every[_sample(piece[every])]
-            found = join_pieces(mended[few], piece[few], snapshot.boxes[0], untouched=untouched)
+            found = join_pieces(mended[few], piece[few], snapshot.cells[0], untouched=untouched)
             contacts.append(few[found.pairs])
             self.doubtful[body] = found.doubtful
         return np.vstack(contacts), lengths
@@ -185,7 +185,7 @@ def _thin(
     if is_required.all():
         return order, parents
     raw = snapshot.positions[:, order].astype(np.float64)
-    steps = minimum_image(raw - raw[:, parents], snapshot.boxes)[0]
+    steps = minimum_image(raw - raw[:, parents], snapshot.cells)[0]
     step = np.linalg.norm(steps, axis=1).tolist()
     limit = min(_LONGEST_PATH, _SAFE_PATH * width)
     parent, keep, needed = parents.tolist(), is_required.tolist(), is_required.tolist()

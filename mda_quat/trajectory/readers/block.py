@@ -1,6 +1,7 @@
 """A block of frames, and what every reader of blocks offers."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,20 @@ class Block(NamedTuple):
     positions: NDArray[np.float32]  # (n_frames, n_atoms, 3), C order; NaN if there are none
     boxes: NDArray[np.float32]  # (n_frames, 6), as ts.dimensions; zeros if there is none
     times: NDArray[np.float64]  # (n_frames,), as ts.time
+    #: (n_frames, 3, 3): the box's edges as rows, where they do not lie as MDAnalysis lays them,
+    #: with the first along x and the second in the xy plane; else zeros
+    edges: NDArray[np.float32]
+
+    @property
+    def cells(self) -> NDArray[np.float32]:
+        """The boxes and their edges ``(n_frames, 15)``, as `Cells.from_boxes` takes them."""
+        return np.hstack([self.boxes, self.edges.reshape(-1, 9)])
+
+    def put(self, rows: Any, values: Iterable[Any]) -> None:
+        """Set these rows of each array."""
+        arrays: Iterable[NDArray[Any]] = self.positions, self.boxes, self.times, self.edges
+        for array, value in zip(arrays, values, strict=True):
+            array[rows] = value
 
 
 class BlockReader(Protocol):
@@ -34,6 +49,7 @@ def empty_block(n_frames: int, n_atoms: int) -> Block:
         np.empty((n_frames, n_atoms, 3), dtype=np.float32),
         np.zeros((n_frames, 6), dtype=np.float32),
         np.empty(n_frames),
+        np.zeros((n_frames, 3, 3), dtype=np.float32),
     )
 
 

@@ -10,11 +10,6 @@ from mda_quat.trajectory.readers.block import Block, BlockReader, check_frames, 
 from mda_quat.trajectory.readers.cut_off import count_whole_frames
 
 
-def first_frames(chain: Any) -> list[int]:
-    """Return the number that the first frame of each file has in the chain."""
-    return [int(first) for first in chain._start_frames[: len(chain.readers)]]
-
-
 class ChainBlocks:
     """Hands each frame to the reader of its file.
 
@@ -23,11 +18,15 @@ class ChainBlocks:
     """
 
     def __init__(
-        self, chain: Any, n_atoms: int, readers: Sequence[tuple[BlockReader, int]]
+        self,
+        chain: Any,
+        firsts: list[int],
+        n_atoms: int,
+        readers: Sequence[tuple[BlockReader, int]],
     ) -> None:
         """Take for each file a reader, and the frame of the chain that is its frame 0."""
         self._files, self._readers, self._n_atoms = chain.readers, readers, n_atoms
-        self._firsts, self._n_frames = np.array(first_frames(chain)), len(chain)
+        self._firsts, self._n_frames = np.array(firsts), len(chain)
         self._whole: dict[int, int] = {}
         self.thread_safe = all(reader.thread_safe for reader, _ in readers)
 
@@ -41,8 +40,7 @@ class ChainBlocks:
         block = empty_block(len(frames), self._n_atoms)
         for file in visited:
             rows = np.flatnonzero(files == file)
-            part = self._read_file(file, frames[rows])
-            block.positions[rows], block.boxes[rows], block.times[rows] = part
+            block.put(rows, self._read_file(file, frames[rows]))
         return block
 
     def _read_file(self, file: int, frames: Ints) -> Block:
@@ -55,6 +53,6 @@ class ChainBlocks:
         readable = np.minimum(frames, self._firsts[file] + self._whole[file] - 1)
         block = reader.read(readable - origin)
         if (lost := readable < frames).any():
-            block.positions[lost], block.boxes[lost] = np.nan, 0
+            block.positions[lost], block.boxes[lost], block.edges[lost] = np.nan, 0, 0
             block.times[lost] += (frames - readable)[lost] * source.ts.data.get("dt", 1.0)
         return block

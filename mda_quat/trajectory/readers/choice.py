@@ -12,10 +12,12 @@ from MDAnalysis.coordinates.XTC import XTCReader
 from MDAnalysis.lib.util import NamedStream
 
 from mda_quat._arrays import Ints
+from mda_quat._internals import first_frames
 from mda_quat.trajectory.readers import machine
 from mda_quat.trajectory.readers.block import BlockReader
-from mda_quat.trajectory.readers.chain import ChainBlocks, first_frames
+from mda_quat.trajectory.readers.chain import ChainBlocks
 from mda_quat.trajectory.readers.dcd import DCDBlocks
+from mda_quat.trajectory.readers.identity import locate
 from mda_quat.trajectory.readers.memory import MemoryBlocks
 from mda_quat.trajectory.readers.ordinary import OrdinaryBlocks, keep_place
 from mda_quat.trajectory.readers.xtc.frames import XTCBlocks
@@ -53,14 +55,15 @@ def open_reader(trajectory: Any, indices: Ints, fast: bool = True) -> Iterator[B
 
 def _for_chain(chain: Any, indices: Ints, fast: bool) -> BlockReader:
     readers: list[tuple[BlockReader, int]]
-    if len(chain) == 1:
+    firsts = first_frames(chain)
+    if len(chain) == 1 or firsts is None:
         return OrdinaryBlocks(chain, indices)
     if chain.transformations:  # they find their atoms through the chain's own Timestep
         readers = [(OrdinaryBlocks(chain, indices), 0)] * len(chain.readers)
     else:
-        files = zip(chain.readers, first_frames(chain), strict=True)
+        files = zip(chain.readers, firsts, strict=True)
         readers = [(_for_file(file, indices, fast, first), first) for file, first in files]
-    return ChainBlocks(chain, len(indices), readers)
+    return ChainBlocks(chain, firsts, len(indices), readers)
 
 
 def _for_file(trajectory: Any, indices: Ints, fast: bool, first: int = 0) -> BlockReader:
@@ -71,5 +74,5 @@ def _for_file(trajectory: Any, indices: Ints, fast: bool, first: int = 0) -> Blo
             if reader := recognise(trajectory, indices):
                 return reader
         except OSError:
-            pass  # the file was moved or deleted, but MDAnalysis holds it open
+            locate(trajectory)  # if that has no objection, MDAnalysis holds the right file open
     return OrdinaryBlocks(trajectory, indices, first)

@@ -22,6 +22,7 @@ from MDAnalysis.coordinates.XYZ import XYZReader
 
 from mda_quat.trajectory.readers import dcd, netcdf, text, trr
 from mda_quat.trajectory.readers.block import Count
+from mda_quat.trajectory.readers.identity import locate
 from mda_quat.trajectory.readers.ordinary import READ_ERRORS, can_read
 from mda_quat.trajectory.readers.xtc import frames as xtc
 
@@ -46,26 +47,26 @@ def count_whole_frames(trajectory: Any, *, try_reading: bool = True) -> Count:
 
 
 def _inspect(reader: Any) -> Count | None:
-    if not isinstance(getattr(reader, "filename", None), str):
-        return None  # a stream
+    if (path := locate(reader)) is None:
+        return None
     for kind, count in _INSPECTORS:
         if isinstance(reader, kind):
             try:
-                return count(reader)
-            except READ_ERRORS:  # moved or deleted, though MDAnalysis may still hold it open
+                return count(reader, path)
+            except READ_ERRORS:
                 return None
     return None
 
 
-_INSPECTORS: list[tuple[type, Callable[[Any], Count | None]]] = [
+_INSPECTORS: list[tuple[type, Callable[[Any, str], Count | None]]] = [
     (XTCReader, xtc.count_frames),
     (TRRReader, trr.count_frames),
     (DCDReader, dcd.count_frames),
     (NCDFReader, netcdf.count_frames),
     (PDBReader, text.count_models),
-    (XYZReader, lambda reader: text.count_frames(reader, reader.n_atoms + 2)),
-    (TXYZReader, lambda reader: text.count_frames(reader, reader.n_atoms + 1 + reader.periodic)),
-    (DumpReader, lambda reader: text.count_frames(reader, reader.n_atoms + 9)),
-    (TRJReader, lambda reader: text.count_frames(reader, reader.lines_per_frame + reader.periodic)),
-    (HistoryReader, lambda reader: text.count_frames(reader, text.history_lines(reader))),
+    (XYZReader, lambda r, path: text.count_frames(r, path, r.n_atoms + 2)),
+    (TXYZReader, lambda r, path: text.count_frames(r, path, r.n_atoms + 1 + r.periodic)),
+    (DumpReader, lambda r, path: text.count_frames(r, path, r.n_atoms + 9)),
+    (TRJReader, lambda r, path: text.count_frames(r, path, r.lines_per_frame + r.periodic)),
+    (HistoryReader, text.count_history),
 ]

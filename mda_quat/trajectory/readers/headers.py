@@ -1,11 +1,28 @@
 """Boxes and times of many frames at once, equal to what MDAnalysis makes of each."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats
+
+
+class FileCells(NamedTuple):
+    """The boxes ``(n, 6)`` that MDAnalysis makes of some frames, the true ones, and their edges."""
+
+    reported: NDArray[np.float32]
+    boxes: NDArray[np.float32]
+    edges: NDArray[np.float32]
+
+
+def cells_in_nm(vectors: NDArray[Any], scale: float = 10.0) -> FileCells:
+    """Return the cells for GROMACS' vectors ``(n, 3, 3)``."""
+    with np.errstate(all="ignore"):
+        vectors = vectors.astype(np.float32)
+        boxes = boxes_from_vectors(vectors)
+        boxes[:, :3] *= np.float32(scale)
+        return FileCells(boxes, boxes, turned_edges(vectors * np.float32(scale), boxes))
 
 
 def boxes_from_vectors(vectors: NDArray[Any]) -> NDArray[np.float32]:
@@ -20,6 +37,16 @@ def boxes_from_vectors(vectors: NDArray[Any]) -> NDArray[np.float32]:
         boxes[:, 3:] = np.rad2deg(np.arccos(cosines))
         boxes[~((boxes > 0).all(axis=1) & (boxes[:, 3:] < 180).all(axis=1))] = 0
     return boxes
+
+
+def turned_edges(vectors: NDArray[Any], boxes: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Return `Block.edges` for cells ``(n, 3, 3)`` in Å that have these lengths and angles."""
+    upright = (np.diagonal(vectors, 0, 1, 2) > 0).all(axis=1)
+    upright &= ~np.triu(vectors, 1).any(axis=(1, 2))
+    with np.errstate(all="ignore"):
+        edges = vectors.astype(np.float32)
+    edges[upright | ~boxes.any(axis=1)] = 0
+    return edges
 
 
 def clear_absent_boxes(boxes: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -1,18 +1,20 @@
 """Machine operations that numba does not offer, for the kernels that read files.
 
 All arguments and results are int64; addresses are plain integers, and nothing here checks them.
-numba's cache does not notice a change to this file: after one, delete ``__pycache__``.
 """
 
+import ctypes
 import os
 import sys
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from mda_quat._compute import intrinsic
 
 SUPPORTED = hasattr(os, "pread") and sys.byteorder == "little" and sys.maxsize > 2**32
 
@@ -27,7 +29,17 @@ def _on_integers(n_arguments: int, emit: Callable[..., Any]) -> tuple[Any, Calla
     return types.int64(*[types.int64] * n_arguments), generate
 
 
-@intrinsic
+def _read_plainly(descriptor: int, address: int, size: int, offset: int) -> np.int64:
+    data = os.pread(descriptor, size, offset)
+    ctypes.memmove(int(address), data, len(data))
+    return np.int64(len(data))
+
+
+def _load_plainly(address: int) -> np.int64:
+    return np.int64(int.from_bytes(ctypes.string_at(int(address), 8), "big", signed=True))
+
+
+@intrinsic(_read_plainly)
 def pread(context: Any, descriptor: Any, address: Any, size: Any, offset: Any) -> Any:
     """Call the C library's ``pread``, which threads may do on one file at once."""
 
@@ -40,7 +52,7 @@ def pread(context: Any, descriptor: Any, address: Any, size: Any, offset: Any) -
     return _on_integers(4, emit)
 
 
-@intrinsic
+@intrinsic(_load_plainly)
 def load_big_endian(context: Any, address: Any) -> Any:
     """Return the eight bytes at any address, the first as the most significant."""
 
@@ -51,13 +63,13 @@ def load_big_endian(context: Any, address: Any) -> Any:
     return _on_integers(1, emit)
 
 
-@intrinsic
+@intrinsic(lambda value: np.int64(value).byteswap())
 def swap_bytes(context: Any, value: Any) -> Any:
     """Reverse the order of the eight bytes."""
     return _on_integers(1, lambda builder, value: builder.bswap(value))
 
 
-@intrinsic
+@intrinsic(lambda left, right: np.int64(int(left) * int(right) >> 64))
 def multiply_high(context: Any, left: Any, right: Any) -> Any:
     """Return ``left * right // 2**64`` of two numbers that are not negative."""
 

@@ -41,7 +41,12 @@ class MemoryBlocks:
             positions = np.empty((len(frames), len(self._indices), 3), dtype=np.float32)
             _gather(self._coordinates, frames, self._indices, positions)
         boxes = clear_absent_boxes(np.ascontiguousarray(self._boxes[frames], dtype=np.float32))
-        return Block(positions, boxes, clock(frames, self._ts.dt, self._ts))
+        return Block(
+            positions,
+            boxes,
+            clock(frames, self._ts.dt, self._ts),
+            np.zeros((len(frames), 3, 3), np.float32),
+        )
 
 
 @kernel()

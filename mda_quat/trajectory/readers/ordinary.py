@@ -1,25 +1,33 @@
 """Blocks through MDAnalysis' own reader: any format, and any transformations."""
 
 import mmap
+import os
 import warnings
+from bisect import bisect_right
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
-from MDAnalysis.coordinates.base import ProtoReader, SingleFrameReaderBase
+from MDAnalysis.coordinates.base import SingleFrameReaderBase
 from MDAnalysis.coordinates.chain import ChainReader
+from MDAnalysis.coordinates.DCD import DCDReader
 from MDAnalysis.coordinates.memory import MemoryReader
+from MDAnalysis.coordinates.TRR import TRRReader
 from MDAnalysis.coordinates.XTC import XTCReader
 
 from mda_quat._arrays import Ints
+from mda_quat._internals import Cursor, first_frames, netcdf_file, safe_subset
+from mda_quat.trajectory.readers import dcd, trr
 from mda_quat.trajectory.readers.block import Block, check_frames, damaged, empty_block
-from mda_quat.trajectory.readers.xdr import safe_subset
-from mda_quat.trajectory.readers.xtc.frames import read_if_nan
+from mda_quat.trajectory.readers.identity import locate, lost
+from mda_quat.trajectory.readers.transformations import keep_memory
+from mda_quat.trajectory.readers.xtc import frames as xtc
 
 # What MDAnalysis' readers raise for a frame that is incomplete or garbled.
 READ_ERRORS = (OSError, EOFError, StopIteration, ValueError, IndexError, KeyError)
 
+_CELLS = {DCDReader: dcd.read_cells, TRRReader: trr.read_cells, XTCReader: xtc.read_cells}
 _ARRAYS = ("positions", "velocities", "forces")
 _RELEASE_ATOMS = 500_000
 _READ_AHEAD_ATOMS = 300  # a text file is buffered about this many atoms ahead
@@ -38,7 +46,13 @@ class OrdinaryBlocks:
         self._trajectory, self._indices, self._first = trajectory, indices, first
         self._left_at: tuple[int, int] | None = None  # our last frame, and its ts.frame
         self._atoms_read = 0
-        self._seeks = _can_seek(trajectory)
+        self._cursor = _cursor(trajectory)
+        self._files, self._firsts = [trajectory], [0]
+        if isinstance(trajectory, ChainReader) and (firsts := first_frames(trajectory)):
+            self._files, self._firsts = trajectory.readers, firsts
+        self._paths = [
+            locate(file) if isinstance(file, tuple(_CELLS)) else None for file in self._files
+        ]
         name = str(getattr(trajectory, "filename", ""))
         # Seeking behind the buffer of a compressed file starts over from its beginning.
         self._longest_walk = 1
@@ -57,11 +71,13 @@ class OrdinaryBlocks:
         lone = len(self._trajectory) == 1
         with _hushed():
             for row, frame in zip(rows.tolist(), frames[rows].tolist(), strict=True):
-                source, local = _source(self._trajectory, frame)
-                if isinstance(source, XTCReader) and (header := read_if_nan(source, local)):
-                    block.positions[row] = np.nan
-                    block.boxes[row : row + 1], block.times[row : row + 1] = header
-                    continue
+                file = bisect_right(self._firsts, frame) - 1
+                source, path = self._files[file], self._paths[file]
+                if path and isinstance(source, XTCReader):
+                    rest = xtc.read_if_nan(source, path, frame - self._firsts[file])
+                    if rest:
+                        block.put(slice(row, row + 1), (np.nan, *rest))
+                        continue
                 ts = self._trajectory.ts if lone else self._transform(self._go_to(frame))
                 if ts.has_positions:
                     positions = ts.positions.T if self._transposed else ts.positions
@@ -72,7 +88,22 @@ class OrdinaryBlocks:
                     block.boxes[row] = box
                 block.times[row] = self._time(ts, frame)
                 self._release_pages(source)
+        self._correct_cells(frames, block)
         return block
+
+    def _correct_cells(self, frames: Ints, block: Block) -> None:
+        """Take the cells from the file, where no transformation or edit has changed them."""
+        files = np.searchsorted(self._firsts, frames, side="right") - 1
+        for file in np.unique(files).tolist():
+            source, path, rows = self._files[file], self._paths[file], np.flatnonzero(files == file)
+            read = next((read for kind, read in _CELLS.items() if isinstance(source, kind)), None)
+            with suppress(OSError):
+                local = frames[rows] - self._firsts[file]
+                if path and read and (cells := read(source, path, local)):
+                    same = np.isclose(block.boxes[rows], cells.reported, rtol=1e-5).all(axis=1)
+                    misread = same & (cells.boxes != cells.reported).any(axis=1)
+                    block.boxes[rows[misread]] = cells.boxes[misread]
+                    block.edges[rows[same]] = cells.edges[same]
 
     def _go_to(self, frame: int) -> Any:
         """Read one frame, by walking on where that is cheaper than seeking."""
@@ -80,11 +111,10 @@ class OrdinaryBlocks:
         known = left_at is not None and left_at[1] == trajectory.ts.frame
         steps = frame - left_at[0] if left_at is not None and known else 0
         try:
-            if steps < 1 or (self._seeks and steps > self._longest_walk):
-                ts = _seek(trajectory, frame)
+            if steps < 1 or (self._cursor.can_seek and steps > self._longest_walk):
+                ts = self._cursor.seek(frame)
             else:
-                for _ in range(steps):
-                    ts = trajectory._read_next_timestep()
+                ts = self._cursor.walk(steps)
         except READ_ERRORS as error:
             reason = f"MDAnalysis raised {type(error).__name__}({error})"
             raise damaged(getattr(trajectory, "filename", ""), frame, reason) from error
@@ -97,14 +127,14 @@ class OrdinaryBlocks:
             return ts
         if isinstance(trajectory, ChainReader) and _holds_coordinates(trajectory.active_reader):
             ts = trajectory.ts = ts.copy()  # or the chain would transform the user's arrays
-        return trajectory._apply_transformations(_update_auxiliaries(trajectory, ts))
+        return self._cursor.transform(ts)
 
     def _release_pages(self, source: Any) -> None:
         """Keep a NetCDF file, which MDAnalysis maps whole, from piling up in resident memory."""
         self._atoms_read += source.n_atoms
         if self._atoms_read > _RELEASE_ATOMS:
             self._atoms_read = 0
-            mapped = getattr(getattr(source, "trjfile", None), "_mm", None)
+            mapped = (netcdf_file(getattr(source, "trjfile", None)) or [None])[0]
             if isinstance(mapped, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
                 mapped.madvise(mmap.MADV_DONTNEED)
 
@@ -116,24 +146,27 @@ class OrdinaryBlocks:
 
 @contextmanager
 def keep_place(trajectory: Any) -> Iterator[None]:
-    """Put the trajectory back at its frame afterwards, with any edits that the user made there."""
+    """Put the trajectory back at its frame afterwards, with any edits that the user made there.
+
+    Its transformations forget what was read meanwhile.
+    """
     if len(trajectory) == 1:
         yield  # it has nowhere to go
         return
-    ts = trajectory.ts
+    ts, cursor = trajectory.ts, _cursor(trajectory)
     frame, data = ts.frame, dict(ts.data)
     arrays = {name: getattr(ts, name).copy() for name in _ARRAYS if getattr(ts, f"has_{name}")}
     box: Any = None if ts.dimensions is None else ts.dimensions.copy()
     try:
-        with safe_subset(trajectory):
+        with safe_subset(trajectory), keep_memory(trajectory):
             yield
     finally:
-        with _hushed(), safe_subset(trajectory):
+        with _hushed(), safe_subset(trajectory), keep_memory(trajectory):
             try:
-                _seek(trajectory, frame if 0 <= frame < len(trajectory) else 0)
+                cursor.seek(frame if 0 <= frame < len(trajectory) else 0)
             except READ_ERRORS:  # the file has changed; the caller has its own error to raise
                 trajectory.ts.frame = frame
-            ts = _update_auxiliaries(trajectory, trajectory.ts)
+            ts = cursor.add_auxiliaries(trajectory.ts)
         # In memory these are the user's own arrays, which may be read-only, and are unchanged.
         for name, values in arrays.items():
             if not getattr(ts, f"has_{name}") or getattr(ts, name).tobytes() != values.tobytes():
@@ -147,7 +180,7 @@ def can_read(trajectory: Any, frame: int) -> bool:
     """Return whether MDAnalysis reads the frame without an error. The trajectory stays put."""
     with keep_place(trajectory), _hushed():
         try:
-            _seek(trajectory, frame)
+            _cursor(trajectory).seek(frame)
         except READ_ERRORS:
             return False
     return True
@@ -160,34 +193,18 @@ def _hushed() -> Iterator[None]:
         yield
 
 
-def _seek(trajectory: Any, frame: int) -> Any:
-    """Read any frame, without transforming it."""
-    if _can_seek(trajectory):
-        return trajectory._read_frame(frame)
-    trajectory._reopen()
-    for _ in range(frame + 1):
-        ts = trajectory._read_next_timestep()
-    return ts
-
-
-def _can_seek(trajectory: Any) -> bool:
-    return type(trajectory)._read_frame is not ProtoReader._read_frame
-
-
-def _source(trajectory: Any, frame: int) -> tuple[Any, int]:
-    """Return the reader of the file that holds a frame, and the frame's number there."""
-    if isinstance(trajectory, ChainReader):
-        file, frame = trajectory._get_local_frame(frame)
-        return trajectory.readers[file], frame
-    return trajectory, frame
+def _cursor(trajectory: Any) -> Cursor:
+    cursor = Cursor(trajectory)
+    name = getattr(trajectory, "filename", None)
+    if (
+        not cursor.can_seek
+        and isinstance(name, str)
+        and locate(trajectory) != os.path.abspath(name)
+    ):
+        raise lost(name, "Its format can only be read by opening it again.")
+    return cursor
 
 
 def _holds_coordinates(trajectory: Any) -> bool:
     """Return whether reading a frame again gives the same array, not a fresh one from a file."""
     return isinstance(trajectory, MemoryReader | SingleFrameReaderBase)
-
-
-def _update_auxiliaries(trajectory: Any, ts: Any) -> Any:
-    for auxiliary in trajectory._auxs.values():
-        ts = auxiliary.update_ts(ts)
-    return ts

@@ -5,6 +5,7 @@ from typing import Any
 
 from MDAnalysis.lib.util import anyopen
 
+from mda_quat._internals import history_contents, last_model, text_offsets
 from mda_quat.trajectory.readers.block import Count
 
 _PDB_ATOMS = (b"ATOM  ", b"HETATM")
@@ -12,11 +13,13 @@ _PDB_OPENERS = (b"MODEL", b"CRYST1")
 _PDB_COORDINATES_END = 54
 
 
-def count_frames(reader: Any, n_lines: int) -> Count:
+def count_frames(reader: Any, path: str, n_lines: int) -> Count | None:
     """Count the frames of a text file that has `n_lines` in each."""
-    n_frames = len(reader)
-    with anyopen(reader.filename, "rb") as file:
-        file.seek(reader._offsets[max(n_frames - 2, 0)])
+    n_frames, offsets = len(reader), text_offsets(reader)
+    if offsets is None:
+        return None
+    with anyopen(path, "rb") as file:
+        file.seek(offsets[max(n_frames - 2, 0)])
         model = list(islice(file, n_lines))[-1] if n_frames > 1 else b""
         last = list(islice(file, n_lines))
         beyond = [bool(line.strip()) for line in islice(file, n_lines + 1)]
@@ -39,13 +42,15 @@ def _is_cut(line: bytes, model: bytes) -> bool:
     return decimals < expected_decimals
 
 
-def count_models(reader: Any) -> Count:
+def count_models(reader: Any, path: str) -> Count | None:
     """Count the whole models of a PDB file."""
     n_frames = len(reader)
     if n_frames == 1:
         return 1, False
-    start, stop = reader._start_offsets[-1], reader._stop_offsets[-1]
-    with anyopen(reader.filename, "rb") as file:
+    if (bounds := last_model(reader)) is None:
+        return None
+    start, stop = bounds
+    with anyopen(path, "rb") as file:
         file.seek(start)
         lines = file.read(stop - start).splitlines()
     atoms = [number for number, line in enumerate(lines) if line.startswith(_PDB_ATOMS)]
@@ -59,6 +64,9 @@ def count_models(reader: Any) -> Count:
     )
 
 
-def history_lines(reader: Any) -> int:
-    """Return the lines in a frame of DL_POLY's HISTORY."""
-    return 1 + 3 * reader._has_cell + reader.n_atoms * (2 + reader._has_vels + reader._has_forces)
+def count_history(reader: Any, path: str) -> Count | None:
+    """Count the whole frames of DL_POLY's HISTORY."""
+    if (contents := history_contents(reader)) is None:
+        return None
+    cell, velocities, forces = contents
+    return count_frames(reader, path, 1 + 3 * cell + reader.n_atoms * (2 + velocities + forces))

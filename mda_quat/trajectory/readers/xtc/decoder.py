@@ -145,8 +145,8 @@ def read_frames(
             return row, BAD_STREAM
         unit = np.float32(1.0 / precision)
         margins = 0  # negative once an atom lies outside the range that the header gives
-        x0, y0, z0 = headers[row, 15], headers[row, 16], headers[row, 17]
-        x1, y1, z1 = headers[row, 18], headers[row, 19], headers[row, 20]
+        x0, y0, z0 = _corner(headers, row, _ZERO + 15)
+        x1, y1, z1 = _corner(headers, row, _ZERO + 18)
         for column in range(len(indices)):
             atom = np.uintp(indices[column])
             x, y, z = integers[atom, 0], integers[atom, 1], integers[atom, 2]
@@ -170,7 +170,7 @@ def _unpack(
     integers: NDArray[np.int32],
 ) -> int:
     """Decode the groups that hold `indices` into `integers`, from `n_bytes` at `stream`."""
-    x0, y0, z0 = headers[row, 15], headers[row, 16], headers[row, 17]
+    x0, y0, z0 = _corner(headers, row, _ZERO + 15)
     a, b, c = headers[row, 18] - x0 + 1, headers[row, 19] - y0 + 1, headers[row, 20] - z0 + 1
     if a < 1 or b < 1 or c < 1:
         return BAD_STREAM
@@ -183,7 +183,7 @@ def _unpack(
         full_bits = 32 + _length(high) if high else _length(a * b * c)
     over_b, over_c = _LARGEST // b, _LARGEST // c
 
-    n_atoms, width = headers[row, 1], headers[row, 21] + 0  # widened to 64 bits
+    n_atoms, width = headers[row, 1], headers[row, 21] + _ZERO  # widened to 64 bits
     bit = atom = n_steps = column = _ZERO
     while column < len(indices):
         code = _peek(stream, bit + full_bits) >> 58  # negative if the first of the six is set
@@ -220,6 +220,13 @@ def _unpack(
     if atom > n_atoms or (atom == n_atoms and (bit + 7) >> 3 != headers[row, 22]):
         return BAD_STREAM
     return OK
+
+
+@kernel(no_cpython_wrapper=True, forceinline=True)
+def _corner(headers: NDArray[np.int32], row: int, word: int) -> tuple[int, int, int]:
+    """Return three words of a header, widened to 64 bits."""
+    x, y, z = headers[row, word], headers[row, word + 1], headers[row, word + 2]
+    return x + _ZERO, y + _ZERO, z + _ZERO
 
 
 @kernel(no_cpython_wrapper=True, forceinline=True)

@@ -8,42 +8,58 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
+from mda_quat._internals import XdrFile, xdr_file
 from mda_quat.trajectory.readers.block import Block, Count, check_frames, damaged
-from mda_quat.trajectory.readers.headers import boxes_from_vectors, clock
+from mda_quat.trajectory.readers.headers import FileCells, cells_in_nm, clock
+from mda_quat.trajectory.readers.identity import locate
 from mda_quat.trajectory.readers.records import Records
-from mda_quat.trajectory.readers.xdr import count_xdr
+from mda_quat.trajectory.readers.xdr import count_xdr, first_headers, read_headers
 from mda_quat.trajectory.readers.xtc import decoder
 
 MOST_PLAIN_ATOMS = 9  # so few are stored as floats, right after the second count of atoms
 PLAIN_HEADER_WORDS = 14
+_TO_THE_BOX = 13  # words of a header, up to the end of the box
 _MOST_BYTES_PER_ATOM = 13  # three plain numbers of 32 bits, and the six bits of a group
 
 Singles = NDArray[np.float32]
 
 
-def count_frames(reader: Any) -> Count:
+def count_frames(reader: Any, path: str) -> Count | None:
     """Count the whole frames."""
-    return count_xdr(reader, _frame_bytes)
+    return count_xdr(reader, path, _frame_bytes)
 
 
-def read_if_nan(trajectory: Any, frame: int) -> tuple[Singles, Floats] | None:
-    """Return the box and the time of a frame that was written from NaN; None for any other.
+def read_cells(reader: Any, path: str, frames: Ints) -> FileCells | None:
+    """Return the cells of some frames as the file has them."""
+    headers = read_headers(reader, path, frames, 4 * _TO_THE_BOX)
+    return None if headers is None else _cells(headers)
+
+
+def first_cells(path: str) -> FileCells:
+    """Return those of the first two frames."""
+    return _cells(first_headers(path, _frame_bytes, 4 * _TO_THE_BOX))
+
+
+def _cells(headers: list[bytes]) -> FileCells:
+    words = np.frombuffer(b"".join(headers), ">f4").reshape(-1, _TO_THE_BOX)
+    return cells_in_nm(words[:, 4:].reshape(-1, 3, 3))
+
+
+def read_if_nan(reader: Any, path: str, frame: int) -> tuple[Singles, Floats, Singles] | None:
+    """Return all but the positions of a frame that was written from NaN; None for any other.
 
     MDAnalysis must not be given such a frame: it may write past the end of its buffer.
     """
-    if trajectory._xdr.n_atoms <= MOST_PLAIN_ATOMS:
+    layout, frames = xdr_file(reader), np.array([frame])
+    if layout is None or layout.n_atoms <= MOST_PLAIN_ATOMS:
         return None
     try:
-        with open(trajectory.filename, "rb", buffering=0) as file:
-            file.seek(trajectory._xdr.offsets[frame])
-            header = file.read(decoder.HEADER_BYTES)
+        (header,) = read_headers(reader, path, frames, decoder.HEADER_BYTES) or [b""]
     except OSError:
-        return None
-    if len(header) < decoder.HEADER_BYTES:
         return None
     if decoder.NOT_A_NUMBER not in struct.unpack_from(">60x3i", header):
         return None
-    return _boxes_and_times(trajectory, np.array([frame]), np.frombuffer(header, ">f4")[None])
+    return _describe(reader, layout.dt, frames, np.frombuffer(header, ">f4")[None])
 
 
 class XTCBlocks:
@@ -51,11 +67,10 @@ class XTCBlocks:
 
     thread_safe = True
 
-    def __init__(self, trajectory: Any, atoms: Ints) -> None:
+    def __init__(self, trajectory: Any, path: str, layout: XdrFile, atoms: Ints) -> None:
         """Take the numbers that the atoms have in the file, in any order."""
-        self._filename = os.path.abspath(trajectory.filename)
-        self._offsets = np.asarray(trajectory._xdr.offsets, dtype=np.int64)
-        self._n_atoms = int(trajectory._xdr.n_atoms)
+        self._filename, self._dt, self._n_atoms = path, layout.dt, layout.n_atoms
+        self._offsets = np.asarray(layout.offsets, dtype=np.int64)
         self._trajectory, self._scale = trajectory, _scale(trajectory)
         self._indices, self._order = atoms, None
         if (np.diff(atoms) <= 0).any():
@@ -64,14 +79,17 @@ class XTCBlocks:
     @classmethod
     def recognise(cls, trajectory: Any, indices: Ints) -> "XTCBlocks | None":
         """Return a reader, unless the file is of another version of the format."""
-        with open(trajectory.filename, "rb", buffering=0) as raw:
+        layout, path = xdr_file(trajectory), locate(trajectory)
+        if layout is None or path is None:
+            return None
+        with open(path, "rb", buffering=0) as raw:
             if int.from_bytes(raw.read(4), "big") != decoder.MAGIC:
                 return None
-        if not isinstance(trajectory._kwargs.get("dt"), int | float | None):
+        if not isinstance(layout.dt, int | float | None):
             return None  # the precision of the times then depends on how the frame was reached
-        if trajectory._sub is not None:
-            indices = np.arange(trajectory._xdr.n_atoms, dtype=np.intp)[trajectory._sub][indices]
-        return cls(trajectory, indices)
+        if layout.subset is not None:
+            indices = np.arange(layout.n_atoms, dtype=np.intp)[layout.subset][indices]
+        return cls(trajectory, path, layout, indices)
 
     def read(self, frames: Ints) -> Block:
         """Return the given frames."""
@@ -81,7 +99,7 @@ class XTCBlocks:
             positions, headers = read(frames)
         if self._order is not None:
             positions = positions.take(self._order, axis=1)
-        return Block(positions, *_boxes_and_times(self._trajectory, frames, headers))
+        return Block(positions, *_describe(self._trajectory, self._dt, frames, headers))
 
     def _read_plain(self, frames: Ints) -> tuple[Singles, Singles]:
         words = PLAIN_HEADER_WORDS + (3 * self._indices[:, None] + np.arange(3)).ravel()
@@ -131,13 +149,14 @@ def _frame_bytes(header: bytes) -> int:
     return decoder.HEADER_BYTES + (n_bytes + 3) // 4 * 4 if n_bytes > 0 else 0
 
 
-def _boxes_and_times(trajectory: Any, frames: Ints, headers: Singles) -> tuple[Singles, Floats]:
-    dt = trajectory._kwargs.get("dt")
+def _describe(
+    trajectory: Any, dt: Any, frames: Ints, headers: Singles
+) -> tuple[Singles, Floats, Singles]:
+    """Return the boxes, the times and the edges of a `Block`."""
+    _, boxes, edges = cells_in_nm(headers[:, 4:13].reshape(-1, 3, 3), float(_scale(trajectory)))
     with np.errstate(all="ignore"):
-        boxes = boxes_from_vectors(headers[:, 4:13].reshape(-1, 3, 3))
-        boxes[:, :3] *= _scale(trajectory)
         counts, step = (headers[:, 3].astype(float), 1) if dt is None else (frames, dt)
-        return boxes, clock(counts, step, trajectory.ts)
+        return boxes, clock(counts, step, trajectory.ts), edges
 
 
 def _scale(trajectory: Any) -> np.float32:
