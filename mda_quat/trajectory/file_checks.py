@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from MDAnalysis.coordinates.base import SingleFrameReaderBase
 from MDAnalysis.coordinates.memory import MemoryReader
+from MDAnalysis.lib.mdamath import triclinic_vectors
 
 from mda_quat._caveats import Caveat
 from mda_quat._internals import dcd_file, xdr_file
-from mda_quat.trajectory.readers import dcd, open_reader, trr
+from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.readers.first_cells import first_cells
+from mda_quat.trajectory.readers.headers import FileCells
 from mda_quat.trajectory.readers.identity import locate
 from mda_quat.trajectory.readers.ordinary import READ_ERRORS
-from mda_quat.trajectory.readers.xtc import frames as xtc
 
-_FIRST_CELLS = {".dcd": dcd.first_cells, ".trr": trr.first_cells, ".xtc": xtc.first_cells}
+_TURNED = 1e-3  # of an edge: 0.1 Å in a large cell, which is less than a bond's own motion
 _ATOMS = 100  # that are compared
 _CHANGED = 1e-3  # Å between two atoms: more than moving a molecule as a whole can do by round-off
 
@@ -48,23 +50,28 @@ def check_held_frame(trajectory: Any) -> Iterator[Caveat]:
 def check_lost_cells(trajectory: Any) -> Iterator[Caveat]:
     """Notice a file with turned cells, where only what MDAnalysis makes of them is to be had."""
     for reader in getattr(trajectory, "readers", [trajectory]):
-        path = str(getattr(reader, "filename", ""))
-        read = _FIRST_CELLS.get(Path(path).suffix.lower())
-        if read is None or reader.ts.dimensions is None:
+        if reader.ts.dimensions is None:
             continue
         if (xdr_file(reader) or dcd_file(reader)) and locate(reader):
-            continue
-        try:
-            cells = read(path)
-        except READ_ERRORS:
-            continue
-        if cells and (cells.edges.any() or (cells.boxes != cells.reported).any()):
+            continue  # they are read with each frame
+        if (cells := first_cells(reader)) and _departure(cells) > _TURNED:
+            name = Path(str(reader.filename)).name
             text = (
-                f"The cells of {Path(path).name} do not lie along the axes, and MDAnalysis has "
+                f"The cells of {name} do not lie along the axes, and MDAnalysis has "
                 "only their lengths and angles. What crosses the boundary is put in a wrong place."
             )
-            remedy = "Analyse the file itself, not a copy in memory."
-            if not isinstance(reader, MemoryReader):
-                remedy = "Make the molecules whole with the program that wrote it."
+            remedy = "Make the molecules whole with the program that wrote it."
+            if isinstance(reader, MemoryReader) and name.lower().endswith((".dcd", ".trr", ".xtc")):
+                remedy = "Analyse the file itself, not a copy in memory."
             yield Caveat("reading.lost_cells", text, remedy)
             return
+
+
+def _departure(cells: FileCells) -> float:
+    """Return by what share of their length the edges differ from those that MDAnalysis makes."""
+    shares = [
+        np.abs(edges - triclinic_vectors(box)).max() / np.abs(edges).max()
+        for box, edges in zip(cells.reported, cells.edges, strict=True)
+        if edges.any() and np.isfinite(edges).all()
+    ]
+    return 1.0 if (cells.boxes != cells.reported).any() else max(shares, default=0.0)

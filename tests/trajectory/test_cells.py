@@ -1,7 +1,10 @@
 """Cells that do not lie as MDAnalysis lays them are imaged on their true lattice."""
 
 import shutil
+import warnings
+from pathlib import Path
 
+import h5py
 import MDAnalysis as mda
 import numpy as np
 import pytest
@@ -137,3 +140,31 @@ def test_a_copy_in_memory_has_lost_them_and_says_so(tmp_path, peptide, suffix):
     path = write(tmp_path / f"a.{suffix}", tumbling_across(peptide.atoms, cells)[0], cells)
     with pytest.warns(mq.TrustWarning, match="do not lie along the axes.*not a copy in memory"):
         fit_of(peptide, str(path), in_memory=True)
+
+
+@pytest.mark.parametrize("kind", ["gro", "config", "history", "h5md"])
+@pytest.mark.parametrize("turned", [False, True])
+def test_so_do_formats_whose_edges_mdanalysis_drops(tmp_path, peptide, kind, turned):
+    cell = (symmetric if turned else triclinic_vectors)([18.7, 18.7, 18.7, 90, 90, 100])
+    path = tmp_path / f"a.{kind}"
+    peptide.dimensions = [50, 50, 50, 90, 90, 90]
+    if kind == "h5md":
+        peptide.atoms[:6].write(str(path), convert_units=True, lengthunit="nm", timeunit="ps")
+        with h5py.File(path, "r+") as file:
+            file["particles/trajectory/box/edges/value"][0] = cell / 10
+    elif kind == "gro":
+        peptide.atoms[:6].write(path)
+        numbers = cell.ravel()[[0, 4, 8, 1, 2, 3, 5, 6, 7]] / 10
+        lines = [*path.read_text().splitlines()[:-1], "".join(f"{x:10.5f}" for x in numbers)]
+        path.write_text("\n".join(lines) + "\n")
+    else:  # DL_POLY's own files, which are upright to a millionth
+        lines = Path(getattr(datafiles, f"DLP_{kind.upper()}")).read_text().splitlines()
+        first = 2 + (kind == "history")
+        if turned:
+            lines[first : first + 3] = [" ".join(map(str, edge)) for edge in cell]
+        path.write_text("\n".join(lines) + "\n")
+    universe = mda.Universe(str(path), format=kind)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mq.TrustWarning)
+        said = mq.OrientationFit(universe.atoms[:6]).run().results.warnings
+    assert any("do not lie along the axes" in text for text in said) == turned
