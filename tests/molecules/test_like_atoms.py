@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
 from tests.helpers import assert_same_rotation, make_universe
-from tests.molecules.structures import disguise, load, oligomer
+from tests.molecules.structures import DATA, disguise, load, oligomer
 from tests.molecules.test_symmetry import HEXAGON, found
 
 
@@ -23,6 +23,8 @@ from tests.molecules.test_symmetry import HEXAGON, found
     ],
 )
 def test_oligomers_whose_chains_are_incomplete(names, selection, group):
+    if not (DATA / names[0]).exists():
+        pytest.skip("MDAnalysisTests has this file from release 2.11 on")
     atoms = load(*names).select_atoms(selection)
     assert found(atoms) == found(disguise(atoms).atoms) == group
 
@@ -152,3 +154,10 @@ def test_a_ligand_in_either_site_of_a_dimer_is_in_one_pose(rng, tmp_path):
         fits[0].results.centers[60],
         atol=0.01,
     )
+
+
+def test_bonds_that_are_listed_from_both_ends(tmp_path, peptide):
+    atoms = peptide.select_atoms("resid 3-5 and not name H*")
+    atoms.write(tmp_path / "conect.pdb", bonds="all")
+    side_chain = mda.Universe(tmp_path / "conect.pdb").select_atoms("resname PHE and not backbone")
+    assert mq.OrientationFit(side_chain, symmetry="auto").run().results.symmetry_name == "C2"

@@ -52,7 +52,8 @@ class Symmetry:
 
 def find_symmetry(bodies: BodyAtoms, reference: Floats, weights: Floats, frame: Frame) -> Symmetry:
     """Examine bodies. `frame` shows the bonds that the topology leaves out."""
-    bonds = topology.bond_pairs(bodies.atoms.universe)
+    # CONECT records give each bond from both of its ends.
+    bonds = np.unique(np.sort(topology.bond_pairs(bodies.atoms.universe), axis=1), axis=0)
     result = Symmetry(np.empty(0), np.zeros((len(bodies), 3)))
     found: list[tuple[Ints, Floats]] = []
     for members in _like_bodies(bodies, reference):
