@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mda_quat import data, grids, plot, rotation, stats
     from mda_quat._caveats import TrustWarning
     from mda_quat.analysis.backends import DistributedBackend
+    from mda_quat.analysis.comparison import Comparison, compare
     from mda_quat.analysis.distribution import OrientationDistribution
     from mda_quat.analysis.domains import RigidDomains
     from mda_quat.analysis.dynamics import RotationalDynamics
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BestFit",
+    "Comparison",
     "DistributedBackend",
     "OrientationDistribution",
     "OrientationFit",
@@ -34,6 +36,7 @@ __all__ = [
     "TrustWarning",
     "TurnMixture",
     "best_fit",
+    "compare",
     "data",
     "fit_gradient",
     "grids",
@@ -46,6 +49,7 @@ __all__ = [
 
 _HOMES = {
     "BestFit": "fitting.superpose",
+    "Comparison": "analysis.comparison",
     "DistributedBackend": "analysis.backends",
     "OrientationDistribution": "analysis.distribution",
     "OrientationFit": "analysis.fit",
@@ -55,6 +59,7 @@ _HOMES = {
     "TrustWarning": "_caveats",
     "TurnMixture": "stats.mixture.estimator",
     "best_fit": "fitting.superpose",
+    "compare": "analysis.comparison",
     "fit_gradient": "fitting.gradient",
     "load": "analysis.loading",
     "match": "trajectory.pairing",

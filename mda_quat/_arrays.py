@@ -1,6 +1,7 @@
 """Array types, and the checks that every function applies to its arguments."""
 
 import operator
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -107,3 +108,12 @@ def norm(vectors: Floats) -> Floats:
         length = np.asarray(length)
         length[extreme] = np.hypot.reduce(vectors[extreme], axis=-1)
     return length
+
+
+def check_positive(value: Any, name: str, unit: str) -> float | None:
+    """Return a positive, finite number as a float; or None."""
+    if value is None:
+        return None
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < np.inf):
+        raise ValueError(f"{name} must be a positive number, in {unit}; got {value!r}.")
+    return float(value)

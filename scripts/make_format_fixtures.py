@@ -22,7 +22,11 @@ def make_analyses() -> dict[str, Any]:
     ring = select("resname PHE and name CG CD1 CD2 CE1 CE2 CZ")
     stem = select("resname PHE and name CA CB CG")
     backbone = select("resname PHE and name N CA C CB")
+    runs = [
+        mq.OrientationFit(stem, anchor=backbone).run(n, n + 1000, 25) for n in range(0, 4000, 1000)
+    ]
     return {
+        "comparison": mq.compare({"early": runs[:2], "late": runs[2:]}, temperature=420),
         "fit": mq.OrientationFit(ring, anchor=backbone, symmetry="auto").run(step=100),
         "fit-many": mq.OrientationFit(select("resid 2-4"), compound="residues").run(stop=10),
         "distribution": mq.OrientationDistribution(

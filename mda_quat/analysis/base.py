@@ -1,41 +1,34 @@
-"""What all analyses share: running in parts, warnings, saving and showing themselves."""
+"""What all analyses share: running in parts, and warnings."""
 
 import copy
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from os import PathLike
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from MDAnalysis import Universe
 from MDAnalysis.analysis.backends import BackendBase, BackendSerial
 from MDAnalysis.analysis.base import AnalysisBase
 from MDAnalysis.lib.log import ProgressBar
-from numpy.typing import NDArray
 
-from mda_quat._arrays import Floats, Ints
+from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat, warn
 from mda_quat._compute import count_threads
 from mda_quat.analysis import backends, subclassing
 from mda_quat.analysis.backends import Progress
-from mda_quat.io import format1, saving, tables
+from mda_quat.analysis.outcome import Outcome, Part
+from mda_quat.io import format1
 from mda_quat.molecules.selections import check_trajectory
 from mda_quat.report.citations import cite
-from mda_quat.report.results import AnalysisResults, require_finished, result_names
-from mda_quat.report.summary import Summary
+from mda_quat.report.results import result_names
 from mda_quat.trajectory.clock import read_clock, retime
 from mda_quat.trajectory.frames import choose_frames
 from mda_quat.trajectory.source import Source
 from mda_quat.trajectory.time_axis import check_dt
 
-if TYPE_CHECKING:
-    import pandas
 
-Part = dict[str, NDArray[Any]]
-
-
-class Analysis(AnalysisBase):
+class Analysis(Outcome, AnalysisBase):
     """An `AnalysisBase` that works on blocks of frames.
 
     `AnalysisBase.run` lets parts overwrite each other when they share a process, and visits one
@@ -46,22 +39,14 @@ class Analysis(AnalysisBase):
     - ``_measure_part(frames, part, n_threads, progress)``: in the workers; changes nothing on self.
     - ``_join_parts(parts)``: only if the parts are not to be joined along their first axis.
     - ``_finish_run(measured)``: once; fills ``self.results``. Both ends return caveats.
-    - ``_make_summary()``, ``_make_table()`` and ``plot()``: from what a `Finished` analysis has.
     """
 
     _analysis_algorithm_is_parallelizable = True
-    _methods: ClassVar[tuple[str, ...]] = ("karney2007",)  # keys of citations.py
-    _results_type: ClassVar[type[AnalysisResults]]
     _preset: dict[str, Any] | None = None  # what a subclass' constructor has put into the results
 
-    results: AnalysisResults
     start: int | None
     stop: int | None
     step: int | None
-    frames: Ints
-    times: Floats
-    #: The arguments, selections and input files, as plain JSON values.
-    parameters: dict[str, Any]
 
     def __init__(
         self,
@@ -161,64 +146,12 @@ class Analysis(AnalysisBase):
         self._fill_results(compute, apply, serial=isinstance(executor, BackendSerial))
         return self
 
-    def summary(self) -> str:
-        """Return the findings and the warnings as plain text; a notebook shows them as a table."""
-        require_finished(self)
-        return self._make_summary().to_text(self.results.warnings)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write all results to one ``.npz`` file, which `mda_quat.load` opens.
-
-        Parameters
-        ----------
-        path : str or path
-            A file of this name is replaced, and only once the new one is complete.
-        """
-        require_finished(self)
-        saving.save(self, path)
-
-    def to_csv(self, path: str | PathLike[str]) -> None:
-        """Write the per-frame results as CSV, with units in the column names.
-
-        Parameters
-        ----------
-        path : str or path
-            A file of this name is replaced, and only once the new one is complete.
-        """
-        require_finished(self)
-        tables.write_csv(self._make_table(), path)
-
-    def to_dataframe(self) -> "pandas.DataFrame":
-        """Return the table of `to_csv`: a row for each frame and body. Needs pandas."""
-        require_finished(self)
-        return tables.to_dataframe(self._make_table())
-
-    def __repr__(self) -> str:
-        if "warnings" not in self.results:
-            return f"<{type(self).__name__}: no results yet, call .run()>"
-        return self.summary()
-
-    def _repr_html_(self) -> str | None:
-        if "warnings" not in self.results:
-            return None
-        return self._make_summary().to_html(self.results.warnings)
-
-    @classmethod
-    def _restore(
-        cls, results: dict[str, Any], frames: Ints, times: Floats, parameters: dict[str, Any]
-    ) -> Self:
-        """Return an analysis that has these contents, and no trajectory."""
-        self = cls.__new__(cls)
-        self._source, self._verbose = Source(), False
-        self.results, self.parameters = cls._results_type(results), parameters
-        self.frames, self.times, self.n_frames = frames, times, len(frames)
-        return self
-
     def _fill_results(
         self,
         compute: Callable[[], list[Caveat]],
         apply: Callable[..., list[Any]] = lambda task: [task(None, progress=lambda count: None)],
         serial: bool = True,
+        announce: bool = True,
     ) -> None:
         """Let `compute` fill the results between a user's hooks; then issue its caveats as one."""
         visits = subclassing.overrides(self, "_single_frame")
@@ -241,7 +174,7 @@ class Analysis(AnalysisBase):
             self.results = self._results_type(self._preset or {})
             raise
         cite(self._methods)
-        warn(*caveats)
+        warn(*caveats * announce)
 
     def _for_workers(self) -> Self:
         """Return a copy that has the trajectory, but no topology and no reference to open."""
@@ -266,11 +199,4 @@ class Analysis(AnalysisBase):
         return {key: np.concatenate([part.pop(key) for part in parts]) for key in list(parts[0])}
 
     def _finish_run(self, measured: Part) -> list[Caveat]:
-        raise NotImplementedError
-
-    def _make_summary(self) -> Summary:
-        raise NotImplementedError
-
-    def _make_table(self) -> Part:
-        """Return named columns, ``(n_frames,)`` or broadcasting to ``(n_frames, n_bodies)``."""
         raise NotImplementedError

@@ -1,7 +1,6 @@
 """Which orientations a body takes, and how often."""
 
 from collections.abc import Sequence
-from numbers import Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
@@ -9,18 +8,31 @@ import numpy as np
 from MDAnalysis import AtomGroup, Merge
 from numpy.typing import ArrayLike
 
-from mda_quat._arrays import Floats, Ints, as_array, as_integer, as_weights, check_choice
+from mda_quat._arrays import (
+    Floats,
+    Ints,
+    as_array,
+    as_integer,
+    as_weights,
+    check_choice,
+    check_positive,
+)
 from mda_quat._caveats import Caveat, advise
-from mda_quat.analysis.base import Part
 from mda_quat.analysis.fit import OrientationFit
+from mda_quat.analysis.outcome import Part
+from mda_quat.analysis.pooling import as_fits, join
 from mda_quat.io import format1
 from mda_quat.io.structures import write_movie
 from mda_quat.poses import states
 from mda_quat.poses.coordinates import representatives
+from mda_quat.poses.occupancy import count_states, trajectories
+from mda_quat.poses.pooling import pooled_representatives
+from mda_quat.report import state_doubts
 from mda_quat.report import states as report
 from mda_quat.report.results import DistributionResults, DynamicsResults
 from mda_quat.report.summary import Summary
 from mda_quat.stats.mixture.estimator import as_count
+from mda_quat.trajectory.time_axis import check_dt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,12 +107,22 @@ class OrientationDistribution(OrientationFit):
         The same for the centre, in Å.
     results.representative_frames, results.representative_bodies : ndarray, shape (n_states,)
         The trajectory frame and the body nearest to each state's mean, in units of its widths.
+    results.representative_runs : ndarray, shape (n_states,)
+        The run of each of those frames.
+    results.free : ndarray of bool, shape (n_states,)
+        Which state is free tumbling, beside a bound one.
     results.transition_counts : ndarray of int, shape (n_states, n_states)
-        Steps from the row's state to the column's, those that stay included.
+        Steps from the row's label to the column's, those that stay included.
     results.visits : ndarray of int, shape (n_states,)
-        The number of separate stays in each state.
+        The number of separate stays in each state. One begins when the body reaches the state's
+        core, so dithering on a barrier is none.
     results.dwell_times : ndarray, shape (n_states,)
-        The time in a state over the number of exits, in ps; infinite if it is never left.
+        How long a stay lasts on average, in ps; infinite if the state is never left.
+    results.rates, results.rate_errors : ndarray, shape (n_states, n_states)
+        Passages from the row's state to the column's, per ps spent in the row's; 0 on the
+        diagonal. And their standard errors.
+    results.markovian : bool or None
+        Whether the rates also predict longer times; None if there are too few passages to tell.
     results.entropy, results.neighbor_entropy : float
         The orientational entropy against free rotation in units of Boltzmann's constant, from
         the mixture and from nearest neighbours. NaN if there is no mixture.
@@ -127,6 +149,7 @@ class OrientationDistribution(OrientationFit):
         "frame_weights",
         "chart",
         "random_state",
+        "notes",
     )
     _results_type = DistributionResults
 
@@ -151,7 +174,7 @@ class OrientationDistribution(OrientationFit):
     @classmethod
     def from_fit(
         cls,
-        fit: OrientationFit,
+        fit: OrientationFit | Sequence[OrientationFit],
         *,
         translation: bool = False,
         n_states: int | Literal["auto"] = "auto",
@@ -161,11 +184,14 @@ class OrientationDistribution(OrientationFit):
         random_state: int = 0,
         dt: float | None = None,
     ) -> Self:
-        """Analyse a fit that has been run or loaded, without reading the trajectory again.
+        """Analyse fits that have been run or loaded, without reading a trajectory again.
 
         Parameters
         ----------
-        fit : OrientationFit
+        fit : OrientationFit or list of OrientationFit
+            A list holds replicas, whose frames come one run after another. They are brought into
+            the axes of the first, whatever their references and topologies; only their RMSDs stay
+            those from their own references. `frame_weights` is then for all frames in that order.
         translation, n_states, temperature, frame_weights, chart, random_state, dt : optional
             As for the class.
 
@@ -174,14 +200,47 @@ class OrientationDistribution(OrientationFit):
         OrientationDistribution
             With its results; they share the fit's arrays.
         """
-        self = cls._from_fit(fit, dt)
-        self._set_options(translation, n_states, temperature, frame_weights, chart, random_state)
+        options = translation, n_states, temperature, frame_weights, chart, random_state
+        return cls._from_fits(as_fits(fit), options, dt)
+
+    @classmethod
+    def _from_fits(
+        cls,
+        fits: list[OrientationFit],
+        options: tuple[Any, ...],
+        dt: float | None,
+        announce: bool = True,
+    ) -> Self:
         caveats = []
-        if isinstance(fit.results, DynamicsResults) and len(format1.get_pool(fit)[0].replicas) > 1:
-            text = "The given analysis pools replicas, and these are the states of the first alone."
-            caveats.append(Caveat("from_fit.first_replica", text, "Analyse each fit by itself."))
-        self._extend_fit(fit, lambda: caveats + self._find_states())
+        for each in fits:
+            if isinstance(each.results, DynamicsResults) and format1.get_pool(each)[0].replicas[1:]:
+                text = "The given analysis pools replicas, and only the first is taken from it."
+                caveats.append(Caveat("from_fit.first_replica", text, "List their fits instead."))
+        source = fits[0] if len(fits) == 1 else join(fits, check_dt(dt))
+        self = cls._from_fit(source, dt if len(fits) == 1 else None)
+        self._set_options(*options)
+        self._extend_fit(source, lambda: caveats + self._find_states(), announce)
         return self
+
+    def discrete_trajectories(self, *, cores: bool = True) -> list[Ints]:
+        """Return the states in time, as Markov-model packages such as deeptime take them.
+
+        Parameters
+        ----------
+        cores : bool, optional
+            Keep a state until the core of another is reached, as `rates` does. Otherwise these
+            are the plain `labels`.
+
+        Returns
+        -------
+        list of ndarray of int
+            One for each run and body, cut wherever a frame is missing, so that all steps are equal.
+        """
+        poses, results, margins = self._poses(), self.results, None
+        if cores and results.mixture is not None and results.n_states > 1:
+            margins = states.assign(poses, results.turns.shape[-1], results.mixture)[1]
+        labels = format1.by_body(results.labels, poses.bodies)
+        return trajectories(poses.time, labels, margins, results.n_states)
 
     def plot(self) -> "Figure":
         """Draw the states: in time, in the ball of turns, and their populations.
@@ -210,7 +269,11 @@ class OrientationDistribution(OrientationFit):
         """
         poses, results = self._poses(), self.results
         chosen = results.representative_frames, results.representative_bodies
-        group, positions = representatives(poses, *chosen, atoms)
+        if self._members:
+            runs = results.representative_runs
+            group, positions = pooled_representatives(self._members, runs, *chosen, atoms)
+        else:
+            group, positions = representatives(poses, *chosen, atoms)
         write_movie(path, Merge(group), [positions], np.arange(1.0 * len(positions)))
 
     def _set_options(
@@ -225,10 +288,6 @@ class OrientationDistribution(OrientationFit):
         if not isinstance(translation, bool | np.bool_):
             raise TypeError(f"translation must be True or False, got {translation!r}.")
         check_choice(chart, "chart", ("local", "mean"))
-        if temperature is not None and not (
-            isinstance(temperature, Real) and 0 < float(temperature) < np.inf
-        ):
-            raise ValueError(f"temperature must be a positive number, in K; got {temperature!r}.")
         self._given_weights = None
         if frame_weights is not None:
             weights = as_array(frame_weights, "frame_weights", ("n_frames",))
@@ -236,7 +295,7 @@ class OrientationDistribution(OrientationFit):
         self.parameters |= {
             "translation": bool(translation),
             "n_states": as_count(n_states, "n_states") or "auto",
-            "temperature": None if temperature is None else float(temperature),
+            "temperature": check_positive(temperature, "temperature", "K"),
             "frame_weights": None if frame_weights is None else "given",
             "chart": chart,
             "random_state": as_integer(random_state, "random_state", minimum=0),
@@ -293,20 +352,29 @@ class OrientationDistribution(OrientationFit):
             raise ValueError("frame_weights are zero for all the frames that have coordinates.")
         each = states.describe_bodies(poses, d)
         options = {name: parameters[name] for name in ("chart", "random_state")}
-        found, caveats = states.find_states(poses, d, n_states, **options)
+        found, findings = states.find_states(poses, d, n_states, **options)
         if len(poses.bodies) == 1:  # slow tumbling can seem to have a mean
             each["mean_ambiguous"] |= found["uniform"]
         labels = found.pop("labels")
         format1.put(results, poses.bodies, {"turns": each.pop("turns"), "labels": labels}, each)
         results.update(found)
-        results.update(states.describe_states(poses, d, labels, results.mixture, results.n_states))
-        results.update(
-            states.count_states(poses, labels, results.n_states, parameters["temperature"])
-        )
-        return [*caveats, *report.caveats(results, poses, d == 6 and states.wraps(poses))]
+        mixture, count = results.mixture, results.n_states
+        results.update(states.describe_states(poses, d, labels, mixture, count, results.runs))
+        temperature = parameters["temperature"]
+        found, sampling = count_states(poses, labels, findings.margins, count, temperature)
+        results.update(found)
+        parameters["notes"] = state_doubts.notes(findings)
+        return [
+            *findings.caveats,
+            *report.caveats(results, poses, d == 6 and states.wraps(poses)),
+            *state_doubts.on_number(results, poses, labels, findings),
+            *state_doubts.on_sampling(results, poses, sampling),
+        ]
 
     def _make_summary(self) -> Summary:
-        return report.summary(self.results, self._poses(), super()._make_summary())
+        summary = report.summary(self.results, self._poses(), super()._make_summary())
+        summary.facts += [(label, text) for label, text in self.parameters.get("notes", ())]
+        return summary
 
     def _more_columns(self) -> Part:
         results = self.results

@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 from mda_quat._arrays import Floats, Ints, as_integer, check_choice
 from mda_quat._caveats import Caveat, advise
 from mda_quat._memory import require_memory
-from mda_quat.analysis.base import Analysis, Part, Progress
+from mda_quat.analysis.base import Analysis, Progress
+from mda_quat.analysis.outcome import Part
 from mda_quat.fitting.distances import add_distances, choose_landmarks, mean_and_deviation
 from mda_quat.fitting.domains import SMALLEST_DOMAIN, Partition, find_domains, mean_to_domains
 from mda_quat.molecules.selections import check_group

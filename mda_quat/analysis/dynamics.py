@@ -2,31 +2,38 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import harmonic_mean
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from MDAnalysis import AtomGroup
 from MDAnalysis.analysis.results import Results
 
-from mda_quat._arrays import Floats, Ints
-from mda_quat._caveats import Caveat, warn
+from mda_quat._arrays import Floats, Ints, check_positive
+from mda_quat._caveats import Caveat, advise, warn
 from mda_quat._compute import count_threads
-from mda_quat.analysis.base import Part
-from mda_quat.analysis.fit import OrientationFit, check_fit
+from mda_quat.analysis.fit import OrientationFit
+from mda_quat.analysis.outcome import Part
+from mda_quat.analysis.pooling import as_fits
 from mda_quat.io import format1
 from mda_quat.poses.replicas import Pool, check_like_bodies, make_pool
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report import dynamics as report
+from mda_quat.report.fit import judge_order
 from mda_quat.report.results import DynamicsResults, require_finished
 from mda_quat.report.summary import Summary
 from mda_quat.stats.dynamics.diffusion import fit_diffusion
-from mda_quat.stats.dynamics.rotor_models import describe_tensor
+from mda_quat.stats.dynamics.model_check import InternalMotion, largest_miss
+from mda_quat.stats.dynamics.rotor_models import box_shift, describe_spin, describe_tensor
+from mda_quat.stats.dynamics.spin import fit_spin
 from mda_quat.stats.dynamics.tracks import longest
 from mda_quat.trajectory.clock import kind_of_clock
 from mda_quat.trajectory.time_axis import check_clock, check_dt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FLEXIBLE = 0.25  # Å of RMSD: more than the bonds of a rigid group vibrate
 
 
 class CorrelationTime(NamedTuple):
@@ -51,6 +58,8 @@ class RotationalDynamics(OrientationFit):
     dt : float, optional
         The time in ps from one frame of the trajectory to the next, whatever the stride of the
         run. By default the stored times are used, and checked.
+    viscosity, temperature : float, optional
+        Of the simulated solvent, in mPa s and K. Give both to get ``results.infinite_box``.
     **fit_options
         The other arguments of `OrientationFit`, whose results and methods this class has too.
 
@@ -73,10 +82,16 @@ class RotationalDynamics(OrientationFit):
     results.axial : Results
         The model of a rod or a disc: ``parallel``, ``perpendicular``, ``parallel_error`` and
         ``perpendicular_error`` in rad²/ps, the unique ``axis``, and ``p_value``.
-    results.diffusion_model : {"isotropic", "axial", "anisotropic"}
-        The simplest model whose ``p_value`` exceeds 0.01.
+    results.diffusion_model : {"isotropic", "axial", "anisotropic", "spin"}
+        The simplest model whose ``p_value`` exceeds 0.01. ``"spin"`` is a body that is free about
+        one axis only, as in a membrane: it has one coefficient, and `tau_c` is NaN.
     results.libration : float
         The root mean square angle, in degrees, of the fast motion on top of the diffusion.
+    results.wobble, results.wobble_time : float
+        The same for slow internal motion, and how long that lasts in ps; both 0 if none is seen.
+    results.infinite_box : Results or None
+        Corrected for the size of the box: ``diffusion_coefficients``, ``tau_c`` and
+        ``tau_c_error``; and the ``shift`` of each coefficient in rad²/ps.
     results.fit_range : ndarray, shape (2,)
         The first and the last lag time of the fit, in ps.
     results.dt : float
@@ -95,6 +110,7 @@ class RotationalDynamics(OrientationFit):
     """
 
     _methods: ClassVar[tuple[str, ...]] = ("karney2007", "favro1960", "linke2018")
+    _own_parameters = ("viscosity", "temperature")
     _results_type = DynamicsResults
 
     results: DynamicsResults
@@ -105,14 +121,22 @@ class RotationalDynamics(OrientationFit):
         reference: Any = None,
         *,
         dt: float | None = None,
+        viscosity: float | None = None,
+        temperature: float | None = None,
         **fit_options: Any,
     ) -> None:
         super().__init__(body, reference, dt=dt, **fit_options)
         check_like_bodies(self._setup.bodies.sizes)
+        self._set_solvent(viscosity, temperature)
 
     @classmethod
     def from_fit(
-        cls, fit: OrientationFit | Sequence[OrientationFit], *, dt: float | None = None
+        cls,
+        fit: OrientationFit | Sequence[OrientationFit],
+        *,
+        dt: float | None = None,
+        viscosity: float | None = None,
+        temperature: float | None = None,
     ) -> Self:
         """Analyse finished fits, with no second pass over the trajectory.
 
@@ -122,24 +146,22 @@ class RotationalDynamics(OrientationFit):
             A list holds replicas, which are pooled. They need like bodies and frames equally
             far apart, but may differ in length and reference. The per-frame results, `frames`
             and `times` are the first one's. An analysis that pools replicas brings them all.
-        dt : float, optional
+        dt, viscosity, temperature : float, optional
             As in the constructor.
 
         Returns
         -------
         RotationalDynamics
         """
-        fits: list[Any] = list(fit) if isinstance(fit, list | tuple) else [fit]
-        if not fits:
-            raise ValueError("fit must be an OrientationFit or a list of them, got an empty list.")
-        if len({id(each) for each in fits}) < len(fits):
-            raise ValueError("Each replica must be listed once: a repeat would shrink the errors.")
+        fits = as_fits(fit)
         self, dt = cls._from_fit(fits[0], dt), check_dt(dt)
+        self._set_solvent(viscosity, temperature)
+        volumes = [each.parameters.get("box_volume") or 0.0 for each in fits]
+        self.parameters["box_volume"] = harmonic_mean(volumes) or None
         members: list[PoseSeries | Pool] = []
         caveats = []
         for index, each in enumerate(fits):
-            pooled = isinstance(check_fit(each), RotationalDynamics)
-            members.append(each._pool() if pooled else each._poses())
+            members.append(each._pool() if isinstance(each, RotationalDynamics) else each._poses())
             # What was found in its other replicas cannot be found again; a new dt mends the clock.
             stages = (*format1.FIT_STAGES, "pool", *["clock"] * (not dt))
             for caveat in format1.get_caveats(each):
@@ -172,7 +194,7 @@ class RotationalDynamics(OrientationFit):
         return self._pool().correlation(vector, order, len(self.results.lag_times))
 
     def model_correlation(self, vector: Any, order: int = 2) -> Floats:
-        """Return the correlation function that the fitted tensor and libration predict.
+        """Return the correlation function that the fitted tensor and internal motion predict.
 
         Parameters
         ----------
@@ -182,12 +204,12 @@ class RotationalDynamics(OrientationFit):
         Returns
         -------
         ndarray, shape (n_lags,)
-            A sum of three exponentials for order 1, and five for order 2. The libration scales
-            it at every lag but zero.
+            A sum of three exponentials for order 1, and five for order 2. Internal motion
+            scales it at every lag but zero.
         """
         require_finished(self)
-        (pool, libration), results = format1.get_pool(self), self.results
-        return pool.predict(vector, order, results.diffusion_tensor, libration, results.lag_times)
+        (pool, internal), results = format1.get_pool(self), self.results
+        return pool.predict(vector, order, results.diffusion_tensor, internal, results.lag_times)
 
     def correlation_time(
         self, vector: Any, order: int = 2, *, subtract_plateau: bool = False
@@ -224,24 +246,80 @@ class RotationalDynamics(OrientationFit):
 
         return plot.dynamics_overview(self)
 
+    def _set_solvent(self, viscosity: float | None, temperature: float | None) -> None:
+        viscosity = check_positive(viscosity, "viscosity", "mPa s")
+        temperature = check_positive(temperature, "temperature", "K")
+        if (viscosity is None) != (temperature is None) or (
+            viscosity and self.parameters["anchor"]
+        ):
+            raise ValueError(
+                advise(
+                    "The correction for the box needs both [viscosity= and temperature=|"
+                    "--viscosity and --temperature], and a body that has no anchor."
+                )
+            )
+        self.parameters |= {"viscosity": viscosity, "temperature": temperature}
+
+    def _check_box(self) -> None:
+        if self.parameters["viscosity"] and not self.parameters["box_volume"]:
+            raise ValueError(
+                advise(
+                    "The correction for the box needs its volume, and the fit has none. Leave out "
+                    "[viscosity=|--viscosity], or fit a trajectory that stores its box."
+                )
+            )
+
     def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
         check_clock(kind_of_clock(self._trajectory), self.parameters["dt"])  # refuse early
-        return super()._begin_run(frames, n_parts)
+        caveats = super()._begin_run(frames, n_parts)
+        self._check_box()
+        return caveats
 
     def _finish_run(self, measured: Part) -> list[Caveat]:
         return super()._finish_run(measured) + self._fit_diffusion([format1.get_series(self)], None)
 
     def _fit_diffusion(self, members: list[PoseSeries | Pool], dt: float | None) -> list[Caveat]:
+        self._check_box()
         pool, caveats = make_pool(members, dt)
         results, step, tracks = self.results, pool.step, pool.tracks()
-        found = fit_diffusion(tracks, count_threads(self._source.n_threads))
-        format1.put_pool(results, pool, found.intercept)
-        results.update(describe_tensor(found.tensor / step, found.deviations / step))
+        n_threads = count_threads(self._source.n_threads)
+        flexible = pool.poses.mean(pool.poses.rmsd) > _FLEXIBLE
+        found = fit_spin(tracks, n_threads, flexible) or fit_diffusion(tracks, n_threads, flexible)
+        internal = InternalMotion(found.intercept, found.wobble, found.memory)
+        format1.put_pool(results, pool, internal._replace(memory=step * found.memory))
+        fitted = found.tensor / step, found.deviations / step
+        axis = found.spin_axis
+        results.update(describe_tensor(*fitted) if axis is None else describe_spin(*fitted, axis))
         results.isotropic, results.axial = Results(results.isotropic), Results(results.axial)
         results.lag_times = step * np.arange(longest(tracks) // 2 + 1, dtype=np.float64)
         results.fit_range = step * np.array(found.lags)
-        results.libration = float(np.degrees(np.sqrt(max(np.trace(found.intercept), 0))))
-        return [*caveats, *report.caveats(found, results, longest(tracks))]
+        results.libration, results.wobble = (
+            float(np.degrees(np.sqrt(max(np.trace(each), 0)))) for each in internal[:2]
+        )
+        results.infinite_box = self._correct_for_box()
+        for member in members:
+            caveats += judge_order(member.poses if isinstance(member, Pool) else member, "dynamics")
+        if not (doubts := list(report.caveats(found, results, longest(tracks)))):
+            miss = largest_miss(tracks, results.diffusion_tensor * step, internal, found.lags[0])
+            doubts += report.model_caveats(miss)
+        return caveats + doubts
+
+    def _correct_for_box(self) -> Results | None:
+        results, parameters = self.results, self.parameters
+        if not parameters["viscosity"]:
+            return None
+        if results.diffusion_model == "spin":
+            raise ValueError(
+                advise(
+                    "The correction for the box holds for tumbling in solvent, but this body only "
+                    "spins, as in a membrane. Leave out [viscosity=|--viscosity]."
+                )
+            )
+        shift = box_shift(*(parameters[k] for k in ("viscosity", "temperature", "box_volume")))
+        values = results.diffusion_coefficients + shift
+        tau_c = float(1 / (6 * values.mean()))
+        error = float(tau_c * results.isotropic.error / values.mean())
+        return Results(diffusion_coefficients=values, tau_c=tau_c, tau_c_error=error, shift=shift)
 
     def _pool(self) -> Pool:
         require_finished(self)

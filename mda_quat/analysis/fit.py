@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
@@ -14,14 +15,17 @@ from mda_quat._arrays import Floats, Ints, as_integer
 from mda_quat._caveats import Caveat
 from mda_quat._memory import require_memory
 from mda_quat.analysis import subclassing
-from mda_quat.analysis.base import Analysis, Part, Progress
+from mda_quat.analysis.base import Analysis, Progress
+from mda_quat.analysis.outcome import Part
 from mda_quat.fitting.superpose import GAP_THRESHOLD, check_gap_threshold
 from mda_quat.io import format1
 from mda_quat.io.format1 import per_body, per_frame
-from mda_quat.io.structures import stand_in, write_movie
+from mda_quat.io.structures import write_movie
+from mda_quat.molecules.stand_in import stand_in
 from mda_quat.poses import morphs, motions
 from mda_quat.poses.hinges import Hinge, find_hinges
 from mda_quat.poses.motions import OrderParameters
+from mda_quat.poses.pooling import Placement
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report import fit as report
 from mda_quat.report.results import FitResults, require_finished
@@ -33,8 +37,10 @@ from mda_quat.rotation.tilt_spin import TiltSpin
 from mda_quat.trajectory.clock import retime
 from mda_quat.trajectory.fit_setup import FitSetup
 from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.runs import as_labels, find_runs, visiting_order
 from mda_quat.trajectory.time_axis import check_dt
 from mda_quat.trajectory.tracking import BYTES_PER_POSE
+from mda_quat.trajectory.witness import changes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,6 +84,9 @@ class OrientationFit(Analysis):
     dt : float, optional
         The time in ps from one frame of the trajectory to the next, whatever the stride of the
         run. By default the stored times are used.
+    runs : array_like, optional
+        A number or a name for each frame of the trajectory: its replica, or its walker in replica
+        exchange. By default the runs are found, at the joins of files and where all leaps at once.
     n_threads : int, optional
         Threads in each process. By default the CPUs at hand, capped by ``OMP_NUM_THREADS``.
     fast_read : bool, optional
@@ -111,6 +120,8 @@ class OrientationFit(Analysis):
         Where coordinates are absent or NaN. The numbers are NaN there.
     results.symmetry_jumps : ndarray of bool, shape (n_frames,)
         Where like atoms have traded places, as in a real ring flip.
+    results.runs : ndarray, shape (n_frames,)
+        The run of each frame: as given, or else counted from 0. No flip, step or lag spans two.
     results.symmetry : ndarray, shape (m, 4) or (n_bodies, m, 4)
         The group, identity first. Smaller groups are padded with identities.
     results.symmetry_order, results.symmetry_name : int and str, or arrays (n_bodies,)
@@ -145,6 +156,7 @@ class OrientationFit(Analysis):
     _results_type: ClassVar[type[FitResults]] = FitResults
 
     results: FitResults
+    _members: Sequence[tuple[PoseSeries, Placement]] = ()  # of a pool, while they are at hand
 
     def __init__(
         self,
@@ -161,6 +173,7 @@ class OrientationFit(Analysis):
         unwrap: bool = True,
         gap_threshold: float = GAP_THRESHOLD,
         dt: float | None = None,
+        runs: ArrayLike | None = None,
         n_threads: int | None = None,
         fast_read: bool = True,
         verbose: bool = False,
@@ -181,6 +194,8 @@ class OrientationFit(Analysis):
         universe = self._setup.bodies.atoms.universe
         super().__init__(universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose, dt=dt)
         self.parameters |= {**self._setup.describe(), "gap_threshold": float(gap_threshold)}
+        self._labels = None if runs is None else as_labels(runs)
+        self.parameters["runs"] = None if runs is None else "given"
 
     def axis_angle(self) -> tuple[Floats, Floats]:
         """Return the axis and the angle of each frame's rotation, modulo the symmetry.
@@ -458,14 +473,21 @@ class OrientationFit(Analysis):
         """Return an object of this class that has the frames and the trajectory of a fit."""
         check_fit(fit)
         parameters = {k: v for k, v in fit.parameters.items() if k not in fit._own_parameters}
+        if dt is not None and format1.count_members(fit):
+            raise ValueError("This analysis pools several fits. Give dt= when you pool them.")
         parameters["dt"] = check_dt(dt) or parameters.get("dt")
         times = retime(fit.frames, fit.times, parameters["time"], parameters["dt"])
         self = cls._restore({}, fit.frames, times, copy.deepcopy(parameters))
         if fit._source.universe is not None:
             self._source, self._setup, self._verbose = fit._source, fit._setup, fit._verbose
+            self._labels = fit._labels
+        elif fit._source.pooled:
+            self._source, self._members = fit._source, fit._members
         return self
 
-    def _extend_fit(self, fit: "OrientationFit", analyse: Callable[[], list[Caveat]]) -> None:
+    def _extend_fit(
+        self, fit: "OrientationFit", analyse: Callable[[], list[Caveat]], announce: bool = True
+    ) -> None:
         """Share the arrays and the caveats of the fit itself, and let `analyse` add to them."""
 
         def compute() -> list[Caveat]:
@@ -481,7 +503,7 @@ class OrientationFit(Analysis):
 
         if self._source.universe is not None or subclassing.overrides(self, "_single_frame"):
             self._trajectory = self._source.require("visit each frame").trajectory
-        self._fill_results(compute)
+        self._fill_results(compute, announce=announce)
 
     def _weigh(self, frames: Ints) -> Floats | None:
         """Return the weights of these frames, if the user has given any."""
@@ -492,17 +514,25 @@ class OrientationFit(Analysis):
         copies = 1 if n_parts == 1 else 2  # the parts, and the whole that they are joined to
         n_bytes = copies * len(frames) * n_bodies * self._bytes_per_pose
         require_memory(n_bytes, f"{len(frames)} frames of {n_bodies} bodies")
+        self._visits = visiting_order(self._labels, frames, self._trajectory)
         options = self._source.fast_read, self.parameters["gap_threshold"]
         self._tracker, caveats = self._setup.prepare(frames, self._weigh(frames), *options)
         whole = self._tracker.whole
         self.parameters["box_width"] = whole.width if np.isfinite(whole.width) else None
+        self.parameters["box_volume"] = whole.volume
         self.parameters |= {"crystal": whole.crystal, "rotors": self._tracker.n_rotors}
         return caveats
 
     def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
-        tracker = self._tracker
+        tracker, frames = self._tracker, frames if self._visits is None else frames[self._visits]
         with open_reader(self._trajectory, tracker.whole.indices, self._source.fast_read) as reader:
             return tracker.measure(reader, frames, part, n_threads, progress)
+
+    def _join_parts(self, parts: list[Part]) -> Part:
+        joined = super()._join_parts(parts)
+        for values in () if self._visits is None else joined.values():
+            values[self._visits] = values.copy()
+        return joined
 
     def _finish_run(self, measured: Part) -> list[Caveat]:
         if measured["missing"].all():
@@ -510,17 +540,27 @@ class OrientationFit(Analysis):
                 f"None of the {len(self.frames)} frames has finite coordinates for these atoms. "
                 "Check that the trajectory holds positions."
             )
-        jumps = self._tracker.conclude(measured)
+        q = measured["quaternions"]
+        caveats: list[Caveat] = []
+        if self._labels is None:
+            witness = partial(changes, self._trajectory, self._source.fast_read)
+            time = format1.get_time(self, q, None)
+            measured["runs"], caveats = find_runs(time, measured.get("anchor_steps"), witness)
+        else:
+            measured["runs"] = self._labels[self.frames]
+        jumps = self._tracker.conclude(measured, format1.get_time(self, q, measured["runs"]))
         format1.put_series(self, measured, self._tracker.bodies)
         anchor_flips = int(np.sum(measured.get("anchor_flips", 0)))
-        return [*report.caveats(format1.get_series(self), measured["unsure"], anchor_flips, jumps)]
+        poses = format1.get_series(self)
+        return [*caveats, *report.caveats(poses, measured["unsure"], anchor_flips, jumps)]
 
     def _make_summary(self) -> Summary:
         return report.summary(type(self).__name__, self._poses(), self.parameters)
 
     def _make_table(self) -> Part:
         poses = self._poses()
-        return report.columns(poses) | self._more_columns() | report.last_columns(poses)
+        last = report.last_columns(poses, self.results.runs)
+        return report.columns(poses) | self._more_columns() | last
 
     def _more_columns(self) -> Part:
         return {}

@@ -10,7 +10,8 @@ from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat
 from mda_quat._compute import map_threads
 from mda_quat._memory import require_memory
-from mda_quat.analysis.base import Analysis, Part, Progress
+from mda_quat.analysis.base import Analysis, Progress
+from mda_quat.analysis.outcome import Part
 from mda_quat.molecules.backbone import Backbone, check_names
 from mda_quat.molecules.selections import check_group
 from mda_quat.molecules.topology import attribute

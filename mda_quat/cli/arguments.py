@@ -37,6 +37,12 @@ _ABOUT = {
         'mda-quat dynamics md.tpr md.xtc -s "name CA"\n'
         '  mda-quat dynamics md.tpr md.xtc -s "resname SOL" --compound residues',
     ),
+    "compare": (
+        "whether a body is oriented otherwise in one condition than in another",
+        'mda-quat compare -c "wild type" wt.tpr wt1.xtc wt2.xtc -c mutant mut.tpr mut1.xtc \\\n'
+        '      -s "resname LIG" --anchor "name CA" --temperature 300\n'
+        "  mda-quat compare -c apo apo1/fit.npz apo2/fit.npz -c holo holo1/fit.npz",
+    ),
     "domains": (
         "which parts of a molecule move as rigid bodies",
         "mda-quat domains md.tpr md.xtc -o parts\n"
@@ -66,14 +72,19 @@ def parse(argv: list[str]) -> argparse.Namespace:
     _add_output(demo, "mda-quat-demo; an earlier figure there is kept")
     for name, (about, examples) in _ABOUT.items():
         required = "" if name == "domains" else "-s ATOMS "
+        files = (
+            "-c NAME FILE ... -c NAME FILE ..."
+            if name == "compare"
+            else "TOPOLOGY [TRAJECTORY ...]"
+        )
         command = commands.add_parser(
             name,
             help=about,
-            usage=f"%(prog)s TOPOLOGY [TRAJECTORY ...] {required}[options]",
+            usage=f"%(prog)s {files} {required}[options]",
             description=f"Find {about}.",
             epilog=f"examples:\n  {examples}",
         )
-        _add_input(command)
+        _add_input(command, name)
         _add_analysis(command, name)
         _add_run(command)
         output = _add_output(command, f"a new folder, mda-quat-{name}")
@@ -87,7 +98,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     options, extra = parser.parse_known_args(argv)
     if options.command is None:
         parser.error(f"expected a command, got {' '.join(extra)}")
-    if options.command != "demo" and options.select is None:
+    if options.command == "domains" and options.select is None:
         options.select = ["protein or nucleic"]
     if extra:
         hint = (
@@ -100,16 +111,27 @@ def parse(argv: list[str]) -> argparse.Namespace:
     return options
 
 
-def _add_input(command: argparse.ArgumentParser) -> None:
+def _add_input(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument_group("input").add_argument
-    add("topology", metavar="TOPOLOGY", help="any that MDAnalysis reads: TPR, PSF, PDB, GRO, ...")
-    add(
-        "trajectories",
-        metavar="TRAJECTORY",
-        nargs="*",
-        default=[],
-        help="one or more, joined in this order; none if the topology holds the frames",
-    )
+    if name == "compare":
+        add(
+            "-c",
+            "--condition",
+            metavar=("NAME", "FILE"),
+            nargs="+",
+            action="append",
+            required=True,
+            help="a name, then a topology and its trajectories, or else saved fits (.npz); the "
+            "first condition is the baseline",
+        )
+    else:
+        about = "any that MDAnalysis reads: TPR, PSF, PDB, GRO, ..."
+        add("topology", metavar="TOPOLOGY", help=about)
+        about = "one or more, joined in this order; none if the topology holds the frames"
+        add("trajectories", metavar="TRAJECTORY", nargs="*", default=[], help=about)
+    if name not in ("compare", "domains"):
+        about = "a text file that names the replica or walker of each frame, one to a line"
+        add("--runs", metavar="FILE", help=f"{about} (default: the runs are found)")
     add(
         "-n",
         "--index",
@@ -140,7 +162,7 @@ def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
         "-s",
         "--select",
         **select,
-        required=True,
+        required=name != "compare",
         help="the body, as an MDAnalysis selection; repeat it for several bodies",
     )
     add("-a", "--anchor", metavar="ATOMS", help="measure against these atoms, not the laboratory")
@@ -170,7 +192,11 @@ def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
         choices=["auto"],
         help="count poses as one if they are alike in the copies of a symmetric anchor",
     )
-    if name == "states":
+    if name == "dynamics":
+        about = "of the simulated solvent, in mPa s: correct for the size of the box"
+        add("--viscosity", metavar="MPAS", type=_positive, help=about)
+        add("--temperature", metavar="K", type=_positive, help="needed for that too")
+    if name in ("states", "compare"):
         add("--n-states", metavar="N", type=_count_or_auto, default="auto", help="default: auto")
         add("--translation", action="store_true", help="tell states apart by position too")
         add("--temperature", metavar="K", type=_positive, help="report free energies at it")

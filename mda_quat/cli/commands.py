@@ -13,20 +13,30 @@ from mda_quat.cli import console, inputs, outputs
 from mda_quat.cli.report import write_report
 from mda_quat.io.format1 import get_caveats, put_caveats
 from mda_quat.io.index_file import IndexFile, read_index, write_index
+from mda_quat.io.text import read_labels
 from mda_quat.report.summary import printable
 
 _CLASSES = {
     "fit": ("OrientationFit", ()),
     "states": ("OrientationDistribution", ("n_states", "translation", "temperature")),
-    "dynamics": ("RotationalDynamics", ()),
+    "dynamics": ("RotationalDynamics", ("viscosity", "temperature")),
+    "compare": ("OrientationFit", ()),  # of each condition
     "domains": ("RigidDomains", ("n_domains", "level")),
 }
 
+_SELECTIONS = ("select", "index", "anchor", "template")
+_OF_FITTING = (
+    *(*_SELECTIONS, "reference", "ref_frame", "weights", "compound", "symmetry"),
+    *("anchor_symmetry", "start", "stop", "step", "no_unwrap"),
+)
+
 
 def run(options: Namespace) -> None:
-    """Run ``fit``, ``states``, ``dynamics`` or ``domains``."""
+    """Run any subcommand but the demo."""
     name, overwrite = options.command, options.overwrite
-    given = [options.topology, *options.trajectories, options.index, _reference_file(options)]
+    conditions = _conditions(options)
+    given: list[str | None] = [file for names in conditions.values() for file in names]
+    given += [options.index, _reference_file(options), getattr(options, "runs", None)]
     files = [file for file in given if file is not None]
     inputs.check_files(files)
     suffixes = [".npz", *[".csv"] * (not options.no_csv), *[".ndx"] * (name == "domains"), ".html"]
@@ -35,12 +45,13 @@ def run(options: Namespace) -> None:
         outputs.check_targets([folder / f"{name}{end}" for end in suffixes], files, overwrite)
         index = None if options.index is None else read_index(options.index)
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            analysis = _make_analysis(options, index, Path(scratch)).run(**_how_to_run(options))
-        names = {
-            "topology": options.topology,
-            "trajectories": options.trajectories or [options.topology],
-        }
-        analysis.parameters["files"] = names  # as they were typed
+            if name == "compare":
+                analysis = _compare(options, conditions, index, Path(scratch))
+            else:
+                analysis = _analyse(options, conditions[""], index, Path(scratch))
+        line = shlex.join(["mda-quat", *_without_destination(options.argv)])
+        typed = {key: getattr(options, key) for key in _SELECTIONS if hasattr(options, key)}
+        analysis.parameters["command"] = {"line": line, "folder": os.getcwd(), **typed}
         put_caveats(analysis, [*(index.caveats if index else []), *get_caveats(analysis)])
         # Another run may have taken the names meanwhile.
         paths = outputs.free_names(folder, name, suffixes, overwrite)
@@ -49,14 +60,65 @@ def run(options: Namespace) -> None:
     _tell(analysis, paths, options.quiet)
 
 
-def _make_analysis(options: Namespace, index: IndexFile | None, scratch: Path) -> Any:
-    universe = inputs.load_universe(
-        scratch, options.topology, options.trajectories, options.format, options.topology_format
+def _conditions(options: Namespace) -> dict[str, list[str]]:
+    """Return the files of each condition. Other subcommands have one, without a name."""
+    if options.command != "compare":
+        return {"": [options.topology, *options.trajectories]}
+    conditions = {name: files for name, *files in options.condition}
+    if len(conditions) < max(len(options.condition), 2) or not all(conditions.values()):
+        raise ValueError(
+            "compare needs two or more --condition, each with a name of its own and then its "
+            f"files; got {'; '.join(map(shlex.join, options.condition))}."
+        )
+    for name, files in conditions.items():
+        saved = [file.lower().endswith(".npz") for file in files]
+        if Path(name).is_file() or any(saved) != all(saved):
+            raise ValueError(
+                "--condition takes a name, and then either a topology with its trajectories or "
+                f"saved fits; got {shlex.join([name, *files])}."
+            )
+        if not saved[0] and not options.select:
+            raise ValueError(f"Give the body with --select, as {name} is not of saved fits.")
+        if saved[0] and (unused := [key for key in _OF_FITTING if getattr(options, key)]):
+            raise ValueError(
+                f"--{unused[0].replace('_', '-')} cannot change the saved fits of {name}. Leave it "
+                "out, and compare saved fits only with saved fits."
+            )
+    return conditions
+
+
+def _compare(
+    options: Namespace, conditions: dict[str, list[str]], index: IndexFile | None, scratch: Path
+) -> Any:
+    fits, sizes = {}, set()
+    for name, files in conditions.items():
+        if files[0].lower().endswith(".npz"):
+            fits[name] = [mq.load(file) for file in files]
+            continue
+        fits[name] = [fit := _analyse(options, files, index, scratch)]
+        sizes.add(len(fit._source.universe.atoms))
+        if index and len(sizes) > 1:
+            raise ValueError(
+                "One index file cannot number the atoms of unlike topologies. Use selections, or "
+                'run "mda-quat fit" on each condition and compare the saved fits.'
+            )
+    both = mq.compare(
+        fits, **{key: getattr(options, key) for key in (*_CLASSES["states"][1], "dt")}
     )
+    names = [file for files in conditions.values() for file in files]
+    both.parameters["files"] = {"topology": None, "trajectories": names}
+    return both
+
+
+def _analyse(options: Namespace, files: list[str], index: IndexFile | None, scratch: Path) -> Any:
+    topology, *trajectories = files
+    formats = options.format, options.topology_format
+    universe = inputs.load_universe(scratch, topology, trajectories, *formats)
     bodies = [inputs.select(universe, text, index, "--select") for text in options.select]
     class_name, own = _CLASSES[options.command]
     arguments = {name: getattr(options, name) for name in (*own, "dt")}
-    selections: dict[str, Any] = {"select": options.select, "index": options.index}
+    if getattr(options, "runs", None):
+        arguments["runs"] = read_labels(options.runs)
     if len(bodies) > 1 and (options.command == "domains" or options.compound):
         what = "domains" if options.command == "domains" else "--compound"
         raise ValueError(f'{what} takes one --select, got {len(bodies)}. Join them with "or".')
@@ -64,13 +126,16 @@ def _make_analysis(options: Namespace, index: IndexFile | None, scratch: Path) -
         shared = ("ref_frame", "weights", "compound", "symmetry", "anchor_symmetry")
         arguments |= {name: getattr(options, name) for name in shared}
         arguments |= _references(options, universe, index, scratch)
-        selections |= {"anchor": options.anchor, "template": options.template}
         if options.anchor is not None:
             arguments["anchor"] = inputs.select(universe, options.anchor, index, "--anchor")
     body = bodies if len(bodies) > 1 else bodies[0]
     analysis = getattr(mq, class_name)(body, unwrap=not options.no_unwrap, **arguments)
-    line = shlex.join(["mda-quat", *_without_destination(options.argv)])
-    analysis.parameters["command"] = {"line": line, "folder": os.getcwd(), **selections}
+    analysis.run(**_how_to_run(options))
+    # As they were typed, and not as their plain copies are called.
+    analysis.parameters["files"] = {
+        "topology": topology,
+        "trajectories": trajectories or [topology],
+    }
     return analysis
 
 

@@ -48,8 +48,13 @@ def write_report(analysis: Any, path: Path, others: Sequence[Path]) -> None:
     found = analysis._make_summary()
     command, files = analysis.parameters["command"], analysis.parameters["files"]
     given = [("topology", files["topology"])]
-    given += [("trajectory", name) for name in files["trajectories"]]
-    given += [("index file", command["index"]), *(("selection", s) for s in command["select"])]
+    given += [
+        ("trajectory" if files["topology"] else "file", name) for name in files["trajectories"]
+    ]
+    given += [
+        ("index file", command["index"]),
+        *(("selection", s) for s in command["select"] or ()),
+    ]
     given += [(name, command.get(name)) for name in ("anchor", "template")]
     given += [(other.name, _PURPOSES[other.suffix]) for other in others]
     warnings = [caveat.worded(shell=True) for caveat in get_caveats(analysis)]

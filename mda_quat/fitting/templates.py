@@ -81,6 +81,10 @@ class FlipFinder:
         kernels.find_flips(flatten(positions), *fits, *self._bodies, _work(), *last, flips)
         return flips
 
+    def last_quaternion(self, body: int) -> Floats:
+        """Return that of a body's last valid frame; NaN if there was none."""
+        return self._last_fit[body, :4].copy()
+
     def look_back(self, positions: Floats, poses: Fits) -> bool:
         """Remember one earlier frame for the bodies that have none; say whether all have one."""
         poses.eigenvalues[:, ~np.isnan(self._last_fit[:, 0])] = np.nan

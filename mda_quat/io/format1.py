@@ -5,19 +5,22 @@ this module knows their private keys, and that a lone body has no axis of its ow
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mda_quat._arrays import Floats
+from mda_quat._arrays import Floats, Ints
 from mda_quat._caveats import Caveat, advise, for_shell
 from mda_quat.molecules.body_set import LABELS, Anchor, BodySet
 from mda_quat.poses.anchored_rmsd import estimate_anchored_rmsd
 from mda_quat.poses.replicas import Pool, Replica
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.results import Finished
-from mda_quat.trajectory.time_axis import TimeAxis
+from mda_quat.stats.dynamics.model_check import InternalMotion
+from mda_quat.trajectory.runs import find_runs
+from mda_quat.trajectory.time_axis import TimeAxis, worst_clock
 
 FIT_STAGES = ("reading", "reference", "fit")  # their caveats hold for all that is made from a fit
 
@@ -69,6 +72,7 @@ def put_series(analysis: Finished, arrays: Mapping[str, NDArray[Any]], bodies: B
     found: dict[str, Any] = {}
     each = {name: getattr(bodies, field).copy() for name, field in _PER_BODY.items()}
     put(found, bodies, {name: arrays[name] for name in _PER_POSE}, each)
+    found["runs"] = arrays["runs"]
     found |= {name: getattr(bodies, field).copy() for name, field in _AS_THEY_ARE.items()}
     found |= {f"_atom_{name}": labels for name, labels in bodies.atom_labels.items()}
     if anchor := bodies.anchor:
@@ -100,12 +104,11 @@ def get_series(analysis: Finished) -> PoseSeries:
     bodies = BodySet(**fields, anchor=anchor, shared_template=shared, shape=shape)
     arrays: dict[str, Any] = {name: by_body(results[name], bodies) for name in _PER_POSE}
     frames, weights = analysis.frames, results.get("frame_weights")
-    clock = {**parameters["time"], "dt": parameters.get("dt")}
     return PoseSeries(
         **arrays,
         anchor_copies=results.get("_anchor_copies"),
         bodies=bodies,
-        time=TimeAxis(frames, analysis.times, **clock, quaternions=arrays["quaternions"]),
+        time=get_time(analysis, arrays["quaternions"], results["runs"]),
         weights=np.broadcast_to(1 / len(frames), len(frames)) if weights is None else weights,
         unwrapped=parameters["unwrap"],
         box_width=parameters["box_width"],
@@ -113,9 +116,32 @@ def get_series(analysis: Finished) -> PoseSeries:
     )
 
 
+def get_time(analysis: Finished, quaternions: Floats, runs: NDArray[Any] | None) -> TimeAxis:
+    """Return the time axis, for these labels of the runs; for one run if there are none yet."""
+    parameters = analysis.parameters
+    if runs is None:
+        runs = np.broadcast_to(np.intp(0), len(quaternions))
+    elif parameters.get("runs") == "given":
+        runs = np.unique(runs, return_inverse=True)[1]
+    return TimeAxis(
+        analysis.frames,
+        analysis.times,
+        **parameters["time"],
+        dt=parameters.get("dt"),
+        quaternions=quaternions,
+        runs=runs,
+        given=parameters.get("runs") == "given",
+        members=tuple(parameters.get("_members", ())),
+    )
+
+
 def upgrade(analysis: Finished) -> None:
     """Add to a loaded analysis what its release did not yet save."""
     results, parameters = analysis.results, analysis.parameters
+    if "_fit_results" in parameters and "runs" not in results:
+        q = results["quaternions"].reshape(len(analysis.frames), -1, 4)
+        results["runs"] = find_runs(get_time(analysis, q, None))[0]
+        parameters["_fit_results"].append("runs")
     if "_fit_results" in parameters and "anchored_rmsd" not in results:
         results["anchored_rmsd"] = results["rmsd"]  # so that there is a series
         poses = get_series(analysis)
@@ -124,24 +150,67 @@ def upgrade(analysis: Finished) -> None:
         parameters["anchored_rmsd"] = "estimated"
 
 
+def put_members(analysis: Finished, times: Sequence[TimeAxis]) -> None:
+    """Give an analysis the frames of several fits, one after another, with their clocks."""
+    fields = "clock", "resolution", "joins", "restarts", "dt", "given"
+    members: list[dict[str, Any]] = []
+    clocks, shifted = {"stored"}, [times[0].times]
+    for time in times:
+        own = {"n_frames": len(time.frames), **{name: getattr(time, name) for name in fields}}
+        members += time.members or [own]
+        clocks.add("stored" if time.dt else time.clock)
+    for before, time in pairwise(times):  # the clock goes on, as for chained files
+        step = np.ptp(before.times) / max(len(before.times) - 1, 1)
+        shifted.append(time.times - time.times.min() + shifted[-1].max() + step)
+    analysis.frames = np.concatenate([time.frames for time in times])
+    analysis.times = np.concatenate(shifted)
+    clock = {"clock": worst_clock(clocks), "resolution": 0.0, "joins": [], "restarts": []}
+    analysis.parameters |= {"time": clock, "dt": None, "runs": None, "_members": members}
+
+
+def count_members(analysis: Finished) -> list[int]:
+    """Return the number of frames in each pooled fit; nothing for a single fit."""
+    return [member["n_frames"] for member in analysis.parameters.get("_members", ())]
+
+
+def public(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the parameters that are not for the package's own use."""
+    return {name: value for name, value in parameters.items() if not name.startswith("_")}
+
+
+def put_shared(comparison: Finished, states: Finished) -> None:
+    """Keep the analysis of the shared states within a comparison."""
+    comparison.results["_shared"] = dict(states.results)
+    comparison.parameters["_shared"] = {**states.parameters, "files": None}
+
+
+def get_shared(comparison: Finished) -> tuple[dict[str, Any], Ints, Floats, dict[str, Any]]:
+    """Return the results, frames, times and parameters of the shared states."""
+    results, parameters = comparison.results["_shared"], comparison.parameters["_shared"]
+    parameters = {**parameters, "files": comparison.parameters["files"]}
+    return results, comparison.frames, comparison.times, parameters
+
+
 def get_fit(analysis: Finished) -> dict[str, Any]:
     """Return the results of the fit alone."""
     return {name: analysis.results[name] for name in analysis.parameters["_fit_results"]}
 
 
-def put_pool(results: Any, pool: Pool, libration: Floats) -> None:
-    """Keep the replicas, less the first one's quaternions, and the covariance of fast motion."""
+def put_pool(results: Any, pool: Pool, internal: InternalMotion) -> None:
+    """Keep the replicas, less the first one's quaternions, and the internal motion."""
     results["_replicas"] = [replica._asdict() for replica in pool.replicas]
     results["_replicas"][0]["quaternions"] = None
-    results["dt"], results["_intercept"] = pool.step, libration
+    results["dt"], results["_intercept"] = pool.step, internal.fast
+    results["_wobble"], results["wobble_time"] = internal.slow, internal.memory
 
 
-def get_pool(analysis: Finished) -> tuple[Pool, Floats]:
+def get_pool(analysis: Finished) -> tuple[Pool, InternalMotion]:
     """Undo `put_pool`."""
     poses, results = get_series(analysis), analysis.results
     first, *others = (Replica(**replica) for replica in results["_replicas"])
     replicas = [first._replace(quaternions=poses.followed), *others]
-    return Pool(poses, replicas, results["dt"]), results["_intercept"]
+    slow = results.get("_wobble", np.zeros((3, 3))), results.get("wobble_time", 0.0)
+    return Pool(poses, replicas, results["dt"]), InternalMotion(results["_intercept"], *slow)
 
 
 def put_caveats(analysis: Finished, caveats: Sequence[Caveat]) -> list[Caveat]:

@@ -24,6 +24,7 @@ FORMAT = "mda_quat"
 FORMAT_VERSION = 1
 #: The only classes that a file can name. Names are added here, and never removed.
 CLASSES = (
+    "Comparison",
     "OrientationDistribution",
     "OrientationFit",
     "ResidueFrames",

@@ -28,6 +28,22 @@ def read_lines(path: str) -> list[str]:
     return re.split("\r\n|\r|\n", _decode(raw).translate(_INVISIBLE))
 
 
+def read_labels(path: str) -> list[str] | list[int]:
+    """Return the one word or number on each line. Blank lines and comments are passed over."""
+    labels = []
+    for number, line in enumerate(read_lines(path), start=1):
+        label = line.partition("#")[0].strip().strip(",;").strip("\"'").strip()
+        if re.search(r"[\s,;]", label):
+            raise ValueError(
+                f"{path}, line {number}: expected one label, got {line.strip()[:40]!r}. Keep only "
+                "the column that names the run."
+            )
+        if label and not label.startswith("@"):
+            labels.append(label)
+    numeric = labels and all(re.fullmatch(r"-?[0-9]{1,18}(\.0*)?", label) for label in labels)
+    return [int(label.partition(".")[0]) for label in labels] if numeric else labels
+
+
 def is_plain(path: str) -> bool:
     """Return whether a file is ASCII, and packed as its name says, so that MDAnalysis reads it."""
     suffix, _ = _packing(path)

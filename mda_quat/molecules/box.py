@@ -22,6 +22,9 @@ class Cells(NamedTuple):
 
         Unless those are zero, they are the edges as they really lie.
         """
+        if not boxes.any():
+            none = np.zeros((2, len(boxes), 3, 3))
+            return cls(none[0], none[1], np.full(len(boxes), np.inf))
         if len(boxes) > 1 and (boxes == boxes[0]).all():
             return cls(*(np.repeat(a, len(boxes), axis=0) for a in cls.from_boxes(boxes[:1])))
         a, b, c, *angles = boxes[:, :6].astype(np.float64).T

@@ -4,6 +4,7 @@ A function that fills one panel takes ``ax`` and returns the Axes; the others re
 None calls ``show`` or changes ``rcParams``. Angles are in degrees, lengths in Å and times in ps.
 """
 
+from mda_quat.plot._comparison import comparison_overview
 from mda_quat.plot._corner import corner
 from mda_quat.plot._domains import domains
 from mda_quat.plot._dynamics import correlations
@@ -17,6 +18,7 @@ from mda_quat.plot._viewer import view_hinge, view_states
 
 __all__ = [
     "angle_distribution",
+    "comparison_overview",
     "corner",
     "correlations",
     "direction_map",

@@ -47,14 +47,14 @@ def correlations(
 
 def measure_curves(analysis: Finished, vector: Any, order: int) -> dict[str, Any]:
     """Return the measured and the predicted function of each vector, by its name."""
-    (pool, libration), results = get_pool(analysis), analysis.results
+    (pool, internal), results = get_pool(analysis), analysis.results
     vectors = {"measured": vector}
     if vector is None:
         vectors = {f"axis {number}": axis for number, axis in enumerate(results.diffusion_axes, 1)}
     return {
         name: (
             pool.correlation(each, order, len(results.lag_times)),
-            pool.predict(each, order, results.diffusion_tensor, libration, results.lag_times),
+            pool.predict(each, order, results.diffusion_tensor, internal, results.lag_times),
         )
         for name, each in vectors.items()
     }
@@ -62,7 +62,9 @@ def measure_curves(analysis: Finished, vector: Any, order: int) -> dict[str, Any
 
 def draw_curves(ax: Axes, lags: Any, curves: dict[str, Any], order: int) -> list[Artist]:
     """Draw the functions of `measure_curves`, and return the entries of their legend."""
-    slowest = np.max([model for _, model in curves.values()], axis=0)
+    models = np.array([model for _, model in curves.values()])
+    level = np.ptp(models[:, len(lags) // 2 :], axis=1, keepdims=True) < _DECAYED / 10
+    slowest = np.max(models - level * models[:, -1:], axis=0)  # a confined axis levels off
     last = min(max(int(np.sum(slowest > _DECAYED)), 5), len(lags) - 1)
     marked = np.arange(0, last + 1, max(1, -(-last // _MOST_MARKERS)))
     joined = np.unique(np.linspace(0, last, 400).round().astype(np.intp))

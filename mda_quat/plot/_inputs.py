@@ -11,6 +11,7 @@ from mda_quat.io import format1
 from mda_quat.plot import _style as style
 from mda_quat.report.results import (
     AnalysisResults,
+    ComparisonResults,
     DistributionResults,
     DomainResults,
     DynamicsResults,
@@ -28,6 +29,7 @@ _MAKERS = {
     FitResults: "OrientationFit",
     DistributionResults: "OrientationDistribution",
     DynamicsResults: "RotationalDynamics",
+    ComparisonResults: "Comparison",
     DomainResults: "RigidDomains",
     ResidueResults: "ResidueFrames",
 }

@@ -103,7 +103,10 @@ def dynamics_overview(analysis: Finished) -> Figure:
     time = style.with_error(results.tau_c, results.tau_c_error)
     name = style.shorten(ShownBodies(analysis).title, 20)
     verdict = "but see the warnings" if results.warnings else results.diffusion_model
-    style.headline(figure, f"{name}: tumbling time {time} ps, {verdict}")
+    found = f"tumbling time {time} ps, {verdict}"
+    if results.diffusion_model == "spin":
+        found = "spins about one axis, and does not tumble"
+    style.headline(figure, f"{name}: {found}")
     return figure
 
 

@@ -84,7 +84,9 @@ def populations(analysis: Finished, *, ax: Axes | None = None) -> Axes:
             ax.annotate(text, (state, top), ha="center", size="small", **place)
     margin = 0.6 if len(states) > 1 else 1
     ax.set(xlim=(-margin, states[-1] + margin), ylim=(0, 1.15 * (shares + above).max()))
-    ax.set_xticks(states[:: 1 + len(states) // int(5 * style.width_of(ax) + 1)])
+    shown = states[:: 1 + len(states) // int(5 * style.width_of(ax) + 1)]
+    free = results.get("free", np.zeros(len(states), dtype=bool))
+    ax.set_xticks(shown, [f"{state} (free)" if free[state] else str(state) for state in shown])
     ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(*ax.get_ylim())
     ax.set_yticks([tick for tick in ticks if tick <= min(100, ax.get_ylim()[1])])
     return ax
@@ -109,6 +111,8 @@ def draw_turns(ax: Any, bodies: ShownBodies) -> list[Artist]:
     reach = [turns]
     halo = [withStroke(linewidth=2.5, foreground="white")]
     for state in range(min(bodies.n_states, len(style.STATES))):
+        if "free" in results and results.free[state]:  # it has no shape
+            continue
         mean, color = results.state_means[state], style.darker(style.colors(state))
         wires = _HALF * _WIRES * results.state_widths[state] @ results.state_axes[state]
         wires = chart.turns(multiply(from_rotvec(np.radians(wires)), mean))

@@ -95,8 +95,8 @@ def find_hinges(poses: PoseSeries, n_residues: int, unwrap: bool) -> dict[str, A
         residues["distances"] = distance_from_line(residues.pop("places"), line.axis, line.point)
         order = np.argsort(residues["distances"], kind="stable")[:n_residues]
         nearest.append({key: values[order] for key, values in residues.items()})
-    if unwrap:
-        angles[poses.time.order] = unwrap_angles(angles[poses.time.order])
+    for rows in poses.time.by_run() if unwrap else ():
+        angles[rows] = unwrap_angles(angles[rows])
 
     count = min(len(each["resids"]) for each in nearest)
     fields = {key: np.array([each[key][:count] for each in nearest]) for key in nearest[0]}

@@ -43,6 +43,9 @@ def resample(poses: PoseSeries, n_frames: int, kind: interpolation.Kind) -> Movi
     indices, progress = interpolation.locate(places, len(rows), kind)
     q = continuous(poses.quaternions[rows])
     centers = _without_jumps(poses, poses.centers[rows], poses.time.frames[rows])
+    if (n_runs := poses.time.n_runs) > 1:
+        text = f"The frames are of {n_runs} runs, and the file glides from one to the next."
+        warn(Caveat("movie.runs", text, "Fit one run alone."))
     if poses.flips.any():
         text = (
             f"The fit flips {poses.flips.sum()} times, and the file shows each flip as a rotation "

@@ -49,9 +49,11 @@ def tilt_spin(
         q, axis = multiply(q, conjugate(from_directions(axis, director))), director
     tilt, spin = to_tilt_spin(q, axis)
     if unwrap:
-        order = poses.time.order
-        spin[order] = unwrap_angles(spin[order])
-        _judge_steps(np.abs(np.diff(spin[order], axis=0)), "whole turns may be miscounted")
+        runs = poses.time.by_run()
+        for rows in runs:
+            spin[rows] = unwrap_angles(spin[rows])
+        steps = np.concatenate([np.abs(np.diff(spin[rows], axis=0)) for rows in runs])
+        _judge_steps(steps, "whole turns may be miscounted")
     return TiltSpin(np.degrees(tilt), np.degrees(spin))
 
 
@@ -78,7 +80,8 @@ def angular_velocity(poses: PoseSeries, axes: str) -> Floats:
     forward, backward = np.concatenate([rates, edge]), np.concatenate([edge, rates])
     velocities = np.full(poses.centers.shape, np.nan)
     velocities[rows] = np.where(np.isnan(forward), backward, forward)
-    _, first, same = np.unique(time.frames, return_index=True, return_inverse=True)
+    moments = time.frames * (time.runs.max() + 1) + time.runs
+    _, first, same = np.unique(moments, return_index=True, return_inverse=True)
     return velocities[first[same]]
 
 

@@ -17,12 +17,12 @@ from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, multiply, rotate
 from mda_quat.rotation.symmetry import IDENTITY
 from mda_quat.stats.dynamics.correlation import Integral, correlate, integrate
-from mda_quat.stats.dynamics.rotor_models import rotor_correlation
+from mda_quat.stats.dynamics.model_check import InternalMotion, predict
 from mda_quat.stats.dynamics.tracks import Tracks
 from mda_quat.trajectory.time_axis import check_clock
 
 _SAME_STEP = 1e-3  # relative: times that were rounded differently, and no bias worth a digit
-_UNLIKE = 0.35  # of the radius of gyration: an RMSD that blurs which axis is which
+UNLIKE = 0.35  # of the radius of gyration: an RMSD that blurs which axis is which
 
 
 class Replica(NamedTuple):
@@ -69,13 +69,10 @@ class Pool:
         return integrate(*self._carried(vector, order), centered)
 
     def predict(
-        self, vector: Any, order: int, tensor: Floats, libration: Floats, lags: Floats
+        self, vector: Any, order: int, tensor: Floats, internal: InternalMotion, lags: Floats
     ) -> Floats:
-        """Return that function for a diffusion tensor, and a covariance of the fast motion."""
-        order, common = _check_order(order), self._common(vector)
-        curve = rotor_correlation(tensor, common, order, lags)
-        curve[1:] *= rotor_correlation(libration, common, order, np.ones(1))
-        return np.minimum(curve, 1)
+        """Return that function for a diffusion tensor, and the motion on top of it."""
+        return predict(tensor, internal, self._common(vector), _check_order(order), lags)
 
     def _common(self, vector: Any) -> Floats:
         """Return the vector in the common axes: one for all, or one for each body."""
@@ -114,7 +111,9 @@ def make_pool(members: Sequence[PoseSeries | Pool], dt: float | None) -> tuple[P
             f"The frames of all replicas must be equally far apart, got {min(steps):g} to "
             f"{max(steps):g} ps. Match them with run(step=...), or correct them with dt=."
         )
-    return Pool(series[0], replicas, steps[0]), caveats + _find_repeats(replicas)
+    return Pool(series[0], replicas, steps[0]), caveats + find_repeats(
+        [r.quaternions for r in replicas]
+    )
 
 
 def check_like_bodies(sizes: Ints) -> None:
@@ -136,8 +135,9 @@ def _compare_anchors(sets: Sequence[BodySet]) -> list[Caveat]:
     return [Caveat("pool.anchors", text, "Fit them all against the same part.")]
 
 
-def _find_repeats(replicas: Sequence[Replica]) -> list[Caveat]:
-    for one, other in combinations((replica.quaternions for replica in replicas), 2):
+def find_repeats(quaternions: Sequence[Floats]) -> list[Caveat]:
+    """Notice a run that is listed twice."""
+    for one, other in combinations(quaternions, 2):
         if all(np.array_equal(one[part], other[part], equal_nan=True) for part in (-1, ...)):
             text = "Two of the replicas are the same run, so the errors are too small."
             return [Caveat("pool.repeat", text, "List each run once.")]
@@ -151,7 +151,7 @@ def _common_axes(bodies: BodySet, first: BodySet) -> tuple[Floats, list[Caveat]]
     if (references == template).all():
         return np.tile(IDENTITY, (len(bodies), 1)), []
     match = best_fit(references, template, weights)
-    unlike = match.rmsd > _UNLIKE * np.sqrt(weights @ np.sum(template**2, axis=1))
+    unlike = match.rmsd > UNLIKE * np.sqrt(weights @ np.sum(template**2, axis=1))
     text = (
         f"The references of {unlike.sum()} pooled bodies differ in shape from the first, by up to "
         f"{match.rmsd.max():.2g} Å RMSD, so their axes hardly correspond and the anisotropy is "

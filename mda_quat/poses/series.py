@@ -1,7 +1,8 @@
 """The poses of bodies in the frames of a trajectory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,16 @@ class PoseSeries(ReadOnly):
         if group is None or self.anchor_copies is None:
             return self.quaternions
         return multiply(conjugate(group)[self.anchor_copies], self.quaternions)
+
+    def of_members(self, rows: slice) -> "PoseSeries":
+        """Return some of the pooled fits, whose frames are `rows`."""
+        own: dict[str, Any] = {
+            name: values[rows]
+            for name, values in vars(self).items()
+            if isinstance(values, np.ndarray)
+        }
+        own["weights"] = own["weights"] / own["weights"].sum()
+        return replace(self, **own, time=self.time.of_members(rows))
 
     def chunks(self, copies: int = 1) -> Iterator[slice]:
         """Yield slices of the frames, small enough for so many copies of each pose."""

@@ -3,25 +3,27 @@
 ``d`` is 3 for orientations alone, and 6 with the centres.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat._caveats import Caveat
 from mda_quat.poses.series import CHUNK, PoseSeries
-from mda_quat.rotation.algebra import canonical, conjugate, multiply, rotate
+from mda_quat.poses.state_checks import Unsteady, free_states, recount
+from mda_quat.rotation.algebra import angle, canonical, conjugate, multiply, rotate
 from mda_quat.rotation.conversions import to_rotvec
 from mda_quat.rotation.symmetry import fold
 from mda_quat.rotation.turns import to_turn
-from mda_quat.stats import occupancy
 from mda_quat.stats.entropy import neighbor_entropy
 from mda_quat.stats.means import average, mean_orientation
 from mda_quat.stats.mixture.components import deviations
 from mda_quat.stats.mixture.estimator import TurnMixture
 from mda_quat.stats.time_series import spread_points, thin
 
-_GAS_CONSTANT = 8.31446261815324e-3  # kJ/(mol K)
+Margins = NDArray[np.float32]
+
 _MOST_FITTED = 500_000  # poses: they fix a width to 0.1 %, and bound the memory
 _MOST_NEIGHBORS = 30_000  # poses: they fix the entropy to 0.01 k
 _INDEPENDENT = 0.7  # of the samples: with more, thinning would cost more than their correlation
@@ -57,15 +59,25 @@ def describe_bodies(poses: PoseSeries, d: int) -> dict[str, Any]:
     }
 
 
+class Findings(NamedTuple):
+    """What the search for states has come upon, beside its results."""
+
+    caveats: list[Caveat]
+    margins: Margins
+    merged: list[tuple[float, int, float, float]]  #: weight, state, degrees from it, dip in kT
+    unsteady: Unsteady | None
+
+
 def find_states(
     poses: PoseSeries, d: int, n_states: int | None, **options: Any
-) -> tuple[dict[str, Any], list[Caveat]]:
+) -> tuple[dict[str, Any], Findings]:
     """Return the mixture of all bodies, its states and its entropy; none if they do not compare."""
-    labels, bodies = np.full(poses.missing.shape, -1), poses.bodies
+    labels, bodies = np.broadcast_to(np.intp(-1), poses.missing.shape), poses.bodies
     found: dict[str, Any] = dict.fromkeys(("entropy", "neighbor_entropy", "n_independent"), np.nan)
-    found |= {"mixture": None, "uniform": False, "n_states": 0, "labels": labels}
+    found |= {"mixture": None, "uniform": False, "n_states": 0, "free": np.zeros(0, dtype=bool)}
+    margins: Margins = np.broadcast_to(np.float32(0), labels.shape)
     if len(bodies) > 1 and not bodies.shared_template:
-        return found, []
+        return found | {"labels": labels.copy()}, Findings([], margins, [], None)
     # Bodies of one template may differ in their bonds: only what all share is symmetry.
     group = bodies.symmetry[bodies.symmetry_orders.argmin(), : bodies.symmetry_orders.min()]
     options["symmetry"] = group.copy() if len(group) > 1 else None
@@ -73,38 +85,33 @@ def find_states(
     # The automatic mixture if it has the states wanted, or else a Gaussian for each.
     for size in [1] if n_states == 1 else ["auto", n_states]:
         mixture = TurnMixture(size, **options)  # type: ignore[arg-type]
-        caveats = mixture._fit(X, weights)
+        caveats, doubts = mixture._fit(X, weights)
         count = int(mixture.states_.max()) + 1
         if n_states in (None, count):
             break
     found["entropy"], found["neighbor_entropy"] = _entropies(X, weights, mixture)
     found |= {"mixture": mixture, "uniform": mixture.uniform_}
     found["n_independent"] = float(mixture.n_independent_.sum())
-    if count > 1 or not mixture.uniform_:
-        found["n_states"] = count
-        _assign(poses, d, mixture, labels)
-    return found, caveats
-
-
-def count_states(
-    poses: PoseSeries, labels: Ints, n_states: int, temperature: float | None
-) -> dict[str, Any]:
-    """Return the populations, the free energies and the kinetics."""
-
-    def at(rows: Ints) -> Ints:  # no copy where the frames are in order, as they mostly are
-        return labels if np.array_equal(rows, np.arange(len(labels))) else labels[rows]
-
-    order = poses.time.order
-    shares, errors, log_errors = occupancy.populations(at(order), poses.weights[order], n_states)
-    found: dict[str, Any] = {"populations": shares, "population_errors": errors}
-    found["free_energies"] = found["free_energy_errors"] = None
-    if temperature is not None:
-        with np.errstate(divide="ignore"):
-            found["free_energies"] = _GAS_CONSTANT * temperature * np.log(shares[:1] / shares)
-        found["free_energy_errors"] = _GAS_CONSTANT * temperature * log_errors
-    rows, durations = poses.time.steps()
-    kinetics = occupancy.kinetics(at(rows), durations, n_states)
-    return found | dict(zip(("transition_counts", "visits", "dwell_times"), kinetics, strict=True))
+    if count == 1 and mixture.uniform_:
+        return found | {"labels": labels.copy()}, Findings(caveats, margins, [], None)
+    labels, margins = assign(poses, d, mixture)
+    totals = sum(
+        np.bincount((labels[part] + 1).ravel(), poses.weights[part].repeat(len(bodies)), count + 1)
+        for part in poses.chunks()
+    )
+    numbers = np.append(mixture._rank_states(np.asarray(totals)[1:]), -1)
+    for part in poses.chunks():
+        labels[part] = numbers[labels[part]]
+    found |= {"n_states": count, "labels": labels, "free": free_states(X, weights, mixture)}
+    if n_states:  # the user has decided
+        return found, Findings(caveats, margins, [], None)
+    merged = []
+    for weight, (own, host), dip in doubts.merged:
+        state = mixture.states_[np.abs(fold(mixture.means_[:, :4], group, host) @ host).argmax()]
+        degrees = np.degrees(angle(deviations(own[None], host, group)[0]))
+        merged.append((weight, int(state), float(degrees), dip))
+    unsteady = recount(X, weights, mixture, doubts.close_call)
+    return found, Findings(caveats, margins, merged, unsteady)
 
 
 def _table(poses: PoseSeries, d: int, rows: Ints, bodies: Ints) -> Floats:
@@ -130,26 +137,29 @@ def _pooled(poses: PoseSeries, d: int) -> tuple[Floats, Floats]:
     return _table(poses, d, rows[present], bodies[present]), repeats[present].astype(float)
 
 
-def _assign(poses: PoseSeries, d: int, mixture: TurnMixture, labels: Ints) -> None:
-    """Fill `labels` with the likeliest state of each pose, state 0 being the most populated."""
+def assign(poses: PoseSeries, d: int, mixture: TurnMixture) -> tuple[Ints, Margins]:
+    """Return the likeliest state of each pose, and the log of its odds against the next."""
     membership = np.eye(mixture.states_.max() + 1)[mixture.states_]
-    totals = np.zeros(membership.shape[1])
-    for part in poses.chunks(len(membership)):
+    labels = np.where(poses.missing, -1, 0).astype(np.intp, copy=False)
+    margins = np.zeros(labels.shape, dtype=np.float32)
+    for part in poses.chunks(len(membership)) if membership.shape[1] > 1 else ():
         rows, bodies = np.nonzero(~poses.missing[part])
         rows += part.start
-        states = np.zeros(len(rows), np.intp)
-        if len(rows) and len(totals) > 1:
-            shares = mixture.predict_proba(_table(poses, d, rows, bodies))
-            states = (shares @ membership).argmax(axis=1)
-        labels[rows, bodies] = states
-        totals += np.bincount(states, poses.weights[rows], len(totals))
-    numbers = np.append(mixture._rank_states(totals), -1)
-    for part in poses.chunks():
-        labels[part] = numbers[labels[part]]
+        if len(rows):
+            shares = mixture.predict_proba(_table(poses, d, rows, bodies)) @ membership
+            labels[rows, bodies] = shares.argmax(axis=1)
+            second, first = np.sort(shares, axis=1)[:, -2:].T
+            margins[rows, bodies] = np.log(first) - np.log(np.maximum(second, 1e-300))
+    return labels, margins
 
 
 def describe_states(
-    poses: PoseSeries, d: int, labels: Ints, mixture: TurnMixture | None, n_states: int
+    poses: PoseSeries,
+    d: int,
+    labels: Ints,
+    mixture: TurnMixture | None,
+    n_states: int,
+    runs: NDArray[Any],
 ) -> dict[str, Any]:
     """Return each state's mean pose and shape, and the frame and body of its most typical pose."""
     means, centers = np.zeros((n_states, 4)), np.zeros((n_states, 3))
@@ -175,13 +185,15 @@ def describe_states(
         covariances[state] = (x.T * weights) @ x
         precision = np.linalg.inv(covariances[state, :d, :d] + 1e-8 * np.eye(d))
         best = np.argmin(np.einsum("ti,ti->t", x[:, :d] @ precision, x[:, :d]))
-        typical[state] = poses.time.frames[rows[best]], bodies[best]
+        typical[state] = rows[best], bodies[best]
 
     results: dict[str, Any] = {"state_means": means, "state_centers": centers}
     results["state_covariances"] = covariances[:, :d, :d].copy()
     for name, part in (("state", slice(0, 3)), ("state_center", slice(3, 6))):
         results[f"{name}_widths"], results[f"{name}_axes"] = _principal(covariances[:, part, part])
-    results["representative_frames"], results["representative_bodies"] = typical.T.copy()
+    rows, results["representative_bodies"] = typical.T.copy()
+    results["representative_frames"] = np.where(rows < 0, -1, poses.time.frames[rows])
+    results["representative_runs"] = runs[rows]
     return results
 
 

@@ -28,6 +28,14 @@ def caveats(found: Diffusion, results: DynamicsResults, n_frames: int) -> Iterat
     def caveat(kind: str, text: str, remedy: str = "") -> Caveat:
         return Caveat(f"dynamics.{kind}", text, remedy, ("diffusion_coefficients", "tau_c"))
 
+    if found.spin_axis is not None and found.first_correlation >= _RESOLVED:
+        text = (
+            "The body spins freely about one axis and is otherwise confined, as in a membrane. It "
+            f"has one coefficient, {_measured(values[2], results.diffusion_errors[2])} rad²/ps, "
+            "and no tumbling time."
+        )
+        yield Caveat("dynamics.spin", text, "", ("tau_c", "anisotropy"))
+        return
     if found.first_correlation < _RESOLVED or tau < dt:
         text = (
             f"The frames are too far apart to tell the diffusion tensor: in the {dt:g} ps between "
@@ -58,6 +66,9 @@ def caveats(found: Diffusion, results: DynamicsResults, n_frames: int) -> Iterat
         )
         yield caveat("confined", text, remedy)
     total, longest = found.n_steps * dt, (n_frames - 1) * dt
+    # What an unseen wobble might add is no sign of a short run: no usual run would rule it out.
+    unseen = 0 if found.memory else found.doubt / dt * values / values.mean()
+    noise = np.sqrt(np.maximum(results.diffusion_errors**2 - unseen**2, 0))
     if total < _ENOUGH * tau or longest < _ENOUGH_IN_EACH * tau:
         text = (
             f"The run is too short to be sure of the diffusion tensor: it lasts {longest:.4g} ps "
@@ -67,8 +78,8 @@ def caveats(found: Diffusion, results: DynamicsResults, n_frames: int) -> Iterat
         yield caveat(
             "short", text, f"Aim for {_ENOUGH} tau_c in all, and {_ENOUGH_IN_EACH} in each."
         )
-    elif (results.diffusion_errors > _PRECISE * values).any():
-        worst = np.argmax(results.diffusion_errors - _PRECISE * values)
+    elif (noise > _PRECISE * values).any():
+        worst = np.argmax(noise - _PRECISE * values)
         text = (
             f"The run is too short to tell a diffusion coefficient of {values[worst]:.3g} rad²/ps, "
             f"whose error is {results.diffusion_errors[worst]:.2g}."
@@ -81,6 +92,18 @@ def caveats(found: Diffusion, results: DynamicsResults, n_frames: int) -> Iterat
             "widened to match."
         )
         yield caveat("unlike", text, "Analyse them apart.")
+
+
+def model_caveats(miss: float) -> Iterator[Caveat]:
+    """Yield the caveat for a model that misses the measured functions by so much."""
+    if miss:
+        text = (
+            "Rotational diffusion does not describe this motion: the fitted model misses the "
+            f"measured P2 correlation function by {miss:.2f}. The body may turn by jumps, as water "
+            "does, so tau_c is not the time that an experiment would see."
+        )
+        remedy = advise("[Use correlation_time(), which assumes no model.|See the figure.]")
+        yield Caveat("dynamics.misfit", text, remedy, ("diffusion_coefficients", "tau_c"))
 
 
 def integral_caveats(found: Integral, dt: float, subtracted: bool) -> Iterator[Caveat]:
@@ -102,6 +125,12 @@ def integral_caveats(found: Integral, dt: float, subtracted: bool) -> Iterator[C
             f"{found.first:.2f} in the {dt:g} ps between them."
         )
         yield Caveat("correlation.sparse_frames", text, "Save frames more often.")
+    elif found.few_jumps and found.n_times >= _ENOUGH:
+        text = (
+            "This correlation time rests on a few jumps: the function has a slow tail that the run "
+            "hardly samples. The time may be several times too short."
+        )
+        yield Caveat("correlation.few_jumps", text, "Analyse a longer run, or more replicas.")
     elif found.n_times < _ENOUGH:
         text = (
             f"The run is too short to tell this correlation time: it holds {found.n_times:.1f} of "
@@ -112,7 +141,7 @@ def integral_caveats(found: Integral, dt: float, subtracted: bool) -> Iterator[C
 
 def summary(results: DynamicsResults, pool: Pool, of_fit: Summary) -> Summary:
     """Return the findings on the diffusion tensor."""
-    axial, sphere, values = results.axial, results.isotropic, results.diffusion_coefficients
+    axial, values = results.axial, results.diffusion_coefficients
     bodies = sum(len(replica.axes) for replica in pool.replicas)
     pooled = f"{len(pool.poses)} frames, {results.dt:g} ps apart"
     if len(pool.replicas) > 1:
@@ -121,8 +150,44 @@ def summary(results: DynamicsResults, pool: Pool, of_fit: Summary) -> Summary:
     tau = f"{rounded(results.tau_c, 4)} ± {rounded(results.tau_c_error, 2)} ps"
     facts = [
         ("body", name),
-        *(fact for fact in of_fit.facts if fact[0] in ("chains", "molecules", "left out")),
+        *(fact for fact in of_fit.facts if fact[0] in ("chains", "molecules", "left out", "runs")),
         ("data", pooled),
+        *([] if results.diffusion_model == "spin" else _on_tumbling(results, tau)),
+        ("fitted lags", "{:g} to {:g} ps".format(*results.fit_range)),
+        ("libration", f"{results.libration:.1f}°"),
+    ]
+    if results.get("wobble_time"):
+        facts.append(
+            ("slow wobble", f"{results.wobble:.1f}°, for {rounded(results.wobble_time, 2)} ps")
+        )
+    table = [["", "D (rad²/ps)", "axis x", "y", "z"]]
+    for i, axis in enumerate(results.diffusion_axes):
+        value = _measured(values[i], results.diffusion_errors[i])
+        table.append([f"D{i + 1}", value, *(f"{x:.3f}" for x in axis)])
+    if results.diffusion_model == "spin":
+        tumbling = (
+            f"It does not tumble {seen_from(pool.poses)}. It spins about one axis at "
+            f"{_measured(axial.parallel, axial.parallel_error)} rad²/ps, and that axis tilts by "
+            f"only {results.wobble:.0f}°."
+        )
+    else:
+        tumbling = (
+            f"The tumbling time {seen_from(pool.poses)} is {tau}, from a mean rotational diffusion "
+            f"coefficient of {values.mean():.3g} rad²/ps. {_on_shape(results)}"
+        )
+    caption = (
+        "How fast each diffusion axis forgets its direction: correlation functions of order 1 and "
+        "2, with those that the fitted tensor predicts; and the three coefficients."
+    )
+    headline = f"Rotational diffusion of {subject(pool.poses)}"
+    return Summary(
+        of_fit.title, facts, table, headline, [tumbling, *of_fit.paragraphs[1:]], caption
+    )
+
+
+def _on_tumbling(results: DynamicsResults, tau: str) -> list[tuple[str, str]]:
+    axial, sphere = results.axial, results.isotropic
+    facts = [
         ("tau_c", tau),
         ("anisotropy", _measured(results.anisotropy, results.anisotropy_error)),
         ("simplest model", results.diffusion_model),
@@ -132,14 +197,16 @@ def summary(results: DynamicsResults, pool: Pool, of_fit: Summary) -> Summary:
             f"D∥ = {_measured(axial.parallel, axial.parallel_error)}, "
             f"D⊥ = {_measured(axial.perpendicular, axial.perpendicular_error)} rad²/ps",
         ),
-        ("fitted lags", "{:g} to {:g} ps".format(*results.fit_range)),
-        ("libration", f"{results.libration:.1f}°"),
     ]
-    table = [["", "D (rad²/ps)", "axis x", "y", "z"]]
-    for i, axis in enumerate(results.diffusion_axes):
-        value = _measured(values[i], results.diffusion_errors[i])
-        table.append([f"D{i + 1}", value, *(f"{x:.3f}" for x in axis)])
-    shape = {
+    if (box := results.get("infinite_box")) is not None:
+        text = f"tau_c = {rounded(box.tau_c, 4)} ± {rounded(box.tau_c_error, 2)} ps"
+        facts.insert(1, ("infinite box", f"{text}; each D is higher by {box.shift:.3g} rad²/ps"))
+    return facts
+
+
+def _on_shape(results: DynamicsResults) -> str:
+    axial, values = results.axial, results.diffusion_coefficients
+    return {
         "isotropic": "Within the errors it turns equally fast about every axis, as a sphere does.",
         "axial": "Within the errors it has one special axis, as a rod or a disc does: "
         f"{axial.parallel:.3g} rad²/ps about that axis, and {axial.perpendicular:.3g} rad²/ps "
@@ -147,18 +214,6 @@ def summary(results: DynamicsResults, pool: Pool, of_fit: Summary) -> Summary:
         "anisotropic": "It turns at a different rate about each of three axes: "
         f"{', '.join(f'{value:.3g}' for value in values)} rad²/ps.",
     }[results.diffusion_model]
-    tumbling = (
-        f"The tumbling time {seen_from(pool.poses)} is {tau}, from a mean rotational diffusion "
-        f"coefficient of {values.mean():.3g} rad²/ps. {shape}"
-    )
-    caption = (
-        "How fast each diffusion axis forgets its direction: correlation functions of order 1 and "
-        "2, with those that the fitted tensor predicts; and the three coefficients."
-    )
-    headline = f"Rotational diffusion of {subject(pool.poses)}"
-    return Summary(
-        of_fit.title, facts, table, headline, [tumbling, *of_fit.paragraphs[1:]], caption
-    )
 
 
 def _measured(value: float, error: float) -> str:

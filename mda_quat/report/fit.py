@@ -11,6 +11,8 @@ from mda_quat._caveats import Caveat, advise, which
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.summary import MOST_LISTED, Summary, count, span
 from mda_quat.rotation.symmetry import group_name
+from mda_quat.trajectory.runs import GIVE_RUNS, count_interleaved
+from mda_quat.trajectory.time_axis import TimeAxis
 
 # A body is not rigid if its usual RMSD exceeds all of: a share of its radius of gyration; a share
 # of that about its long axis, which fixes its spin; and a length in Å. A lipid has 0.4 and 0.9,
@@ -74,6 +76,17 @@ def caveats(poses: PoseSeries, unsure: Bools, anchor_flips: int, jumps: Ints) ->
         yield Caveat("fit.ambiguous_images", text, PARTS_IN_CONTACT, bodies=which(unsure))
 
 
+def judge_order(poses: PoseSeries, stage: str) -> Iterator[Caveat]:
+    """Notice runs that take turns, for an analysis that relies on the order of the frames."""
+    if (period := count_interleaved(poses.quaternions, poses.time)) > 1:
+        text = (
+            f"The frames do not follow one another in time: each is nearer to the one {period} "
+            f"later than to the next, as when {period} runs are interleaved. Kinetics and errors "
+            "are then wrong."
+        )
+        yield Caveat(f"{stage}.interleaved", text, GIVE_RUNS)
+
+
 def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summary:
     """Return the account of a fit. The first paragraph is on turning, and the others on trust."""
     bodies, present = poses.bodies, ~poses.missing
@@ -86,6 +99,7 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
         *map(tuple, parameters.get("pairing", ())),
         ("anchor", parameters["anchor"] or "none (laboratory frame)"),
         span(poses.time.times, parameters),
+        *describe_runs(poses.time),
         ("angle", f"mean {mean:.1f}°, largest {largest:.1f}°"),
         ("RMSD", f"mean {rmsd:.2f} Å, largest {poses.rmsd.max(where=present, initial=0):.2f} Å"),
         ("flips", f"{flips}"),
@@ -141,9 +155,25 @@ def columns(poses: PoseSeries) -> dict[str, NDArray[Any]]:
     return table | {"ambiguous": poses.ambiguous, "missing": poses.missing}
 
 
-def last_columns(poses: PoseSeries) -> dict[str, NDArray[Any]]:
+def last_columns(poses: PoseSeries, runs: NDArray[Any]) -> dict[str, NDArray[Any]]:
     """Return the columns that come after an analysis' own, so that those keep their places."""
-    return {"anchored_rmsd_angstrom": poses.anchored_rmsd}
+    return {"anchored_rmsd_angstrom": poses.anchored_rmsd, "run": runs}
+
+
+def describe_runs(time: TimeAxis) -> list[tuple[str, str]]:
+    """Return the fact of how many runs there are, wherever that is not plain."""
+    n_runs, n_files = time.n_runs, len(time.joins) + 1
+    if time.members:
+        return [("runs", f"{n_runs}, from {count(len(time.members), 'fit')}")]
+    if time.given:
+        return [("runs", f"{n_runs}, as given")]
+    if n_runs == 1:
+        return [("runs", f"1: the {n_files} files were taken to continue each other")] * (
+            n_files > 1
+        )
+    starts = [str(time.frames[rows[0]]) for rows in time.by_run()]
+    listed = ", ".join(starts[: 2 * MOST_LISTED]) + ", ..." * (len(starts) > 2 * MOST_LISTED)
+    return [("runs", f"{n_runs} were found, which begin at the frames {listed}")]
 
 
 def subject(poses: PoseSeries) -> str:

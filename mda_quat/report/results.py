@@ -57,6 +57,7 @@ class FitResults(AnalysisResults):
     ambiguous: Bools
     missing: Bools
     symmetry_jumps: Bools
+    runs: NDArray[Any]
     symmetry: Floats
     symmetry_order: int | Ints
     symmetry_name: str | Texts
@@ -102,6 +103,11 @@ class DistributionResults(FitResults):
     transition_counts: Ints
     visits: Ints
     dwell_times: Floats
+    rates: Floats
+    rate_errors: Floats
+    markovian: bool | None
+    free: Bools
+    representative_runs: NDArray[Any]
     entropy: float
     neighbor_entropy: float
     n_independent: float
@@ -123,9 +129,37 @@ class DynamicsResults(FitResults):
     axial: Results
     diffusion_model: str
     libration: float
+    wobble: float
+    wobble_time: float
+    infinite_box: Results | None
     fit_range: Floats
     dt: float
     lag_times: Floats
+
+
+class ComparisonResults(AnalysisResults):
+    """Those of `Comparison`."""
+
+    names: Texts
+    n_runs: Ints
+    n_states: int
+    free: Bools
+    populations: Floats
+    population_errors: Floats
+    population_differences: Floats
+    population_difference_errors: Floats
+    free_energies: Floats | None
+    free_energy_errors: Floats | None
+    free_energy_differences: Floats | None
+    free_energy_difference_errors: Floats | None
+    p_value: float
+    rotations: Floats
+    angles: Floats
+    angle_intervals: Floats
+    shifts: Floats
+    distances: Floats
+    distance_intervals: Floats
+    conditions: Ints
 
 
 class DomainResults(AnalysisResults):

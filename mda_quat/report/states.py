@@ -15,8 +15,9 @@ from mda_quat.rotation.algebra import angle
 from mda_quat.trajectory.restarts import GIVE_DT
 
 _FEW_SAMPLES = 20  # independent ones, below which intervals cover too seldom; a state needs half
-_FEW_VISITS = 5  # a population is then known to no better than half of itself
-_OCCUPANCY = ("populations", "free_energies", "dwell_times")
+FEW_VISITS = 5  # a population is then known to no better than half of itself
+_RESOLVED = 5  # frames in a stay: with fewer, over a tenth of the stays have no frame
+OCCUPANCY = ("populations", "free_energies", "dwell_times")
 
 
 def caveats(results: DistributionResults, poses: PoseSeries, wraps: bool) -> Iterator[Caveat]:
@@ -66,24 +67,24 @@ def caveats(results: DistributionResults, poses: PoseSeries, wraps: bool) -> Ite
     sparse = np.bincount(mixture.states_, mixture.n_independent_) < _FEW_SAMPLES / 2
     if sparse.any() and results.n_independent >= _FEW_SAMPLES:
         text = (
-            f"{_states(sparse)} seen in too few independent samples, under {_FEW_SAMPLES // 2}, "
+            f"{states_are(sparse)} seen in too few independent samples, under {_FEW_SAMPLES // 2}, "
             "to tell a mean pose and widths."
         )
         yield Caveat("states.sparse", text, longer, ("state_means", "state_widths"))
     if (once := visits == 1).any():
         text = (
-            f"{_states(once)} entered only once, so the populations, free energies, dwell times "
+            f"{states_are(once)} entered only once, so the populations, free energies, dwell times "
             "and their errors show how this run went, not equilibrium."
         )
-        yield Caveat("states.entered_once", text, longer, _OCCUPANCY)
-    if (seldom := (visits > 1) & (visits < _FEW_VISITS)).any():
+        yield Caveat("states.entered_once", text, longer, OCCUPANCY)
+    if (seldom := (visits > 1) & (visits < FEW_VISITS)).any():
         text = (
-            f"{_states(seldom)} entered fewer than {_FEW_VISITS} times, so the populations and "
+            f"{states_are(seldom)} entered fewer than {FEW_VISITS} times, so the populations and "
             "their errors are rough."
         )
-        yield Caveat("states.few_visits", text, longer, _OCCUPANCY)
+        yield Caveat("states.few_visits", text, longer, OCCUPANCY)
     if (empty := results.populations == 0).any():
-        yield Caveat("states.empty", f"{_states(empty)} empty.", "Ask for fewer states.")
+        yield Caveat("states.empty", f"{states_are(empty)} empty.", "Ask for fewer states.")
 
 
 def summary(results: DistributionResults, poses: PoseSeries, of_fit: Summary) -> Summary:
@@ -103,7 +104,7 @@ def summary(results: DistributionResults, poses: PoseSeries, of_fit: Summary) ->
         mean = f"{np.degrees(angle(results.mean)):.1f}° from the reference"
         facts.append(("mean", "undefined" if results.mean_ambiguous else mean))
     facts.append(("spread", spread))
-    rows, seen = _rows(results), seen_from(poses)
+    rows, seen = _rows(results, bool(poses.time.members)), seen_from(poses)
     if results.mixture is None:
         facts.append(("states", "not pooled, as the bodies share no template"))
         found: list[str] = [
@@ -133,6 +134,7 @@ def summary(results: DistributionResults, poses: PoseSeries, of_fit: Summary) ->
             ("states", states),
             ("samples", f"about {results.n_independent:.0f} independent within states"),
             ("entropy", f"{entropy}, against free rotation"),
+            *_on_rates(results, poses),
         ]
     return Summary(
         of_fit.title,
@@ -146,7 +148,18 @@ def summary(results: DistributionResults, poses: PoseSeries, of_fit: Summary) ->
     )
 
 
-def _rows(results: DistributionResults) -> list[dict[str, str]]:
+def _on_rates(results: DistributionResults, poses: PoseSeries) -> list[tuple[str, str]]:
+    if results.n_states < 2 or "rates" not in results:
+        return []
+    durations = poses.time.steps()[1]
+    step = np.median(durations[np.isfinite(durations)]) if np.isfinite(durations).any() else np.inf
+    if results.dwell_times.min() < _RESOLVED * step:
+        return [("rates", "too low, and dwell times too long: stays between frames go unseen")]
+    verdicts = {None: "too few passages to test", True: "Markovian", False: "not Markovian"}
+    return [("rates", verdicts[results.markovian])]
+
+
+def _rows(results: DistributionResults, pooled: bool) -> list[dict[str, str]]:
     """Return each state's cells of the table, by their heading."""
 
     def with_errors(values: Floats, errors: Any) -> list[str]:
@@ -156,7 +169,8 @@ def _rows(results: DistributionResults) -> list[dict[str, str]]:
     def triples(rows: Floats, style: str) -> list[str]:
         return [" ".join(format(value, style) for value in row) for row in rows]
 
-    columns = {"state": [str(state) for state in range(results.n_states)]}
+    free = results.get("free", np.zeros(results.n_states, dtype=bool))
+    columns = {"state": [f"{state}{' (free)' * each}" for state, each in enumerate(free.tolist())]}
     columns["population %"] = with_errors(
         100 * results.populations, 100 * results.population_errors
     )
@@ -169,11 +183,13 @@ def _rows(results: DistributionResults) -> list[dict[str, str]]:
     columns["dwell ps"] = [f"{value:.4g}" for value in results.dwell_times]
     columns["visits"] = [str(value) for value in results.visits]
     columns["frame"] = [str(value) for value in results.representative_frames]
+    if pooled:
+        columns["of run"] = [str(value) for value in results.representative_runs]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _sentence(results: DistributionResults, state: int, row: dict[str, str]) -> str:
-    text = f"State {state} holds {row['population %']} % of the frames"
+    text = f"State {row['state']} holds {row['population %']} % of the frames"
     if state and "ΔG kJ/mol" in row:
         text += f", which puts it {row['ΔG kJ/mol']} kJ/mol above state 0"
     text += f". It is entered {count(results.visits[state], 'time')}"
@@ -182,6 +198,7 @@ def _sentence(results: DistributionResults, state: int, row: dict[str, str]) -> 
     return f"{text}." + f" Frame {row['frame']} shows it." * (row["frame"] != "-1")
 
 
-def _states(chosen: Bools) -> str:
+def states_are(chosen: Bools) -> str:
+    """Return ``State 1 is`` or ``States 1, 2 are``."""
     numbers = ", ".join(map(str, np.flatnonzero(chosen)))
     return f"State {numbers} is" if chosen.sum() == 1 else f"States {numbers} are"

@@ -1,4 +1,4 @@
-"""Populations, their errors and kinetics, from the state of each body in each frame.
+"""Populations and their errors, from the state of each body in each frame.
 
 `labels` are ``(n_frames, n_bodies)``, in time order, and -1 where there is no state.
 """
@@ -6,14 +6,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from mda_quat._arrays import Floats, Ints
-from mda_quat.stats.time_series import effective_count, inefficiency
+from mda_quat.stats.mean_errors import MeanError, mean_error
 
+GAS_CONSTANT = 8.31446261815324e-3  # kJ/(mol K)
 _BLOCK = 1_000_000
 _LONGEST_SERIES = 200_000
-_ENOUGH_BODIES = 8  # for their scatter to measure the error
 
 
 class Populations(NamedTuple):
@@ -22,70 +21,62 @@ class Populations(NamedTuple):
     values: Floats
     errors: Floats
     log_ratio_errors: Floats
+    counts: Floats  #: the independent samples that would give such errors; NaN for 0 or 100 %
+    runs_differ: bool
+    drifts: bool
 
 
-class Kinetics(NamedTuple):
-    """Steps from state to state ``(k, k)``, separate stays ``(k,)`` and their mean length."""
+def populations(
+    labels: Ints, weights: Floats, n_states: int, starts: Ints | None = None
+) -> Populations:
+    """Return the populations, with errors of which 1.96 span a 95 % interval.
 
-    counts: Ints
-    visits: Ints
-    dwell_times: Floats
-
-
-def populations(labels: Ints, weights: Floats, n_states: int) -> Populations:
-    """Return the populations, with errors of which 1.96 span a 95 % interval."""
+    The runs begin at the rows `starts`.
+    """
+    errors, log_ratio_errors = np.zeros((2, n_states))
+    counts, found = np.full(n_states, np.nan), [MeanError(0.0)]
     if not n_states:
-        return Populations(np.zeros(0), np.zeros(0), np.zeros(0))
-    by_frame, by_body = _tally(labels, weights, n_states)
-    by_frame, by_body = by_frame[by_frame.any(axis=1)], by_body[by_body.any(axis=1)]
-    values = by_frame.sum(axis=0) / by_frame.sum()
-    errors, log_ratio_errors = np.zeros(n_states), np.zeros(n_states)
+        return Populations(np.zeros(0), errors, log_ratio_errors, counts, False, False)
+    by_frame, by_body, stretch = _tally(labels, weights, n_states)
+    kept = np.flatnonzero(by_frame.any(axis=1))
+    starts = np.unique(np.searchsorted(kept, [0] if starts is None else starts // stretch))
+    by_frame, by_body = by_frame[kept], by_body[by_body.any(axis=1)]
+    total, starts = by_frame.sum(), starts[starts < len(kept)]
+    values = by_frame.sum(axis=0) / total
+
+    def error_of(contrast: Floats) -> MeanError:
+        parts = by_frame @ contrast / total
+        return mean_error(parts, by_frame.sum(axis=1), starts, by_body @ contrast / total)
+
     for state in np.flatnonzero((values > 0) & (values < 1)):
         p, chosen = values[state], np.eye(n_states)[state]
-        error = _error(by_frame, by_body, chosen - p)
-        # A state that happens to be seen too seldom also seems too precise. So the variance
-        # is that of a population nearer to a half, as at the far end of Wilson's interval.
-        n = p * (1 - p) / max(error**2, 1e-300)
-        adjusted = (n * p + 4) / (n + 8)
-        errors[state] = min(np.sqrt(adjusted * (1 - adjusted) / (n + 1e-300)), 0.5)
+        found.append(error_of(chosen - p))
+        counts[state] = p * (1 - p) / max(found[-1].error ** 2, 1e-300)
+        errors[state] = share_error(p, counts[state])
         if state and values[0] > 0:
-            contrast = chosen / p - np.eye(n_states)[0] / values[0]
-            log_ratio_errors[state] = _error(by_frame, by_body, contrast)
-    return Populations(values, errors, log_ratio_errors)
+            log_ratio_errors[state] = error_of(chosen / p - np.eye(n_states)[0] / values[0]).error
+    flags = any(each.runs_differ for each in found), any(each.drifts for each in found)
+    return Populations(values, errors, log_ratio_errors, counts, *flags)
 
 
-def kinetics(labels: Ints, durations: Floats, n_states: int) -> Kinetics:
-    """Return the kinetics; `durations` ``(n_frames - 1,)`` are NaN across breaks in the run.
+def share_error(share: float, count: float) -> float:
+    """Return the error of a share of so many independent samples.
 
-    A dwell time is the time seen in a state over the number of exits seen, which the stays that
-    are cut short by the ends of the run do not bias. It is infinite for a state never left.
+    A state that happens to be seen too seldom also seems too precise. So the variance is that of
+    a population nearer to a half, as at the far end of Wilson's interval.
     """
-    size = n_states + 1  # the last is for no state
-    counts, time = np.zeros(size * size, np.intp), np.zeros(size * size)
-    visits = np.zeros(size, np.intp)
-    latest = np.full(labels.shape[1], -1)
-    step = max(1, _BLOCK // 4 // labels.shape[1])
-    for start in range(0, len(labels), step):
-        block, steps = labels[start : start + step + 1] % size, durations[start : start + step]
-        pairs = (block[:-1] * size + block[1:])[np.isfinite(steps)]
-        counts += np.bincount(pairs.ravel(), minlength=size * size)
-        spans = np.repeat(steps[np.isfinite(steps)], labels.shape[1])
-        time += np.bincount(pairs.ravel(), spans, minlength=size * size)
-
-        # A missing frame does not end a visit.
-        block = np.vstack([latest, labels[start : start + step]])
-        seen = np.where(block >= 0, np.arange(len(block))[:, None], 0)
-        block = np.take_along_axis(block, np.maximum.accumulate(seen), axis=0)
-        visits += np.bincount(block[1:][block[1:] != block[:-1]], minlength=size)
-        latest = block[-1]
-    matrix = counts.reshape(size, size)[:-1, :-1]
-    exits = matrix.sum(axis=1) - matrix.diagonal()
-    spent = time.reshape(size, size)[:-1, :-1].sum(axis=1)
-    return Kinetics(matrix, visits[:-1], np.where(exits > 0, spent / np.maximum(exits, 1), np.inf))
+    adjusted = (count * share + 4) / (count + 8)
+    return min(float(np.sqrt(adjusted * (1 - adjusted) / (count + 1e-300))), 0.5)
 
 
-def _tally(labels: Ints, weights: Floats, n_states: int) -> tuple[Floats, Floats]:
-    """Return the weight in each state: by frame, or by stretch of a long run; and by body."""
+def free_energies(shares: Floats, temperature: float) -> Floats:
+    """Return those of the states ``(..., n_states)`` above state 0, in kJ/mol."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return GAS_CONSTANT * temperature * np.log(shares[..., :1] / shares)
+
+
+def _tally(labels: Ints, weights: Floats, n_states: int) -> tuple[Floats, Floats, int]:
+    """Return the weight in each state by stretch of frames and by body; and a stretch's length."""
     n_frames, n_bodies = labels.shape
     stretch = -(-n_frames // _LONGEST_SERIES)
     by_frame = np.empty((-(-n_frames // stretch), n_states))
@@ -98,24 +89,4 @@ def _tally(labels: Ints, weights: Floats, n_states: int) -> tuple[Floats, Floats
             sums = np.add.reduceat(weighted.sum(axis=1), np.arange(0, len(block), stretch))
             by_frame[row : row + len(sums), state] = sums
             by_body[:, state] += weighted.sum(axis=0)
-    return by_frame, by_body
-
-
-def _error(by_frame: Floats, by_body: Floats, contrast: Floats) -> float:
-    """Return the error of the mean of a function of the state, whose mean is zero.
-
-    The series of sums over the bodies allows for their moving together. Their scatter allows
-    for motion too slow for the run to show. The larger error counts.
-    """
-    total = by_frame.sum()
-    series = by_frame @ contrast / total
-    factor, lags = inefficiency(series)
-    n = effective_count(by_frame.sum(axis=1))
-    # Taking out the mean lowers every covariance that was summed, and few blocks give a rough sum.
-    blocks = max(len(series) / max(2 * lags - 1, 1), 2) if factor > 1 else max(n, 2)
-    variance = factor * (series @ series) * blocks / (blocks - 1)
-    error = np.sqrt(variance) * stdtrit(2 * blocks, 0.975) / 1.96
-    if len(by_body) >= _ENOUGH_BODIES:
-        parts, m = by_body @ contrast / total, len(by_body)
-        error = max(error, np.sqrt(parts @ parts * m / (m - 1)) * stdtrit(m - 1, 0.975) / 1.96)
-    return float(error)
+    return by_frame, by_body, stretch

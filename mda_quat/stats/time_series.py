@@ -35,17 +35,21 @@ def effective_count(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def inefficiency(series: Floats) -> tuple[float, int]:
+def inefficiency(series: Floats, starts: Ints | None = None) -> tuple[float, int]:
     """Return how many samples of a centred series are worth one, and the lags that were summed.
 
-    The autocorrelation is summed by Geyer's initial monotone sequence.
+    The autocorrelation is summed by Geyer's initial monotone sequence. No lag spans two of the
+    runs that begin at `starts`.
     """
     n = len(series)
     if n < 4 or not series.any():
         return 1.0, 0
-    size = fft.next_fast_len(2 * n, real=True)
-    spectrum = fft.rfft(series / np.abs(series).max(), size)
-    covariance = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: n - n % 2]
+    covariance = np.zeros(n)
+    for run in np.split(series / np.abs(series).max(), [] if starts is None else starts[1:]):
+        size = fft.next_fast_len(2 * len(run), real=True)
+        spectrum = fft.rfft(run, size)
+        covariance[: len(run)] += fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: len(run)]
+    covariance = covariance[: n - n % 2]
     pairs = (covariance[::2] + covariance[1::2]) / covariance[0]
     end = int(np.argmax(np.append(pairs, 0) <= 0))
     return max(2 * float(np.minimum.accumulate(pairs[:end]).sum()) - 1, 1.0), 2 * end

@@ -13,6 +13,7 @@ from mda_quat._arrays import Floats, Ints
 from mda_quat.trajectory.blocks import blocks
 from mda_quat.trajectory.readers.dcd import AKMA, DcdHeader
 from mda_quat.trajectory.readers.identity import locate
+from mda_quat.trajectory.time_axis import worst_clock
 
 _EVEN = 0.9  # of the steps: a clock that keeps so many alike has the right shape, whatever its unit
 _ROUNDING = 0.01  # of a step: how far the times of two files of one run may be out of step
@@ -78,7 +79,7 @@ def kind_of_clock(trajectory: Any) -> str:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         clocks = {_clock_of(reader) for reader in getattr(trajectory, "readers", [trajectory])}
-    return min(clocks, key=["none", "default", "rounded", "stored"].index)
+    return worst_clock(clocks)
 
 
 def _dcd_scale(reader: Any) -> float | None:

@@ -52,17 +52,35 @@ def match(atoms: AtomGroup, other: Universe | AtomGroup) -> Match:
         check_group(each.atoms if isinstance(each, Universe) else each, name, minimum=1)
         for each, name in ((atoms, "atoms"), (other, "other"))
     )
+    found = _match_present(atoms, other)
+    check_partners(found, atoms, "atoms", "other", 1)
+    found._caveats.extend(found._losses(atoms, "the selection"))
+    warn(*found._caveats)
+    return found
+
+
+def pair_present(atoms: AtomGroup, other: AtomGroup) -> Ints:
+    """Return the places ``(2, n)`` of the partners in both groups; none if they are unrelated."""
+    try:
+        found = _match_present(atoms, other)
+    except ValueError:
+        return np.zeros((2, 0), dtype=np.intp)
+    kept = np.isin(found.partners.indices, other.indices)
+    places = []
+    for group, paired in ((atoms, found.atoms), (other, found.partners)):
+        order = np.argsort(group.indices)
+        places.append(order[np.searchsorted(group.indices[order], paired.indices[kept])])
+    return np.array(places)
+
+
+def _match_present(atoms: AtomGroup, other: AtomGroup) -> Match:
     frames = []
     for group in (atoms, other):
         universe, ts = group.universe, group.universe.trajectory.ts
         # The atoms are taken as they stand, and only the cell from the file.
         box = read_frame(universe.trajectory, group.indices[:1], max(ts.frame, 0), False).cells[0]
         frames.append(_frame(group, universe.atoms.positions, box * (ts.dimensions is not None)))
-    found = match_frames(atoms, other, (frames[0], frames[1]))
-    check_partners(found, atoms, "atoms", "other", 1)
-    found._caveats.extend(found._losses(atoms, "the selection"))
-    warn(*found._caveats)
-    return found
+    return match_frames(atoms, other, (frames[0], frames[1]))
 
 
 def match_reference(

@@ -9,7 +9,7 @@ from mda_quat._caveats import advise
 
 JITTER = 0.02  # of a step: times printed with few digits
 MOST_RESTARTS = 0.1  # of the frames: a clock that stalls or goes back more often is simply wrong
-_AT_REST = 1e-13  # `motion` that is round-off
+AT_REST = 1e-13  # `motion` that is round-off
 _SAMPLED_STEPS, _SAMPLED_BODIES = 1000, 16  # enough for a median, and quick on any run
 
 GIVE_DT = advise(
@@ -72,11 +72,9 @@ def motion(q: Floats, first: Ints, second: Ints) -> Floats:
     return np.abs(np.nansum(squares, axis=1)) / np.where(counts > 0, counts, np.nan)
 
 
-def usual_motion(q: Floats, rows: Ints) -> Floats:
-    """Return the median and the 95th percentile of `motion` from one row to the next."""
+def usual_motion(q: Floats, rows: Ints) -> float:
+    """Return the median of `motion` from one row to the next; 0 if the poses do not move."""
     sample = np.arange(0, len(rows) - 1, -(-len(rows) // _SAMPLED_STEPS))
     moved = motion(q, rows[sample], rows[sample + 1])
     moved = moved[np.isfinite(moved)]
-    if not moved.size or np.median(moved) < _AT_REST:  # nothing to learn from the poses
-        return np.array([0.0, np.inf])
-    return np.quantile(moved, [0.5, 0.95], method="lower")
+    return float(np.median(moved)) if moved.size and np.median(moved) >= AT_REST else 0.0

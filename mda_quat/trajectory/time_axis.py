@@ -1,7 +1,8 @@
 """The order of frames in time, their step and gaps, and where one run ends and another begins."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -22,8 +23,9 @@ from mda_quat.trajectory.restarts import (
 
 _SAME_FRAME = 1e-6  # of the usual motion: nothing but a copy moves so little
 _REWRITTEN_FRAME = 3e-3  # the same at a restart, which may have rounded the atoms
-_ANOTHER_RUN = 4  # times the 95th percentile of the motion: twice its angle, at a seam
 _LONGEST_STEP = 5  # usual steps: across a longer gap, a change of state is no transition
+_NO_GAP = 1.5  # usual steps
+_BY_ROW = "frames", "times", "quaternions", "runs"
 _MOST_UNEVEN = 0.05  # of the steps: a few end a stretch each, but more mean a second spacing
 _FEWEST_SINGLE = 0.1  # of the steps: the least spacing must be this common to be the step
 _MOST_PADDING = 4  # times the frames: the memory that filling gaps with NaN may take
@@ -37,6 +39,16 @@ class Succession(NamedTuple):
     times: Floats  #: ps, ascending
     linked: Bools  #: (n - 1,): whether the next row continues the same run
     resolution: float  #: ps: how far rounding may have moved a step
+
+
+class Seams(NamedTuple):
+    """The rows in order of time, and the steps between them at which another run may begin."""
+
+    rows: Ints
+    steps: Ints  #: where files were joined, or the clock went back
+    restarts: Bools  #: for each of those, whether the clock began again
+    lengths: Floats  #: and how many usual steps it spans
+    plain: Bools  #: (n - 1,): the steps that are neither seams nor gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,33 +65,59 @@ class TimeAxis(ReadOnly):
     restarts: list[int]  #: those of the joins at which the clock started again
     dt: float | None  #: the user's step from one frame of the trajectory to the next
     #: (n_frames, n_bodies, 4). They tell what no clock can: whether a file begins with its
-    #: predecessor's last frame, with the next, or with another run.
+    #: predecessor's last frame, or with the next.
     quaternions: Floats
+    runs: Ints  #: (n_frames,): a number for the run of each row
+    given: bool = False  #: whether the user gave them; each then has a clock of its own
+    #: For pooled fits, one after another: the ``"n_frames"`` of each, and its fields above
+    members: tuple[dict[str, Any], ...] = ()
 
     @cached_property
     def succession(self) -> Succession:
         """The rows in order, less what a restart wrote twice; a `ClockError` if there is none."""
-        frames, rows = np.unique(self.frames, return_index=True)
-        if len(rows) < 2:
-            raise ClockError(f"Motion in time needs at least 2 different frames, got {len(rows)}.")
-        median, large = usual_motion(self.quaternions, rows)
-        rows, frames, times, piece = self._without_copies(rows, frames, median)
-        resolution = self.resolution
-        if step := self.dt or _even_step(frames, times, resolution):
-            times, resolution = (frames - frames[0]) * step, 0.0
-        else:
-            order, times = untangle(times, resolution)
-            rows, piece = rows[order], piece[order]
-        linked = np.diff(piece) == 0
-        if not linked.all():  # a seam joins one run, unless the bodies jump there
-            n_steps = np.diff(times)[~linked] / np.median(np.diff(times))
-            moved = motion(self.quaternions, rows[:-1][~linked], rows[1:][~linked])
-            linked[~linked] = ~(moved > _ANOTHER_RUN * large * np.maximum(n_steps, 1))
-        return Succession(rows, times, linked, resolution)
+        if parts := list(self._parts()):
+            several = [(rows, part) for rows, part in parts if np.ptp(part.frames)]
+            return _in_turn([(rows, part.succession) for rows, part in several or parts])
+        rows, times, _, resolution = self._moments
+        return Succession(rows, times, np.diff(self.runs[rows]) == 0, resolution)
+
+    @property
+    def n_runs(self) -> int:
+        """The number of runs."""
+        return len(np.unique(self.runs)) if np.ptp(self.runs) else 1
+
+    def by_run(self) -> list[Ints]:
+        """Return `order`, cut where a run ends."""
+        return np.split(self.order, np.flatnonzero(np.diff(self.runs[self.order])) + 1)
+
+    def of_members(self, rows: slice) -> "TimeAxis":
+        """Return the axis of some of the pooled fits, whose frames are `rows`."""
+        ends = np.cumsum([member["n_frames"] for member in self.members])
+        members = self.members[slice(*np.searchsorted(ends, [rows.start, rows.stop], "right"))]
+        return replace(self, members=members, **{k: getattr(self, k)[rows] for k in _BY_ROW})
+
+    def seams(self) -> Seams:
+        """Return what is needed to find the runs."""
+        try:
+            rows, times, piece, _ = self._moments
+        except ClockError:
+            rows = np.unique(self.frames, return_index=True)[1]
+            times = self.frames[rows].astype(np.float64)
+            piece = np.searchsorted(self.joins, self.frames[rows], side="right")
+        steps, spans = np.flatnonzero(np.diff(piece)), np.diff(times)
+        spans /= np.median(spans) if len(spans) else 1
+        before, after = rows[steps], rows[steps + 1]
+        starts = (np.searchsorted(self.restarts, self.frames[r], "right") for r in (before, after))
+        restarts = np.not_equal(*starts) | ~(self.times[after] > self.times[before])
+        plain = spans < _NO_GAP
+        plain[steps] = False
+        return Seams(rows, steps, restarts, np.maximum(spans[steps], 1), plain)
 
     @cached_property
     def order(self) -> Ints:
         """All rows, in order of time. One that `succession` drops follows the frame before it."""
+        if parts := list(self._parts()):
+            return np.concatenate([rows[part.order] for rows, part in parts])
         by_frame = np.argsort(self.frames, kind="stable")
         if (np.diff(self.times[by_frame]) >= 0).all():
             return by_frame
@@ -131,16 +169,48 @@ class TimeAxis(ReadOnly):
     @cached_property
     def _best_succession(self) -> Succession:
         """`succession`; or for a clock of no use, the frames in the order of their numbers."""
+        if parts := list(self._parts()):
+            return _in_turn([(rows, part._best_succession) for rows, part in parts])
         with suppress(ClockError):
             return self.succession
         rows = np.unique(self.frames, return_index=True)[1]
         times, gaps = self.times[rows], np.diff(self.frames[rows])
         near = gaps <= _LONGEST_STEP * np.median(gaps) if len(gaps) else gaps > 0
-        return Succession(rows, times, near & (np.diff(times) >= 0), self.resolution)
+        linked = near & (np.diff(times) >= 0) & (np.diff(self.runs[rows]) == 0)
+        return Succession(rows, times, linked, self.resolution)
 
-    def _without_copies(
-        self, rows: Ints, frames: Ints, usual: float
-    ) -> tuple[Ints, Ints, Floats, Ints]:
+    @cached_property
+    def _moments(self) -> tuple[Ints, Floats, Ints, float]:
+        """The rows and times of `succession`, each row's piece between seams, the resolution."""
+        frames, rows = np.unique(self.frames, return_index=True)
+        if len(rows) < 2:
+            raise ClockError(f"Motion in time needs at least 2 different frames, got {len(rows)}.")
+        rows, frames, times, piece = self._without_copies(rows, frames)
+        if step := self.dt or _even_step(frames, times, self.resolution):
+            return rows, (frames - frames[0]) * step, piece, 0.0
+        order, times = untangle(times, self.resolution)
+        return rows[order], times, piece[order], self.resolution
+
+    def _parts(self) -> Iterator[tuple[Ints, "TimeAxis"]]:
+        """Yield the rows and the axis of each part that has a clock of its own."""
+        parts: list[tuple[Ints, dict[str, Any]]] = []
+        if self.members:
+            ends = np.cumsum([member["n_frames"] for member in self.members])
+            for member, rows in zip(
+                self.members, np.split(np.arange(ends[-1]), ends), strict=False
+            ):
+                fields = {name: value for name, value in member.items() if name != "n_frames"}
+                parts.append((rows, fields | {"dt": self.dt or member["dt"]}))
+        elif self.given and np.ptp(self.runs):
+            order = np.argsort(self.runs, kind="stable")
+            cuts = np.flatnonzero(np.diff(self.runs[order])) + 1
+            parts = [(rows, {}) for rows in sorted(np.split(order, cuts), key=lambda rows: rows[0])]
+        for rows, fields in parts:
+            at = slice(rows[0], rows[-1] + 1) if np.ptp(rows) + 1 == len(rows) else rows
+            arrays = {name: getattr(self, name)[at] for name in _BY_ROW}
+            yield rows, replace(self, members=(), **arrays, **fields)
+
+    def _without_copies(self, rows: Ints, frames: Ints) -> tuple[Ints, Ints, Floats, Ints]:
         """Drop each frame that repeats the one before; number the pieces between the seams."""
         times = self.times[rows]
         joins, restarts = (
@@ -150,6 +220,7 @@ class TimeAxis(ReadOnly):
         stalls = ~(np.diff(times) > 0)
         seams = joins | (stalls & (stalls.mean() < MOST_RESTARTS))
         copies = (joins | stalls) & (np.diff(frames) == 1)
+        usual = usual_motion(self.quaternions, rows) if copies.any() else 0.0
         alike = usual * np.where(seams[copies], _REWRITTEN_FRAME, _SAME_FRAME)
         copies[copies] = motion(self.quaternions, rows[:-1][copies], rows[1:][copies]) < alike
         if copies.any():  # a continued clock has counted such a frame as a step
@@ -157,6 +228,26 @@ class TimeAxis(ReadOnly):
             frames = frames - np.append(0, np.cumsum(copies))
         piece, keep = np.append(0, np.cumsum(seams & ~copies)), np.append(True, ~copies)
         return rows[keep], frames[keep], times[keep], piece[keep]
+
+
+def _in_turn(parts: list[tuple[Ints, Succession]]) -> Succession:
+    """Put the successions of some rows one after another, a usual step apart."""
+    steps = np.concatenate([np.diff(part.times) for _, part in parts])
+    step, start, times = float(np.median(steps)) if len(steps) else 1.0, 0.0, []
+    for _, part in parts:
+        times.append(part.times - part.times[0] + start)
+        start = times[-1][-1] + step
+    return Succession(
+        np.concatenate([rows[part.rows] for rows, part in parts]),
+        np.concatenate(times),
+        np.concatenate([np.append(part.linked, False) for _, part in parts])[:-1],
+        max(part.resolution for _, part in parts),
+    )
+
+
+def worst_clock(clocks: Iterable[str]) -> str:
+    """Return the least trustworthy of some values of `TimeAxis.clock`."""
+    return min(clocks, key=["none", "default", "rounded", "stored"].index)
 
 
 def check_dt(dt: Any) -> float | None:

@@ -21,6 +21,8 @@ from mda_quat.rotation.symmetry import fold
 from mda_quat.trajectory.blocks import blocks, stretches
 from mda_quat.trajectory.periodic.imaging import place_beside_anchor
 from mda_quat.trajectory.periodic.whole import WholeAtoms
+from mda_quat.trajectory.runs import code_steps
+from mda_quat.trajectory.time_axis import TimeAxis
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -73,6 +75,7 @@ class Tracker:
         out["times"] = np.empty(shape[0])
         if self._anchored:
             out["anchor_flips"] = np.empty(shape[0], dtype=bool)
+            out["anchor_steps"] = np.empty(shape[0], dtype=np.uint8)
         if len(self._copies):
             out["other_copies"] = np.empty((*shape, len(self._copies)))
         if self._free.any():
@@ -92,10 +95,22 @@ class Tracker:
         map_threads(work, *stretches(part, n_atoms, n_threads if reader.thread_safe else 1))
         return out
 
-    def conclude(self, poses: Arrays) -> Ints:
+    def conclude(self, poses: Arrays, time: TimeAxis) -> Ints:
         """Do, in place, what needs the frames in order; count each body's changes of image."""
-        align_signs(poses["quaternions"])
-        poses["symmetry_jumps"] = find_symmetry_jumps(poses["quaternions"], self.bodies.symmetry)
+        q, groups = poses["quaternions"], self.bodies.symmetry
+        align_signs(q)
+        if time.n_runs == 1:
+            poses["symmetry_jumps"] = find_symmetry_jumps(q, groups)
+        else:
+            poses["symmetry_jumps"] = np.zeros(poses["flips"].shape, dtype=bool)
+            for run in map(np.sort, time.by_run()):
+                # Each body's first pose was compared with the last of another run.
+                firsts = run[poses["missing"][run].argmin(axis=0)]
+                poses["flips"][firsts, np.arange(len(firsts))] = False
+                if self._anchored:
+                    poses["anchor_flips"][firsts.min()] = False
+                if groups.shape[1] > 1:
+                    poses["symmetry_jumps"][run] = find_symmetry_jumps(q[run], groups)
         poses["symmetry_jumps"][poses["flips"]] = False
         jumps = np.zeros(self._n_bodies, dtype=np.intp)
         if self._free.any():
@@ -158,6 +173,7 @@ class Tracker:
         positions, unsure = self.whole.mend(block)
         results = Fits(*(out[name] for name in Fits._fields))
         poses = self._poses(self._relabel(positions), None if self._anchored else results)
+        before = finder.last_quaternion(-1)
         flips, ambiguous = finder.find(positions, poses), ~(poses.gap >= self._threshold)
         axes = (
             to_matrix(poses.quaternions[:, -1])
@@ -171,7 +187,10 @@ class Tracker:
             out["other_copies"][..., copy] = squares
         if self._anchored:
             anchor = poses.quaternions[:, -1]
-            out["anchor_flips"][:] = flips[:, -1]
+            out["anchor_flips"][:], out["anchor_steps"][:] = (
+                flips[:, -1],
+                code_steps(before, anchor),
+            )
             if "anchor" in out:
                 out["anchor"][:], out["boxes"][:] = anchor, block.cells
             results.quaternions[:] = multiply(conjugate(anchor)[:, None], poses.quaternions[:, :-1])

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import mda_quat as mq
-from tests.helpers import random_quaternions
+from tests.helpers import PHE_BACKBONE, RING, random_quaternions
 from tests.plot.drawn import assert_nothing_clipped, fit_of, texts, turned
 
 OF_STATES = [
@@ -24,7 +24,7 @@ OF_STATES = [
     "time_series",
     "turn_ball",
 ]
-OTHERS = ["correlations", "domains", "dynamics_overview", "protein_map"]
+OTHERS = ["comparison_overview", "correlations", "domains", "dynamics_overview", "protein_map"]
 
 
 def draw(name, analysis, **options):
@@ -33,9 +33,15 @@ def draw(name, analysis, **options):
 
 
 @pytest.fixture
-def analysis(name, request, peptide):
+def analysis(name, request, peptide, quiet):
     if name == "domains":
         return mq.RigidDomains(peptide.select_atoms("resid 4 and not name H*")).run(step=10)
+    if name == "comparison_overview":
+        ring, stem = peptide.select_atoms(RING), peptide.select_atoms(PHE_BACKBONE)
+        fits = [
+            mq.OrientationFit(ring, anchor=stem).run(start, start + 500) for start in (0, 500, 1000)
+        ]
+        return mq.compare({"$wild$ type": fits[:2], "mutant": fits[2]})
     if name == "protein_map":
         return mq.ResidueFrames(peptide.select_atoms("resid 2-7")).run(stop=2)
     return request.getfixturevalue("rotamers" if name in OF_STATES else "tumbling")

@@ -10,6 +10,11 @@ import pytest
 from tests.release import record
 
 RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("release-*"))
+# Results that were wrong in a release, and why. Their shapes and kinds are still held.
+CORRECTED = dict.fromkeys(
+    ("/rotamers/visits", "/rotamers/dwell_times"),
+    "0.1 counted dithering on a barrier; test_kinetics.py holds them to the dihedral's passages",
+)
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -61,7 +66,9 @@ def test_results_columns_flags_and_files(runs):
         for path, then in results.items():
             found = numbers[path]
             assert (found["shape"], found["kind"]) == (then["shape"], then["kind"]), path
-            if then["kind"] == "f":
+            if path in CORRECTED:
+                assert found["values"] != then["values"], path
+            elif then["kind"] == "f":
                 # Other processors and releases of scikit-learn round in other ways.
                 np.testing.assert_allclose(
                     found["values"], then["values"], rtol=1e-6, atol=1e-5, err_msg=path

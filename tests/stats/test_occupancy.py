@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from mda_quat.stats import occupancy
-from mda_quat.stats.occupancy import kinetics, populations
+from mda_quat.stats.kinetics import kinetics
+from mda_quat.stats.occupancy import populations
 from mda_quat.stats.time_series import inefficiency, thin
 from tests.stats.planted import markov, wander
 
@@ -44,9 +45,7 @@ def test_weights_enter_the_error(rng):
     assert found.errors[1] == pytest.approx(0.5 * np.linalg.norm(weights) / weights.sum(), 0.1)
 
 
-@pytest.mark.parametrize("block", [4, 12, 1000])
-def test_kinetics_counted_one_by_one(monkeypatch, block):
-    monkeypatch.setattr(occupancy, "_BLOCK", block)
+def test_kinetics_counted_one_by_one():
     labels = np.array([0, 0, 0, 1, 1, -1, 1, 0, 2, 2])[:, None]
     durations = np.array([2, 2, 2, 2, 2, 2, 2, np.nan, 2])
     found = kinetics(labels, durations, 3)

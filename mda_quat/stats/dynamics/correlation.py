@@ -23,6 +23,8 @@ _ENOUGH_BLOCKS = 32  # in time; with so many, bodies that move together need not
 _CLEAR = 12.0, 0.02, 0.4  # the integral ends at so many times the noise, within these levels
 _UNDECAYED = 0.2  # a function that ends above this is mostly extrapolated
 _PLATEAU = 0.6, 4.0, 0.005  # a later mean above this share of the last value, noise and level
+_TAIL, _TAIL_IN_ERRORS = 0.25, 3.0  # of the time: more than an exponential's end can miss by
+_ROUGH, _UNEVEN = 0.2, 3.5  # an error over this share, and over so many times that of small steps
 _BLOCK_WINDOWS = 6  # in a block of the jackknife, so that blocks hardly share their pairs
 
 
@@ -35,6 +37,7 @@ class Integral(NamedTuple):
     first: float  # the correlation after one frame
     remainder: float  # the level at which the function failed to decay; or 0
     n_times: float  # how many correlation times all tracks hold together
+    few_jumps: bool = False  # whether much of the area lies in a tail that few events make
 
 
 def correlate(
@@ -95,7 +98,20 @@ def integrate(
     if len(curves) > 1 and np.isfinite(curves).all() and (curves[:, 0] > 0).all():
         freedom = len(curves) - 1
         error = _area(curves / curves[:, :1]).std() * np.sqrt(freedom) * stdtrit(freedom, ndtr(1))
-    return Integral(time, float(error), window, float(curve[1]), remainder, n_samples / time)
+    few_jumps = _has_tail(curve, window, time, n_samples) or (
+        error > _ROUGH * time and error > _UNEVEN * time * np.sqrt(time / n_samples)
+    )
+    first = float(curve[1])
+    return Integral(time, float(error), window, first, remainder, n_samples / time, bool(few_jumps))
+
+
+def _has_tail(curve: Floats, window: int, time: float, n_samples: int) -> bool:
+    """Return whether the area goes on growing beyond the window, by more than its noise."""
+    ends = window * 2 ** np.arange(1, 8)
+    ends = ends[ends < len(curve) // 2]
+    areas, squares = np.cumsum(curve) - 0.5, 2 * np.sum(curve[: window + 1] ** 2) - 1
+    noise = 2 * time * np.sqrt(ends / n_samples) + np.sqrt(squares / n_samples)
+    return bool((areas[ends] - time > _TAIL * time + _TAIL_IN_ERRORS * noise).any())
 
 
 def _area(curves: Floats) -> Floats:

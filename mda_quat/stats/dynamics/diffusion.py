@@ -2,6 +2,7 @@
 
 Time is counted in frames. Fast internal motion adds an intercept to the line and bends its
 beginning, so lines are fitted over ever later windows of lags until the slope stops changing.
+Slow internal motion is then sought at the long lags.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from scipy.special import fdtrc, ndtr, stdtrit
 from mda_quat._arrays import Floats, Ints
 from mda_quat.stats.dynamics.covariance import N_BLOCKS, Blocks, mean_matrix, spread, sum_blocks
 from mda_quat.stats.dynamics.tracks import Tracks, longest
+from mda_quat.stats.dynamics.wobble import Wobble, find_wobble
 
 _LEAST_CORRELATION = 0.15  # later lags are not fitted: the logarithm magnifies their noise
 _NEAR, _FAR = 2.6, 4.5  # standard errors by which the next windows, and all later ones, may differ
@@ -21,6 +23,10 @@ _SHORTEST_REACH = 1.9  # a window must nearly double its first lag, or its slope
 _SMALL_BIAS = 0.4  # standard errors: a bias that adds under a tenth to the whole error
 _PLATEAU = 5.0, 0.1  # times what free diffusion leaves by chance, and a margin, mean confinement
 _UNLIKE = 1e-4  # the chance below which tracks differ: healthy runs must not warn
+# A wobble that is not certain is allowed for if the body's shape changes, or if tau_c spans so many
+# frames: the first lags then show internal motion rather than tumbling, and with a tiny noise.
+_FINE_FRAMES = 45
+_EVENLY = 0.5  # of a wobble's variance is added to each axis, whose own is three times as noisy
 _TINY = 1e-13  # rad² a frame: round-off
 
 
@@ -47,10 +53,22 @@ class Diffusion:
     drift: float  # relative change of the slope over the last windows, if it never settled; or 0
     excess_order: float  # what of the orientation outlasts the run, though it should not; or 0
     disagreement: float  # the factor by which unlike tracks have widened the errors; or 1
+    wobble: Floats  # (3, 3), rad²: the covariance of the slow internal motion
+    memory: float  # frames: how long that lasts; 0 if there is none
+    doubt: float  # rad² a frame: the part of the mean coefficient's error that a wobble makes
+    spin_axis: Floats | None  # the only axis about which the body is free, if so
 
 
-def fit_diffusion(pool: Sequence[Tracks], n_threads: int = 1) -> Diffusion:
-    """Fit the diffusion tensor to all tracks at once."""
+def fit_diffusion(
+    pool: Sequence[Tracks],
+    n_threads: int = 1,
+    flexible: bool = False,
+    spin_axis: Floats | None = None,
+) -> Diffusion:
+    """Fit the diffusion tensor to all tracks at once; `flexible` is whether their shape changes.
+
+    Tracks that only turn about one `spin_axis` can only wobble about that.
+    """
     blocks = sum_blocks(pool, _choose_lags(pool), n_threads)
     totals = blocks.sums.sum(axis=(1, 2))
     n_steps, n_frames = int(totals[0, 0]), longest(pool)
@@ -80,17 +98,67 @@ def fit_diffusion(pool: Sequence[Tracks], n_threads: int = 1) -> Diffusion:
     last = int(blocks.lags[line.window][-1])
     deviations = _jackknife(line, _independent_parts(blocks, last, n_frames), floor)
     disagreement = _disagreement(line, blocks, deviations, floor)
+    n_axes = 3 if spin_axis is None else 1
+    slow = _seek_wobble(line, blocks, curve, deviations, n_axes) if settled else Wobble()
+    fine = spin_axis is None and 2 * np.trace(line.tensor) * _FINE_FRAMES < 1
+    slow = slow if slow.certain or flexible or fine else Wobble()
+    shape = (
+        _shape_of(slow, curve[line.window.start :])
+        if spin_axis is None
+        else np.outer(spin_axis, spin_axis)
+    )
+    tensor, deviations = line.tensor - slow.excess * shape, deviations * disagreement
+    intercept = line.intercept
+    if slow.memory:  # the line has counted as its intercept what the wobble adds by its middle
+        middle = blocks.lags[line.window].mean()
+        rise = slow.variance * -np.expm1(-middle / slow.memory) - slow.excess * middle
+        intercept = intercept - rise * shape
+    if slow.doubt:  # it is shared out as the diffusion is
+        deviations = np.concatenate([deviations, [n_axes * slow.doubt / np.trace(tensor) * tensor]])
     return Diffusion(
-        line.tensor,
-        deviations * disagreement,
-        line.intercept,
-        (int(blocks.lags[line.window][0]), last),
+        tensor,
+        deviations,
+        intercept,
+        (int(blocks.lags[line.window][0]), slow.last if slow.excess else last),
         float(least[0]),
         n_steps,
         drift,
-        _excess_order(pool, line.tensor),
+        _excess_order(pool, tensor),
         disagreement,
+        slow.variance * shape,
+        slow.memory,
+        slow.doubt,
+        spin_axis,
     )
+
+
+def _shape_of(slow: Wobble, curve: Floats) -> Floats:
+    """Return how a wobble is shared among the axes, with trace 3: evenly, unless it is plain."""
+    if slow.weights is None:
+        return np.eye(3)
+    values, axes = np.linalg.eigh(np.tensordot(slow.weights, curve, axes=1))
+    values = np.maximum(values, 0) + _EVENLY * slow.variance
+    return 3 / values.sum() * (axes * values) @ axes.T
+
+
+def _seek_wobble(
+    line: Line, blocks: Blocks, curve: Floats, deviations: Floats, n_axes: int
+) -> Wobble:
+    """Look at the lags from the line's first on, whose noise is scaled to that of its slope."""
+    later = slice(line.window.start, None)
+    lags, size = blocks.lags[later], np.trace(curve[later], 0, 1, 2) / n_axes
+    weights = np.pad(line.weights, (0, len(lags) - len(line.weights)))
+    slope, intercept = np.trace(line.tensor) / n_axes, np.trace(line.intercept) / n_axes
+    if not (slope > _TINY and deviations.any()):
+        return Wobble()
+    covariance = _covariance(lags, min(max(intercept / slope, 0), 1e3 * lags[0]))
+    covariance *= np.outer(*[1 + slope * lags] * 2)  # the logarithm magnifies the later noise
+    variance = np.sum((np.trace(deviations, 0, 1, 2) / n_axes) ** 2)
+    covariance *= variance / (weights @ covariance @ weights)
+    # With gaps or short runs, each lag rests on other pairs of frames, and has a noise of its own.
+    pairs = blocks.sums[later, ..., 0].sum(axis=(1, 2))
+    covariance += np.diag(2 / n_axes * (size * (1 - pairs / pairs[0])) ** 2 * lags / pairs)
+    return find_wobble(lags, size, covariance, weights)
 
 
 def _choose_lags(pool: Sequence[Tracks]) -> Ints:
@@ -131,16 +199,20 @@ def _line_weights(lags: Ints, noise: float) -> Floats:
 
 
 def _whitening(lags: Ints, noise: float) -> Floats:
-    """Return the matrix that makes the errors of a curve ``lag + noise`` independent.
+    """Return the matrix that makes the errors of a curve ``lag + noise`` independent."""
+    return np.linalg.inv(np.linalg.cholesky(_covariance(lags, noise)))
 
-    Their covariance is taken to be that of the mean squared displacement of a long Gaussian
+
+def _covariance(lags: Ints, noise: float) -> Floats:
+    """Return the covariance of those errors, up to a factor.
+
+    It is taken to be that of the mean squared displacement of a long Gaussian
     walk seen through white noise. Where that is not the truth, only precision is lost.
     """
     x = lags.astype(np.float64)
     low, high = np.minimum.outer(x, x), np.maximum.outer(x, x)
     covariance = low**2 * high - (low**3 - low) / 3 + 2 * noise * low
-    covariance += noise**2 * (1 + np.eye(len(x)) / 2)
-    return np.linalg.inv(np.linalg.cholesky(covariance))
+    return covariance + noise**2 * (1 + np.eye(len(x)) / 2)
 
 
 def _first_settled(

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.constants import Boltzmann
 
 from mda_quat._arrays import Floats
 
@@ -60,6 +61,31 @@ def describe_tensor(tensor: Floats, deviations: Floats) -> dict[str, Any]:
             "p_value": top_p,
         },
     }
+
+
+def describe_spin(tensor: Floats, deviations: Floats, axis: Floats) -> dict[str, Any]:
+    """Return `describe_tensor` for a body that is free about one axis only."""
+    value, error = float(axis @ tensor @ axis), float(_error(_draw(deviations) @ axis @ axis))
+    axes = _principal_axes(np.outer(axis, axis))[1]
+    axial = {"parallel": value, "parallel_error": error, "axis": axes[2].copy(), "p_value": 1.0}
+    return {
+        "diffusion_tensor": value * np.outer(axis, axis),
+        "diffusion_coefficients": np.array([0, 0, value]),
+        "diffusion_errors": np.array([0, 0, error]),
+        "diffusion_axes": axes,
+        "diffusion_model": "spin",
+        **dict.fromkeys(("tau_c", "tau_c_error", "anisotropy", "anisotropy_error"), np.nan),
+        "isotropic": {"coefficient": np.nan, "error": np.nan, "p_value": 0.0},
+        "axial": axial | {"perpendicular": 0.0, "perpendicular_error": 0.0},
+    }
+
+
+def box_shift(viscosity: float, temperature: float, volume: float) -> float:
+    """Return ``kT / (6 η V)`` in rad²/ps: what a periodic box takes from each coefficient.
+
+    The units are mPa s, K and Å³. The formula is that of Linke, Köfinger and Hummer (2018).
+    """
+    return Boltzmann * temperature / (6 * viscosity * 1e-3 * volume * 1e-30) * 1e-12
 
 
 def rotor_correlation(tensor: Floats, vectors: Floats, order: int, times: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """Group the components of a mixture into states: basins with a barrier between them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
@@ -12,36 +14,61 @@ _LEAST_BARRIER = 0.5  # kT beyond the noise: Gaussians that tile one basin leave
 _NOISE_MARGIN = 4.0  # standard errors of a log-density, which is known to 1 / sqrt(samples)
 _FREE_WIDTH = 0.45  # of a Gaussian in turns: uniform orientations have a variance of 1/5
 _BOUND_ABOVE_FREE = 3.0  # kT: a peak twenty times as dense as free tumbling is no part of it
+_LUMP_WIDTH = 0.27  # in turns, as a geometric mean: about 40°, wider than any binding site
+_FREE_ORDER = 0.8  # kT of mean log-density: the tail of a well is more ordered than this
+_MORE_THAN_A_TAIL = 0.07  # of the weight
+ROAMS, _FAR_BELOW = 5.0, 8.0  # log-volume, kT: a centre with 150 times the room has left its site
+_SLIGHT, _LOW_BARRIER = 0.3, 2.5  # kT: a dip between these may or may not show in other samples
+_SMALL, _DISTINCT, _ANY_DIP = (
+    0.15,
+    3.5,
+    0.05,
+)  # of the weight, widths away, and kT: a candidate for a state
 _DEEPEST_RIPPLE = 6.0  # kT: the tiles of a curved basin leave no deeper dip between them
 _UNLIKE_TILES = 4.0  # the log-ratio of two volumes beyond which they are not tiles of one basin
+_OVERLAPPING = 1.5  # widths: so close, two Gaussians leave no ripple, and a dip is a third's
 _BANDWIDTH = 0.3  # of the narrower width, for counting samples: it hardly fills a real dip
 _AFTER_SMOOTHING = 0.75  # of a real dip: the least that is left of it at that bandwidth
 _SHARED, _BRIDGE_SAMPLES = 1e-3, 32  # the share in both that puts a sample on a pass; how many
 
 
-def find_states(fit: MixtureFit, sample: Sample, join: bool) -> tuple[Ints, Floats]:
-    """Return the state of each component, and the barriers ``(n_states, n_states)`` in kT.
+class Basins(NamedTuple):
+    """The states of a mixture, and how clear the case for them was."""
 
-    If `join`, components are joined across the highest pass first. Two groups stay apart if the
-    density falls from the lower peak to the pass by clearly more than sampling noise could explain.
-    A barrier is the fall from the peak of the row's state on the best way to the column's.
+    states: Ints  #: of each component
+    barriers: (
+        Floats  #: (n_states, n_states): kT from the row's peak, on the best way to the column's
+    )
+    close_call: bool  #: whether other samples might well give another number of states
+    merged: list[tuple[int, int, float]]  #: a distinct component, its host, and the dip in kT
+
+
+def find_states(fit: MixtureFit, sample: Sample, join: bool) -> Basins:
+    """Group the components, if `join`, across the highest pass first.
+
+    Two groups stay apart if the density falls from the lower peak to the pass by clearly more than
+    sampling noise could explain. Free tumbling beside a bound state is one state of its own.
     """
     model, k = fit.components, len(fit.components)
     peaks, passes = _landscape(fit, sample)
-    needed = _least_barriers(fit, sample)
-    background = background = _background(model)
-    states = np.arange(k)
+    needed, free = _least_barriers(fit, sample), _free(fit, sample, peaks)
+    states = np.where(free & join, free.argmax(), np.arange(k))
     rows, columns = np.triu_indices(k, 1)
+    close_call, merged = False, []
     for pair in np.argsort(-passes[rows, columns], kind="stable"):
         i, j = rows[pair], columns[pair]
+        if not join or states[i] == states[j] or free[i] != free[j]:
+            continue
         lower, upper = sorted(
             (states == states[i], states == states[j]), key=lambda members: peaks[members].max()
         )
-        top = np.flatnonzero(lower)[peaks[lower].argmax()]
-        if background[top] and peaks[upper].max() > peaks[top] + _BOUND_ABOVE_FREE:
-            continue  # free tumbling beside a bound state is a state of its own
-        if join and peaks[top] - passes[i, j] < needed[top]:
-            states[lower] = states[upper][0]
+        top, host = (np.flatnonzero(side)[peaks[side].argmax()] for side in (lower, upper))
+        dip = float(peaks[top] - passes[i, j])
+        close_call |= bool(_SLIGHT < dip < max(needed[top] + 1, _LOW_BARRIER))
+        if dip < needed[top]:
+            states[lower] = states[host]
+            if dip > _ANY_DIP and _stands_out(model, top, upper):
+                merged.append((int(top), int(host), dip))
 
     states = np.unique(states, return_inverse=True)[1]
     for via in range(k):  # the best way may lead through other components
@@ -49,7 +76,47 @@ def find_states(fit: MixtureFit, sample: Sample, join: bool) -> tuple[Ints, Floa
     tops = [
         np.flatnonzero(states == s)[peaks[states == s].argmax()] for s in range(states.max() + 1)
     ]
-    return states, np.maximum(peaks[tops, None] - passes[np.ix_(tops, tops)], 0)
+    barriers = np.maximum(peaks[tops, None] - passes[np.ix_(tops, tops)], 0)
+    return Basins(states, barriers, close_call, merged)
+
+
+def tumbles_freely(model: Components, chosen: Bools, sample: Sample) -> bool:
+    """Return whether some components together prefer no orientation much."""
+    shares = model.evaluate(sample.poses)[1][:, chosen].sum(axis=1) * sample.weights
+    own = model.take(chosen).rotational()
+    log_density = own.evaluate(sample.poses[:, :4])[0] - np.log(own.weights.sum())
+    return bool(shares @ log_density < _FREE_ORDER * shares.sum())
+
+
+def _free(fit: MixtureFit, sample: Sample, peaks: Floats) -> Bools:
+    """Return the components that are free tumbling, beside a far denser bound state."""
+    model = fit.components
+    variances = np.linalg.eigvalsh(model.covariances[:, :3, :3]) * len(model.group) ** (2 / 3)
+    # A broad component may be centred on the bound state, whose density is then not its own.
+    own = np.array([model.take([k]).evaluate(c[None])[0][0] for k, c in enumerate(model.centres())])
+    depths = peaks.max() - np.where(model.weights > _MORE_THAN_A_TAIL, own, peaks)
+    free = (depths > _BOUND_ABOVE_FREE) & (variances[:, 0] > _FREE_WIDTH**2)
+    # In a short or slow excursion, the tumbling comes as lumps that are narrower.
+    # One that is centred on the bound state is the tail of its well.
+    lumps = (peaks < peaks.max() - _BOUND_ABOVE_FREE) & (variances.prod(axis=1) > _LUMP_WIDTH**6)
+    if model.dimension == 6:
+        volumes = np.linalg.slogdet(model.covariances[:, 3:, 3:])[1] / 2
+        away = (depths > _FAR_BELOW) & (volumes > volumes[peaks.argmax()] + ROAMS)
+        if model.weights[away].sum() > _MORE_THAN_A_TAIL:
+            return free | away
+    if model.weights[lumps].sum() > _MORE_THAN_A_TAIL and tumbles_freely(
+        model, lumps | free, sample
+    ):
+        return lumps | free
+    return free
+
+
+def _stands_out(model: Components, small: int, others: Bools) -> bool:
+    """Return whether a small component lies well outside all the others of its basin."""
+    gaps = model.gaps()[others, small]
+    squares = np.sum(gaps * np.linalg.solve(model.covariances[others], gaps[..., None])[..., 0], 1)
+    is_small = model.weights[small] < _SMALL * model.weights[others].sum()
+    return bool(is_small and squares.min() > _DISTINCT**2)
 
 
 def _least_barriers(fit: MixtureFit, sample: Sample) -> Floats:
@@ -58,12 +125,6 @@ def _least_barriers(fit: MixtureFit, sample: Sample) -> Floats:
     noise = _NOISE_MARGIN / np.sqrt(independent_counts(fit, sample))
     # The peak of a component of few samples is also too high, by what its parameters overfit.
     return _LEAST_BARRIER + noise + d * (d + 3) / np.maximum(sample_counts(fit, sample), d)
-
-
-def _background(model: Components) -> Bools:
-    """Return which components cover all orientations about evenly."""
-    narrowest = np.linalg.eigvalsh(model.covariances[:, :3, :3])[:, 0]
-    return narrowest > (_FREE_WIDTH / len(model.group) ** (1 / 3)) ** 2
 
 
 def _landscape(fit: MixtureFit, sample: Sample) -> tuple[Floats, Floats]:
@@ -110,7 +171,8 @@ def _observed_dip(fit: MixtureFit, sample: Sample, i: int, j: int) -> float:
     ends = to_coordinates(pair.centres(), chart, pair.group)
     whitener = np.linalg.inv(np.linalg.cholesky(pair.covariances.mean(axis=0)))
     axis = whitener @ (ends[1] - ends[0])
-    length = np.linalg.norm(axis)
+    if (length := np.linalg.norm(axis)) < _OVERLAPPING:
+        return np.inf
     z = (to_coordinates(sample.poses, chart, pair.group) - ends[0]) @ whitener.T
     along, across = z @ axis / length, pair.dimension - 1
     # The tube ends three standard deviations above the mean of chi-squared across it.

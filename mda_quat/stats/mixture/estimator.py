@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,14 @@ from mda_quat.stats.mixture.repeats import MOST_COMPONENTS
 
 _BLOCK = 65_536
 _POLISH_WORK = 2e7  # samples times components, over all the last steps
+
+
+class Doubts(NamedTuple):
+    """What speaks for another number of states."""
+
+    close_call: bool
+    #: Candidates that were merged away: the weight; its orientation and its host's; the dip in kT
+    merged: list[tuple[float, Floats, float]]
 
 
 class TurnMixture(DensityMixin, BaseEstimator):
@@ -115,10 +123,10 @@ class TurnMixture(DensityMixin, BaseEstimator):
         -------
         self
         """
-        warn(*self._fit(X, sample_weight))
+        warn(*self._fit(X, sample_weight)[0])
         return self
 
-    def _fit(self, X: ArrayLike, sample_weight: ArrayLike | None) -> list[Caveat]:
+    def _fit(self, X: ArrayLike, sample_weight: ArrayLike | None) -> tuple[list[Caveat], Doubts]:
         size = as_count(self.n_components, "n_components")
         check_choice(self.chart, "chart", ("local", "mean"))
         sample, origin, scale = _as_sample(X, sample_weight, as_group(self.symmetry), size)
@@ -138,9 +146,15 @@ class TurnMixture(DensityMixin, BaseEstimator):
                     else search.force(sample, size, seed)
                 )
                 model = _finish(choice, sample)
-            states, barriers = find_states(choice.fit, choice.sample, join=size is None)
+            states, barriers, close_call, merged = find_states(
+                choice.fit, choice.sample, size is None
+            )
             counts = independent_counts(choice.fit, choice.sample)
 
+        centres = model.centres()
+        doubts = Doubts(
+            close_call, [(model.weights[i], centres[[i, j], :4], dip) for i, j, dip in merged]
+        )
         evidence = {**choice.evidence, "barriers": barriers}
         evidence["log_likelihood"] = evidence["log_likelihood"] - len(origin) * np.log(scale)
         self._adopt(model.rescaled(origin, scale), origin, states, counts, choice.uniform, evidence)
@@ -150,15 +164,15 @@ class TurnMixture(DensityMixin, BaseEstimator):
                 f"The samples are too much alike for {size} components, so only {len(model)} "
                 "were fitted."
             )
-            return [Caveat("states.too_alike", text, "Ask for fewer.")]
+            return [Caveat("states.too_alike", text, "Ask for fewer.")], doubts
         if size is None and len(model) >= MOST_COMPONENTS and len(barriers) > len(model) / 2:
             text = (
                 f"The search stopped at its limit of {len(model)} components, so states may be "
                 "missing."
             )
             remedy = "Give the body's symmetry if it has one, or the number of components."
-            return [Caveat("states.too_many", text, remedy)]
-        return []
+            return [Caveat("states.too_many", text, remedy)], doubts
+        return [], doubts
 
     def fit_predict(
         self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None

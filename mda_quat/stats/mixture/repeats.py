@@ -15,6 +15,7 @@ _FEWEST_SAMPLES, _FEWEST_PAUSES = 30, 8  # fewer show no pattern of pauses
 _LONG_PAUSE = 25  # samples: a few pauses of this length are states, each visited once
 _APART = 2.0  # squared extents of a pause: places that are nearer are returns to one place
 _UNEQUAL = 20  # times the median pause: outliers leap too, but leave pauses of any length
+_WANDERS = 4.0  # squared steps from its start: a jitter stays at 1, and a free ligand goes on
 _PROBES = 15  # pauses whose nearest neighbour is sought; enough for a quartile
 
 
@@ -55,15 +56,19 @@ def _without_pauses(sample: Sample) -> Sample:
     outliers = lengths.max() > _UNEQUAL * np.median(lengths)
     if len(starts) < _FEWEST_PAUSES or could_be_states or outliers:
         return sample
-    if _returns(sample, starts, lengths, scales):
+    if _wander_or_return(sample, starts, lengths, scales, np.delete(steps, starts[1:] - 1)):
         return sample
     return sample.part(starts, np.add.reduceat(sample.weights, starts))
 
 
-def _returns(sample: Sample, starts: Ints, lengths: Ints, scales: Floats) -> bool:
-    """Return whether a quarter of the pauses lie where another does."""
+def _wander_or_return(
+    sample: Sample, starts: Ints, lengths: Ints, scales: Floats, steps: Floats
+) -> bool:
+    """Return whether the `steps` within pauses add up, or a quarter lie where another does."""
     poses, group = sample.poses, sample.group
     strays = scales @ _squared_distances(poses[np.repeat(starts, lengths)], poses, group)
+    if strays.mean() > _WANDERS * steps.mean():
+        return True
     nearest = [
         np.partition(scales @ _squared_distances(probe, poses[starts], group), 1)[1]
         for probe in poses[starts[(spread_points(_PROBES) * len(starts)).astype(int)]]

@@ -58,6 +58,8 @@ class WholeAtoms:
         Whether the cell was taken for a crystal's, and so left alone.
     width : float
         Of its cell, in Å; infinite if there is none.
+    volume : float or None
+        In Å³.
     """
 
     def __init__(
@@ -78,7 +80,9 @@ class WholeAtoms:
         if self.crystal or (frame is not None and not snapshot.boxes.any()):
             unwrap, snapshot.boxes[:], snapshot.edges[:] = False, 0, 0
         self.unwrap, self._starts = unwrap, starts
-        self.width = float(Cells.from_boxes(snapshot.cells).width[0])
+        cells = Cells.from_boxes(snapshot.cells)
+        self.width = float(cells.width[0])
+        self.volume = float(abs(np.linalg.det(cells.vectors[0]))) if self.width < np.inf else None
         self.doubtful = np.zeros(len(starts) - 1, dtype=bool)
         if unwrap:
             pairs = molecule_pairs(atoms, starts, snapshot, anchored)

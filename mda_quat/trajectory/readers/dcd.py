@@ -70,16 +70,19 @@ class DcdHeader(NamedTuple):
         """
         with np.errstate(all="ignore"):
             boxes = numbers[:, [0, 2, 5, 4, 3, 1]].astype(np.float64)
-            angles, vectors = boxes[:, 3:].copy(), numbers[:, [[0, 1, 3], [1, 2, 4], [3, 4, 5]]]
+            angles = boxes[:, 3:].copy()
             cosines = (np.abs(angles) <= 1).all(axis=1)
+            boxes[cosines, 3:] = 90.0 - np.arcsin(angles[cosines]) * 90.0 / (np.pi / 2)
+            reported = boxes.astype(np.float32, order="C")
+            edges = np.zeros((len(boxes), 3, 3), dtype=np.float32)
+            if cosines.all():
+                return FileCells(clear_absent_boxes(reported), reported, edges)
             seen = ~cosines & ((boxes < 0).any(axis=1) | (angles > 180).any(axis=1))
             sharp = ~cosines & (angles.max(axis=1) < _NO_ANGLE[1])
             sharp &= self.remarks.startswith("*") | (angles.min(axis=1) < _NO_ANGLE[0])
             small = angles.any(axis=1) & (angles.max(axis=1) < boxes[:, :3].min(axis=1) / 2)
             matrices = seen | sharp | (small & (self.version > _BORROWED_VERSION))
-            boxes[cosines, 3:] = 90.0 - np.arcsin(angles[cosines]) * 90.0 / (np.pi / 2)
-            reported = boxes.astype(np.float32, order="C")
-            true, edges = reported.copy(), np.zeros((len(boxes), 3, 3), dtype=np.float32)
+            true, vectors = reported.copy(), numbers[:, [[0, 1, 3], [1, 2, 4], [3, 4, 5]]]
             if matrices.any():
                 true[matrices] = boxes_from_vectors(vectors[matrices])
                 reported[seen] = true[seen]
