@@ -1,70 +1,49 @@
-"""Print how often the errors of `RotationalDynamics` cover the truth, for docs/dynamics.md.
+"""Print how often results and their errors hold on motions whose truth is known.
 
-Run ``python -m scripts.measure_coverage [n_runs]`` in a checkout; it takes a minute or two.
+Run ``python -m scripts.measure_coverage`` in a checkout. It takes about ten minutes on
+two cores, and prints the tables of the manual. No threshold was set with the default seed.
 """
 
-import sys
-import warnings
+import argparse
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 
-import numpy as np
+from scripts.studies import dynamics, side_chains, states
+from scripts.studies.trials import Trials
 
-import mda_quat as mq
-from mda_quat.stats.dynamics.rotor_models import rotor_correlation
-from tests.rotors import SHAPE, D, brownian, universe_of
-
-#: The coefficients per frame, the frames, the bodies, the libration in degrees and its memory.
-CASES = {
-    "(5, 10, 20), 100,000 frames": (D, 100_000, 1, 0, 0),
-    "the same, 3° of libration with no memory": (D, 100_000, 1, 3, 0),
-    "the same, 3° with a memory of 1 frame": (D, 100_000, 1, 3, 1),
-    "the same, 3° with a memory of 3 frames": (D, 100_000, 1, 3, 3),
-    "the last, but 10,000 frames": (D, 10_000, 1, 3, 3),
-    "(10, 10, 10), 5,000 frames": (np.full(3, D[1]), 5000, 1, 0, 0),
-    "(5, 5, 20), 5,000 frames": (D[[0, 0, 2]], 5000, 1, 0, 0),
-    "(5, 10, 20), 300 frames": (D, 300, 1, 0, 0),
-    "(5, 10, 20), 200 frames of 50 bodies": (D, 200, 50, 0, 0),
+STUDIES = {
+    study.__name__: study
+    for study in (
+        *(dynamics.diffusion, dynamics.wobble),
+        *(states.kinetics, states.comparison, states.unbinding, states.healthy),
+    )
 }
 
 
 def main() -> None:
-    """Simulate each case and print a Markdown table."""
-    warnings.simplefilter("ignore", mq.TrustWarning)
-    n_runs = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-    print(
-        "| D and length | RMS miss of D | all within 5 % | D covered | correlation time covered |"
+    """Run the studies."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", help=f"of {', '.join(STUDIES)}; by default all")
+    parser.add_argument("--runs", type=int, default=100, help="in a row; costly rows take fewer")
+    parser.add_argument("--seed", type=int, default=2874)
+    parser.add_argument(
+        "--protein", nargs="+", metavar="FILE", help="study its side chains instead"
     )
-    print("| --- | --- | --- | --- | --- |")
-    for index, (name, case) in enumerate(CASES.items()):
-        runs = np.array([one_run(np.random.default_rng([index, i]), *case) for i in range(n_runs)])
-        misses = np.abs(runs[:, :3])
-        covered = [
-            f"{np.mean(np.abs(z) < 1):.0%}, {np.mean(np.abs(z) < 2):.0%}"
-            for z in (runs[:, 3:6], runs[:, 6])
-        ]
-        cells = f"{np.sqrt(np.mean(misses**2)):.1%}", f"{np.mean(misses.max(axis=1) < 0.05):.0%}"
-        print(f"| {name} | {' | '.join([*cells, *covered]).replace('%', ' %')} |", flush=True)
+    options = parser.parse_args()
+    if options.protein:
+        _print(side_chains.steadiness(options.protein, options.runs))
+        return
+    with ProcessPoolExecutor() as pool:
+        for name in options.studies or STUDIES:
+            print(f"\n{name}: {STUDIES[name].__doc__}\n")
+            _print(STUDIES[name](Trials(pool, options.runs, options.seed)))
 
 
-def one_run(
-    rng: np.random.Generator,
-    truth: np.ndarray,
-    n_frames: int,
-    n_bodies: int,
-    libration: float,
-    memory: float,
-) -> np.ndarray:
-    """Return the relative misses of D, the same in errors, and that of a P2 time in errors."""
-    q, axes = brownian(rng, n_frames, n_bodies, truth, libration=libration, memory=memory)
-    dynamics = mq.RotationalDynamics(universe_of(q).atoms, SHAPE, compound="residues").run()
-    miss = dynamics.results.diffusion_coefficients - truth
-
-    lags = np.arange(0, 600, 0.05)
-    kept = np.exp(-lags / memory) if memory else 0
-    curve = rotor_correlation(np.diag(truth), np.array([[0, 0, 1.0]]), 2, lags)
-    curve *= np.exp(-6 * np.radians(libration) ** 2 * (1 - kept))
-    time, error = dynamics.correlation_time(axes[2])
-    score = (time - 0.05 * (curve.sum() - curve[0] / 2)) / error
-    return np.hstack([miss / truth, miss / dynamics.results.diffusion_errors, score])
+def _print(rows: Iterator[list[str]]) -> None:
+    for number, row in enumerate(rows):
+        print(f"| {' | '.join(row)} |", flush=True)
+        if not number:
+            print("| --- " * len(row) + "|")
 
 
 if __name__ == "__main__":
