@@ -473,7 +473,7 @@ class OrientationFit(Analysis):
         """Return an object of this class that has the frames and the trajectory of a fit."""
         check_fit(fit)
         parameters = {k: v for k, v in fit.parameters.items() if k not in fit._own_parameters}
-        if dt is not None and format1.count_members(fit):
+        if dt is not None and fit._poses().time.members:
             raise ValueError("This analysis pools several fits. Give dt= when you pool them.")
         parameters["dt"] = check_dt(dt) or parameters.get("dt")
         times = retime(fit.frames, fit.times, parameters["time"], parameters["dt"])

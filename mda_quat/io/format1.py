@@ -168,11 +168,6 @@ def put_members(analysis: Finished, times: Sequence[TimeAxis]) -> None:
     analysis.parameters |= {"time": clock, "dt": None, "runs": None, "_members": members}
 
 
-def count_members(analysis: Finished) -> list[int]:
-    """Return the number of frames in each pooled fit; nothing for a single fit."""
-    return [member["n_frames"] for member in analysis.parameters.get("_members", ())]
-
-
 def public(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Return the parameters that are not for the package's own use."""
     return {name: value for name, value in parameters.items() if not name.startswith("_")}

@@ -91,6 +91,11 @@ class BodySet(ReadOnly):
         x = self.centered
         return np.add.reduceat(self.weights[:, None, None] * x[..., None] * x[:, None], self.starts)
 
+    @property
+    def common_symmetry(self) -> Floats:
+        """The group ``(m, 4)`` that all share: bodies of one template may differ in their bonds."""
+        return self.symmetry[self.symmetry_orders.argmin(), : self.symmetry_orders.min()]
+
     def rows(self, body: int) -> slice:
         """Return the rows of one body's atoms."""
         start = self.sizes[:body].sum()

@@ -10,7 +10,9 @@ from mda_quat._arrays import Floats
 from mda_quat.io import format1
 from mda_quat.plot import _style as style
 from mda_quat.plot._inputs import require
+from mda_quat.report.comparison import LEVEL, chance
 from mda_quat.report.results import ComparisonResults, Finished
+from mda_quat.report.states import state_names
 
 _MOST_RUNS = 40  # of a condition: more dots would hide the bar
 
@@ -40,9 +42,8 @@ def comparison_overview(analysis: Finished) -> Figure:
     keys = [style.key(name, color, "s") for name, color in zip(names, colors, strict=True)]
     style.legend(shares, [*keys, style.key("one run", style.ink(), mfc="white", markersize=3.5)])
     p = results.p_value
-    verdict = "populations differ" if p < 0.05 else "no difference in the populations is shown"
-    found = f"{verdict}, {'p < 0.0001' if p < 1e-4 else f'p = {p:.2g}'}"
-    found = found if results.n_states > 1 else "no populations to compare"
+    verdict = "populations differ" if p < LEVEL else "no difference in the populations is shown"
+    found = f"{verdict}, {chance(p)}" if results.n_states > 1 else "no populations to compare"
     style.headline(
         figure, f"Against {names[0]}: {found}{', but see the warnings' * bool(results.warnings)}"
     )
@@ -52,7 +53,7 @@ def comparison_overview(analysis: Finished) -> Figure:
 def _draw_populations(ax: Axes, results: ComparisonResults, shared: Any, colors: Floats) -> None:
     states, width = np.arange(results.n_states), 0.8 / len(colors)
     ax.set(xlabel="State", ylabel="Population (%)")
-    ax.set_xticks(states, [f"{s} (free)" if results.free[s] else str(s) for s in states])
+    ax.set_xticks(states, state_names(results))
     if not len(states):
         ax.set(yticks=[])
         style.notice(ax, "No preferred orientation")

@@ -15,6 +15,7 @@ from mda_quat.plot._chart import Chart
 from mda_quat.plot._cloud import dot_style
 from mda_quat.plot._inputs import ShownBodies, require
 from mda_quat.report.results import DistributionResults, Finished
+from mda_quat.report.states import state_names
 from mda_quat.rotation import from_rotvec, multiply
 from mda_quat.rotation.turns import turn_length
 
@@ -84,9 +85,8 @@ def populations(analysis: Finished, *, ax: Axes | None = None) -> Axes:
             ax.annotate(text, (state, top), ha="center", size="small", **place)
     margin = 0.6 if len(states) > 1 else 1
     ax.set(xlim=(-margin, states[-1] + margin), ylim=(0, 1.15 * (shares + above).max()))
-    shown = states[:: 1 + len(states) // int(5 * style.width_of(ax) + 1)]
-    free = results.get("free", np.zeros(len(states), dtype=bool))
-    ax.set_xticks(shown, [f"{state} (free)" if free[state] else str(state) for state in shown])
+    shown = slice(None, None, 1 + len(states) // int(5 * style.width_of(ax) + 1))
+    ax.set_xticks(states[shown], state_names(results)[shown])
     ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(*ax.get_ylim())
     ax.set_yticks([tick for tick in ticks if tick <= min(100, ax.get_ylim()[1])])
     return ax

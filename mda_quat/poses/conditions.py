@@ -76,8 +76,7 @@ def compare_populations(
 
 def compare_poses(series: Sequence[PoseSeries]) -> dict[str, Floats]:
     """Return the turn and the shift from the first condition's mean pose to each other's."""
-    bodies, n = series[0].bodies, len(series)
-    group = bodies.symmetry[bodies.symmetry_orders.argmin(), : bodies.symmetry_orders.min()]
+    group, n = series[0].bodies.common_symmetry, len(series)
     first, *others = (_mean_pose(poses, group) for poses in series)
     found = {"rotations": np.tile([1.0, 0, 0, 0], (n, 1)), "shifts": np.zeros((n, 3))}
     found |= {name: np.zeros(n) for name in ("angles", "distances")}

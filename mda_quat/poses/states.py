@@ -78,8 +78,7 @@ def find_states(
     margins: Margins = np.broadcast_to(np.float32(0), labels.shape)
     if len(bodies) > 1 and not bodies.shared_template:
         return found | {"labels": labels.copy()}, Findings([], margins, [], None)
-    # Bodies of one template may differ in their bonds: only what all share is symmetry.
-    group = bodies.symmetry[bodies.symmetry_orders.argmin(), : bodies.symmetry_orders.min()]
+    group = bodies.common_symmetry
     options["symmetry"] = group.copy() if len(group) > 1 else None
     X, weights = _pooled(poses, d)
     # The automatic mixture if it has the states wanted, or else a Gaussian for each.

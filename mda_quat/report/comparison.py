@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from mda_quat._caveats import Caveat, advise
 from mda_quat.report.results import ComparisonResults
-from mda_quat.report.states import FEW_VISITS, OCCUPANCY, states_are
+from mda_quat.report.states import FEW_VISITS, OCCUPANCY, state_names, states_are
 from mda_quat.report.summary import Summary, count
 
-_LEVEL = 0.05
+LEVEL = 0.05  # the p-value below which populations are said to differ
 
 
 def judge_visits(shares: NDArray[Any], visits: NDArray[Any]) -> Iterator[Caveat]:
@@ -34,19 +34,18 @@ def caveats(results: ComparisonResults, anchored: bool) -> Iterator[Caveat]:
 
 def summary(results: ComparisonResults, subject: str, anchor: str | None) -> Summary:
     """Return the findings."""
-    names, p = results.names.tolist(), results.p_value
-    free = [f"{s}{' (free)' * bool(each)}" for s, each in enumerate(results.free)]
+    names, states, p = results.names.tolist(), state_names(results), results.p_value
     if results.n_states < 2:
         found = "All share one state" if results.n_states else "There are no states"
         verdict = f"{found}, so there are no populations to compare."
-    elif p < _LEVEL:
+    elif p < LEVEL:
         gaps = np.abs(results.population_differences) / (
             results.population_difference_errors + 1e-9
         )
         row, state = divmod(int(gaps.round(6).argmax()), results.n_states)
         shares = 100 * results.populations[:, state]
         verdict = (
-            f"The populations differ ({_chance(p)}). State {free[state]} holds {shares[0]:.0f} % "
+            f"The populations differ ({chance(p)}). State {states[state]} holds {shares[0]:.0f} % "
             f"of {names[0]}, and {shares[row]:.0f} % of {names[row]}."
         )
     else:
@@ -54,7 +53,7 @@ def summary(results: ComparisonResults, subject: str, anchor: str | None) -> Sum
             np.abs(results.population_differences) + 1.96 * results.population_difference_errors
         )
         verdict = (
-            f"No difference in the populations is shown ({_chance(p)}). One of up to "
+            f"No difference in the populations is shown ({chance(p)}). One of up to "
             f"{min(widest, 100):.0f} percentage points is not ruled out."
         )
     facts = [("body", subject), ("anchor", anchor or "none (laboratory frame)")]
@@ -71,7 +70,7 @@ def summary(results: ComparisonResults, subject: str, anchor: str | None) -> Sum
     table = [["state", "condition", *heads.values()]] * (results.n_states > 1)
     for state, row in np.ndindex(results.n_states * (results.n_states > 1), len(names)):
         cells = (_cell(results, key, row, state) for key in heads)
-        table.append([free[state], names[row], *cells])
+        table.append([states[state], names[row], *cells])
     caption = (
         "The population of each shared state in each condition, with its standard error and a dot "
         "for each run; and how far the mean pose is turned and shifted, with 95 % intervals."
@@ -116,7 +115,8 @@ def _cell(results: ComparisonResults, key: str, row: int, state: int) -> str:
     return f"{value:{'+' * key.endswith('differences')}.1f} ± {error:.1f}"
 
 
-def _chance(p: float) -> str:
+def chance(p: float) -> str:
+    """Return a p-value as it is quoted."""
     return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
 
 

@@ -9,7 +9,7 @@ from mda_quat._arrays import Bools, Floats
 from mda_quat._caveats import Caveat, advise, which
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.fit import seen_from, subject
-from mda_quat.report.results import DistributionResults
+from mda_quat.report.results import AnalysisResults, DistributionResults
 from mda_quat.report.summary import MOST_LISTED, Summary, count, rounded
 from mda_quat.rotation.algebra import angle
 from mda_quat.trajectory.restarts import GIVE_DT
@@ -169,8 +169,7 @@ def _rows(results: DistributionResults, pooled: bool) -> list[dict[str, str]]:
     def triples(rows: Floats, style: str) -> list[str]:
         return [" ".join(format(value, style) for value in row) for row in rows]
 
-    free = results.get("free", np.zeros(results.n_states, dtype=bool))
-    columns = {"state": [f"{state}{' (free)' * each}" for state, each in enumerate(free.tolist())]}
+    columns = {"state": state_names(results)}
     columns["population %"] = with_errors(
         100 * results.populations, 100 * results.population_errors
     )
@@ -196,6 +195,12 @@ def _sentence(results: DistributionResults, state: int, row: dict[str, str]) -> 
     if np.isfinite(results.dwell_times[state]):
         text += f", and lasts {rounded(results.dwell_times[state])} ps on average"
     return f"{text}." + f" Frame {row['frame']} shows it." * (row["frame"] != "-1")
+
+
+def state_names(results: AnalysisResults) -> list[str]:
+    """Return the number of each state, with a word for the free one."""
+    free = results.get("free", [False] * results["n_states"])  # release 0.1 did not save it
+    return [f"{state} (free)" if each else str(state) for state, each in enumerate(free)]
 
 
 def states_are(chosen: Bools) -> str:

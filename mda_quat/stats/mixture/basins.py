@@ -19,11 +19,8 @@ _FREE_ORDER = 0.8  # kT of mean log-density: the tail of a well is more ordered 
 _MORE_THAN_A_TAIL = 0.07  # of the weight
 ROAMS, _FAR_BELOW = 5.0, 8.0  # log-volume, kT: a centre with 150 times the room has left its site
 _SLIGHT, _LOW_BARRIER = 0.3, 2.5  # kT: a dip between these may or may not show in other samples
-_SMALL, _DISTINCT, _ANY_DIP = (
-    0.15,
-    3.5,
-    0.05,
-)  # of the weight, widths away, and kT: a candidate for a state
+# A candidate for a state has less of the weight, is more widths away, and has a deeper dip in kT.
+_SMALL, _DISTINCT, _ANY_DIP = 0.15, 3.5, 0.05
 _DEEPEST_RIPPLE = 6.0  # kT: the tiles of a curved basin leave no deeper dip between them
 _UNLIKE_TILES = 4.0  # the log-ratio of two volumes beyond which they are not tiles of one basin
 _OVERLAPPING = 1.5  # widths: so close, two Gaussians leave no ripple, and a dip is a third's
@@ -36,9 +33,8 @@ class Basins(NamedTuple):
     """The states of a mixture, and how clear the case for them was."""
 
     states: Ints  #: of each component
-    barriers: (
-        Floats  #: (n_states, n_states): kT from the row's peak, on the best way to the column's
-    )
+    #: (n_states, n_states): kT from the row's peak, on the best way to the column's
+    barriers: Floats
     close_call: bool  #: whether other samples might well give another number of states
     merged: list[tuple[int, int, float]]  #: a distinct component, its host, and the dip in kT
 
