@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from mda_quat.fitting.superpose import BestFit, best_fit
     from mda_quat.stats.mixture.estimator import TurnMixture
     from mda_quat.trajectory.pairing import match
+    from mda_quat.trajectory.parts import find_parts
 
 __all__ = [
     "BestFit",
@@ -38,6 +39,7 @@ __all__ = [
     "best_fit",
     "compare",
     "data",
+    "find_parts",
     "fit_gradient",
     "grids",
     "load",
@@ -60,6 +62,7 @@ _HOMES = {
     "TurnMixture": "stats.mixture.estimator",
     "best_fit": "fitting.superpose",
     "compare": "analysis.comparison",
+    "find_parts": "trajectory.parts",
     "fit_gradient": "fitting.gradient",
     "load": "analysis.loading",
     "match": "trajectory.pairing",

@@ -1,6 +1,6 @@
 """Which orientations a body takes, and how often."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
@@ -157,7 +157,7 @@ class OrientationDistribution(OrientationFit):
 
     def __init__(
         self,
-        body: AtomGroup | Sequence[AtomGroup],
+        body: AtomGroup | Sequence[AtomGroup] | Mapping[str, AtomGroup],
         reference: Any = None,
         *,
         translation: bool = False,

@@ -1,6 +1,6 @@
 """How fast a body tumbles: correlation functions, and the rotational diffusion tensor."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from statistics import harmonic_mean
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
@@ -117,7 +117,7 @@ class RotationalDynamics(OrientationFit):
 
     def __init__(
         self,
-        body: AtomGroup | Sequence[AtomGroup],
+        body: AtomGroup | Sequence[AtomGroup] | Mapping[str, AtomGroup],
         reference: Any = None,
         *,
         dt: float | None = None,

@@ -1,14 +1,12 @@
 """The best-fit orientation of bodies in every frame."""
 
 import copy
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
-from MDAnalysis import AtomGroup, Merge
+from MDAnalysis import AtomGroup
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, Ints, as_integer
@@ -17,23 +15,14 @@ from mda_quat._memory import require_memory
 from mda_quat.analysis import subclassing
 from mda_quat.analysis.base import Analysis, Progress
 from mda_quat.analysis.outcome import Part
+from mda_quat.analysis.pose_methods import PoseMethods
 from mda_quat.fitting.superpose import GAP_THRESHOLD, check_gap_threshold
 from mda_quat.io import format1
-from mda_quat.io.format1 import per_body, per_frame
-from mda_quat.io.structures import write_movie
-from mda_quat.molecules.stand_in import stand_in
-from mda_quat.poses import morphs, motions
-from mda_quat.poses.hinges import Hinge, find_hinges
-from mda_quat.poses.motions import OrderParameters
 from mda_quat.poses.pooling import Placement
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report import fit as report
 from mda_quat.report.results import FitResults, require_finished
 from mda_quat.report.summary import Summary
-from mda_quat.rotation import to_axis_angle, to_euler
-from mda_quat.rotation.interpolation import Kind
-from mda_quat.rotation.screws import Screw, to_screw
-from mda_quat.rotation.tilt_spin import TiltSpin
 from mda_quat.trajectory.clock import retime
 from mda_quat.trajectory.fit_setup import FitSetup
 from mda_quat.trajectory.readers import open_reader
@@ -46,13 +35,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class OrientationFit(Analysis):
+class OrientationFit(PoseMethods, Analysis):
     """The rotation that takes a reference to each frame, and whether it can be trusted.
 
     Parameters
     ----------
-    body : AtomGroup or list of AtomGroup
-        The atoms to fit, at least three. They should move as one rigid piece.
+    body : AtomGroup, or list or dict of AtomGroup
+        The atoms to fit, at least three. They should move as one rigid piece. The keys of a dict
+        name the bodies, and any list below may then be a dict with those keys.
     reference : Universe, AtomGroup, array_like, list or "average", optional
         By default the body itself at `ref_frame`. A Universe is any structure of the molecule:
         `mda_quat.match` finds the atoms in it, and those that it lacks are left out. An AtomGroup
@@ -61,8 +51,9 @@ class OrientationFit(Analysis):
         average of the frames that are analysed.
     ref_frame : int, optional
         The frame of the reference, in whichever trajectory that comes from.
-    anchor : AtomGroup, optional
-        A moving frame. Results are those seen after superposing it on its own reference.
+    anchor : AtomGroup or list of AtomGroup, optional
+        A moving frame. Results are those seen after superposing it on its own reference. A list
+        has one for each body, or None for the laboratory; see `mda_quat.find_parts`.
     anchor_reference : optional
         Like `reference`. By default the structure that `reference` is or belongs to; else, or if
         that lacks the anchor, the anchor itself at `ref_frame`.
@@ -160,11 +151,14 @@ class OrientationFit(Analysis):
 
     def __init__(
         self,
-        body: AtomGroup | Sequence[AtomGroup],
+        body: AtomGroup | Sequence[AtomGroup] | Mapping[str, AtomGroup],
         reference: Any = None,
         *,
         ref_frame: int = 0,
-        anchor: AtomGroup | None = None,
+        anchor: AtomGroup
+        | Sequence[AtomGroup | None]
+        | Mapping[str, AtomGroup | None]
+        | None = None,
         anchor_reference: Any = None,
         weights: Literal["mass"] | ArrayLike | None = None,
         compound: str | None = None,
@@ -197,261 +191,29 @@ class OrientationFit(Analysis):
         self._labels = None if runs is None else as_labels(runs)
         self.parameters["runs"] = None if runs is None else "given"
 
-    def axis_angle(self) -> tuple[Floats, Floats]:
-        """Return the axis and the angle of each frame's rotation, modulo the symmetry.
-
-        Returns
-        -------
-        axis : ndarray, shape (n_frames, 3)
-            Unit vectors. For many bodies, these and all series below have the bodies as axis 1.
-        angle : ndarray, shape (n_frames,)
-            In degrees, from 0 to 180: ``results.angles``.
-        """
-        poses = self._poses()
-        axis, angle = to_axis_angle(per_frame(motions.folded(poses), poses.bodies))
-        return axis, np.degrees(angle)
-
-    def screw_axes(self) -> Screw:
-        """Return the screw that takes the reference to each frame, modulo the symmetry.
-
-        The line of a turn of a few degrees is poorly defined; `hinge` pools all frames.
-
-        Returns
-        -------
-        axis : ndarray, shape (n_frames, 3)
-            The direction of the line.
-        point : ndarray, shape (n_frames, 3)
-            Its point nearest to the reference's centre, in Å.
-        angle : ndarray, shape (n_frames,)
-            The right-handed turn about it, in degrees from 0 to 180.
-        slide : ndarray, shape (n_frames,)
-            The shift along it, in Å.
-        """
-        poses, origin = self._poses(), self.results.reference_centers
-        q = per_frame(motions.folded(poses), poses.bodies)
-        screw = to_screw(q, self.results.centers - origin, origin)
-        return screw._replace(angle=np.degrees(screw.angle))
-
-    def hinge(self, *, n_residues: int = 10, unwrap: bool = False) -> Hinge:
-        """Return the one line about which the body most nearly turns, over all frames.
-
-        The reference need not lie on the path. Symmetry is not folded away. A distribution's
-        `frame_weights` count here, as in `order_parameters`.
+    def body(self, body: int | str) -> "OrientationFit":
+        """Return one of many bodies as a fit of its own, without reading the trajectory again.
 
         Parameters
         ----------
-        n_residues : int, optional
-            How many of the nearest residues to list. They are sought in the body, the anchor
-            and the rest of their protein segments; after `mda_quat.load`, in the body alone.
-        unwrap : bool, optional
-            Count whole turns, as for a rotor. By default angles stay within 180° of their mean.
+        body : int or str
+            Its index, or its name in ``results.body_names``.
 
         Returns
         -------
-        Hinge
-            With ``axis``, ``point`` (Å), ``angles`` (degrees, signed), the shares ``explained``
-            (of the rotation) and ``explained_displacement`` (of the atoms' motion), and the
-            nearest residues' ``resids``, ``resnames``, ``segids`` and ``distances`` (Å).
+        OrientationFit
+            Finished, with that body's anchor and warnings, and no axis for the bodies.
         """
-        poses = self._poses()
-        found = find_hinges(poses, as_integer(n_residues, "n_residues", minimum=1), unwrap)
-        angles = per_frame(found.pop("angles"), poses.bodies)
-        return Hinge(angles=angles, **{k: per_body(v, poses.bodies) for k, v in found.items()})
-
-    def tilt_spin(
-        self, vector: Any, director: ArrayLike | None = None, *, unwrap: bool = False
-    ) -> TiltSpin:
-        """Return how far an axis of the body tilts, and how far the body spins about it.
-
-        Parameters
-        ----------
-        vector
-            The axis, in any form that `body_vectors` takes.
-        director : array_like, shape (3,), optional
-            The direction from which tilt is measured, such as a membrane's normal. By default
-            the direction of `vector` in the reference.
-        unwrap : bool, optional
-            Make the spin continuous in time, so that it counts whole turns.
-
-        Returns
-        -------
-        tilt : ndarray, shape (n_frames,)
-            In degrees, from 0 to 180.
-        spin : ndarray, shape (n_frames,)
-            Right-handed, in degrees from -180 to 180 unless unwrapped, and 0 for the reference.
-            It has no meaning at a tilt of 180°.
-        """
-        poses = self._poses()
-        angles = motions.tilt_spin(poses, vector, director, unwrap)
-        return TiltSpin(*(per_frame(each, poses.bodies) for each in angles))
-
-    def euler_angles(self, convention: str) -> Floats:
-        """Return the Euler angles of each frame's rotation.
-
-        Parameters
-        ----------
-        convention : str
-            Three axes, as in `mda_quat.rotation.to_euler`. ``"ZYX"`` gives Colvars' ψ, θ, φ.
-
-        Returns
-        -------
-        ndarray, shape (n_frames, 3)
-            In degrees, in the order of `convention`.
-        """
-        require_finished(self)
-        return np.degrees(to_euler(self.results.quaternions, convention))
-
-    def body_vectors(self, vector: Any) -> Floats:
-        """Return a direction that is fixed in the body, as the fit carries it along.
-
-        Unlike an axis that is found anew in each frame, it never changes sign.
-
-        Parameters
-        ----------
-        vector : array_like, str, pair of str, or AtomGroup
-            One of
-
-            - a direction ``(3,)`` in the reference, or one for each body ``(n_bodies, 3)``;
-            - ``"long"``, ``"middle"`` or ``"short"``: a principal axis of the reference, under
-              the fit's weights. ``"normal"`` is the short one, as of a ring;
-            - two atom names, such as ``("N", "H")``: from the first to the second. An end with
-              several names, ``"HW1 HW2"``, is their midpoint;
-            - an AtomGroup with two atoms for each body, in order.
-
-        Returns
-        -------
-        ndarray, shape (n_frames, 3)
-            Unit vectors.
-        """
-        poses = self._poses()
-        return per_frame(motions.body_vectors(poses, vector), poses.bodies)
-
-    def order_parameters(self, vector: Any, director: ArrayLike = (0, 0, 1)) -> OrderParameters:
-        """Return the order parameters of a body-fixed vector ``u``, over the frames.
-
-        Parameters
-        ----------
-        vector
-            In any form that `body_vectors` takes.
-        director : array_like, shape (3,), optional
-            The direction from which the angle θ of ``u`` is measured.
-
-        Returns
-        -------
-        p1, p2 : float, or ndarray of shape (n_bodies,)
-            ``<cos θ>`` and ``<3 cos² θ - 1> / 2``.
-        s2 : float, or ndarray of shape (n_bodies,)
-            The generalised order parameter S², ``(3 Σ <u_i u_j>² - 1) / 2``: 1 for a vector at
-            rest and 0 for one that points everywhere. It needs no director.
-        """
-        poses = self._poses()
-        found = motions.order_parameters(poses, vector, director)
-        return OrderParameters(*(per_body(each, poses.bodies) for each in found))
-
-    def angular_velocity(
-        self, axes: Literal["lab", "body"] = "lab", *, dt: float | None = None
-    ) -> Floats:
-        """Return the steady angular velocity that takes each frame to the next in time.
-
-        It is the body's true angular velocity only if the frames are closer than the time in
-        which that changes, a few fs for water.
-
-        Parameters
-        ----------
-        axes : {"lab", "body"}, optional
-            The laboratory's axes (the anchor's, if there is one), or those that turn with the
-            body and are the laboratory's in the reference.
-        dt : float, optional
-            The time in ps from one frame of the trajectory to the next, whatever the stride of
-            the run. By default the stored times are used.
-
-        Returns
-        -------
-        ndarray, shape (n_frames, 3)
-            In degrees/ps. A frame that has no successor takes the step that led to it. NaN for
-            frames that are missing or that a restart has replaced.
-        """
-        poses = self._poses()
-        poses = replace(poses, time=replace(poses.time, dt=check_dt(dt) or poses.time.dt))
-        return per_frame(motions.angular_velocity(poses, axes), poses.bodies)
-
-    def relative_orientation(self, to: "int | str | OrientationFit") -> Floats:
-        """Return each body's orientation as seen from another: ``conjugate(q_to) q``.
-
-        That is what ``anchor=`` would have given, with no second pass over the trajectory.
-
-        Parameters
-        ----------
-        to : int, str or OrientationFit
-            The index or the name of one of this fit's bodies; or another fit of the same
-            frames, of one body or of as many as this.
-
-        Returns
-        -------
-        ndarray, shape (n_frames, 4)
-            Sign-continuous quaternions; the identity where the two lie as in their references.
-        """
-        poses, base = self._poses(), to._poses() if isinstance(to, OrientationFit) else to
-        return per_frame(motions.relative_orientation(poses, base), poses.bodies)
-
-    def write_resampled(
-        self, path: str | PathLike[str], n_frames: int, *, kind: Kind = "linear"
-    ) -> None:
-        """Write the bodies' rigid motion at evenly spaced times, from the first frame to the last.
-
-        Each body keeps the shape of its reference, and is seen from the anchor if there is one.
-        Frames in which a body is missing are bridged. The file has no box.
-
-        Parameters
-        ----------
-        path : str or path
-            Any format of many frames that MDAnalysis writes. A ``.pdb`` needs no topology beside
-            it. The atoms are in the order of ``results.atom_indices``. The file is replaced.
-        n_frames : int
-            How many to write. ``k * (len(fit.frames) - 1) + 1`` cuts every step into k.
-        kind : {"linear", "catmull-rom", "b-spline", "bezier"}, optional
-            How orientations and centres are joined; see `mda_quat.rotation.spline`.
-            ``"b-spline"`` smooths a movie, but does not pass through the frames.
-        """
-        poses = self._poses()
-        write_movie(path, stand_in(poses.bodies), *morphs.resample(poses, n_frames, kind))
-
-    def write_morph(
-        self,
-        path: str | PathLike[str],
-        start: int | tuple[ArrayLike, ArrayLike],
-        end: int | tuple[ArrayLike, ArrayLike],
-        n_frames: int = 50,
-        *,
-        about: Literal["center", "screw"] | ArrayLike = "center",
-        atoms: AtomGroup | None = None,
-    ) -> None:
-        """Write a smooth passage from one pose of the bodies to another.
-
-        It is the shortest turn, not a pathway: nothing keeps atoms from clashing.
-
-        Parameters
-        ----------
-        path : str or path
-            As in `write_resampled`. The frames are 1 ps apart.
-        start, end : int, or pair of array_like
-            The number of an analysed frame, such as a state's representative frame; negative
-            numbers count back from the last one analysed. Or a quaternion and a centre in Å,
-            shaped as one frame of the results.
-        n_frames : int, optional
-            How many to write, both ends included.
-        about : "center", "screw" or array_like of shape (3,) or (n_bodies, 3), optional
-            What moves in a straight line: each body's centre, its screw axis (best for a domain
-            on a hinge), or a point in Å in the coordinates of the reference.
-        atoms : AtomGroup, optional
-            Write these, such as the whole protein, with their true coordinates at both ends,
-            which must be frames. An atom turns with the body that has atoms in its residue, if
-            any; what is left of its motion is interpolated linearly. By default the bodies alone
-            are written, rigid, and a symmetric one turns to its nearest copy.
-        """
-        poses = self._poses()
-        movie = morphs.morph(poses, start, end, n_frames, about, atoms)
-        write_movie(path, stand_in(poses.bodies) if atoms is None else Merge(atoms), *movie)
+        every = self._poses()
+        index = every.bodies.find(body, "body")
+        poses, one = every.of_body(index), OrientationFit._from_fit(self, None)
+        format1.put_body(one, poses, self.results)
+        one._members = [(each.of_body(index), place.of(index)) for each, place in self._members]
+        if one._source.universe is not None:
+            one._setup = self._setup.of_body(poses.bodies)
+        caveats = [c for c in format1.get_caveats(self) if c.stage in format1.FIT_STAGES]
+        format1.put_caveats(one, [*report.of_body(caveats, index), *report.judge_poses(poses)])
+        return one
 
     def plot(self) -> "Figure":
         """Draw the angle, the RMSD and the gap against time, with the flips marked.
@@ -463,10 +225,6 @@ class OrientationFit(Analysis):
         from mda_quat import plot
 
         return plot.fit_overview(self)
-
-    def _poses(self) -> PoseSeries:
-        require_finished(self)
-        return format1.get_series(self)
 
     @classmethod
     def _from_fit(cls, fit: "OrientationFit", dt: float | None) -> Self:

@@ -27,7 +27,10 @@ class Copies(NamedTuple):
 class Displacements:
     """Measures the bodies about their centres, whose own distance is to be added."""
 
-    def __init__(self, templates: Templates, groups: Floats, copies: Sequence[Copies]) -> None:
+    def __init__(
+        self, templates: Templates, anchors: Ints, groups: Floats, copies: Sequence[Copies]
+    ) -> None:
+        self._anchors = anchors
         starts, x = templates.starts[: len(groups) + 1], templates.centered
         sizes = np.diff(starts)
         # For each body: where its copies start and their number, and the same for its leaves.
@@ -48,12 +51,12 @@ class Displacements:
         self._table = templates.weights, starts, layout, np.vstack(targets), np.vstack(leaves)
 
     def measure(self, positions: Floats, centers: Floats, axes: Floats, out: Floats) -> None:
-        """Write the mean squares ``(n_frames, n_bodies)``; `axes` has the anchor's as columns."""
+        """Write the mean squares ``(n_frames, n_bodies)``; `axes` are `see_from_anchors`'."""
         weights, starts, _, targets, _ = self._table
         if len(targets) == len(weights):  # no body has another labelling
-            _measure_plainly(positions, centers, axes, weights, starts, targets, out)
+            _measure_plainly(positions, centers, axes, self._anchors, weights, starts, targets, out)
         else:
-            _measure(positions, centers, axes, *self._table, _ORDERS, out)
+            _measure(positions, centers, axes, self._anchors, *self._table, _ORDERS, out)
 
 
 @kernel(_nrt=False)
@@ -70,15 +73,16 @@ def _measure_plainly(
     positions: Floats,
     centers: Floats,
     axes: Floats,
+    anchors: Ints,
     weights: Floats,
     starts: Ints,
     targets: Floats,
     out: Floats,
 ) -> None:
     for f in range(positions.shape[0]):
-        y, m = positions[f], axes[f]
-        turn = m[0, 0], m[0, 1], m[0, 2], m[1, 0], m[1, 1], m[1, 2], m[2, 0], m[2, 1], m[2, 2]
+        y = positions[f]
         for b in range(len(starts) - 1):
+            turn = _flat(axes[f, anchors[b]])
             center, total = (centers[f, b, 0], centers[f, b, 1], centers[f, b, 2]), 0.0
             for i in range(starts[b], starts[b + 1]):
                 total += weights[np.uintp(i)] * _square(y, i, center, turn, targets, i)
@@ -90,6 +94,7 @@ def _measure(
     positions: Floats,
     centers: Floats,
     axes: Floats,
+    anchors: Ints,
     weights: Floats,
     starts: Ints,
     layout: Ints,
@@ -99,9 +104,9 @@ def _measure(
     out: Floats,
 ) -> None:
     for f in range(positions.shape[0]):
-        y, m = positions[f], axes[f]
-        turn = m[0, 0], m[0, 1], m[0, 2], m[1, 0], m[1, 1], m[1, 2], m[2, 0], m[2, 1], m[2, 2]
+        y = positions[f]
         for b in range(len(layout)):
+            turn = _flat(axes[f, anchors[b]])
             center = centers[f, b, 0], centers[f, b, 1], centers[f, b, 2]
             low, size, least = starts[b], starts[b + 1] - starts[b], np.nan
             for copy in range(layout[b, 1]):
@@ -123,6 +128,11 @@ def _measure(
                     total += weights[low + leaves[s, 0]] * (best - plain)
                 least = least if least < total else total
             out[f, b] = least
+
+
+@kernel(_nrt=False, inline="always")
+def _flat(m: Floats) -> tuple[float, ...]:
+    return m[0, 0], m[0, 1], m[0, 2], m[1, 0], m[1, 1], m[1, 2], m[2, 0], m[2, 1], m[2, 2]
 
 
 @kernel(_nrt=False, inline="always")

@@ -34,7 +34,8 @@ _PER_BODY |= {"symmetry_order": "symmetry_orders", "symmetry_name": "symmetry_na
 _AS_THEY_ARE = {"reference_positions": "positions", "body_sizes": "sizes", "body_names": "names"}
 _AS_THEY_ARE |= {"atom_weights": "weights"}
 _AS_THEY_ARE |= {f"atom_{key}": f"atom_{key}" for key in ("indices", "names", "resids", "resnames")}
-_OF_ANCHOR = ("positions", "weights", "symmetry", "pivot")  # the results _anchor_positions, ...
+# The results _anchor_positions, _anchor_weights, ...
+_OF_ANCHOR = ("positions", "weights", "symmetry", "pivot", "sizes", "labels", "of_body")
 # Release 0.1 saved no codes. These are the beginnings of its warnings whose kind matters.
 _OLD_CODES = {
     "Replica ": "pool.replica",
@@ -80,6 +81,17 @@ def put_series(analysis: Finished, arrays: Mapping[str, NDArray[Any]], bodies: B
         found["_anchor_copies"] = arrays.get("anchor_copies")
     analysis.results.update(found)
     analysis.parameters["_fit_results"] = list(found)
+
+
+def put_body(analysis: Finished, poses: PoseSeries, of_all: Mapping[str, Any]) -> None:
+    """Make an analysis that has the parameters of a fit into that of one of its bodies."""
+    arrays = {name: getattr(poses, name) for name in (*_PER_POSE, "anchor_copies")}
+    put_series(analysis, arrays | {"runs": of_all["runs"]}, poses.bodies)
+    if of_all.get("frame_weights") is not None:
+        analysis.results["frame_weights"] = of_all["frame_weights"]
+    anchor, parameters = poses.bodies.anchor, analysis.parameters
+    parameters |= {"anchor": anchor and anchor.label, "shared_template": True, "compound": None}
+    parameters |= {"anchor_indices": anchor and anchor.indices.tolist(), "rotors": None}
 
 
 def get_series(analysis: Finished) -> PoseSeries:

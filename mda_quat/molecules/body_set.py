@@ -1,6 +1,7 @@
 """The bodies of a fit as plain arrays, which need no Universe."""
 
-from dataclasses import dataclass
+import textwrap
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,12 +9,17 @@ from numpy.typing import NDArray
 from mda_quat._arrays import Floats, Ints, ReadOnly, as_integer
 
 LABELS = ("segids", "chainIDs", "icodes", "elements", "record_types")  # for written structures
+_PER_BODY = ("names", "sizes", "centers", "symmetry_orders", "symmetry_names")
+_PER_ATOM = ("positions", "weights", "atom_indices", "atom_names", "atom_resids", "atom_resnames")
 _SAME_PLACE = 1e-3  # Å; what the round-off of single precision and of making whole can move
 
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """The atoms from which bodies are seen, and the reference that they are superposed on."""
+    """The atoms from which bodies are seen, and the reference that they are superposed on.
+
+    It may be several anchors, laid end to end.
+    """
 
     label: str
     indices: Ints
@@ -22,9 +28,35 @@ class Anchor:
     weights: Floats | None
     symmetry: Floats | None  #: (m, 4), if poses are taken modulo it
     pivot: Floats | None  #: (3,): the point of the reference that the symmetry turns about
+    sizes: Ints | None = None  #: if it is several: the atoms in each,
+    labels: NDArray[np.str_] | None = None  #: their labels,
+    of_body: Ints | None = None  #: and the one of each body; -1 for the laboratory
+
+    @property
+    def several(self) -> bool:
+        """Whether the bodies are not all seen from one place."""
+        return self.of_body is not None
+
+    def of(self, body: int) -> "Anchor | None":
+        """Return the anchor of one body."""
+        if self.sizes is None or self.labels is None or self.of_body is None:
+            return self
+        assert self.positions is not None
+        assert self.weights is not None
+        if (number := self.of_body[body]) < 0:
+            return None
+        rows = slice(start := self.sizes[:number].sum(), start + self.sizes[number])
+        shape = self.positions[rows], self.weights[rows]
+        return Anchor(str(self.labels[number]), self.indices[rows], self.origin, *shape, None, None)
 
     def differs(self, other: "Anchor") -> str | None:
         """Return in what the two differ, if they do not give the same moving frame."""
+        if self.of_body is not None or other.of_body is not None:
+            if not np.array_equal(self.of_body, other.of_body):  # type: ignore[arg-type]
+                return "bodies"
+            firsts = np.unique(np.asarray(self.of_body), return_index=True)[1]
+            pairs = ((self.of(body), other.of(body)) for body in firsts)
+            return next(filter(None, (a.differs(b) for a, b in pairs if a and b)), None)
         if len(self.indices) != len(other.indices):
             return "atoms"
         orders = np.argsort(self.indices), np.argsort(other.indices)
@@ -96,6 +128,26 @@ class BodySet(ReadOnly):
         """The group ``(m, 4)`` that all share: bodies of one template may differ in their bonds."""
         return self.symmetry[self.symmetry_orders.argmin(), : self.symmetry_orders.min()]
 
+    @property
+    def anchor_of_body(self) -> Ints:
+        """The number of each body's anchor; -1 for the laboratory."""
+        if self.anchor is not None and self.anchor.of_body is not None:
+            return self.anchor.of_body.astype(np.intp)
+        return np.full(len(self), 0 if self.anchor else -1, dtype=np.intp)
+
+    def anchor_of(self, body: int) -> Anchor | None:
+        """Return the anchor of one body."""
+        return self.anchor and self.anchor.of(body)
+
+    def of_body(self, body: int) -> "BodySet":
+        """Return one body as a lone one."""
+        one, rows = slice(body, body + 1), self.rows(body)
+        fields = {name: getattr(self, name)[one] for name in _PER_BODY}
+        fields |= {name: getattr(self, name)[rows] for name in _PER_ATOM}
+        fields["symmetry"] = self.symmetry[one, : self.symmetry_orders[body]]
+        fields["atom_labels"] = {name: values[rows] for name, values in self.atom_labels.items()}
+        return replace(self, **fields, anchor=self.anchor_of(body), shared_template=True, shape=())
+
     def rows(self, body: int) -> slice:
         """Return the rows of one body's atoms."""
         start = self.sizes[:body].sum()
@@ -106,9 +158,10 @@ class BodySet(ReadOnly):
         if isinstance(body, str):
             found = np.flatnonzero(self.names == body)
             if len(found) != 1:
+                known = textwrap.shorten(", ".join(self.names[:50]), 200, placeholder=" ...")
                 raise ValueError(
                     f"{argument} must be the name of one body, but {len(found)} are called "
-                    f"{body!r}. See results.body_names, or give an index."
+                    f"{body!r}. See results.body_names ({known}), or give an index."
                 )
             return int(found[0])
         index = as_integer(body, argument)

@@ -1,7 +1,7 @@
 """From the user's selections to checked bodies: their atoms, weights and names."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ class BodyAtoms:
     atoms: AtomGroup
     starts: Ints
     many: bool  # whether results have an axis for the bodies
+    given_names: tuple[str | None, ...] = ()  # the user's; None is to be made up
 
     @classmethod
     def of(cls, atoms: AtomGroup) -> "BodyAtoms":
@@ -53,7 +54,10 @@ class BodyAtoms:
     def keep(self, flags: Bools) -> "BodyAtoms":
         """Return the bodies with some of their atoms, less those that are left empty."""
         ends = np.append(0, np.cumsum(flags))[self.starts]
-        return BodyAtoms(self.atoms[flags], np.unique(ends), self.many)
+        names = tuple(
+            name for name, size in zip(self.given_names, np.diff(ends), strict=False) if size
+        )
+        return BodyAtoms(self.atoms[flags], np.unique(ends), self.many, names)
 
     def repeats(self, count: int, name: str) -> int:
         """Return how often `count` items must be repeated to give one for each atom."""
@@ -80,7 +84,8 @@ class BodyAtoms:
         names = np.where(first.resindices == last.resindices, ends[0], spans)
         if np.ptp(first.segindices) > 0 and hasattr(first, "segids"):
             names = np.char.add(np.char.add(first.segids.astype(str), ":"), names)
-        return np.array([name or f"body {b}" for b, name in enumerate(names.tolist())])
+        given = self.given_names or [None] * len(self)
+        return np.array([given[b] or name or f"body {b}" for b, name in enumerate(names.tolist())])
 
 
 def check_group(atoms: Any, name: str, minimum: int = 3) -> AtomGroup:
@@ -143,22 +148,58 @@ def check_same_universe(first: AtomGroup, second: AtomGroup, name: str) -> None:
 
 
 def make_bodies(body: Any, compound: str | None = None, name: str = "body") -> BodyAtoms:
-    """Check a group or a list of groups, and split it by `compound`."""
+    """Check a group, or a list or a dict of groups, and split it by `compound`."""
     check_choice(compound, "compound", (None, *COMPOUNDS))
-    listed = isinstance(body, Sequence) and not isinstance(body, str | ResidueGroup | SegmentGroup)
-    if not listed:
+    if isinstance(body, BodyAtoms):
+        return body
+    if not is_listed(body):
         atoms = check_group(body, name)
         if compound is None:
             return BodyAtoms.of(atoms)
         return _split(atoms, compound)
+    kind = "dict" if isinstance(body, Mapping) else "list"
     if compound is not None:
-        raise ValueError("compound= splits one AtomGroup, got a list. Give one or the other.")
+        raise ValueError(f"compound= splits one AtomGroup, got a {kind}. Give one or the other.")
     if not len(body):
-        raise ValueError(f"{name} must be an AtomGroup or a list of them, got an empty list.")
-    for index, group in enumerate(body):
-        check_same_universe(body[0], check_group(group, f"{name}[{index}]"), f"{name}[{index}]")
-    atoms = body[0].universe.atoms[np.concatenate([group.indices for group in body])]
-    return BodyAtoms(atoms, np.cumsum([0, *map(len, body)]), many=True)
+        raise ValueError(f"{name} must be an AtomGroup or a list of them, got an empty {kind}.")
+    entries = dict(body if isinstance(body, Mapping) else enumerate(body))
+    groups = list(entries.values())
+    for key, group in entries.items():
+        check_same_universe(groups[0], check_group(group, f"{name}[{key!r}]"), f"{name}[{key!r}]")
+    atoms = groups[0].universe.atoms[np.concatenate([group.indices for group in groups])]
+    bodies = BodyAtoms(atoms, np.cumsum([0, *map(len, groups)]), many=True)
+    return replace(bodies, given_names=_as_names(body, name)) if kind == "dict" else bodies
+
+
+def is_listed(value: Any) -> bool:
+    """Return whether an argument is a list or a dict, with an entry for each body."""
+    return isinstance(value, Sequence | Mapping) and not isinstance(
+        value, str | ResidueGroup | SegmentGroup
+    )
+
+
+def in_order_of(bodies: BodyAtoms, value: Any, name: str) -> Any:
+    """Return a dict by the bodies' names as a list, and any other argument as it is."""
+    if not isinstance(value, Mapping):
+        return value
+    entries, names = dict(zip(_as_names(value, name), value.values(), strict=True)), bodies.names()
+    if lacking := [str(each) for each in names if each not in entries]:
+        raise ValueError(
+            f"A dict as {name} must have an entry for each body, but lacks {lacking[0]!r}"
+            f"{f' and {len(lacking) - 1} more' * (len(lacking) > 1)}; it has "
+            f"{', '.join(map(repr, list(entries)[:8])) or 'none'}. Give the bodies as a dict with "
+            "the same keys."
+        )
+    if len(set(names)) < len(names):
+        raise ValueError(f"A dict as {name} needs bodies whose names all differ. Give a list.")
+    return [entries[each] for each in names]
+
+
+def _as_names(entries: Mapping[Any, Any], name: str) -> tuple[str, ...]:
+    names = tuple(map(str, entries))
+    if len(set(names)) < len(names) or not all(map(str.strip, names)):
+        raise ValueError(f"The keys of {name} are names: they must differ, and none be empty.")
+    return names
 
 
 def make_weights(bodies: BodyAtoms, weights: Any) -> Floats:

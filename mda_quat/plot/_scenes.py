@@ -14,6 +14,7 @@ from mda_quat.molecules.topology import attribute
 from mda_quat.plot._inputs import ShownBodies
 from mda_quat.poses.coordinates import anchor_atoms, check_atoms, read_whole
 from mda_quat.poses.hinges import find_hinges
+from mda_quat.poses.motions import check_one_frame
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.results import (
     Finished,
@@ -69,6 +70,7 @@ def write_hinge(
 def choose_atoms(poses: PoseSeries, atoms: AtomGroup | None) -> AtomGroup:
     """Return the user's atoms, checked, or those around the bodies."""
     universe = poses.source.require("show the molecule")
+    check_one_frame(poses)
     if len(poses.bodies) > _MOST_BODIES:
         raise ValueError(
             f"At most {_MOST_BODIES} hinges can be shown, got {len(poses.bodies)}. Fit fewer."

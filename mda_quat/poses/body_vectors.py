@@ -9,6 +9,7 @@ from MDAnalysis import AtomGroup
 from mda_quat._arrays import Floats, Ints, as_array, as_unit, check_choice, norm
 from mda_quat._caveats import Caveat, warn, which
 from mda_quat.molecules.body_set import BodySet
+from mda_quat.molecules.helix import NEXT_RESIDUE, screw_of
 from mda_quat.poses.coordinates import read_bodies, read_whole
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, rotate
@@ -18,6 +19,8 @@ _AXES = {"short": 0, "normal": 0, "middle": 1, "long": 2}
 _ALIKE = 0.05  # principal variances that differ by less do not tell their axes apart
 _CLEAR = 0.3  # of the clearest clue to an axis' sign: a fainter one might differ in a like body
 _FIXED = 0.9  # the mean of unit vectors that stray by some 25°
+_SAME_RESIDUE = 2.6  # Å; nearer points are not those of two residues
+_BENT = 1.6  # Å RMSD of a helix on itself, a residue further; a kink at a proline leaves about 1
 _SAMPLED_FRAMES = 25  # enough for a mean direction, as each is read and made whole by itself
 
 
@@ -25,8 +28,8 @@ def reference_vectors(poses: PoseSeries, vector: Any) -> Floats:
     """Return a unit vector ``(n_bodies, 3)`` in the axes of each body's reference."""
     bodies, n_bodies = poses.bodies, len(poses.bodies)
     if isinstance(vector, str):
-        check_choice(vector, "vector, as the name of an axis,", tuple(_AXES))
-        return _principal_axis(bodies, vector)
+        check_choice(vector, "vector, as the name of an axis,", (*_AXES, "helix"))
+        return _helix_axes(bodies) if vector == "helix" else _principal_axis(bodies, vector)
     if isinstance(vector, AtomGroup):
         vectors = _between_atoms(poses, vector)
     elif _is_names(vector):
@@ -76,6 +79,38 @@ def _principal_axis(bodies: BodySet, name: str) -> Floats:
         circulation = np.einsum("bni,bi->bn", np.cross(x[:, :-1], x[:, 1:]), short[like])
         short[like] *= _first_clear_sign(circulation)
     return (short, np.cross(short, long), long)[index]
+
+
+def _helix_axes(bodies: BodySet) -> Floats:
+    axes, helical = np.empty((len(bodies), 3)), np.ones(len(bodies), dtype=bool)
+    for body, name in enumerate(bodies.names):
+        rows = bodies.rows(body)
+        order = np.argsort(bodies.atom_indices[rows])
+        points, names = bodies.positions[rows][order], bodies.atom_names[rows][order]
+        if (named := np.isin(names, ("CA", "BB", "BAS"))).any():
+            points = points[named]
+        steps = norm(np.diff(points, axis=0))
+        linked = np.flatnonzero((steps < NEXT_RESIDUE) & (steps > _SAME_RESIDUE))
+        if len(linked) < max(3, len(steps) / 2):
+            raise ValueError(
+                f"The vector 'helix' needs the C-alphas of at least 4 residues in a row, but "
+                f"{name} has fewer. Fit those too; for another rod, use 'long' or two atoms."
+            )
+        screw = screw_of(points[linked], points[linked + 1])
+        axes[body], helical[body] = screw.axis, screw.helical & (screw.rmsd < _BENT)
+    if not helical.all():
+        text = (
+            f"{bodies.names[helical.argmin()]} is not one regular, right-handed helix in the "
+            "reference, so its axis means little."
+        )
+        remedy = "Select the helix alone; mda_quat.find_parts(atoms, 'helices') finds them."
+        warn(Caveat("vector.no_helix", text, remedy, bodies=which(~helical)))
+    return axes
+
+
+def is_undirected(vector: Any) -> bool:
+    """Return whether `vector` names a principal axis, whose sign is a mere convention."""
+    return isinstance(vector, str) and vector in _AXES
 
 
 def _first_clear_sign(values: Floats) -> Floats:

@@ -12,11 +12,13 @@ from mda_quat.trajectory.periodic.whole import WholeAtoms
 from mda_quat.trajectory.readers import open_reader
 from mda_quat.trajectory.references import read_structure
 
+_ONE_ANCHOR = np.zeros(1, dtype=np.intp)
+
 
 def read_whole(poses: PoseSeries, atoms: AtomGroup, frames: Ints, body: int = 0) -> Floats:
     """Return ``(n_frames, n_atoms, 3)``, with the anchor superposed on its reference.
 
-    A symmetric anchor is turned as it is for this `body`.
+    The anchor is that of this `body`; a symmetric one is turned as it is for it.
     """
     return np.array([_read_frame(poses, atoms, int(frame), body) for frame in frames])
 
@@ -34,9 +36,9 @@ def read_bodies(poses: PoseSeries, frames: Ints) -> tuple[Floats, Floats]:
     return positions, Templates(bodies.positions, starts, bodies.weights).fit(positions).quaternions
 
 
-def anchor_atoms(poses: PoseSeries) -> AtomGroup:
-    """Return the anchor; an empty group if there is none."""
-    anchor = poses.bodies.anchor
+def anchor_atoms(poses: PoseSeries, body: int | None = None) -> AtomGroup:
+    """Return the anchor of a body, or those of all; an empty group if there is none."""
+    anchor = poses.bodies.anchor if body is None else poses.bodies.anchor_of(body)
     return poses.source.require("find its atoms").atoms[[] if anchor is None else anchor.indices]
 
 
@@ -57,7 +59,7 @@ def representatives(
     if not len(frames) or frames.min() < 0:
         raise ValueError("There are no states, or empty ones, to write. See summary().")
     if atoms is None:
-        groups = [fitted[poses.bodies.rows(body)] + anchor_atoms(poses) for body in bodies]
+        groups = [fitted[poses.bodies.rows(body)] + anchor_atoms(poses, body) for body in bodies]
         if len({len(group.residues.atoms) for group in groups}) == 1:
             groups = [group.residues.atoms for group in groups]
     else:
@@ -67,7 +69,7 @@ def representatives(
 
 
 def _read_frame(poses: PoseSeries, atoms: AtomGroup, frame: int, body: int) -> Floats:
-    anchor, both = poses.bodies.anchor, atoms + anchor_atoms(poses)
+    anchor, both = poses.bodies.anchor_of(body), atoms + anchor_atoms(poses, body)
     if anchor is None:
         whole = WholeAtoms(atoms, poses.unwrapped, frame=frame)
         return whole.positions(whole.first)[0]
@@ -75,9 +77,9 @@ def _read_frame(poses: PoseSeries, atoms: AtomGroup, frame: int, body: int) -> F
     starts = np.array([0, len(atoms), len(both)])
     template = np.vstack([np.full((len(atoms), 3), np.nan), anchor.positions])
     whole = WholeAtoms(
-        both, poses.unwrapped, starts=starts, frame=frame, template=template, anchored=True
+        both, poses.unwrapped, starts=starts, frame=frame, template=template, anchors=_ONE_ANCHOR
     )
-    positions, moved = np.split(read_structure(whole, starts, anchored=True), [len(atoms)])
+    positions, moved = np.split(read_structure(whole, starts, _ONE_ANCHOR), [len(atoms)])
     fit = best_fit(moved, anchor.positions, anchor.weights)
     center = np.average(anchor.positions, axis=0, weights=anchor.weights)
     positions = rotate(conjugate(fit.quaternions), positions - fit.centers) + center

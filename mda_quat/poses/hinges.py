@@ -75,7 +75,9 @@ def find_hinges(poses: PoseSeries, n_residues: int, unwrap: bool) -> dict[str, A
     segids = np.full(len(atoms), "")
     if universe is not None:
         segids = attribute(universe.atoms[bodies.atom_indices], "segids").astype(str)
-    surroundings = _surroundings(poses, int(counted.sum(axis=1).argmax()))
+    fullest = int(counted.sum(axis=1).argmax())
+    several = bodies.anchor is not None and bodies.anchor.several
+    surroundings = None if several else _surroundings(poses, fullest)
     angles = np.full(counted.shape, np.nan)
     lines, nearest = [], []
     for body, seen in enumerate(~poses.missing.T):
@@ -90,6 +92,8 @@ def find_hinges(poses: PoseSeries, n_residues: int, unwrap: bool) -> dict[str, A
             resnames=bodies.atom_resnames[own],
             segids=segids[own],
         )
+        if several:
+            surroundings = _surroundings(poses.of_body(body), fullest)
         if surroundings is not None:
             residues = _with_surroundings(residues, surroundings)
         residues["distances"] = distance_from_line(residues.pop("places"), line.axis, line.point)

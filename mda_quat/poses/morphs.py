@@ -14,6 +14,7 @@ from mda_quat._caveats import Caveat, warn, which
 from mda_quat.molecules.box import minimum_image
 from mda_quat.molecules.selections import check_group, check_same_universe
 from mda_quat.poses.coordinates import read_whole
+from mda_quat.poses.motions import check_one_frame
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation import interpolation
 from mda_quat.rotation.algebra import conjugate, continuous, rotate
@@ -131,6 +132,7 @@ def _carry(
     """Return each atom's body or -1, its place in that body at both ends, and the centres."""
     fitted = poses.source.require("write other atoms").atoms[poses.bodies.atom_indices]
     check_same_universe(fitted, check_group(atoms, "atoms", minimum=1), "atoms")
+    check_one_frame(poses)
     owner, both = poses.bodies.body_of_atom, atoms | fitted
     positions = read_whole(poses, both, frames)
     middle = positions.mean(axis=1, keepdims=True)

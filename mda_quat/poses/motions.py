@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mda_quat._arrays import Floats, as_array, as_unit, check_choice, norm
+from mda_quat._arrays import Floats, Ints, as_array, as_unit, check_choice, norm
 from mda_quat._caveats import Caveat, warn, which
 from mda_quat.poses.body_vectors import reference_vectors
 from mda_quat.poses.series import PoseSeries
@@ -34,9 +34,11 @@ def folded(poses: PoseSeries) -> Floats:
     return poses.quaternions if groups.shape[1] == 1 else fold(poses.quaternions, groups)
 
 
-def body_vectors(poses: PoseSeries, vector: Any) -> Floats:
-    """Return a body-fixed direction in each frame."""
-    return rotate(poses.quaternions, reference_vectors(poses, vector))
+def body_vectors(poses: PoseSeries, vector: Any, followed: bool = False) -> Floats:
+    """Return a body-fixed direction in each frame; `followed` as in `PoseSeries`."""
+    return rotate(
+        poses.followed if followed else poses.quaternions, reference_vectors(poses, vector)
+    )
 
 
 def tilt_spin(
@@ -91,8 +93,21 @@ def relative_orientation(poses: PoseSeries, to: PoseSeries | int | str) -> Float
         _check_comparable(poses, to)
         base = to.followed
     else:
+        check_one_frame(poses)
         base = poses.followed[:, [poses.bodies.find(to, "to")]]
     return continuous(multiply(conjugate(base), poses.followed))
+
+
+def check_one_frame(poses: PoseSeries, bodies: Ints | None = None) -> None:
+    """Refuse to put together bodies, by default all, that are seen from different anchors."""
+    bodies = np.arange(len(poses.bodies)) if bodies is None else bodies
+    numbers = poses.bodies.anchor_of_body[bodies]
+    if np.ptp(numbers):
+        first, other = poses.bodies.names[bodies][[0, int(np.argmax(numbers != numbers[0]))]]
+        raise ValueError(
+            f"This needs the bodies in one anchor, but {first} and {other} each have their own. "
+            "Fit them with a common anchor or with none, or take one with .body(name)."
+        )
 
 
 def _check_comparable(poses: PoseSeries, to: PoseSeries) -> None:

@@ -39,6 +39,10 @@ class Placement(NamedTuple):
         """Return where points of the one lie in the other."""
         return rotate(self.turn, points) + self.shift
 
+    def of(self, body: int) -> "Placement":
+        """Return that of one body, where each has its own."""
+        return self if self.turn.ndim == 1 else Placement(self.turn[body], self.shift[body])
+
 
 def pool_series(
     series: Sequence[PoseSeries],
@@ -78,7 +82,7 @@ def pooled_representatives(
         alike = atoms is not None and len(atoms.universe.atoms) == len(everything)
         own = everything[atoms.indices] if atoms is not None and alike else atoms
         group, positions = representatives(poses, frames[[state]], bodies[[state]], own)
-        found.append((group, place.apply(positions[0])))
+        found.append((group, place.of(bodies[state]).apply(positions[0])))
     if len({tuple(attribute(group, "names")) for group, _ in found}) != 1:
         raise ValueError(
             "The states are best shown by fits that have unlike atoms, or there are none. Write "
@@ -96,6 +100,7 @@ def _check_kind(bodies: BodySet, first: BodySet, number: int) -> None:
     for what, own, wanted in (
         ("number of bodies", len(bodies), len(first)),
         ("use of an anchor", bool(bodies.anchor), bool(first.anchor)),
+        ("number of anchors", len(set(bodies.anchor_of_body)), len(set(first.anchor_of_body))),
         ("order of the anchor's symmetry", of_anchor(bodies), of_anchor(first)),
         ("order of symmetry", bodies.symmetry_orders.min(), first.symmetry_orders.min()),
         (
@@ -145,6 +150,10 @@ def _anchor_axes(poses: PoseSeries, first: PoseSeries, number: int) -> Placement
     own, base = poses.bodies.anchor, first.bodies.anchor
     if own is None or base is None or number == 0:
         return Placement(IDENTITY, np.zeros(3))
+    if own.several:
+        twins = ((poses.of_body(b), first.of_body(b)) for b in range(len(poses.bodies)))
+        each = [_anchor_axes(mine, theirs, number) for mine, theirs in twins]
+        return Placement(*map(np.array, zip(*each, strict=True)))
     if own.positions is None or base.positions is None or own.weights is None:
         raise ValueError(
             f"Fit 0 or {number} was saved by release 0.1, without its anchor's reference, so the "

@@ -8,7 +8,7 @@ import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints, ReadOnly
 from mda_quat.molecules.body_set import BodySet
-from mda_quat.rotation.algebra import conjugate, multiply
+from mda_quat.rotation.algebra import conjugate, multiply, rotate
 from mda_quat.trajectory.source import Source
 from mda_quat.trajectory.time_axis import TimeAxis
 
@@ -49,6 +49,16 @@ class PoseSeries(ReadOnly):
             return self.quaternions
         return multiply(conjugate(group)[self.anchor_copies], self.quaternions)
 
+    @property
+    def followed_centers(self) -> Floats:
+        """The centres that go with `followed`."""
+        anchor = self.bodies.anchor
+        if anchor is None or anchor.symmetry is None or self.anchor_copies is None:
+            return self.centers
+        assert anchor.pivot is not None
+        back = conjugate(anchor.symmetry)[self.anchor_copies]
+        return rotate(back, self.centers - anchor.pivot) + anchor.pivot
+
     def of_members(self, rows: slice) -> "PoseSeries":
         """Return some of the pooled fits, whose frames are `rows`."""
         own: dict[str, Any] = {
@@ -58,6 +68,16 @@ class PoseSeries(ReadOnly):
         }
         own["weights"] = own["weights"] / own["weights"].sum()
         return replace(self, **own, time=self.time.of_members(rows))
+
+    def of_body(self, body: int) -> "PoseSeries":
+        """Return the poses of one body, as a lone one."""
+        own: dict[str, Any] = {
+            name: np.array(values[:, body : body + 1])
+            for name, values in vars(self).items()
+            if isinstance(values, np.ndarray) and values.ndim > 1
+        }
+        time = replace(self.time, quaternions=own["quaternions"])
+        return replace(self, **own, bodies=self.bodies.of_body(body), time=time)
 
     def chunks(self, copies: int = 1) -> Iterator[slice]:
         """Yield slices of the frames, small enough for so many copies of each pose."""

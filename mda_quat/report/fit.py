@@ -1,6 +1,8 @@
 """What a fit has to say about itself: its caveats, its findings and its table."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 from mda_quat._arrays import Bools, Ints
 from mda_quat._caveats import Caveat, advise, which
 from mda_quat.poses.series import PoseSeries
+from mda_quat.report.ranking import describe_ranking
 from mda_quat.report.summary import MOST_LISTED, Summary, count, span
 from mda_quat.rotation.symmetry import group_name
 from mda_quat.trajectory.runs import GIVE_RUNS, count_interleaved
@@ -19,6 +22,7 @@ from mda_quat.trajectory.time_axis import TimeAxis
 # open adenylate kinase against closed 0.36 and 0.54, and one amino acid mostly under 1 Å.
 _OF_RADIUS, _OF_WIDTH, _THERMAL = 0.25, 0.65, 1.0
 _SAMPLED_FRAMES = 200
+_OF_POSES = ("fit.flips", "fit.not_rigid", "fit.missing")
 
 _FIT_A_PART = advise(
     'Fit a rigid part instead; [mda_quat.RigidDomains|"mda-quat domains"] finds them.'
@@ -31,14 +35,6 @@ PARTS_IN_CONTACT = advise(
 
 def caveats(poses: PoseSeries, unsure: Bools, anchor_flips: int, jumps: Ints) -> Iterator[Caveat]:
     """Judge a fit, given where making whole was `unsure`, and each body's `jumps` of image."""
-    names = poses.bodies.names
-
-    def tally(flags: Bools, noun: str, detail: str = "") -> str:
-        frame, body = np.unravel_index(flags.argmax(), flags.shape)
-        first = f"first at frame {poses.time.frames[frame]}"
-        where = f"in {flags.any(axis=0).sum()} of {len(names)} bodies ({first}, {names[body]})"
-        return f"{count(flags.sum(), noun)}{detail} {where if len(names) > 1 else f'({first})'}"
-
     if jumps.any():
         text = (
             f"{np.count_nonzero(jumps)} of {len(jumps)} bodies left the anchor for one of its "
@@ -46,7 +42,25 @@ def caveats(poses: PoseSeries, unsure: Bools, anchor_flips: int, jumps: Ints) ->
             "Orientations are not affected."
         )
         yield Caveat("fit.left_anchor", text, "", ("centers",), which(jumps))
-    found = []
+    yield from judge_poses(poses, anchor_flips)
+    if unsure.any():
+        text = (
+            f"Making the atoms whole is ambiguous in {_tally(poses, unsure, 'frame')}: parts lie "
+            "about as close to each other's periodic images."
+        )
+        yield Caveat("fit.ambiguous_images", text, PARTS_IN_CONTACT, bodies=which(unsure))
+
+
+def of_body(caveats: list[Caveat], body: int) -> Iterator[Caveat]:
+    """Yield those of a fit's caveats that touch one body, less those of `judge_poses`."""
+    for caveat in caveats:
+        if caveat.code not in _OF_POSES and (not caveat.bodies or body in caveat.bodies):
+            yield replace(caveat, bodies=(0,) * bool(caveat.bodies))
+
+
+def judge_poses(poses: PoseSeries, anchor_flips: int = 0) -> Iterator[Caveat]:
+    """Yield the caveats that the poses themselves show."""
+    tally, found = partial(_tally, poses), []
     if poses.flips.any():
         of_anchor = f", {anchor_flips} of them the anchor's" if anchor_flips else ""
         found.append(tally(poses.flips, "flip", " by up to 180°") + of_anchor)
@@ -68,12 +82,6 @@ def caveats(poses: PoseSeries, unsure: Bools, anchor_flips: int, jumps: Ints) ->
             "all statistics."
         )
         yield Caveat("fit.missing", text, remedy, bodies=which(poses.missing))
-    if unsure.any():
-        text = (
-            f"Making the atoms whole is ambiguous in {tally(unsure, 'frame')}: parts lie about as "
-            "close to each other's periodic images."
-        )
-        yield Caveat("fit.ambiguous_images", text, PARTS_IN_CONTACT, bodies=which(unsure))
 
 
 def judge_order(poses: PoseSeries, stage: str) -> Iterator[Caveat]:
@@ -139,7 +147,9 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
         "Against time: the angle from the reference; the RMSD that the rotation leaves; and the "
         "eigenvalue gap, which nears 0 where two orientations fit equally well."
     )
-    return Summary(title, facts, [], f"Orientation of {subject(poses)}", paragraphs, caption)
+    table, leaders = describe_ranking(poses)
+    paragraphs[0] += leaders
+    return Summary(title, facts, table, f"Orientation of {subject(poses)}", paragraphs, caption)
 
 
 def columns(poses: PoseSeries) -> dict[str, NDArray[Any]]:
@@ -184,7 +194,16 @@ def subject(poses: PoseSeries) -> str:
 
 def seen_from(poses: PoseSeries) -> str:
     """Return the frame in which the poses are, in words."""
-    return "against the anchor" if poses.bodies.anchor else "in the laboratory frame"
+    if (anchor := poses.bodies.anchor) is None:
+        return "in the laboratory frame"
+    return "against each body's own anchor" if anchor.several else "against the anchor"
+
+
+def _tally(poses: PoseSeries, flags: Bools, noun: str, detail: str = "") -> str:
+    names, (frame, body) = poses.bodies.names, np.unravel_index(flags.argmax(), flags.shape)
+    first = f"first at frame {poses.time.frames[frame]}"
+    where = f"in {flags.any(axis=0).sum()} of {len(names)} bodies ({first}, {names[body]})"
+    return f"{count(flags.sum(), noun)}{detail} {where if len(names) > 1 else f'({first})'}"
 
 
 def _judge_rigidity(poses: PoseSeries) -> Iterator[Caveat]:

@@ -110,7 +110,10 @@ def summary(results: DistributionResults, poses: PoseSeries, of_fit: Summary) ->
         found: list[str] = [
             "The bodies have different references, so their states are not pooled. Each has a "
             f"mean and a spread of its own, from {spread}. "
-            + advise("Give [one template as reference=|--template] to find their states.")
+            + advise(
+                "To find states, [take one with .body(name), or give one template as reference=, "
+                "and as anchor_reference= if each has an anchor|select one, or give --template]."
+            )
         ]
     else:
         states = f"{results.n_states}, from {count(results.mixture.n_components_, 'Gaussian')}"
@@ -139,7 +142,7 @@ def summary(results: DistributionResults, poses: PoseSeries, of_fit: Summary) ->
     return Summary(
         of_fit.title,
         facts,
-        [list(rows[0]), *(list(row.values()) for row in rows)] if rows else [],
+        [list(rows[0]), *(list(row.values()) for row in rows)] if rows else of_fit.table,
         f"Orientational states of {subject(poses)}",
         [*found, *of_fit.paragraphs[1:]],
         "Each orientation as a point in the ball of turns about the mean, with an ellipsoid for "

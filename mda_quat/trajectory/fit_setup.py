@@ -5,17 +5,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from MDAnalysis import AtomGroup
+from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints, check_choice
 from mda_quat._caveats import Caveat, advise, which
 from mda_quat.fitting.relabel import Relabeller
 from mda_quat.fitting.templates import Templates
+from mda_quat.molecules.anchors import judge_stems, make_anchors
 from mda_quat.molecules.body_set import LABELS, Anchor, BodySet
 from mda_quat.molecules.selections import (
     BodyAtoms,
-    check_group,
-    check_same_universe,
+    in_order_of,
     make_bodies,
     make_weights,
 )
@@ -44,7 +44,7 @@ class FitSetup:
         reference: Any,
         *,
         ref_frame: int,
-        anchor: AtomGroup | None,
+        anchor: Any,
         anchor_reference: Any,
         weights: Any,
         compound: str | None,
@@ -56,11 +56,18 @@ class FitSetup:
         self._weighting = weights if weights is None or isinstance(weights, str) else "given"
         check_choice(anchor_symmetry, "anchor_symmetry", (None, "auto"))
         self._anchor_symmetry = anchor_symmetry
-        own, base = Paired(make_bodies(body, compound), reference, "reference"), None
-        weights = make_weights(own.bodies, weights)
-        if anchor is not None:
-            check_same_universe(own.bodies.atoms, check_group(anchor, "anchor"), "anchor")
-            base = Paired(make_bodies(anchor), anchor_reference, "anchor's reference")
+        given = make_bodies(body, compound)
+        own, base = Paired(given, in_order_of(given, reference, "reference"), "reference"), None
+        weights = make_weights(given, in_order_of(given, weights, "weights"))
+        if anchors := make_anchors(given, anchor, anchor_reference):
+            base = Paired(anchors.atoms, anchors.reference, "anchor's reference")
+            if anchor_symmetry and anchors.of_body.any():
+                raise ValueError(
+                    advise(
+                        "[anchor_symmetry=|--anchor-symmetry] needs one anchor for all bodies, but "
+                        "each has its own. Fit them one at a time."
+                    )
+                )
         elif anchor_reference is not None or anchor_symmetry:
             raise ValueError(
                 advise(
@@ -73,7 +80,10 @@ class FitSetup:
         self._weights = make_weights(bodies, weights[own.kept])
         self._references = [Reference(bodies, own.reference, ref_frame, "reference")]
         self._atoms, self._starts, self._anchor = bodies.atoms, bodies.starts, None
-        if base:
+        self._anchor_of: Ints | None = None
+        if base and anchors:
+            left = np.logical_or.reduceat(own.kept, given.starts[:-1])
+            self._anchor_of = anchors.of_body[left]
             self._anchor = base.bodies
             by_mass = "mass" if self._weighting == "mass" else None
             self._weights = np.append(self._weights, make_weights(base.bodies, by_mass))
@@ -81,7 +91,7 @@ class FitSetup:
                 Reference(base.bodies, base.reference, ref_frame, "anchor_reference")
             )
             self._atoms = bodies.atoms + base.bodies.atoms
-            self._starts = np.append(bodies.starts, len(self._atoms))
+            self._starts = np.append(bodies.starts, len(bodies.atoms) + base.bodies.starts[1:])
         if isinstance(symmetry, str) and symmetry != "auto":
             raise ValueError(
                 f"symmetry must be None, 'auto' or quaternions of shape (m, 4), got {symmetry!r}. "
@@ -96,11 +106,20 @@ class FitSetup:
         """Read the references, and return what measures the poses."""
         bodies, n_atoms = self.bodies, len(self.bodies.atoms)
         positions, whole, caveats = read_references(
-            self._references, self._atoms, self._starts, self._ref_frame, self._unwrap, fast_read
+            self._references,
+            self._atoms,
+            self._starts,
+            self._anchor_of,
+            self._ref_frame,
+            self._unwrap,
+            fast_read,
         )
         caveats = [*self._pairing.caveats, *caveats]
+        if self._anchor:
+            caveats += judge_stems(bodies, self._anchor)
         if whole.doubtful.any():
-            name = np.append(bodies.names(), "the anchor")[whole.doubtful.argmax()]
+            first = min(int(whole.doubtful.argmax()), len(bodies))
+            name = np.append(bodies.names(), "an anchor" if self._several else "the anchor")[first]
             text = (
                 f"Making {name} whole is ambiguous: its separate parts lie about as close to each "
                 "other's periodic images."
@@ -109,7 +128,10 @@ class FitSetup:
                 "Give a whole structure as [reference=|--reference], or pass "
                 "[unwrap=False|--no-unwrap] if the trajectory is whole."
             )
-            touched = which(whole.doubtful[: len(bodies)] | whole.doubtful[len(bodies) :].any())
+            doubtful, of_anchors = np.split(whole.doubtful, [len(bodies)])
+            if self._anchor_of is not None:
+                doubtful = doubtful | np.append(of_anchors, False)[self._anchor_of]
+            touched = which(doubtful)
             caveats.append(Caveat("fit.ambiguous_contacts", text, remedy, bodies=touched))
         templates = Templates(positions, self._starts, self._weights)
         frame = None
@@ -158,6 +180,40 @@ class FitSetup:
         body_set = self._body_set(templates, symmetry.groups, of_anchor)
         return Tracker(whole, templates, body_set, symmetry, gap_threshold), caveats
 
+    def of_body(self, bodies: BodySet) -> "FitSetup":
+        """Return the setup that gives the fit of one of the bodies again."""
+        everything, anchor = self._atoms.universe.atoms, bodies.anchor
+        return FitSetup(
+            replace(BodyAtoms.of(everything[bodies.atom_indices]), given_names=(*bodies.names,)),
+            bodies.positions,
+            ref_frame=self._ref_frame,
+            anchor=anchor and everything[anchor.indices],
+            anchor_reference=anchor and anchor.positions,
+            weights=bodies.weights if self._weighting == "given" else self._weighting,
+            compound=None,
+            symmetry=self._group if self._symmetry == "given" else self._symmetry,
+            anchor_symmetry=self._anchor_symmetry,
+            unwrap=self._unwrap,
+        )
+
+    @property
+    def _several(self) -> bool:
+        """Whether the bodies are not all seen from one anchor."""
+        return self._anchor_of is not None and bool(self._anchor_of.any())
+
+    @property
+    def _shared(self) -> bool:
+        """Whether the bodies' orientations compare: that takes one template for anchors too."""
+        if self._anchor_of is not None and (self._anchor_of < 0).any():
+            return False
+        return self._references[0].shared and (self._references[-1].shared or not self._several)
+
+    @property
+    def _anchor_label(self) -> str | None:
+        if self._anchor is None:
+            return None
+        return "each body's own" if self._several else str(_labels(self._anchor)[0])
+
     def _find_symmetry(self, templates: Templates, frame: Any) -> Symmetry:
         if self._symmetry == "auto":
             return find_symmetry(self.bodies, templates.positions, self._weights, frame)
@@ -169,8 +225,8 @@ class FitSetup:
         return {
             "reference": self._references[0].description,
             "ref_frame": self._ref_frame,
-            "shared_template": self._references[0].shared,
-            "anchor": anchor and _label(anchor),
+            "shared_template": self._shared,
+            "anchor": self._anchor_label,
             "anchor_reference": anchor and self._references[1].description,
             "anchor_indices": anchor and anchor.atoms.indices.tolist(),
             "weights": self._weighting,
@@ -191,13 +247,16 @@ class FitSetup:
         _, first, kind = np.unique(angles, axis=0, return_index=True, return_inverse=True)
         names = np.array([group_name(groups[body, : orders[body]]) for body in first])[kind.ravel()]
         anchor = self._anchor and Anchor(
-            _label(self._anchor),
+            str(self._anchor_label),
             self._anchor.atoms.indices,
             (self._references[1].description, self._ref_frame, self._weighting == "mass"),
             templates.positions[rest],
             templates.weights[rest],
             *((of_anchor.groups[0], of_anchor.pivots[0]) if of_anchor else (None, None)),
         )
+        if self._anchor and anchor and self._several:
+            sizes, labels = self._anchor.sizes, _labels(self._anchor)
+            anchor = replace(anchor, sizes=sizes, labels=labels, of_body=self._anchor_of)
         return BodySet(
             names=bodies.names(),
             sizes=bodies.sizes,
@@ -215,10 +274,11 @@ class FitSetup:
                 name: getattr(atoms, name).astype(str) for name in LABELS if hasattr(atoms, name)
             },
             anchor=anchor or None,
-            shared_template=self._references[0].shared,
+            shared_template=self._shared,
             shape=(len(bodies),) * bodies.many,
         )
 
 
-def _label(anchor: BodyAtoms) -> str:
-    return f"{anchor.names()[0]}, {len(anchor.atoms)} atoms"
+def _labels(anchors: BodyAtoms) -> NDArray[np.str_]:
+    pairs = zip(anchors.names(), anchors.sizes, strict=True)
+    return np.array([f"{name}, {size} atoms" for name, size in pairs])

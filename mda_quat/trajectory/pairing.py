@@ -73,14 +73,21 @@ def pair_present(atoms: AtomGroup, other: AtomGroup) -> Ints:
     return np.array(places)
 
 
+def present_frame(atoms: AtomGroup) -> Frame:
+    """Return all positions as they stand, and the cell as the file has it."""
+    universe, ts = atoms.universe, atoms.universe.trajectory.ts
+    box = read_frame(universe.trajectory, atoms.indices[:1], max(ts.frame, 0), False).cells[0]
+    return _frame(atoms, universe.atoms.positions, box * (ts.dimensions is not None))
+
+
+def frame_of(atoms: AtomGroup, frame: int | None, unwrap: bool = True) -> Frame:
+    """Return all positions and the cell of a frame, or else of the first that has these atoms."""
+    snapshot = read_all_atoms(atoms, frame, fast_read=False)
+    return _frame(atoms, snapshot.positions[0], snapshot.cells[0] * unwrap)
+
+
 def _match_present(atoms: AtomGroup, other: AtomGroup) -> Match:
-    frames = []
-    for group in (atoms, other):
-        universe, ts = group.universe, group.universe.trajectory.ts
-        # The atoms are taken as they stand, and only the cell from the file.
-        box = read_frame(universe.trajectory, group.indices[:1], max(ts.frame, 0), False).cells[0]
-        frames.append(_frame(group, universe.atoms.positions, box * (ts.dimensions is not None)))
-    return match_frames(atoms, other, (frames[0], frames[1]))
+    return match_frames(atoms, other, (present_frame(atoms), present_frame(other)))
 
 
 def match_reference(
@@ -90,11 +97,8 @@ def match_reference(
     if other is atoms.universe:
         return Match(atoms, atoms, atoms[[]])
     frame = check_ref_frame(other.trajectory, frame) if len(other.trajectory) > 1 else 0
-    frames = []
-    for group, number in ((atoms, None), (other.atoms, frame)):
-        snapshot = read_all_atoms(group, number, fast_read=False)
-        frames.append(_frame(group, snapshot.positions[0], snapshot.cells[0] * unwrap))
-    return match_frames(atoms, other.atoms, (frames[0], frames[1]), given)
+    frames = frame_of(atoms, None, unwrap), frame_of(other.atoms, frame, unwrap)
+    return match_frames(atoms, other.atoms, frames, given)
 
 
 def check_partners(found: Match, atoms: AtomGroup, name: str, where: str, least: int = 3) -> None:

@@ -64,8 +64,13 @@ class ReferenceAtoms:
         for group in ([body, anchor] if together else [body], [] if together else [anchor]):
             if group and group[0] and isinstance(group[0].reference, Universe):
                 self._take_universe(group)
-        if isinstance(body.reference, Sequence) and listed:
-            self._take_list(entries)
+        for each in (body, anchor):
+            if (
+                each
+                and isinstance(each.reference, Sequence)
+                and len(each.reference) == len(each.bodies)
+            ):
+                self._take_list(each)
 
         foreign = [u for u in sources.values() if u is not None and u is not own.universe]
         if anchor and anchor.reference is None and foreign:
@@ -89,8 +94,8 @@ class ReferenceAtoms:
         for each in group:
             self._keep(each, found)
 
-    def _take_list(self, entries: list[Any]) -> None:
-        body, bodies = self.body, self.body.bodies
+    def _take_list(self, body: Paired) -> None:
+        entries, bodies = list(body.reference), body.bodies
         for index, entry in enumerate(entries):
             if isinstance(entry, Universe):
                 one = Paired(BodyAtoms.of(bodies[index]), entry, f"reference[{index}]")
@@ -123,12 +128,14 @@ class ReferenceAtoms:
         each.kept = partner[atoms.indices] >= 0
         if not each.kept.all():
             counts = np.add.reduceat(each.kept.astype(int), bodies.starts[:-1])
-            whole = each is self.anchor or not bodies.many or self._split
+            whole = len(bodies) == 1 if each is self.anchor else not bodies.many or self._split
             if each is self.body and self._split and counts.max() >= 3:
                 each.kept &= np.repeat(counts >= 3, bodies.sizes)
             names = (
                 ["the anchor" if each is self.anchor else "the body"] if whole else bodies.names()
             )
+            if each is self.anchor and not whole:
+                names = [f"the anchor {name}" for name in names]
             for index, name in enumerate(names):
                 group = atoms if whole else bodies[index]
                 least = 3 if not whole or counts.max() >= 3 else len(group) + 1

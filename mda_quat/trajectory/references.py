@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from MDAnalysis import AtomGroup, Universe
+from MDAnalysis import AtomGroup
 
 from mda_quat._arrays import Floats, Ints, as_array
 from mda_quat._caveats import Caveat, advise
 from mda_quat.fitting.templates import Templates
+from mda_quat.molecules.anchors import is_one_per_body
 from mda_quat.molecules.selections import BodyAtoms, check_group
 from mda_quat.molecules.topology import describe_atoms
 from mda_quat.rotation.symmetry import IDENTITY
@@ -56,7 +57,7 @@ class Reference:
             )
         elif isinstance(reference, Partners | AtomGroup):
             self._take_atoms(reference)
-        elif _is_one_per_body(reference):
+        elif is_one_per_body(reference):
             self._take_list(reference)
         else:
             self._source = as_array(reference, name, ("n_atoms", 3), finite=True).copy()
@@ -78,7 +79,7 @@ class Reference:
             return _stack(source, unwrap)
         if isinstance(source, AtomGroup):
             starts = self._bodies.starts[: None if self._repeats == 1 else 2]
-            source, unsure = _read(source, starts, self._frame, unwrap, False)
+            source, unsure = _read(source, starts, self._frame, unwrap, None)
         return np.tile(source, (self._repeats, 1)), unsure
 
     def _take_atoms(self, reference: Partners | AtomGroup) -> None:
@@ -119,19 +120,24 @@ def read_references(
     references: list[Reference],
     atoms: AtomGroup,
     starts: Ints,
+    anchors: Ints | None,
     frame: int,
     unwrap: bool,
     fast_read: bool,
 ) -> tuple[Floats, WholeAtoms, list[Caveat]]:
     """Return the reference ``(n_atoms, 3)`` of `atoms`, and the plan for making them whole.
 
-    `references` is that of the bodies and, if there is an anchor, that of the anchor.
+    `references` is that of the bodies and, if there are `anchors` (see `WholeAtoms`), theirs.
     """
-    anchored = len(references) == 2
     caveats = [caveat for reference in references for caveat in reference.caveats]
     first, last = references[0].atoms, references[-1].atoms
-    if anchored and first is not None and last is not None and first.universe is last.universe:
-        given, unsure = _read(first + last, starts, frame, unwrap, anchored)
+    if (
+        references[1:]
+        and first is not None
+        and last is not None
+        and first.universe is last.universe
+    ):
+        given, unsure = _read(first + last, starts, frame, unwrap, anchors)
     else:
         given, unsure = _stack(references, unwrap)
     if unsure:
@@ -149,7 +155,7 @@ def read_references(
         starts=starts,
         frame=own_frame,
         template=given,
-        anchored=anchored,
+        anchors=anchors,
         fast_read=fast_read,
     )
     if whole.looks_broken(given):
@@ -163,7 +169,7 @@ def read_references(
         )
         caveats.append(Caveat("reference.broken", text, remedy))
     if own.any():
-        given[own] = read_structure(whole, starts, anchored)[own]
+        given[own] = read_structure(whole, starts, anchors)[own]
         _check_finite(given, f"frame {frame}")
     return given, whole, caveats
 
@@ -193,13 +199,13 @@ def _stack(references: list[Reference], unwrap: bool) -> tuple[Floats, bool]:
 
 
 def _read(
-    atoms: AtomGroup, starts: Ints, frame: int, unwrap: bool, anchored: bool
+    atoms: AtomGroup, starts: Ints, frame: int, unwrap: bool, anchors: Ints | None
 ) -> tuple[Floats, bool]:
     """Return whole coordinates ``(n_atoms, 3)``, and whether making them whole was ambiguous."""
     trajectory = atoms.universe.trajectory
     frame = check_ref_frame(trajectory, frame) if len(trajectory) > 1 else 0
-    whole = WholeAtoms(atoms, unwrap, starts=starts, frame=frame, anchored=anchored)
-    positions = read_structure(whole, starts, anchored)
+    whole = WholeAtoms(atoms, unwrap, starts=starts, frame=frame, anchors=anchors)
+    positions = read_structure(whole, starts, anchors)
     _check_finite(positions, "its Universe")
     return positions, bool(whole.doubtful.any() or whole.mend(whole.first)[1].any())
 
@@ -214,26 +220,14 @@ def _check_finite(positions: Floats, where: str) -> None:
         )
 
 
-def read_structure(whole: WholeAtoms, starts: Ints, anchored: bool) -> Floats:
-    """Return the frame that `whole` was planned from, with the bodies beside their anchor."""
+def read_structure(whole: WholeAtoms, starts: Ints, anchors: Ints | None) -> Floats:
+    """Return the frame that `whole` was planned from, with the bodies beside their anchors."""
     positions = whole.positions(whole.first)[0]
-    if anchored and whole.unwrap and np.isfinite(positions).all():
-        shapes = Templates(positions, starts, np.ones(len(positions)))
-        before = shapes.centers[None, :-1] - shapes.centers[-1]
-        after, free = before.copy(), whole.trees[:-1] != whole.trees[-1]
-        place_beside_anchor(after, IDENTITY[None], whole.first.cells, shapes, free)
-        positions[: starts[-2]] += (after - before)[0, shapes.body[: starts[-2]]]
+    if anchors is not None and np.isfinite(positions).all():
+        shapes, n = Templates(positions, starts, np.ones(len(positions))), len(anchors)
+        for anchor, free in whole.free_bodies(anchors).items():
+            before = shapes.centers[None, :n] - shapes.centers[anchor]
+            after = before.copy()
+            place_beside_anchor(after, IDENTITY[None], whole.first.cells, shapes, anchor, free)
+            positions[: starts[n]] += (after - before)[0, shapes.body[: starts[n]]]
     return positions
-
-
-def _is_one_per_body(reference: Any) -> bool:
-    if isinstance(reference, np.ndarray):
-        return reference.ndim == 3
-    if not isinstance(reference, Sequence) or not len(reference):
-        return False
-    first = reference[0]
-    return (
-        first is None
-        or isinstance(first, Universe | Partners | AtomGroup | str)
-        or np.ndim(first) == 2
-    )

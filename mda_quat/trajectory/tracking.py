@@ -1,4 +1,4 @@
-"""From blocks of a trajectory to the poses of bodies, against an anchor if there is one."""
+"""From blocks of a trajectory to the poses of bodies, against their anchors if they have any."""
 
 import threading
 from collections.abc import Callable
@@ -12,10 +12,11 @@ from mda_quat._compute import map_threads
 from mda_quat.fitting.continuity import align_signs, find_symmetry_jumps
 from mda_quat.fitting.displacement import Displacements, add_shifts
 from mda_quat.fitting.relabel import Relabeller
+from mda_quat.fitting.relative import see_from_anchors
 from mda_quat.fitting.templates import Fits, FlipFinder, Templates
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.molecules.symmetry.search import Symmetry
-from mda_quat.rotation.algebra import angle, conjugate, multiply
+from mda_quat.rotation.algebra import angle, multiply
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.symmetry import fold
 from mda_quat.trajectory.blocks import blocks, stretches
@@ -42,7 +43,7 @@ BYTES_PER_POSE = 8 * sum(int(np.prod(shape)) for shape in _FLOATS.values()) + le
 class Tracker:
     """Measures poses. It holds arrays only and never changes, so workers and threads share it.
 
-    `templates` holds the bodies and then the anchor, if any.
+    `templates` holds the bodies and then the anchors, if any.
     """
 
     def __init__(
@@ -56,14 +57,17 @@ class Tracker:
         self.whole, self.templates, self.bodies = whole, templates, bodies
         self.n_rotors, self._threshold = len(symmetry.rotors), gap_threshold
         self._relabel = Relabeller(templates, symmetry.rotors).apply
-        self._displacements = Displacements(templates, symmetry.groups, symmetry.copies)
+        self._anchors = anchors = bodies.anchor_of_body
+        self._displacements = Displacements(templates, anchors, symmetry.groups, symmetry.copies)
         group = bodies.anchor.symmetry if bodies.anchor else None
         self._copies = np.empty((0, 3, 3)) if group is None else to_matrix(group[1:])
         self._safe_rmsd = templates.safe_rmsd()
-        self._n_bodies = len(bodies)
-        self._anchored = len(templates.pivots) > len(bodies)
-        # Bodies in another molecule than the anchor, whose periodic image is yet to be chosen.
-        self._free = (whole.trees[:-1] != whole.trees[-1]) & (whole.unwrap and self._anchored)
+        self._n_bodies = n = len(bodies)
+        self._anchored = bodies.anchor is not None
+        # The template that shares each body's fate: its anchor, or else itself.
+        self._partners = np.where(anchors < 0, np.arange(n), n + anchors)
+        self._largest = n + int(np.diff(templates.starts[n:]).argmax()) if self._anchored else -1
+        self._free = whole.free_bodies(anchors) if self._anchored else {}
 
     def measure(
         self, reader: Any, frames: Ints, part: slice, n_threads: int, progress: Callable[[int], Any]
@@ -78,8 +82,8 @@ class Tracker:
             out["anchor_steps"] = np.empty(shape[0], dtype=np.uint8)
         if len(self._copies):
             out["other_copies"] = np.empty((*shape, len(self._copies)))
-        if self._free.any():
-            out["anchor"] = np.empty((shape[0], 4))
+        if self._free:
+            out["anchor"] = np.empty((shape[0], len(self._free), 4))
             out["boxes"] = np.empty((shape[0], 15), dtype=np.float32)
         n_atoms = max(len(self.whole.indices), len(self.templates.body))
         counting = threading.Lock()
@@ -113,11 +117,13 @@ class Tracker:
                     poses["symmetry_jumps"][run] = find_symmetry_jumps(q[run], groups)
         poses["symmetry_jumps"][poses["flips"]] = False
         jumps = np.zeros(self._n_bodies, dtype=np.intp)
-        if self._free.any():
-            anchor = poses.pop("anchor"), poses.pop("boxes")
-            jumps = place_beside_anchor(poses["centers"], *anchor, self.templates, self._free)
+        for column, (anchor, free) in enumerate(self._free.items()):
+            lab = poses["anchor"][:, column], poses["boxes"]
+            jumps += place_beside_anchor(poses["centers"], *lab, self.templates, anchor, free)
         if self._anchored:
-            poses["centers"] += self.templates.centers[-1]
+            poses["centers"] += (
+                self.templates.centers[self._partners] * (self._anchors >= 0)[:, None]
+            )
         if len(self._copies):
             poses["anchor_copies"] = np.empty(poses["missing"].shape, dtype=np.uint8)
         for rows in blocks(slice(0, len(poses["missing"])), self._n_bodies):
@@ -162,10 +168,10 @@ class Tracker:
 
     def _poses(self, positions: Floats, out: Fits | None = None) -> Fits:
         poses = self.templates.fit(positions, out)
-        if self._anchored:  # a frame that lacks the anchor or the body is lost to both
-            lost = np.isnan(poses.gap[:, -1])
+        if self._anchored and np.isnan(poses.gap).any():  # a body is lost with its anchor
+            lost = np.isnan(poses.gap[:, self._partners])
             for array in poses:
-                array[lost] = np.nan
+                array[:, : self._n_bodies][lost] = np.nan
         return poses
 
     def _fit(self, reader: Any, frames: Ints, finder: FlipFinder, out: Arrays) -> None:
@@ -173,30 +179,28 @@ class Tracker:
         positions, unsure = self.whole.mend(block)
         results = Fits(*(out[name] for name in Fits._fields))
         poses = self._poses(self._relabel(positions), None if self._anchored else results)
-        before = finder.last_quaternion(-1)
+        before = finder.last_quaternion(self._largest)
         flips, ambiguous = finder.find(positions, poses), ~(poses.gap >= self._threshold)
-        axes = (
-            to_matrix(poses.quaternions[:, -1])
-            if self._anchored
-            else np.tile(np.eye(3), (len(frames), 1, 1))
-        )
+        if self._anchored:
+            axes = see_from_anchors(poses, self._anchors, results)
+        else:
+            axes = np.tile(np.eye(3), (len(frames), 1, 1, 1))
         self._displacements.measure(positions, poses.centers, axes, out["anchored_rmsd"])
         for copy, matrix in enumerate(self._copies):
             squares = np.empty(out["missing"].shape)
             self._displacements.measure(positions, poses.centers, axes @ matrix.T, squares)
             out["other_copies"][..., copy] = squares
         if self._anchored:
-            anchor = poses.quaternions[:, -1]
-            out["anchor_flips"][:], out["anchor_steps"][:] = (
-                flips[:, -1],
-                code_steps(before, anchor),
+            n = self._n_bodies
+            out["anchor_flips"][:] = flips[:, n:].any(axis=1)
+            out["anchor_steps"][:] = code_steps(before, poses.quaternions[:, self._largest])
+            if self._free:
+                out["anchor"][:] = poses.quaternions[:, list(self._free)]
+                out["boxes"][:] = block.cells
+            flips, ambiguous, unsure = (
+                each[:, :n] | each.take(self._partners, axis=1)
+                for each in (flips, ambiguous, unsure)
             )
-            if "anchor" in out:
-                out["anchor"][:], out["boxes"][:] = anchor, block.cells
-            results.quaternions[:] = multiply(conjugate(anchor)[:, None], poses.quaternions[:, :-1])
-            results.centers[:] = (poses.centers[:, :-1] - poses.centers[:, -1:]) @ axes
-            results.eigenvalues[:], results.gap[:] = poses.eigenvalues[:, :-1], poses.gap[:, :-1]
-            flips, ambiguous, unsure = (a[:, :-1] | a[:, -1:] for a in (flips, ambiguous, unsure))
         missing = np.isnan(results.gap, out=out["missing"])
         out["flips"][:], out["unsure"][:] = flips & ~missing, unsure & ~missing
         out["ambiguous"][:], out["times"][:] = ambiguous, block.times

@@ -65,3 +65,26 @@ def join_pieces(positions: Floats, pieces: Ints, box: Reals, *, untouched: bool)
             doubtful |= bool(rival < _CLEAR_WIN * length + 1 or length > width / 3)
         pairs.append((partner[atom], atom))
         lengths.append(length)
+
+
+def closest_contacts(contacts: list[Contacts], pieces: Ints) -> list[Contacts]:
+    """Drop the links between pieces that shorter ones already join (Kruskal's algorithm).
+
+    The other subunits, as the anchor of one, may touch each other only by way of that one.
+    """
+    from scipy.cluster.hierarchy import DisjointSet
+
+    links = [
+        (length, bool(each.doubtful), body, row)
+        for body, each in enumerate(contacts)
+        for row, length in enumerate(each.lengths.tolist())
+    ]
+    joined = DisjointSet(np.unique(pieces[np.vstack([each.pairs for each in contacts])]).tolist())
+    kept: list[list[int]] = [[] for _ in contacts]
+    for _, _, body, row in sorted(links):
+        if joined.merge(*pieces[contacts[body].pairs[row]].tolist()):
+            kept[body].append(row)
+    return [
+        Contacts(each.pairs[rows], each.lengths[rows], each.doubtful and bool(rows))
+        for each, rows in zip(contacts, kept, strict=True)
+    ]

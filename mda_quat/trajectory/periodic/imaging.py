@@ -20,11 +20,12 @@ def place_beside_anchor(
     anchor_quaternions: Floats,
     boxes: Reals,
     templates: Templates,
+    anchor: int,
     free: Bools,
 ) -> Ints:
     """Move `centers` ``(n_frames, n_bodies, 3)`` by box vectors, in place; count the jumps.
 
-    The anchor is the last of the `templates`, and the centres are in its axes, about its centre.
+    The `anchor` is one of the `templates`, and the centres are in its axes, about its centre.
     A `free` body takes the image nearest to the anchor's atoms, except that it is followed across
     the halfway line for as long as it moves smoothly. Only when it has come three times closer to
     another image of the anchor is it handed over to that one, which is a jump.
@@ -32,8 +33,10 @@ def place_beside_anchor(
     jumps = np.zeros(len(free), dtype=np.intp)
     if not (free.any() and boxes.any()):
         return jumps
-    landmarks, spacing = _landmarks(templates.centered[templates.starts[-2] :])
-    touching = np.where(free, np.sqrt(templates.spreads[:-1]) + spacing + _TOUCHING, -1.0)
+    landmarks, spacing = _landmarks(
+        templates.centered[slice(*templates.starts[anchor : anchor + 2])]
+    )
+    touching = np.where(free, np.sqrt(templates.spreads[: len(free)]) + spacing + _TOUCHING, -1.0)
     last = np.full((len(free), 3), np.nan)
     for start in range(0, len(centers), 50_000):
         part = slice(start, start + 50_000)

@@ -14,10 +14,10 @@ _GUESS = 100.0  # the least cost of a guessed link; a bond costs 1 to 3, and so 
 _FAR_IN_FILE = 10  # atoms: a guess so far apart in the file counts as twice its length
 
 
-def molecule_pairs(atoms: AtomGroup, starts: Ints, snapshot: Block, anchored: bool) -> Ints:
+def molecule_pairs(atoms: AtomGroup, starts: Ints, snapshot: Block, anchors: Ints | None) -> Ints:
     """Return the bonds, real or apparent, in and between the residues that the bodies span."""
     residues, bonds = atoms.universe.atoms.resindices, topology.bond_pairs(atoms.universe)
-    linkable = _linkable_residues(atoms, starts, anchored)
+    linkable = _linkable_residues(atoms, starts, anchors)
     near = linkable | np.roll(linkable, 1)
     near[atoms.resindices] = True
     bonded = np.bincount(bonds.ravel(), minlength=len(residues)) > 0
@@ -32,12 +32,16 @@ def molecule_pairs(atoms: AtomGroup, starts: Ints, snapshot: Block, anchored: bo
         bonds, guesses = _without_loops(bonds, guesses, lengths, [owner, residues])
     if len(guesses) and several:
         # A guess that only leads from one body to another is a chance contact, as between two
-        # waters; unless it is part of the chain that runs to the anchor.
+        # waters; unless it is part of the chain that runs to an anchor.
         pairs = np.vstack([bonds, guesses])
         piece = topology.components(len(residues), pairs)
         needed, outer = _hold_a_body_together(guesses, pairs, piece, atoms.indices, body)
-        if anchored and not needed.all():
-            to_anchor = np.isin(piece[outer], piece[atoms.indices[starts[-2] :]])
+        if anchors is not None and not needed.all():
+            if anchors.any():
+                ends = _with_anchors(atoms.indices, starts, anchors)
+                to_anchor = _hold_a_body_together(guesses, pairs, piece, *ends)[0]
+            else:
+                to_anchor = np.isin(piece[outer], piece[atoms.indices[starts[-2] :]])
             needed |= to_anchor & _are_chainlike(guesses, atoms.universe.atoms[outer], snapshot)
         guesses = guesses[needed]
     return np.vstack([bonds, guesses])
@@ -49,13 +53,22 @@ def forest(n_atoms: int, pairs: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     return topology.spanning_forest(n_atoms, pairs, chosen[first])
 
 
-def _linkable_residues(atoms: AtomGroup, starts: Ints, anchored: bool) -> Bools:
+def _with_anchors(indices: Ints, starts: Ints, anchors: Ints) -> tuple[Ints, Ints]:
+    """Return the atoms of each anchored body together with its anchor's, and whose they are."""
+    groups, bodies = np.split(indices, starts[1:-1]), np.flatnonzero(anchors >= 0)
+    units = [np.append(groups[body], groups[len(anchors) + anchors[body]]) for body in bodies]
+    return np.concatenate(units), np.repeat(bodies, [len(unit) for unit in units])
+
+
+def _linkable_residues(atoms: AtomGroup, starts: Ints, anchors: Ints | None) -> Bools:
     """Return whether each residue may be joined to the next: within a body's span, and no water."""
     first, last = (f.reduceat(atoms.resindices, starts[:-1]) for f in (np.minimum, np.maximum))
     size = len(atoms.universe.residues)
+    if anchors is not None:  # a body's span then reaches to its anchor
+        own = np.flatnonzero(anchors >= 0)
+        first[own] = np.minimum(first[own], first[len(anchors) + anchors[own]])
+        last[own] = np.maximum(last[own], last[len(anchors) + anchors[own]])
     linkable = np.cumsum(np.bincount(first, minlength=size) - np.bincount(last, minlength=size)) > 0
-    if anchored:
-        linkable[first.min() : last.max()] = True
     if linkable.any():
         water = topology.is_water(atoms.universe)
         linkable &= ~(water | np.roll(water, -1))

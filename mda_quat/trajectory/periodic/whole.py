@@ -13,7 +13,7 @@ from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat.molecules import topology
 from mda_quat.molecules.box import Cells, minimum_image
 from mda_quat.trajectory.frames import read_frame
-from mda_quat.trajectory.periodic.contacts import join_pieces
+from mda_quat.trajectory.periodic.contacts import Contacts, closest_contacts, join_pieces
 from mda_quat.trajectory.periodic.crystals import is_crystal
 from mda_quat.trajectory.periodic.links import forest, molecule_pairs
 from mda_quat.trajectory.periodic.walk import REACH, Links, make_whole
@@ -39,8 +39,9 @@ class WholeAtoms:
         The only frame that is wanted. Else the plan is made from the first that has the atoms.
     template : ndarray, shape (n_atoms, 3), optional
         Whole coordinates of the bodies, NaN where unknown. They say which pieces belong together.
-    anchored : bool
-        Whether the last body is an anchor, to which bodies of the same molecule are tied.
+    anchors : ndarray, optional
+        If the last bodies are anchors: for each of the others, the number of its anchor among
+        those, or -1. A body is tied to an anchor of the same molecule.
     fast_read : bool
         Whether that frame may be read directly.
 
@@ -70,7 +71,7 @@ class WholeAtoms:
         starts: Ints | None = None,
         frame: int | None = None,
         template: Floats | None = None,
-        anchored: bool = False,
+        anchors: Ints | None = None,
         fast_read: bool = False,
     ) -> None:
         chosen = atoms.indices.astype(np.intp)
@@ -85,8 +86,8 @@ class WholeAtoms:
         self.volume = float(abs(np.linalg.det(cells.vectors[0]))) if self.width < np.inf else None
         self.doubtful = np.zeros(len(starts) - 1, dtype=bool)
         if unwrap:
-            pairs = molecule_pairs(atoms, starts, snapshot, anchored)
-            contacts, lengths = self._join(chosen, starts, snapshot, pairs, template)
+            pairs = molecule_pairs(atoms, starts, snapshot, anchors)
+            contacts, lengths = self._join(chosen, starts, snapshot, pairs, template, anchors)
             order, parents = forest(
                 len(snapshot.positions[0]), np.vstack([pairs, contacts]), chosen
             )
@@ -112,6 +113,12 @@ class WholeAtoms:
         whole, unsure = make_whole(block.positions, cells, self._links, self._wanted)
         return whole, unsure.take(self.trees, axis=1)
 
+    def free_bodies(self, anchors: Ints) -> dict[int, Bools]:
+        """Return each anchor whose bodies may lie in any periodic image beside it, and those."""
+        places = len(anchors) + anchors
+        free = (anchors >= 0) & (self.trees[: len(anchors)] != self.trees[places]) & self.unwrap
+        return {int(place): free & (places == place) for place in np.unique(places[free])}
+
     def looks_broken(self, given: Floats) -> bool:
         """Return whether linked atoms of a body lie half a box further apart in `given`."""
         slot = np.full(len(self._links.rows) + 1, -1)
@@ -128,16 +135,21 @@ class WholeAtoms:
         return bool((other - own > self.width / 2).any())
 
     def _join(
-        self, chosen: Ints, starts: Ints, snapshot: Block, pairs: Ints, template: Floats | None
+        self,
+        chosen: Ints,
+        starts: Ints,
+        snapshot: Block,
+        pairs: Ints,
+        template: Floats | None,
+        anchors: Ints | None,
     ) -> tuple[Ints, dict[tuple[int, int], float]]:
         """Return the links between the pieces of each body, and the lengths that are known."""
         raw, cells = snapshot.positions[0], Cells.from_boxes(snapshot.cells)
         piece = topology.components(len(raw), pairs)
         extremes = (f.reduceat(piece[chosen], starts[:-1]) for f in (np.minimum, np.maximum))
         in_pieces = np.flatnonzero(np.not_equal(*extremes))
-        contacts, lengths = [np.empty((0, 2), dtype=np.intp)], {}
         if not in_pieces.size:
-            return contacts[0], {}
+            return np.empty((0, 2), dtype=np.intp), {}
         order, parents = forest(len(snapshot.positions[0]), pairs, chosen)
         mended = raw.astype(np.float64)
         links = _links(order, parents, order, {})
@@ -145,27 +157,36 @@ class WholeAtoms:
         by_piece = np.argsort(piece, kind="stable")
         bounds = np.searchsorted(piece[by_piece], np.arange(piece.max() + 2))
 
+        contacts: list[Contacts] = []
+        lengths: dict[tuple[int, int], float] = {}
+        known: dict[bytes, Contacts] = {}  # the anchors of a protein's helices are in like pieces
         for body in in_pieces:
             part = slice(starts[body], starts[body + 1])
             own = chosen[part]
-            every = np.concatenate([by_piece[bounds[p] : bounds[p + 1]] for p in set(piece[own])])
+            pieces = np.unique(piece[own])
+            every = np.sort(np.concatenate([by_piece[bounds[p] : bounds[p + 1]] for p in pieces]))
             if template is not None and np.isfinite(template[part]).all():
                 few = _sample(piece[own])
                 found = join_pieces(
                     template[part][few], piece[own[few]], np.zeros(6), untouched=True
                 )
                 if found.lengths.max() < REACH * self.width or len(every) == len(own):
-                    contacts.append(own[few][found.pairs])
-                    for (i, j), length in zip(contacts[-1].tolist(), found.lengths, strict=True):
+                    contacts.append(Contacts(own[few][found.pairs], found.lengths, False))
+                    for (i, j), length in zip(
+                        contacts[-1].pairs.tolist(), found.lengths, strict=True
+                    ):
                         lengths[i, j] = lengths[j, i] = length
                     continue
-            every = np.sort(every)
-            untouched = np.array_equal(mended[every], raw[every])
-            few = every[_sample(piece[every])]
-            found = join_pieces(mended[few], piece[few], snapshot.cells[0], untouched=untouched)
-            contacts.append(few[found.pairs])
-            self.doubtful[body] = found.doubtful
-        return np.vstack(contacts), lengths
+            if pieces.tobytes() not in known:
+                untouched = np.array_equal(mended[every], raw[every])
+                few = every[_sample(piece[every])]
+                found = join_pieces(mended[few], piece[few], snapshot.cells[0], untouched=untouched)
+                known[pieces.tobytes()] = found._replace(pairs=few[found.pairs])
+            contacts.append(known[pieces.tobytes()])
+        if anchors is not None and anchors.any():
+            contacts = closest_contacts(contacts, piece)
+        self.doubtful[in_pieces] = [each.doubtful for each in contacts]
+        return np.vstack([each.pairs for each in contacts]), lengths
 
 
 def read_all_atoms(atoms: AtomGroup, frame: int | None, fast_read: bool) -> Block:

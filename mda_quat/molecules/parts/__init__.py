@@ -1,0 +1,1 @@
+"""The rigid parts of molecules, and what each is best seen from."""
