@@ -46,6 +46,28 @@ def mean_and_deviation(sums: Floats, n_frames: int) -> tuple[Floats, Floats]:
     return mean, deviation
 
 
+def fluctuations(
+    sums: Floats, counts: list[int], reference: Floats | None, landmarks: Ints
+) -> tuple[Floats, Floats, list[Floats]]:
+    """Return the mean and the deviation of each distance, and the latter among landmarks by half.
+
+    `sums` and `counts` are those of each half of the frames. A `reference` ``(n, 3)`` counts as
+    much as the frames together.
+    """
+    of_reference = np.zeros_like(sums[0]) if reference is not None else None
+    if reference is not None and of_reference is not None:
+        add_distances(of_reference, reference[None], landmarks)
+
+    def reduce(own: Floats, count: int, rows: Ints | slice) -> tuple[Floats, Floats]:
+        if of_reference is None:
+            return mean_and_deviation(own, max(count, 1))
+        return mean_and_deviation(own / max(count, 1) + of_reference[:, rows], 2)
+
+    halves = [reduce(sums[k][:, landmarks], counts[k], landmarks)[1] for k in range(2)]
+    sums[0] += sums[1]
+    return *reduce(sums[0], sum(counts), slice(None)), halves
+
+
 @kernel()
 def _add(
     totals: Floats, squares: Floats, points: Floats, marks: Floats, start: int, stop: int

@@ -10,7 +10,9 @@ Nothing here is random: domains are split one at a time, and each partition is t
 scikit-learn's spectral clustering alone would need all pairs, a seed and the number of domains.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -23,6 +25,9 @@ _CONTRAST = 2.0  # that makes two domains distinct
 CONTRAST_OVER_NOISE = 1.5  # the same, where nothing but noise is left within the domains
 _LEAST_GAIN = 0.02  # of the cost; a split that gains less has only divided noise
 _LEAST_MOTION = 0.15  # of the points' spacing; less is the give of any molecule
+_SHARP, _GIVE = 3.0, 0.4  # a contrast that no mere give has; the share of that motion it then needs
+_SAME_DOMAIN = 0.5  # of the points in either: what a domain shares with its counterpart in a half
+_STILL = 1.25  # a contrast up to which a half shows no motion, and so has no say
 _FLEXIBLE = 0.2  # fluctuation within a domain, as a share of its distances
 _FLOOR = 0.05  # Å: fluctuations up to that of a bond's length are all alike
 _LOOK_AHEAD = 3  # splits that may bring nothing before the search ends
@@ -76,23 +81,37 @@ class Partition:
 
 @dataclass(frozen=True)
 class _Demand:
-    """What two domains must show to be distinct: a contrast, and a fluctuation in Å."""
+    """What two domains must show to be distinct: a contrast, a fluctuation in Å, and a size."""
 
     contrast: float
     motion: float
     n_frames: int
+    size: float
 
     def margins(self, partition: Partition) -> Floats:
         """Return what each pair shows over what is asked, which is more where data are few."""
-        samples = np.minimum.outer(partition.sizes, partition.sizes) * (self.n_frames - 1)
+        sizes, contrasts = np.minimum.outer(partition.sizes, partition.sizes), partition.contrasts
+        motion = self.motion * np.clip((_SHARP / np.maximum(contrasts, _SHARP)) ** 2, _GIVE, 1)
         margins = np.minimum(
-            partition.contrasts / (self.contrast * (1 + 8 / samples)), partition.means / self.motion
+            contrasts / (self.contrast * (1 + 8 / (sizes * (self.n_frames - 1)))),
+            partition.means / np.maximum(motion, _FLOOR),
         )
+        # A loose end is best given to the domain against which it moves least.
+        small = sizes < self.size
+        margins[small] = 0.5 * contrasts[small] / (1 + contrasts[small].clip(max=1e9))
         np.fill_diagonal(margins, np.inf)
         return margins
 
     def is_met(self, partition: Partition) -> bool:
         return bool(self.margins(partition).min() >= 1)
+
+
+class Division(NamedTuple):
+    """What `find_domains` returns."""
+
+    labels: Ints  #: (n_points,)
+    tried: list[Partition]  #: the best partition of the landmarks into 1, 2, ... domains
+    steady: bool  #: false if the halves of the frames agree on none of the distinct divisions
 
 
 def find_domains(
@@ -102,8 +121,10 @@ def find_domains(
     n_frames: int,
     spacing: float,
     n_domains: int | None = None,
-) -> tuple[Ints, list[Partition]]:
-    """Divide points into `n_domains`, or into the most that are all distinct.
+    halves: Sequence[Floats] = (),
+    smallest: float = SMALLEST_DOMAIN,
+) -> Division:
+    """Divide points into `n_domains`, or into the most that are distinct and steady.
 
     Parameters
     ----------
@@ -117,27 +138,34 @@ def find_domains(
         The usual distance from a point to the next, in Å.
     n_domains : int, optional
         At most a third of the landmarks.
-
-    Returns
-    -------
-    labels : ndarray, shape (n_points,)
-    tried : list of Partition
-        The best partition of the landmarks into 1, 2, ... domains.
+    halves : list of ndarray, shape (n_landmarks, n_landmarks), optional
+        The fluctuations in each half of the frames.
+    smallest : float, optional
+        The fewest landmarks of a domain that is found unasked; fewer are a loose end.
     """
-    demand = _Demand(_CONTRAST, max(_LEAST_MOTION * spacing, _FLOOR), n_frames)
+    motion = max(_LEAST_MOTION * spacing, _FLOOR)
+    demand = _Demand(_CONTRAST, motion, n_frames, SMALLEST_DOMAIN if n_domains else smallest)
     matrix = fluctuations[landmarks]
     tried = _search(matrix, demand, n_domains or 0)
     if n_domains:
         tried[n_domains - 1] = _spare_rigid(
             tried[n_domains - 1 :], matrix, distances[landmarks], demand
         )
-    chosen = tried[n_domains - 1] if n_domains else _choose(tried[:MOST_AUTOMATIC], demand)
+        chosen = tried[n_domains - 1]
+        steady = _is_steady(chosen, halves)
+    else:
+        chosen, steady = _choose(tried[:MOST_AUTOMATIC], demand, halves)
+    return Division(label_points(fluctuations, landmarks, chosen), tried, steady)
+
+
+def label_points(fluctuations: Floats, landmarks: Ints, chosen: Partition) -> Ints:
+    """Return the domain of every point, for a partition of the landmarks."""
     to_domains = mean_to_domains(fluctuations, landmarks, chosen.labels)
     labels = (to_domains - chosen.means.diagonal() / 2).argmin(axis=1)
     labels[landmarks] = chosen.labels
     if len(chosen) > 1:
         labels = _settle_hinges(fluctuations, landmarks, labels, chosen, to_domains)
-    return labels, tried
+    return labels
 
 
 def mean_to_domains(values: Floats, landmarks: Ints, labels: Ints) -> Floats:
@@ -148,18 +176,36 @@ def mean_to_domains(values: Floats, landmarks: Ints, labels: Ints) -> Floats:
     return values @ members / np.maximum(counts, 1)
 
 
-def _choose(tried: list[Partition], demand: _Demand) -> Partition:
-    """Return the cheapest partition whose domains are distinct."""
-    distinct = [partition for partition in tried if demand.is_met(partition)]
-    over_noise = _Demand(CONTRAST_OVER_NOISE, _FLOOR, demand.n_frames)
-    for partition, finer in zip(tried, [*tried[1:], None], strict=True):
-        divisible = partition.sizes.max() >= _DIVISIBLE
-        exhausted = divisible and finer and finer.cost > (1 - _LEAST_GAIN) * partition.cost
+def _choose(
+    tried: list[Partition], demand: _Demand, halves: Sequence[Floats]
+) -> tuple[Partition, bool]:
+    """Return the cheapest partition that is distinct and steady; else the coarsest distinct one."""
+    distinct = [partition for partition in tried[1:] if demand.is_met(partition)]
+    over_noise = replace(demand, contrast=CONTRAST_OVER_NOISE, motion=_FLOOR)
+    for place, partition in enumerate(tried[1:], start=1):
+        # One split may gain little by chance; only noise is left if none of the next gains more.
+        finer = tried[place + 1 : place + 1 + _LOOK_AHEAD]
+        spent = [p.cost > (1 - _LEAST_GAIN) ** k * partition.cost for k, p in enumerate(finer, 1)]
+        exhausted = partition.sizes.max() >= _DIVISIBLE and finer and all(spent)
         if (exhausted or partition.cost < _RIGID) and over_noise.is_met(partition):
             distinct.append(partition)
-            if len(partition) > 1:
-                break
-    return min(distinct, key=lambda partition: partition.cost)
+            break
+    if steady := [partition for partition in distinct if _is_steady(partition, halves)]:
+        return min(steady, key=lambda partition: partition.cost), True
+    return min(distinct, key=len, default=tried[0]), not distinct
+
+
+def _is_steady(partition: Partition, halves: Sequence[Floats]) -> bool:
+    """Return whether each half in which the domains move keeps them, if it may move the borders."""
+    for matrix in halves if len(partition) > 1 else ():
+        own = Partition.of(matrix, partition.labels)
+        moving = (own.contrasts > _STILL).all(axis=1)
+        shared = np.zeros((len(own), len(own)))
+        np.add.at(shared, (own.labels, _refine(matrix, own).labels), 1)
+        either = shared.sum(axis=0) + shared.sum(axis=1, keepdims=True) - shared
+        if ((shared / either).max(axis=1) < _SAME_DOMAIN)[moving].any():
+            return False
+    return True
 
 
 def _spare_rigid(

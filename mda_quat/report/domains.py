@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 from mda_quat._arrays import Floats, Ints
 from mda_quat._caveats import Caveat, advise
 from mda_quat.fitting.domains import CONTRAST_OVER_NOISE
+from mda_quat.molecules.ranges import ranges, ranges_by_chain
 from mda_quat.report.fit import PARTS_IN_CONTACT
 from mda_quat.report.results import DomainResults
 from mda_quat.report.summary import MOST_LISTED, Summary, count, span
 
 
-def caveats(results: DomainResults, frames: Ints, flexible: Ints, unsure: bool) -> Iterator[Caveat]:
+def caveats(
+    results: DomainResults, frames: Ints, flexible: Ints, unsure: bool, steady: bool
+) -> Iterator[Caveat]:
     """Yield each reason not to trust the domains."""
     if results.missing.any():
         text = (
@@ -49,24 +52,35 @@ def caveats(results: DomainResults, frames: Ints, flexible: Ints, unsure: bool) 
         )
         remedy = advise("Ask for fewer, or use [n_domains='auto'|--n-domains auto].")
         yield Caveat("domains.indistinct", text, remedy)
+    elif not steady:
+        text = (
+            f"The two halves of the frames do not agree on these {results.n_domains} domains, so "
+            "another run may give others."
+        )
+        yield Caveat("domains.unsteady", text, "Analyse a longer run.")
 
 
 def summary(results: DomainResults, times: Floats, parameters: dict[str, Any]) -> Summary:
     """Return the account of the domains."""
     how = "chosen automatically" if parameters["n_domains"] == "auto" else "as asked"
     whole, within = results.evidence.fluctuation[[0, results.n_domains - 1]]
-    facts = [
+    facts: list[Any] = [
         ("atoms", f"{len(results.labels)}, divided by {parameters['level']}"),
         span(times, parameters),
+        *map(tuple, parameters.get("pairing", ())),
         ("domains", f"{results.n_domains}, {how}"),
         ("fluctuation", f"{whole:.2f} Å in the whole selection"),
     ]
-    table, sentences = [["domain", "atoms", "fluctuation (Å)", "members"]], []
+    table, sentences = [["domain", "atoms", "fluctuation (Å)", "turn °", "members"]], []
+    turns = results.get("domain_angles", np.full((1, results.n_domains), np.nan))[0]
     for domain, own in enumerate(results.domain_fluctuations.diagonal()):
-        members, size = _members(results, domain), (results.labels == domain).sum()
-        short = textwrap.shorten(members, 64, placeholder=" ...")
-        table.append([f"{domain}", f"{size}", f"{own:.2f}", short])
-        sentences.append(f"Domain {domain} has {count(size, 'atom')}: {members}.")
+        members, size = members_of(results, domain), (results.labels == domain).sum()
+        short = textwrap.shorten(members, 120, placeholder=" ...")
+        table.append([f"{domain}", f"{size}", f"{own:.2f}", f"{turns[domain]:.1f}", short])
+        turn = f" It turns by up to {turns[domain]:.0f}° against domain 0." * bool(
+            turns[domain] > 0
+        )
+        sentences.append(f"Domain {domain} has {count(size, 'atom')}: {members}.{turn}")
     found = [f"The selection is one domain. Its distances fluctuate by {whole:.2f} Å."]
     if results.n_domains > 1:
         contrast = results.evidence.contrast[results.n_domains - 1]
@@ -104,27 +118,26 @@ def columns(results: DomainResults) -> dict[str, NDArray[Any]]:
     }
 
 
-def _members(results: DomainResults, domain: int) -> str:
+def members_of(results: DomainResults, domain: int) -> str:
     """Return ranges of residues, such as ``resid 1-29 60-121``, or atoms where one is shared."""
     order = np.argsort(results.atom_indices)
     inside, outside = (order[(results.labels[order] == domain) == flag] for flag in (True, False))
-    residues = list(zip(results.atom_segids.tolist(), results.atom_resids.tolist(), strict=True))
+    chains = results.get("atom_chains", results.atom_segids)  # release 0.1 did not save them
+    residues = list(
+        zip(
+            chains.tolist(),
+            results.atom_resnames.tolist(),
+            results.atom_resids.tolist(),
+            strict=True,
+        )
+    )
     if {residues[i] for i in inside} & {residues[i] for i in outside}:
         if not results.atom_names[inside[0]]:
-            return f"index {_ranges(results.atom_indices[inside])}"
+            return f"index {ranges(results.atom_indices[inside])}"
         return ", ".join(
             f"{resname}{resid} {' '.join(results.atom_names[list(atoms)])}"
             for (resname, resid), atoms in groupby(
                 inside, lambda i: (results.atom_resnames[i], results.atom_resids[i])
             )
         )
-    if len(set(results.atom_segids)) == 1:
-        return f"resid {_ranges(results.atom_resids[inside])}"
-    segids, resids = results.atom_segids[inside], results.atom_resids[inside]
-    return ", ".join(f"{s}: {_ranges(resids[segids == s])}" for s in dict.fromkeys(segids))
-
-
-def _ranges(numbers: Ints) -> str:
-    numbers = np.unique(numbers)
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-    return " ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+    return ranges_by_chain(chains[inside], results.atom_resids[inside], len(set(chains)) > 1)

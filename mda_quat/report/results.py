@@ -171,6 +171,8 @@ class DomainResults(AnalysisResults):
     fluctuations: Floats
     global_fluctuations: Floats
     domain_fluctuations: Floats
+    domain_angles: Floats
+    divisions: Ints
     evidence: Results
     missing: Bools
     atom_indices: Ints
@@ -178,6 +180,7 @@ class DomainResults(AnalysisResults):
     atom_resids: Ints
     atom_resnames: Texts
     atom_segids: Texts
+    atom_chains: Texts
 
 
 class ResidueResults(AnalysisResults):

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from MDAnalysis import AtomGroup, Universe
+from numpy.typing import NDArray
 
 from mda_quat._arrays import check_choice
 from mda_quat._caveats import Caveat, warn
@@ -42,7 +44,8 @@ class Parts:
 
     def __repr__(self) -> str:
         names = list(self.bodies)
-        return f"<{len(names)} part{'s' * (len(names) != 1)}: {', '.join(names[:12])}{', ...' * (len(names) > 12)}>"
+        listed = ", ".join(names[:12]) + ", ..." * (len(names) > 12)
+        return f"<{len(names)} part{'s' * (len(names) != 1)}: {listed}>"
 
 
 def find_parts(atoms: AtomGroup | Universe, kind: str) -> Parts:
@@ -98,6 +101,12 @@ def find_parts(atoms: AtomGroup | Universe, kind: str) -> Parts:
 def layout_at(atoms: AtomGroup, frame: int | None) -> Layout:
     """Return the layout in a frame, or else in the first that has these atoms."""
     return Layout(atoms, *frame_of(atoms, frame))
+
+
+def chain_titles(atoms: AtomGroup) -> NDArray[np.str_]:
+    """Return what the chain of each atom is called; nothing for an atom in no chain."""
+    layout = layout_at(atoms, None)
+    return np.array([*layout.titles, ""])[layout.chain_of[layout.structure.residue[atoms.indices]]]
 
 
 def parts_of(layout: Layout, kind: str) -> Parts:
