@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mda_quat.analysis.fit import OrientationFit
     from mda_quat.analysis.loading import load
     from mda_quat.analysis.residue_frames import ResidueFrames
+    from mda_quat.analysis.survey.survey import Survey
     from mda_quat.fitting.gradient import fit_gradient
     from mda_quat.fitting.superpose import BestFit, best_fit
     from mda_quat.stats.mixture.estimator import TurnMixture
@@ -34,6 +35,7 @@ __all__ = [
     "ResidueFrames",
     "RigidDomains",
     "RotationalDynamics",
+    "Survey",
     "TrustWarning",
     "TurnMixture",
     "best_fit",
@@ -58,6 +60,7 @@ _HOMES = {
     "ResidueFrames": "analysis.residue_frames",
     "RigidDomains": "analysis.domains",
     "RotationalDynamics": "analysis.dynamics",
+    "Survey": "analysis.survey.survey",
     "TrustWarning": "_caveats",
     "TurnMixture": "stats.mixture.estimator",
     "best_fit": "fitting.superpose",

@@ -3,6 +3,9 @@
 import re
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
@@ -73,8 +76,25 @@ def which(flags: Any) -> tuple[int, ...]:
     return tuple(flags.reshape(-1, flags.shape[-1]).any(axis=0).nonzero()[0].tolist())
 
 
+_COLLECTED: ContextVar[list[Caveat] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Caveat]]:
+    """Keep what `warn` is given meanwhile, for an analysis that is made of others to pass on."""
+    caveats: list[Caveat] = []
+    token = _COLLECTED.set(caveats)
+    try:
+        yield caveats
+    finally:
+        _COLLECTED.reset(token)
+
+
 def warn(*caveats: Caveat) -> None:
     """Issue any caveats as one `TrustWarning` that points at the first caller outside of us."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected += caveats
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

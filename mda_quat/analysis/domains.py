@@ -21,6 +21,7 @@ from mda_quat.fitting.domains import (
     label_points,
     mean_to_domains,
 )
+from mda_quat.io import format1
 from mda_quat.molecules.selections import check_group
 from mda_quat.molecules.topology import attribute
 from mda_quat.report import domains as report
@@ -196,9 +197,7 @@ class RigidDomains(Analysis):
         if frames.min() == frames.max() and self._pair is None:
             raise ValueError(
                 "Rigid domains are found from motion, which takes at least 2 different frames; "
-                + advise(
-                    "got 1. Load a trajectory, or give another structure as [reference=|--reference]."
-                )
+                + advise("got 1. Load a trajectory, or give a second structure as [reference=|-r].")
             )
         n_bytes = 32 * len(self._points) * len(self._landmarks) * (n_parts + 2)
         require_memory(n_bytes, f"{len(self._points)} atoms in {n_parts} parts")
@@ -285,9 +284,8 @@ class RigidDomains(Analysis):
             atom_resnames=attribute(atoms, "resnames").astype(str),
             atom_segids=attribute(atoms, "segids").astype(str),
             atom_chains=chain_titles(atoms),
-            _points=self._point_of_atom,
-            _positions=start,
         )
+        format1.put_structure(self.results, start, self._point_rows())
         flexible = np.flatnonzero(final.flexible(distances[landmarks]))
         unsure = measured["unsure"].any() or self._whole.doubtful.any()
         return [*report.caveats(self.results, self.frames, flexible, bool(unsure), steady)]
@@ -298,12 +296,17 @@ class RigidDomains(Analysis):
         with open_reader(self._trajectory, self._whole.indices, self._source.fast_read) as reader:
             return self._whole.positions(reader.read(frames[rows]))
 
+    def _point_rows(self) -> Ints:
+        """Return which of the atoms the points are."""
+        rows = np.argsort(self._atoms.indices)
+        return rows[np.searchsorted(self._atoms.indices[rows], self._points.indices)]
+
     def _read_reference(self) -> Floats | None:
         if self._pair is None:
             return None
-        rows = np.argsort(self._atoms.indices)
-        rows = rows[np.searchsorted(self._atoms.indices[rows], self._points.indices)]
-        whole = WholeAtoms(self._pair.partners[rows], self.parameters["unwrap"], frame=0)
+        whole = WholeAtoms(
+            self._pair.partners[self._point_rows()], self.parameters["unwrap"], frame=0
+        )
         return whole.positions(whole.first)[0]
 
     def _spacing(self) -> float:

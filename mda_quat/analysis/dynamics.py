@@ -326,4 +326,5 @@ class RotationalDynamics(OrientationFit):
         return format1.get_pool(self)[0]
 
     def _make_summary(self) -> Summary:
-        return report.summary(self.results, self._pool(), super()._make_summary())
+        void = report.no_tumbling_time(format1.get_caveats(self))
+        return report.summary(self.results, self._pool(), super()._make_summary(), void)

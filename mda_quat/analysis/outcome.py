@@ -35,7 +35,7 @@ class Outcome:
     def summary(self) -> str:
         """Return the findings and the warnings as plain text; a notebook shows them as a table."""
         require_finished(self)
-        return self._make_summary().to_text(self.results.warnings)
+        return self._summary().to_text(self.results.warnings)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write all results to one ``.npz`` file, which `mda_quat.load` opens.
@@ -72,7 +72,11 @@ class Outcome:
     def _repr_html_(self) -> str | None:
         if "warnings" not in self.results:
             return None
-        return self._make_summary().to_html(self.results.warnings)
+        return self._summary().to_html(self.results.warnings)
+
+    def _saved_results(self) -> dict[str, Any]:
+        """Return the results as values that a file can hold; `_restore` takes them back."""
+        return dict(self.results)
 
     @classmethod
     def _restore(
@@ -84,6 +88,12 @@ class Outcome:
         self.results, self.parameters = cls._results_type(results), parameters
         self.frames, self.times, self.n_frames = frames, times, len(frames)
         return self
+
+    def _summary(self) -> Summary:
+        """Return the account, with what the command has worked out besides."""
+        summary = self._make_summary()
+        summary.facts += [(label, text) for label, text in self.parameters.get("more_facts", ())]
+        return summary
 
     def _make_summary(self) -> Summary:
         raise NotImplementedError

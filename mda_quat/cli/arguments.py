@@ -1,10 +1,13 @@
 """The arguments of the command, and its help."""
 
 import argparse
+import contextlib
 import math
+import re
 from typing import Any, NoReturn
 
 from mda_quat import __version__
+from mda_quat.cli import habits
 from mda_quat.cli.console import complain
 
 _OVERVIEW = """\
@@ -15,15 +18,21 @@ and a report (.html). Raw trajectories need no unwrapping and no fitting."""
 _FIRST_STEPS = """\
 first steps:
   mda-quat demo
-  mda-quat domains md.tpr md.xtc
+  mda-quat survey md.tpr md.xtc
   mda-quat fit md.tpr md.xtc -s "name CA and resid 122-159"
   mda-quat fit --help"""
 _ABOUT = {
+    "survey": (
+        "what turns in a simulation, with no selection: start here",
+        "mda-quat survey md.tpr md.xtc\n"
+        '  mda-quat survey -c "wild type" wt.tpr wt1.xtc wt2.xtc -c mutant mut.tpr mut1.xtc',
+    ),
     "fit": (
-        "how far a body has turned in each frame, and whether the fit flips",
+        "how far a body has turned in each frame, and whether the fit holds",
         'mda-quat fit md.tpr md.xtc -s "name CA and resid 122-159" \\\n'
         '      --anchor "name CA and resid 1-29 60-121 160-214"\n'
-        "  mda-quat fit md.gro part1.xtc part2.xtc -n index.ndx -s Ligand --anchor Protein",
+        "  mda-quat fit md.gro part1.xtc part2.xtc -n index.ndx -s Ligand --anchor Protein\n"
+        "  mda-quat fit md.tpr md.xtc --parts rings --symmetry auto",
     ),
     "states": (
         "which orientations a body takes, and how often",
@@ -46,9 +55,13 @@ _ABOUT = {
     "domains": (
         "which parts of a molecule move as rigid bodies",
         "mda-quat domains md.tpr md.xtc -o parts\n"
+        "  mda-quat domains open.pdb --reference closed.pdb\n"
         "  mda-quat fit md.tpr md.xtc -n parts/domains.ndx -s domain_1 --anchor domain_0",
     ),
 }
+
+_FITS = ("fit", "states", "dynamics")
+_PS = {"": 1.0, "fs": 1e-3, "ps": 1.0, "ns": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ms": 1e9}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -71,7 +84,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     demo = commands.add_parser("demo", help=about, description=f"Take {about}.")
     _add_output(demo, "mda-quat-demo; an earlier figure there is kept")
     for name, (about, examples) in _ABOUT.items():
-        required = "" if name == "domains" else "-s ATOMS "
+        required = "" if name in ("domains", "survey") else "-s ATOMS "
         files = (
             "-c NAME FILE ... -c NAME FILE ..."
             if name == "compare"
@@ -95,6 +108,9 @@ def parse(argv: list[str]) -> argparse.Namespace:
     if not argv:
         parser.print_help()
         parser.exit(2)
+    if argv[0] in _ABOUT and (complaint := habits.correct(argv)):
+        complain(f"error: {complaint}")
+        parser.exit(2)
     options, extra = parser.parse_known_args(argv)
     if options.command is None:
         parser.error(f"expected a command, got {' '.join(extra)}")
@@ -107,28 +123,62 @@ def parse(argv: list[str]) -> argparse.Namespace:
             else (". Put a selection in quotes, and the trajectories right after the topology")
         )
         commands.choices[options.command].error(f"unrecognized arguments: {' '.join(extra)}{hint}")
+    if problem := _settle(options):
+        commands.choices[options.command].error(problem)
     options.argv = argv
     return options
 
 
+def _settle(options: argparse.Namespace) -> str | None:
+    """Bring what can be said in two ways to one; return what is wrong with the options together."""
+    name, given = options.command, vars(options)
+    if name == "demo":
+        return None
+    if name != "compare":
+        options.trajectories = [*options.trajectories, *options.more_trajectories]
+        if (options.topology is None) != bool(given.get("condition")):
+            return "give a TOPOLOGY and its trajectories" + ", or else conditions with -c" * (
+                name == "survey"
+            )
+    if name in _FITS and not (options.select or options.parts):
+        return "the following arguments are required: -s/--select, or else --parts"
+    if given.get("parts") and options.compound:
+        return "--parts and --compound both split the selection: give one"
+    if given.get("director") and not options.tilt and name in _FITS:
+        return "--director needs --tilt"
+    if len(given.get("tilt") or ()) > 2:
+        return "--tilt takes the name of an axis, or two atom names"
+    by_time = options.begin is not None or options.end is not None
+    if by_time and (options.start is not None or options.stop is not None):
+        return "-b and -e are times, and --start and --stop are frames: give one kind"
+    if "anchors" in given:
+        options.anchor = options.anchors[-1] if options.anchors else None
+    return None
+
+
 def _add_input(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument_group("input").add_argument
-    if name == "compare":
+    if name in ("compare", "survey"):
         add(
             "-c",
             "--condition",
             metavar=("NAME", "FILE"),
             nargs="+",
             action="append",
-            required=True,
-            help="a name, then a topology and its trajectories, or else saved fits (.npz); the "
-            "first condition is the baseline",
+            required=name == "compare",
+            help="a name, then a topology and its trajectories"
+            + ", or else saved fits (.npz)" * (name == "compare")
+            + "; the first condition is the baseline",
         )
-    else:
+    if name != "compare":
         about = "any that MDAnalysis reads: TPR, PSF, PDB, GRO, ..."
-        add("topology", metavar="TOPOLOGY", help=about)
+        add("topology", metavar="TOPOLOGY", nargs="?" if name == "survey" else None, help=about)
         about = "one or more, joined in this order; none if the topology holds the frames"
         add("trajectories", metavar="TRAJECTORY", nargs="*", default=[], help=about)
+        more: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+        add(
+            "-f", dest="more_trajectories", metavar="TRAJECTORY", **more, help="the same, as in gmx"
+        )
     if name not in ("compare", "domains"):
         about = "a text file that names the replica or walker of each frame, one to a line"
         add("--runs", metavar="FILE", help=f"{about} (default: the runs are found)")
@@ -146,7 +196,22 @@ def _add_input(command: argparse.ArgumentParser, name: str) -> None:
 def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument_group("analysis").add_argument
     select: dict[str, Any] = {"metavar": "ATOMS", "action": "append"}
+    if name == "survey":
+        add("-s", "--select", **select, help="look at these atoms only (default: at all)")
+        add(
+            "--temperature",
+            metavar="K",
+            type=_positive,
+            help="for a ligand's entropy (default: 300)",
+        )
+        return
     if name == "domains":
+        add(
+            "-r",
+            "--reference",
+            metavar="FILE",
+            help="a second structure; no trajectory is then needed",
+        )
         add(
             "-s", "--select", **select, help="an MDAnalysis selection (default: protein or nucleic)"
         )
@@ -162,10 +227,20 @@ def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
         "-s",
         "--select",
         **select,
-        required=name != "compare",
-        help="the body, as an MDAnalysis selection; repeat it for several bodies",
+        help="the body: an MDAnalysis selection, or a group such as C-alpha; repeat it for several",
     )
-    add("-a", "--anchor", metavar="ATOMS", help="measure against these atoms, not the laboratory")
+    add(
+        "-a",
+        "--anchor",
+        **select,
+        dest="anchors",
+        help="measure against these atoms, not the laboratory; give one, or one for each --select",
+    )
+    add(
+        "--parts",
+        choices=["fragments", "rings", "side_chains", "helices", "chains"],
+        help="fit each such part of the selection, or of all atoms, against its natural anchor",
+    )
     add(
         "-r",
         "--reference",
@@ -192,6 +267,13 @@ def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
         choices=["auto"],
         help="count poses as one if they are alike in the copies of a symmetric anchor",
     )
+    if name == "fit":
+        add("--hinge", action="store_true", help="write the hinge even if it explains little")
+    if name in _FITS:
+        about = "write tilt and spin of: helix, long, middle, short, normal, or two atom names"
+        add("--tilt", metavar="AXIS", nargs="+", help=about)
+        about = "measure the tilt from this direction (default: from the reference)"
+        add("--director", metavar=("X", "Y", "Z"), nargs=3, type=float, help=about)
     if name == "dynamics":
         about = "of the simulated solvent, in mPa s: correct for the size of the box"
         add("--viscosity", metavar="MPAS", type=_positive, help=about)
@@ -206,6 +288,8 @@ def _add_run(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("frames and workers").add_argument
     add("--start", metavar="N", type=int, help="the first frame, counted from 0")
     add("--stop", metavar="N", type=int, help="the frame to stop before")
+    add("-b", dest="begin", metavar="TIME", type=_time, help="the first time: in ps, or as 10ns")
+    add("-e", dest="end", metavar="TIME", type=_time, help="the last time, which is included")
     add("--step", metavar="N", type=_count, help="take every Nth frame")
     add("--dt", metavar="PS", type=_positive, help="time between frames (default: as stored)")
     add("--no-unwrap", action="store_true", help="do not make molecules whole across the box")
@@ -228,6 +312,14 @@ def _count(text: str, wanted: str = "a whole number from 1 up") -> int:
 
 def _count_or_auto(text: str) -> int | str:
     return text if text == "auto" else _count(text, "auto or a whole number from 1 up")
+
+
+def _time(text: str) -> float:
+    found = re.fullmatch(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(\w*)\s*", text.lower())
+    with contextlib.suppress(KeyError, ValueError):
+        if found:
+            return float(found[1]) * _PS[found[2]]
+    raise argparse.ArgumentTypeError(f"expected a time in ps, or one such as 2.5ns, got {text!r}")
 
 
 def _positive(text: str) -> float:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import mda_quat as mq
 from mda_quat._files import replacing
 from mda_quat.cli import outputs
-from mda_quat.cli.report import as_png, draw_offscreen
+from mda_quat.cli.report import draw_offscreen
 from mda_quat.report.summary import Summary, printable
 
 _TEMPERATURE = 420.0  # K, of the simulation
@@ -29,12 +29,15 @@ def run(options: Namespace) -> None:
     with outputs.output_folder(options.output or "mda-quat-demo") as folder:
         tour = _take_tour()
         _say("Drawing ...")
+        draw_offscreen()
+        from mda_quat.plot._pages import as_png
+
         image = as_png(_draw(tour))
         (path,) = outputs.free_names(folder, "demo", [".png"], options.overwrite)
         with replacing(path) as file:
             file.write(image)
     print(f"\nThe figure is {printable(str(path.absolute()))}")
-    print('Next, on your own files:  mda-quat fit md.tpr md.xtc -s "name CA"')
+    print("Next, on your own files:  mda-quat survey md.tpr md.xtc")
 
 
 def _take_tour() -> _Tour:
@@ -49,15 +52,15 @@ def _take_tour() -> _Tour:
     whole = mq.OrientationFit(select("not name H*")).run()
     _say(
         f"Fitted to all {len(whole.results.atom_indices)} heavy atoms (mean RMSD "
-        f"{whole.results.rmsd.mean():.2f} Å), the orientation flips {whole.results.flips.sum()} "
-        "times: it jumps by up to 180° although nothing has turned that far.",
+        f"{whole.results.rmsd.mean():.2f} Å), it has {whole.results.flips.sum()} fit flips: the "
+        "orientation jumps by up to 180° although nothing has turned that far.",
         "1. A flexible molecule has no reliable orientation",
     )
 
     ring = mq.OrientationFit(select(_RING)).run()
     _say(
-        f"Fitted to the Phe ring (mean RMSD {ring.results.rmsd.mean():.2f} Å), it flips "
-        f"{ring.results.flips.sum()} times, however fast the ring tumbles.",
+        f"Fitted to the Phe ring (mean RMSD {ring.results.rmsd.mean():.2f} Å), it has "
+        f"{ring.results.flips.sum()} fit flips, however fast the ring tumbles.",
         "2. A rigid part has one",
     )
 
@@ -78,8 +81,9 @@ def _take_tour() -> _Tour:
     found = symmetric.results
     _say(
         f"The ring has {found.symmetry_order}-fold symmetry ({found.symmetry_name}). It really "
-        f"turns over {found.symmetry_jumps.sum()} times, and these jumps are counted apart from "
-        f"flips of the fit ({found.flips.sum()}). With the symmetry, its largest angle from the "
+        f"turns over {found.symmetry_jumps.sum()} times, and these ring flips are counted "
+        "apart from "
+        f"fit flips ({found.flips.sum()}). With the symmetry, its largest angle from the "
         f"start is {found.angles.max():.0f}°, not {labelled.results.angles.max():.0f}°.",
         "4. Symmetry is recognised",
     )
@@ -93,15 +97,14 @@ def _say(text: str, heading: str | None = None) -> None:
 
 
 def _draw(tour: _Tour) -> Any:
-    draw_offscreen()
     from matplotlib import pyplot
 
     figure = pyplot.figure(figsize=(10, 7.6), layout="constrained")
     grid = figure.add_gridspec(2, 2, height_ratios=[2, 3])
     panels = [figure.add_subfigure(grid[index]) for index in range(4)]
     titles = [
-        f"1. The whole peptide: {tour.whole.results.flips.sum()} flips",
-        f"2. The rigid ring: {tour.ring.results.flips.sum()} flips",
+        f"1. The whole peptide: {tour.whole.results.flips.sum()} fit flips",
+        f"2. The rigid ring: {tour.ring.results.flips.sum()} fit flips",
         f"3. The side chain: {tour.rotamers.results.n_states} states",
         f"4. The ring's symmetry: {tour.symmetric.results.symmetry_name}",
     ]
@@ -114,7 +117,7 @@ def _draw(tour: _Tour) -> Any:
     for ax in gaps:
         ax.set_ylim(0, 1.2 * max(fit.results.gap.max() for fit in tour[:2]))
         ax.set_ylabel("Eigenvalue gap (0: no best fit)")
-    mq.plot.turn_ball(tour.rotamers, ax=panels[2].add_subplot(projection="3d"))
+    mq.plot.molecule(tour.rotamers, ax=panels[2].add_subplot())
     above, below = panels[3].subplots(2, sharex=True, sharey=True)
     for fit, ax, label in (
         (tour.labelled, above, "as labelled"),

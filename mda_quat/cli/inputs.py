@@ -1,17 +1,24 @@
-"""From file names and selections to a Universe and its atoms."""
+"""From file names to a Universe, and from times to its frames."""
 
 import re
 import tempfile
+from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
 import MDAnalysis as mda
-from MDAnalysis import AtomGroup, Universe
-from MDAnalysis.exceptions import NoDataError, SelectionError
+import numpy as np
+from MDAnalysis import Universe
 
-from mda_quat.io.index_file import Group, IndexFile
+from mda_quat._arrays import Ints
+from mda_quat.cli.habits import trajectory_beside
 from mda_quat.io.text import is_plain, read_lines
+from mda_quat.trajectory.blocks import blocks
+from mda_quat.trajectory.clock import read_clock, retime
+from mda_quat.trajectory.frames import choose_frames
+from mda_quat.trajectory.readers import open_reader
 
+_ROUNDING = 2e-7  # of a time that was stored in single precision
 _MMCIF = ("CIF", "MMCIF")
 _TEXT = ("PDB", "ENT", "GRO", "PQR", "PDBQT", "PSF", "CRD", "MOL2", *_MMCIF)
 
@@ -51,8 +58,16 @@ def load_universe(
         files = " with ".join(filter(None, [topology, ", ".join(trajectories)]))
         raise ValueError(f"Cannot read {files}: {reason[:300].rstrip('.')}.") from error
     if not hasattr(universe, "trajectory"):
-        raise ValueError(f"{topology} has no coordinates. Give a trajectory after it.")
+        raise ValueError(
+            f"{topology} has no coordinates. Give a trajectory after it{such_as(topology)}."
+        )
     return universe
+
+
+def such_as(topology: str) -> str:
+    """Return the words that name a trajectory beside a structure, if there is one."""
+    found = trajectory_beside(topology)
+    return f", such as {found}" if found else ""
 
 
 def _readable(path: str, given_format: str | None, scratch: Path) -> str:
@@ -81,46 +96,30 @@ def _as_pdb(text: str, path: str) -> str:
         raise ValueError(f"Cannot read {path}: {error}.") from None
 
 
-def select(universe: Universe, text: str, index: IndexFile | None, option: str) -> AtomGroup:
-    """Return a group of the index file, or else the atoms of an MDAnalysis selection."""
-    groups, hint = {}, ""
-    if index is not None:
-        if (group := index.find(text)) is not None:
-            return _atoms_of(universe, group, index)
-        named = {name: index.find(name) for name in re.findall(r"\bgroup\s+([^\s()]+)", text)}
-        groups = {name: _atoms_of(universe, g, index) for name, g in named.items() if g is not None}
-        hint = f" Nor is it a group of {index.path}, which has {index.listing()}."
-    try:
-        atoms = universe.select_atoms(text, **groups)
-    except (
-        SelectionError,
-        NoDataError,
-        AttributeError,
-        LookupError,
-        TypeError,
-        ValueError,
-    ) as error:
-        reason = str(error).rstrip(".")
-        if index is None and len(text.split()) == 1:
-            hint = " For a group of an index file, add --index FILE."
-        if isinstance(error, AttributeError) and not hasattr(universe.atoms, "names"):
-            hint += " It names no atoms. If it is a trajectory, the topology must come before it."
-        raise ValueError(
-            f"{option} {text!r} is not a selection for this topology: {reason}.{hint}"
-        ) from error
-    if not len(atoms):
-        raise ValueError(
-            f"{option} {text!r} matches none of the {len(universe.atoms)} atoms.{hint}"
+def frames_in_time(universe: Universe, options: Namespace) -> Ints:
+    """Return the frames from ``-b`` to ``-e``, both included, at the stride of ``--step``."""
+    trajectory = universe.trajectory
+    frames = choose_frames(trajectory, None, None, None, None)[0]
+    with open_reader(trajectory, np.zeros(1, dtype=np.intp), True) as reader:
+        stored = np.concatenate(
+            [reader.read(frames[rows]).times for rows in blocks(slice(0, len(frames)), 25)]
         )
-    return atoms
-
-
-def _atoms_of(universe: Universe, group: Group, index: IndexFile) -> AtomGroup:
-    if not len(group.indices):
-        raise ValueError(f"Group {group.name!r} of {index.path} is empty.")
-    if group.indices.max() >= len(universe.atoms):
+    times, clock = read_clock(trajectory, frames, stored)
+    if clock["clock"] == "none" and not options.dt:
         raise ValueError(
-            f"Group {group.name!r} of {index.path} has atom {group.indices.max() + 1}, but the "
-            f"topology has {len(universe.atoms)} atoms. Use the index file of this system."
+            "-b and -e need times, and the trajectory stores none. Add --dt, or use --start "
+            "and --stop."
         )
-    return universe.atoms[group.indices]
+    times = retime(frames, times, clock, options.dt)
+    slack = max(clock["resolution"], _ROUNDING * np.abs(times).max())
+    begin, end = (
+        limit if given is None else given
+        for given, limit in ((options.begin, -np.inf), (options.end, np.inf))
+    )
+    chosen = frames[(times >= begin - slack) & (times <= end + slack)]
+    if not len(chosen):
+        raise ValueError(
+            f"No frame lies between -b and -e: the times go from {times.min():.10g} to "
+            f"{times.max():.10g} ps. Give times in ps, or with a unit, as in -b 10ns."
+        )
+    return chosen[:: options.step]

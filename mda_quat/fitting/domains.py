@@ -81,12 +81,11 @@ class Partition:
 
 @dataclass(frozen=True)
 class _Demand:
-    """What two domains must show to be distinct: a contrast, a fluctuation in Å, and a size."""
+    """What two domains must show to be distinct: a contrast, and a fluctuation in Å."""
 
     contrast: float
     motion: float
     n_frames: int
-    size: float
 
     def margins(self, partition: Partition) -> Floats:
         """Return what each pair shows over what is asked, which is more where data are few."""
@@ -96,9 +95,6 @@ class _Demand:
             contrasts / (self.contrast * (1 + 8 / (sizes * (self.n_frames - 1)))),
             partition.means / np.maximum(motion, _FLOOR),
         )
-        # A loose end is best given to the domain against which it moves least.
-        small = sizes < self.size
-        margins[small] = 0.5 * contrasts[small] / (1 + contrasts[small].clip(max=1e9))
         np.fill_diagonal(margins, np.inf)
         return margins
 
@@ -144,7 +140,7 @@ def find_domains(
         The fewest landmarks of a domain that is found unasked; fewer are a loose end.
     """
     motion = max(_LEAST_MOTION * spacing, _FLOOR)
-    demand = _Demand(_CONTRAST, motion, n_frames, SMALLEST_DOMAIN if n_domains else smallest)
+    demand = _Demand(_CONTRAST, motion, n_frames)
     matrix = fluctuations[landmarks]
     tried = _search(matrix, demand, n_domains or 0)
     if n_domains:
@@ -154,7 +150,9 @@ def find_domains(
         chosen = tried[n_domains - 1]
         steady = _is_steady(chosen, halves)
     else:
-        chosen, steady = _choose(tried[:MOST_AUTOMATIC], demand, halves)
+        sound = [_without_loose_ends(matrix, each, smallest) for each in tried[:MOST_AUTOMATIC]]
+        chosen, steady = _choose(tried, sound, demand, halves)
+        tried[len(chosen) - 1] = chosen
     return Division(label_points(fluctuations, landmarks, chosen), tried, steady)
 
 
@@ -177,12 +175,14 @@ def mean_to_domains(values: Floats, landmarks: Ints, labels: Ints) -> Floats:
 
 
 def _choose(
-    tried: list[Partition], demand: _Demand, halves: Sequence[Floats]
+    tried: list[Partition], sound: list[Partition], demand: _Demand, halves: Sequence[Floats]
 ) -> tuple[Partition, bool]:
     """Return the cheapest partition that is distinct and steady; else the coarsest distinct one."""
-    distinct = [partition for partition in tried[1:] if demand.is_met(partition)]
+    distinct = [partition for partition in sound if len(partition) > 1 and demand.is_met(partition)]
     over_noise = replace(demand, contrast=CONTRAST_OVER_NOISE, motion=_FLOOR)
-    for place, partition in enumerate(tried[1:], start=1):
+    for place, partition in enumerate(sound):
+        if place == 0 or partition is not tried[place]:
+            continue
         # One split may gain little by chance; only noise is left if none of the next gains more.
         finer = tried[place + 1 : place + 1 + _LOOK_AHEAD]
         spent = [p.cost > (1 - _LEAST_GAIN) ** k * partition.cost for k, p in enumerate(finer, 1)]
@@ -193,6 +193,15 @@ def _choose(
     if steady := [partition for partition in distinct if _is_steady(partition, halves)]:
         return min(steady, key=lambda partition: partition.cost), True
     return min(distinct, key=len, default=tried[0]), not distinct
+
+
+def _without_loose_ends(matrix: Floats, partition: Partition, smallest: float) -> Partition:
+    """Give each domain that is too small to the one against which it moves least."""
+    while len(partition) > 1 and partition.sizes.min() < smallest:
+        end = partition.sizes.argmin()
+        host = np.where(np.arange(len(partition)) == end, np.inf, partition.means[end]).argmin()
+        partition = Partition.of(matrix, np.where(partition.labels == end, host, partition.labels))
+    return partition
 
 
 def _is_steady(partition: Partition, halves: Sequence[Floats]) -> bool:

@@ -35,7 +35,7 @@ _AS_THEY_ARE = {"reference_positions": "positions", "body_sizes": "sizes", "body
 _AS_THEY_ARE |= {"atom_weights": "weights"}
 _AS_THEY_ARE |= {f"atom_{key}": f"atom_{key}" for key in ("indices", "names", "resids", "resnames")}
 # The results _anchor_positions, _anchor_weights, ...
-_OF_ANCHOR = ("positions", "weights", "symmetry", "pivot", "sizes", "labels", "of_body")
+_OF_ANCHOR = ("positions", "weights", "symmetry", "pivot", "names", "sizes", "labels", "of_body")
 # Release 0.1 saved no codes. These are the beginnings of its warnings whose kind matters.
 _OLD_CODES = {
     "Replica ": "pool.replica",
@@ -201,6 +201,22 @@ def get_shared(comparison: Finished) -> tuple[dict[str, Any], Ints, Floats, dict
 def get_fit(analysis: Finished) -> dict[str, Any]:
     """Return the results of the fit alone."""
     return {name: analysis.results[name] for name in analysis.parameters["_fit_results"]}
+
+
+def put_structure(results: Any, positions: Floats, points: Ints) -> None:
+    """Keep where the points of `RigidDomains` lie, and which of its atoms they are."""
+    results["_positions"], results["_points"] = positions, points
+
+
+def get_structure(results: Any) -> tuple[Floats, NDArray[np.str_], Ints]:
+    """Return the positions, names and domains of the points."""
+    if "_positions" not in results:
+        raise ValueError(
+            "These domains were saved by an earlier release, without a structure to draw them on. "
+            "Run the analysis again."
+        )
+    rows = results["_points"]
+    return results["_positions"], results["atom_names"][rows], results["labels"][rows]
 
 
 def put_pool(results: Any, pool: Pool, internal: InternalMotion) -> None:

@@ -30,6 +30,7 @@ CLASSES = (
     "ResidueFrames",
     "RigidDomains",
     "RotationalDynamics",
+    "Survey",
 )
 CONVENTIONS = {
     "quaternion": "scalar first (w, x, y, z), Hamilton's product; q and -q are one orientation",
@@ -97,7 +98,7 @@ def save(analysis: Finished, path: str | PathLike[str]) -> None:
         "n_frames": len(analysis.frames),
         "conventions": CONVENTIONS,
         "parameters": _encode(dict(analysis.parameters), "parameters", arrays),
-        "results": _encode(dict(analysis.results), "results", arrays),
+        "results": _encode(analysis._saved_results(), "results", arrays),
     }
     text = np.array(json.dumps(header, allow_nan=False))
     if text.nbytes > _LARGEST_HEADER - 1024:

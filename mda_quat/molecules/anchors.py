@@ -34,8 +34,9 @@ def make_anchors(bodies: BodyAtoms, anchor: Any, reference: Any) -> Anchors | No
     if not is_listed(anchor):
         if anchor is None:
             return None
-        check_same_universe(bodies.atoms, check_group(anchor, "anchor"), "anchor")
-        return Anchors(make_bodies(anchor), np.zeros(len(bodies), dtype=np.intp), reference)
+        anchor = make_bodies(anchor, name="anchor")
+        check_same_universe(bodies.atoms, anchor.atoms, "anchor")
+        return Anchors(anchor, np.zeros(len(bodies), dtype=np.intp), reference)
     if len(anchor) != len(bodies):
         raise ValueError(
             advise("[A list as anchor|--anchor, if it is repeated,] must have an entry for each ")

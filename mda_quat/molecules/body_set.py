@@ -28,6 +28,7 @@ class Anchor:
     weights: Floats | None
     symmetry: Floats | None  #: (m, 4), if poses are taken modulo it
     pivot: Floats | None  #: (3,): the point of the reference that the symmetry turns about
+    names: NDArray[np.str_] | None = None  #: of its atoms, for a picture
     sizes: Ints | None = None  #: if it is several: the atoms in each,
     labels: NDArray[np.str_] | None = None  #: their labels,
     of_body: Ints | None = None  #: and the one of each body; -1 for the laboratory
@@ -46,8 +47,9 @@ class Anchor:
         if (number := self.of_body[body]) < 0:
             return None
         rows = slice(start := self.sizes[:number].sum(), start + self.sizes[number])
-        shape = self.positions[rows], self.weights[rows]
-        return Anchor(str(self.labels[number]), self.indices[rows], self.origin, *shape, None, None)
+        names = None if self.names is None else self.names[rows]
+        fields = self.origin, self.positions[rows], self.weights[rows], None, None, names
+        return Anchor(str(self.labels[number]), self.indices[rows], *fields)
 
     def differs(self, other: "Anchor") -> str | None:
         """Return in what the two differ, if they do not give the same moving frame."""

@@ -74,7 +74,7 @@ class Selector:
 def _clause(key: str, values: Sequence[Any] | NDArray[Any]) -> str:
     """Return a clause for these values, or nothing if one would be misread."""
     if key == "resids":
-        return f"resid {ranges(np.array(values))}" * (min(values) >= 0)
+        return f"resid {ranges(np.array(values))}" * bool(min(values) >= 0)
     plain = all(value.replace("'", "").replace("_", "").isalnum() for value in values)
     keyword = any(value.isalpha() and value.islower() for value in values)
     usable = plain and not keyword and len(values) <= _MOST_NAMES

@@ -15,9 +15,11 @@ from numpy.typing import NDArray
 from mda_quat import _internals
 from mda_quat._arrays import Bools, Floats, Ints, as_array, check_choice
 from mda_quat._caveats import advise
+from mda_quat.molecules.ranges import ranges
 from mda_quat.molecules.topology import attribute, bond_pairs, components, describe_atoms
 
 COMPOUNDS = ("residues", "segments", "molecules", "fragments")
+_MOST_RANGES = 4  # in a name
 _IN_NM = (".xtc", ".trr", ".gro", ".tng", ".trz", ".trc")
 _VIRTUAL_SITES = ("MW", "EP", "LP", "OM", "MN", "MC", "DUM")  # names of atoms that have no mass
 
@@ -82,10 +84,29 @@ class BodyAtoms:
         ]
         spans = np.char.add(np.char.add(ends[0], "-"), ends[1])
         names = np.where(first.resindices == last.resindices, ends[0], spans)
+        if (first.resindices != last.resindices).any():
+            names = self._with_gaps(names.tolist())
         if np.ptp(first.segindices) > 0 and hasattr(first, "segids"):
             names = np.char.add(np.char.add(first.segids.astype(str), ":"), names)
         given = self.given_names or [None] * len(self)
         return np.array([given[b] or name or f"body {b}" for b, name in enumerate(names.tolist())])
+
+    def _with_gaps(self, names: list[str]) -> NDArray[np.str_]:
+        """Rename the bodies that leave residues out, as their two ends would mislead."""
+        residues, everything = self.atoms.resindices, self.atoms.universe.residues
+        leaps = np.setdiff1d(np.flatnonzero(np.abs(np.diff(residues)) > 1) + 1, self.starts)
+        for body in np.unique(np.searchsorted(self.starts, leaps, side="right") - 1):
+            own = np.unique(residues[self.part(body)])
+            if len(own) <= np.ptp(own):
+                numbers = attribute(everything[own], "resids", 0)
+                spans = ranges(numbers).split()
+                plain = len(spans) <= _MOST_RANGES and (np.diff(numbers) > 0).all()
+                names[body] = (
+                    f"residues {', '.join(spans)}"
+                    if plain
+                    else f"{len(own)} residues of {names[body]}"
+                )
+        return np.array(names)
 
 
 def check_group(atoms: Any, name: str, minimum: int = 3) -> AtomGroup:

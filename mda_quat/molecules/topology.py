@@ -60,6 +60,11 @@ def is_water(universe: Universe) -> Bools:
     return np.fromiter(map(_WATERS.__contains__, names), bool, len(names))
 
 
+def is_solvent(resnames: NDArray[np.str_]) -> bool:
+    """Return whether nearly all of some atoms are water's."""
+    return resnames[0] in _WATERS and bool(np.isin(resnames, list(_WATERS)).mean() > 0.9)
+
+
 def graph(n_atoms: int, pairs: Ints, weights: Floats | None = None) -> Any:
     """Return the sparse matrix of the pairs."""
     weights = np.ones(len(pairs)) if weights is None else weights

@@ -8,7 +8,9 @@ from mda_quat.plot._comparison import comparison_overview
 from mda_quat.plot._corner import corner
 from mda_quat.plot._domains import domains
 from mda_quat.plot._dynamics import correlations
+from mda_quat.plot._findings import survey_overview
 from mda_quat.plot._maps import angle_distribution, direction_map, tilt_spin_map
+from mda_quat.plot._molecule import molecule
 from mda_quat.plot._overviews import distribution_overview, dynamics_overview, fit_overview
 from mda_quat.plot._paths import protein_map, quaternion_path
 from mda_quat.plot._scenes import write_hinge
@@ -26,9 +28,11 @@ __all__ = [
     "domains",
     "dynamics_overview",
     "fit_overview",
+    "molecule",
     "populations",
     "protein_map",
     "quaternion_path",
+    "survey_overview",
     "tilt_spin_map",
     "time_series",
     "turn_ball",

@@ -68,7 +68,7 @@ def corner(analysis: Finished) -> Figure:
             ax.spines["left"].set_visible(False)
         else:
             ax.scatter(dots[:, column], dots[:, row], c=colors, rasterized=True, **dot)
-            for state in range(min(bodies.n_states, len(style.STATES)) if model is not None else 0):
+            for state in range(min(bodies.n_states, style.MOST_COLORS) if model is not None else 0):
                 _draw_contours(ax, model[model_states == state][:, [column, row]], state)  # type: ignore[index]
             _label(ax.yaxis, row, limits[row], column == 0)
             ax.set_ylim(limits[row])

@@ -76,7 +76,7 @@ def draw_curves(ax: Axes, lags: Any, curves: dict[str, Any], order: int) -> list
         entries += ax.plot(lags[marked], measured[marked], color=color, label=name, **look)  # type: ignore[arg-type]
     if ax.get_ylim()[0] < 0.3:
         ax.axhline(0, color=style.GUIDE, lw=0.5, zorder=0)
-    time_axis(ax, lags[: last + 1], "Lag time (ps)")
+    time_axis(ax, lags[: last + 1], name="Lag time")
     ax.set_ylabel(f"$P_{order}$ correlation")
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.locator_params(axis="y", nbins=7, steps=[1, 2, 5, 10])

@@ -18,6 +18,7 @@ from mda_quat.report.results import (
     Finished,
     FitResults,
     ResidueResults,
+    SurveyResults,
     require_finished,
 )
 from mda_quat.stats.time_series import spread_picks, thin
@@ -32,6 +33,7 @@ _MAKERS = {
     ComparisonResults: "Comparison",
     DomainResults: "RigidDomains",
     ResidueResults: "ResidueFrames",
+    SurveyResults: "Survey",
 }
 
 
@@ -93,8 +95,8 @@ class ShownBodies:
         The kinds are the states; where there are none, a few bodies are told apart instead.
         """
         if self.n_states or not 1 < len(self) <= FEW_BODIES:
-            kinds = np.minimum(self.states(), len(style.STATES)) + 1
-            palette = style.colors(np.arange(-1, len(style.STATES) + 1))
+            kinds = np.minimum(self.states(), style.MOST_COLORS) + 1
+            palette = style.colors(np.arange(-1, min(self.n_states, style.MOST_COLORS) + 1))
             return kinds, palette, style.numbered_keys("state", self.n_states)
         kinds = np.broadcast_to(np.arange(len(self)), self.states().shape)
         palette = style.colors(np.arange(len(self)), style.BODIES)

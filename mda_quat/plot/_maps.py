@@ -90,8 +90,10 @@ def tilt_spin_map(
 ) -> Axes:
     """Draw the joint distribution of the tilt of an axis and the spin about it.
 
-    Each cell is divided by its share of all orientations, which goes as the sine of the tilt.
-    So uniform orientations look flat. Grey cells were never visited.
+    The colour is the density of the orientations in a cell, so uniform ones look flat, and wells
+    of one width are as deep as they are populated. A plain histogram would not do: it smears a
+    tilted state over all the directions in which it might lean, but not one at tilt 0. Grey cells
+    were never visited.
 
     Parameters
     ----------
@@ -116,6 +118,14 @@ def tilt_spin_map(
     tilts, spins = _window(tilt, 0, 180), _window(spin, -180, 180)
     tilt_edges, spin_edges, density = histograms.tilt_spin_density(
         np.radians(tilt), np.radians(spin), weights[weights > 0], *np.radians([tilts, spins])
+    )
+    leans = bodies.per_frame(motions.lean(bodies.poses, vector, director))[weights > 0]
+    cells = (
+        bin_of(each, span, n)
+        for each, span, n in zip((tilt, spin), (tilts, spins), density.shape, strict=True)
+    )
+    density = density * histograms.concentration(
+        leans, np.ravel_multi_index([*cells], density.shape), density.shape
     )
 
     ax = style.flat_axes(ax, (4.8, 3.3))
@@ -189,7 +199,7 @@ def draw_stack(
         width = np.median([values[states == state].std() for state in np.unique(states[:5000])])
         count = int(np.clip((limits[1] - limits[0]) / max(width, 1e-12), count, 160))
     edges, bins = np.linspace(*limits, count + 1), bin_of(values, limits, count)
-    states, base = np.minimum(states, len(style.STATES)), np.zeros(count)
+    states, base = np.minimum(states, style.MOST_COLORS), np.zeros(count)
     for state in np.flatnonzero(np.bincount(states + 1)) - 1:
         own = states == state
         top = base + np.bincount(bins[own], weights[own], count) / (edges[1] - edges[0])

@@ -4,12 +4,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from mda_quat.io.format1 import get_caveats
 from mda_quat.plot import _style as style
 from mda_quat.plot._dynamics import draw_coefficients, draw_curves, measure_curves
 from mda_quat.plot._inputs import ShownBodies, require
 from mda_quat.plot._maps import draw_angles
 from mda_quat.plot._series import draw_events, draw_series
 from mda_quat.plot._states import draw_turns, populations
+from mda_quat.report.dynamics import no_tumbling_time
 from mda_quat.report.results import DistributionResults, DynamicsResults, Finished
 
 
@@ -104,6 +106,8 @@ def dynamics_overview(analysis: Finished) -> Figure:
     name = style.shorten(ShownBodies(analysis).title, 20)
     verdict = "but see the warnings" if results.warnings else results.diffusion_model
     found = f"tumbling time {time} ps, {verdict}"
+    if void := no_tumbling_time(get_caveats(analysis)):
+        found = f"no tumbling time, as {void}"
     if results.diffusion_model == "spin":
         found = "spins about one axis, and does not tumble"
     style.headline(figure, f"{name}: {found}")

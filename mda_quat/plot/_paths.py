@@ -15,12 +15,15 @@ from mda_quat._arrays import Bools, Floats, as_integer, as_unit
 from mda_quat.plot import _style as style
 from mda_quat.plot._ball import caption, draw_ball, solid_axes
 from mda_quat.plot._inputs import ShownBodies, require
-from mda_quat.plot._series import time_label
+from mda_quat.plot._series import is_assumed
 from mda_quat.report.results import Finished, ResidueResults
+from mda_quat.report.summary import time_unit
 from mda_quat.rotation import angle_between, continuous, slerp
 
 _MOST_POINTS = 4000
+_FEWEST_TIMES = 200  # of a path: bodies are left out before times are
 _MOST_JOINED = 40  # residues
+_MOST_STRETCHES = 3  # that are joined in a larger protein: the ellipses of more tangle
 _ALIKE = np.radians(28)  # the steps from residue to residue within a helix
 _SIZE = (5.0, 4.4)
 _COLORS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))  # no pale yellow
@@ -31,7 +34,7 @@ def quaternion_path(path: Any, *, body: int | None = None, ax: Axes | None = Non
 
     The centre is no rotation and the surface 180°. Beyond that the scalar part is negative, and
     the path comes back inside with open dots and a dashed line. A long, tangled path is drawn as
-    dots alone, at most 4,000 of them.
+    dots alone, at most 4,000 of them; of very many bodies, a sample is followed through time.
 
     Parameters
     ----------
@@ -50,7 +53,8 @@ def quaternion_path(path: Any, *, body: int | None = None, ax: Axes | None = Non
     if analysis is not None:
         q = ShownBodies(analysis, body).per_frame("quaternions")
         order = np.argsort(analysis.times, kind="stable")
-        progress = analysis.times[order]
+        size, unit = time_unit(abs(analysis.times).max() / 5)
+        progress = analysis.times[order] / size
     else:
         q = as_unit(path, "path")
         if q.ndim not in (2, 3) or not q.size:
@@ -59,8 +63,9 @@ def quaternion_path(path: Any, *, body: int | None = None, ax: Axes | None = Non
             raise ValueError("body picks from a fit. Index an array instead: path[:, body].")
         q, order = q.reshape(len(q), -1, 4), np.arange(len(q))
         progress = order.astype(float)
-    q = q[:, :: -(-q.shape[1] // _MOST_POINTS)]
-    places = np.linspace(0, len(q) - 1, max(_MOST_POINTS // q.shape[1], 1))
+    n_paths, most = q.shape[1], _MOST_POINTS // min(len(q), _FEWEST_TIMES)
+    q = q[:, :: -(-n_paths // most)]
+    places = np.linspace(0, len(q) - 1, _MOST_POINTS // q.shape[1])
     rows = np.unique(places.round()).astype(np.intp)
     q, progress = q[order[rows]], progress[rows]
 
@@ -70,8 +75,9 @@ def quaternion_path(path: Any, *, body: int | None = None, ax: Axes | None = Non
         solid, q, linked, progress, dots=len(q) <= 40, longest=40 * min(q.shape[1], 4)
     )
     if analysis is not None:
-        _colorbar(solid, colors, time_label(analysis))
-    caption(solid, "Vector part of the quaternion")
+        _colorbar(solid, colors, f"Time ({unit}{', step assumed' * is_assumed(analysis)})")
+    some = f", for {q.shape[1]:,} of {n_paths:,}" * (q.shape[1] < n_paths)
+    caption(solid, f"Vector part of the quaternion{some}")
     return solid
 
 
@@ -79,8 +85,8 @@ def protein_map(analysis: Finished, *, frame: int | None = None, ax: Axes | None
     """Draw Hanson's protein map: the quaternion of each residue's frame, along the chain.
 
     The ball is that of `quaternion_path`. The residues of a helix lie on one ellipse about the
-    centre, 50° apart on the sphere of quaternions. Beyond 40 residues, lines join only
-    those of regular stretches, such as helices.
+    centre, 50° apart on the sphere of quaternions. Beyond 40 residues, only the three longest
+    regular stretches, such as helices, are joined and named, and the other residues are grey.
 
     Parameters
     ----------
@@ -107,16 +113,33 @@ def protein_map(analysis: Finished, *, frame: int | None = None, ax: Axes | None
     solid = solid_axes(ax, _SIZE)
     q, linked = continuous(results.quaternions[row]), results.linked[row]
     if len(q) > _MOST_JOINED:
-        steps = results.steps[row]
-        alike = angle_between(steps[:-1], steps[1:]) < _ALIKE
-        runs = binary_opening(alike, np.ones(4))
-        linked = linked & (np.append(runs, False) | np.append(False, runs))
+        _draw_stretches(solid, q, linked, results.steps[row], progress)
+        caption(solid, "Vector part of each residue's quaternion")
+        return solid
     colors = _draw_trail(
         solid, q[:, None], linked[:, None], progress.astype(float), dots=True, longest=200
     )
     _colorbar(solid, colors, "Residue" if numbered else "Residue, counted along the chains")
     caption(solid, "Vector part of each residue's quaternion")
     return solid
+
+
+def _draw_stretches(ax: Any, q: Floats, linked: Bools, steps: Floats, numbers: Any) -> None:
+    """Draw all residues as grey dots, and the longest regular stretches as rings of colour."""
+    alike = (angle_between(steps[:-1], steps[1:]) < _ALIKE) & linked[:-1]
+    edges = np.flatnonzero(np.diff(binary_opening(alike, np.ones(4)), prepend=False, append=False))
+    stretches = sorted(edges.reshape(-1, 2).tolist(), key=np.ptp)[::-1][:_MOST_STRETCHES]
+    known = q[np.isfinite(q[:, 0]), 1:]
+    ax.scatter(*known.T, s=5, color=style.GUIDE, alpha=0.45, lw=0, depthshade=False, zorder=1)
+    keys = []
+    for index, (start, stop) in enumerate(sorted(stretches)):
+        own, color = q[start : stop + 1], style.colors(index)
+        curve = slerp(own[:-1, None], own[1:, None], np.linspace(0, 1, 12)).reshape(-1, 4)
+        ax.plot(*curve[:, 1:].T, color=color, lw=1, zorder=2)
+        ax.scatter(*own[:, 1:].T, s=16, color=color, lw=0, depthshade=False, zorder=3)
+        keys.append(style.key(f"residues {numbers[start]}–{numbers[stop]}", color))
+    draw_ball(ax, known, lambda angle: np.sin(angle / 2), whole=True)
+    style.legend(ax, keys, centered=True)
 
 
 def _draw_trail(

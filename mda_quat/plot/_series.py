@@ -1,5 +1,8 @@
 """Results against time."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -12,6 +15,7 @@ from mda_quat.plot import _style as style
 from mda_quat.plot._cloud import MOST_DOTS, Limits, bin_of, draw_cloud, padded
 from mda_quat.plot._inputs import FEW_BODIES, ShownBodies
 from mda_quat.report.results import Finished
+from mda_quat.report.summary import time_unit
 
 _LABELS = {"angles": "Angle from\nreference (°)", "rmsd": "RMSD (Å)", "gap": "Eigenvalue gap"}
 _MOST_JOINED = 500  # frames that a line can join without becoming a smear
@@ -75,7 +79,7 @@ def draw_series(
 
     flips = bodies.per_frame("flips") & known
     count = np.count_nonzero(flips)
-    marks = {"color": style.ink(), "linestyle": "none", "label": "flip", "zorder": 3}
+    marks = {"color": style.ink(), "linestyle": "none", "label": "fit flip", "zorder": 3}
     if 0 < count <= _MOST_CROSSES:
         at = times[np.nonzero(flips)[0]]
         size = 6 if count < 30 else 3.5
@@ -85,7 +89,7 @@ def draw_series(
         top = ax.get_xaxis_transform()
         entries += ax.plot(at, np.ones(len(at)), marker=3, ms=4, mew=0.6, transform=top, **marks)
 
-    time_axis(ax, times, time_label(analysis))
+    time_axis(ax, times, is_assumed(analysis))
     ax.set(ylim=limits[1], ylabel=_LABELS.get(name or "", ""))
     if name == "angles" and limits[1][1] > 120:
         ax.set_yticks(range(0, int(limits[1][1]) + 1, 45))
@@ -100,14 +104,14 @@ def draw_events(ax: Axes, times: Floats, bodies: ShownBodies) -> None:
     """Draw a row of ticks for the flips, and for each other flag that is ever set."""
     missing = bodies.per_frame("missing")
     rows = {
-        "flips": bodies.per_frame("flips"),
+        "fit flips": bodies.per_frame("flips"),
         "ambiguous": bodies.per_frame("ambiguous") & ~missing,
-        "symmetry jumps": bodies.per_frame("symmetry_jumps"),
+        "ring flips": bodies.per_frame("symmetry_jumps"),
         "missing": missing,
     }
-    rows = {name: flags for name, flags in rows.items() if name == "flips" or flags.any()}
+    rows = {name: flags for name, flags in rows.items() if name == "fit flips" or flags.any()}
     for row, (name, flags) in enumerate(rows.items()):
-        color = style.ink() if name == "flips" else style.GUIDE
+        color = style.ink() if name == "fit flips" else style.GUIDE
         ax.axhspan(row - 0.4, row + 0.4, color=style.GUIDE, alpha=0.12, lw=0)
         ax.vlines(event_times(times, flags), row - 0.4, row + 0.4, color=color, lw=0.7, label=name)
     labels = [f"{name}: {np.count_nonzero(flags):,}" for name, flags in rows.items()]
@@ -128,19 +132,26 @@ def time_limits(times: Floats) -> Limits:
     return padded(times.min(), times.max(), 0.012, least=0 if np.ptp(times) else 2)
 
 
-def time_label(analysis: Finished) -> str:
-    """Return the name of the time axis, which owns up to a step that the reader made up."""
-    made_up = analysis.parameters["time"]["clock"] == "none" and not analysis.parameters.get("dt")
-    return "Time (ps, step assumed)" if made_up else "Time (ps)"
+def is_assumed(analysis: Finished) -> bool:
+    """Return whether the reader made the time step up."""
+    return analysis.parameters["time"]["clock"] == "none" and not analysis.parameters.get("dt")
 
 
-def time_axis(ax: Axes, times: Floats, label: str) -> None:
-    """Give the horizontal axis as many ticks as there is room for."""
-    letters = len(f"{abs(times).max():,.0f}") + 3
+def time_axis(ax: Axes, times: Floats, assumed: bool = False, name: str = "Time") -> None:
+    """Give the horizontal axis the unit that suits it, and as many ticks as there is room for.
+
+    The data stay in ps.
+    """
+    size, unit = time_unit(abs(times).max() / 5)
+    letters = len(f"{abs(times).max() / size:,.0f}") + 3
     count = int(np.clip(style.width_of(ax) * 15 / letters, 2, 8))
     ax.xaxis.set_major_locator(MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]))
-    ax.xaxis.set_major_formatter(style.number)
-    ax.set(xlim=time_limits(times), xlabel=label)
+    ax.xaxis.set_major_formatter(partial(_in_unit, size))
+    ax.set(xlim=time_limits(times), xlabel=f"{name} ({unit}{', step assumed' * assumed})")
+
+
+def _in_unit(size: float, value: float, _position: Any = None) -> str:
+    return style.number(value / size)
 
 
 def _value_limits(values: Floats, name: str | None) -> Limits:

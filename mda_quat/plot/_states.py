@@ -7,6 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
+from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from mda_quat._arrays import Floats
 from mda_quat.plot import _style as style
@@ -20,6 +22,7 @@ from mda_quat.rotation import from_rotvec, multiply
 from mda_quat.rotation.turns import turn_length
 
 _MOST_DOTS = 4000
+_NARROW = 8  # degrees: a state that its number would hide
 _HALF = 1.5382  # the standard deviations that hold half of a Gaussian in three dimensions
 
 
@@ -69,9 +72,10 @@ def populations(analysis: Finished, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="State", ylabel="Population (%)")
     shares, errors = 100 * results.populations, 100 * results.population_errors
     states = np.arange(len(shares))
-    if not len(states):
+    if len(states) < 2:
         ax.set(xticks=[], yticks=[])
-        style.notice(ax, why_no_states(results))
+        style.notice(ax, "One state holds all frames" if len(states) else why_no_states(results))
+        ax.set_axis_off()
         return ax
     ax.bar(states, shares, 0.7, color=style.colors(states))
     errors = np.where(np.isfinite(errors), errors, 100)  # unknown: anything is possible
@@ -83,8 +87,7 @@ def populations(analysis: Finished, *, ax: Axes | None = None) -> Axes:
             text = style.with_error(shares[state], 100 * results.population_errors[state])
             place: dict[str, Any] = {"xytext": (0, 4), "textcoords": "offset points"}
             ax.annotate(text, (state, top), ha="center", size="small", **place)
-    margin = 0.6 if len(states) > 1 else 1
-    ax.set(xlim=(-margin, states[-1] + margin), ylim=(0, 1.15 * (shares + above).max()))
+    ax.set(xlim=(-0.6, states[-1] + 0.6), ylim=(0, 1.15 * (shares + above).max()))
     shown = slice(None, None, 1 + len(states) // int(5 * style.width_of(ax) + 1))
     ax.set_xticks(states[shown], state_names(results)[shown])
     ticks = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(*ax.get_ylim())
@@ -109,8 +112,8 @@ def draw_turns(ax: Any, bodies: ShownBodies) -> list[Artist]:
     ax.scatter(*turns.T, c=palette[kinds[picks]], depthshade=False, rasterized=True, **dots)
 
     reach = [turns]
-    halo = [withStroke(linewidth=2.5, foreground="white")]
-    for state in range(min(bodies.n_states, len(style.STATES))):
+    numbered = []
+    for state in range(min(bodies.n_states, style.MOST_COLORS)):
         if "free" in results and results.free[state]:  # it has no shape
             continue
         mean, color = results.state_means[state], style.darker(style.colors(state))
@@ -118,14 +121,10 @@ def draw_turns(ax: Any, bodies: ShownBodies) -> list[Artist]:
         wires = chart.turns(multiply(from_rotvec(np.radians(wires)), mean))
         reach.append(wires.reshape(-1, 3)[::50])
         ax.plot(*_broken(wires).T, color=color, lw=0.7, zorder=3, label=f"state {state}")
-        if bodies.n_states > 1:
-            text = {"ha": "center", "va": "center", "weight": "bold", "path_effects": halo}
-            place = chart.turns(mean)
-            if results.state_widths[state, 0] < 8:  # the number would hide the state
-                text |= {"va": "bottom"}
-                place = place + np.array([0, 0, 0.05 * abs(turns).max()])
-            ax.text(*place, str(state), color=color, zorder=8, **text)
+        numbered.append(state)
     draw_ball(ax, np.vstack(reach), turn_length)
+    if bodies.n_states > 1:
+        _number(ax, numbered, chart.turns(results.state_means[numbered]), results.state_widths)
     caption(
         ax,
         "Turn from the mean orientation"
@@ -133,6 +132,23 @@ def draw_turns(ax: Any, bodies: ShownBodies) -> list[Artist]:
         else "Turn from each body's own mean",
     )
     return entries
+
+
+def _number(ax: Any, states: list[int], places: Floats, widths: Floats) -> None:
+    """Write each state's number on it; or beside it, if that would hide it or another number."""
+    ax.apply_aspect()
+    flat = np.column_stack(proj_transform(*places.T, ax.get_proj())[:2])
+    points = ax.transData.transform(flat) * 72 / ax.figure.dpi
+    lifts = np.outer(widths[states, 0] < _NARROW, [0, 9.0])
+    halves = np.array([[3.5 * len(str(state)) + 1, 5.5] for state in states])
+    offsets = (lifts + style.apart(points + lifts, halves)) / 72
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    look = {"ha": "center", "va": "center", "weight": "bold", "path_effects": halo, "zorder": 8}
+    for state, place, offset in zip(states, places, offsets, strict=True):
+        beside = ax.transData + ScaledTranslation(offset[0], offset[1], ax.figure.dpi_scale_trans)
+        ax.text(
+            *place, str(state), color=style.darker(style.colors(state)), transform=beside, **look
+        )
 
 
 def _sphere_wires() -> Floats:

@@ -8,10 +8,11 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba_array
+from matplotlib.colors import hsv_to_rgb, to_hex, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats
@@ -23,11 +24,16 @@ GUIDE = "#8c8c8c"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for text that holds users' names
 
 # The colour-blind safe schemes of Okabe and Ito for states, and of Paul Tol ("muted") for bodies
-# and domains. Whatever comes after the last colour is grey: a repeated colour would mislead.
+# and domains. After the last come further hues, as a repeated colour would mislead.
 STATES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
 PARTS = ("#332288", "#cc6677", "#44aa99", "#999933", "#88ccee", "#882255", "#117733", "#ddcc77")
 BODIES = (*PARTS[1:], PARTS[0])  # domains 1, 2, ... keep their colours when anchored on domain 0
 _REST = "#b0b0b0"
+MOST_COLORS = 24  # that can be told apart with the help of numbers; the rest are grey
+_FURTHER = [
+    to_hex(hsv_to_rgb(((0.75 + 0.382 * k) % 1, (0.75, 0.45)[k % 2], (0.55, 0.85, 0.7)[k % 3])))  # type: ignore[arg-type]
+    for k in range(MOST_COLORS)
+]
 
 
 class OneShowFigure(Figure):
@@ -68,7 +74,8 @@ def check_axes(ax: Any) -> None:
 
 def colors(numbers: ArrayLike, palette: Sequence[str] = STATES) -> Floats:
     """Return RGBA ``(..., 4)`` for states, bodies or domains counted from 0; -1 is none."""
-    return to_rgba_array([*palette, _REST, DATA])[np.minimum(numbers, len(palette))]
+    every = [*palette, *_FURTHER][:MOST_COLORS]
+    return to_rgba_array([*every, _REST, DATA])[np.minimum(numbers, MOST_COLORS)]
 
 
 def darker(color: ArrayLike) -> Floats:
@@ -89,9 +96,9 @@ def key(label: str, color: Any, marker: str = "o", **style: Any) -> Line2D:
 
 def numbered_keys(noun: str, count: int, palette: Sequence[str] = STATES) -> list[Artist]:
     """Return the legend entries of states or domains."""
-    names = [f"{noun} {index}" for index in range(min(count, len(palette) + 1))]
+    names = [f"{noun} {index}" for index in range(min(count, MOST_COLORS + 1))]
     if count > len(names):
-        names[-1] = f"{noun}s {len(palette)}–{count - 1}"
+        names[-1] = f"{noun}s {MOST_COLORS}–{count - 1}"
     return [key(name, colors(index, palette)) for index, name in enumerate(names)]
 
 
@@ -118,6 +125,40 @@ def legend(ax: Axes, entries: Sequence[Artist], centered: bool = False) -> Legen
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=label, **PLAIN)
     return box
+
+
+def label_points(ax: Axes, points: Floats, texts: Sequence[str], shades: Floats) -> None:
+    """Write a text at each point ``(n, 2)``, or as near to it as it covers no other."""
+    size = 0.72 * mpl.rcParams["font.size"]
+    ax.apply_aspect()
+    places = ax.transData.transform(points) * 72 / ax.figure.dpi
+    halves = np.array([[0.31 * size * len(text) + 1, 0.65 * size] for text in texts])
+    rim = [withStroke(linewidth=2.5, foreground="white")]
+    for point, offset, text, shade in zip(
+        points, apart(places, halves), texts, shades, strict=True
+    ):
+        line = {"arrowstyle": "-", "color": shade, "lw": 0.5, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate(
+            text,
+            tuple(point),
+            tuple(offset),
+            textcoords="offset points",
+            arrowprops=line if offset.any() else None,
+            **{"ha": "center", "va": "center", "size": size, "color": shade, "zorder": 6, **PLAIN},
+        ).set_path_effects(rim)  # type: ignore[arg-type]
+
+
+def apart(places: Floats, halves: Floats) -> Floats:
+    """Return the least offsets ``(n, 2)`` at which boxes of these half sizes do not overlap."""
+    turns = np.arange(200)
+    spiral = (
+        5 * np.sqrt(turns)[:, None] * np.column_stack([np.sin(2.4 * turns), np.cos(2.4 * turns)])
+    )
+    offsets = np.zeros_like(places)
+    for k, place in enumerate(places):
+        gaps = np.abs((place + spiral)[:, None] - (places + offsets)[:k]) - halves[:k] - halves[k]
+        offsets[k] = spiral[(gaps.max(axis=2, initial=-np.inf) > 0).all(axis=1).argmax()]
+    return offsets
 
 
 def width_of(ax: Axes) -> float:
@@ -149,6 +190,11 @@ def with_error(value: float, error: float) -> str:
         return f"{value:.3g}"
     digits = max(0, -int(np.floor(np.log10(error / 2))))
     return f"{value:,.{digits}f} ± {error:,.{digits}f}"
+
+
+def wrapped(text: str, length: int) -> str:
+    """Return a label in lines of about so many characters."""
+    return textwrap.fill(text, length, break_long_words=False)
 
 
 def shorten(text: str, length: int) -> str:

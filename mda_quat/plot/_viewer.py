@@ -96,7 +96,7 @@ def view_states(analysis: Finished, *, atoms: AtomGroup | None = None) -> Any:
         color = _hex(state, style.STATES)
         view.addModel(model, "pdb")
         view.setStyle({"model": state}, {_shape(model): {"color": color}})
-        if state < len(style.STATES):
+        if state < style.MOST_COLORS:
             place = {"position": {"x": 8, "y": 8 + 24 * state, "z": 0}, "useScreen": True}
             look = {"fontColor": color, "fontSize": 16, "showBackground": False}
             view.addLabel(f"state {state}: {results.populations[state]:.0%}", place | look)

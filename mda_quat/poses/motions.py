@@ -59,6 +59,16 @@ def tilt_spin(
     return TiltSpin(np.degrees(tilt), np.degrees(spin))
 
 
+def lean(poses: PoseSeries, vector: Any, director: ArrayLike | None) -> Floats:
+    """Return in which direction about the director an axis is tilted, in radians."""
+    axes = reference_vectors(poses, vector)
+    poles = axes if director is None else _as_direction(director)
+    x, y, _ = np.moveaxis(
+        rotate(multiply(from_directions(poles, [0, 0, 1]), poses.quaternions), axes), -1, 0
+    )
+    return np.arctan2(y, x)
+
+
 def order_parameters(poses: PoseSeries, vector: Any, director: ArrayLike) -> OrderParameters:
     """Return the order parameters ``(n_bodies,)`` of a vector."""
     director = _as_direction(director)

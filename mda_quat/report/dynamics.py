@@ -1,14 +1,16 @@
 """What `RotationalDynamics` has to say about itself: its caveats and its findings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mda_quat._caveats import Caveat, advise
 from mda_quat.poses.replicas import Pool
 from mda_quat.report.fit import seen_from, subject
 from mda_quat.report.results import DynamicsResults
-from mda_quat.report.summary import Summary, rounded
+from mda_quat.report.summary import Summary, duration, rounded
 from mda_quat.stats.dynamics.correlation import Integral
 from mda_quat.stats.dynamics.diffusion import Diffusion
 
@@ -19,6 +21,12 @@ _RESOLVED = 0.5  # the correlation after one frame, below which too few lags are
 _AT_REST = 1e-12  # rad² a frame: round-off
 _DRIFT = 0.1  # of the coefficients as the lags double: twice the accuracy that is claimed for them
 _DISAGREEMENT = 2  # times the noise: less is well covered by the widened errors
+_VOID = {
+    "dynamics.sparse_frames": "the frames are too far apart",
+    "dynamics.at_rest": "the body is at rest",
+    "dynamics.confined": "the body is confined",
+    "dynamics.not_diffusion": "the motion is not free diffusion",
+}
 
 
 def caveats(found: Diffusion, results: DynamicsResults, n_frames: int) -> Iterator[Caveat]:
@@ -72,12 +80,15 @@ def caveats(found: Diffusion, results: DynamicsResults, n_frames: int) -> Iterat
     if total < _ENOUGH * tau or longest < _ENOUGH_IN_EACH * tau:
         text = (
             f"The run is too short to be sure of the diffusion tensor: it lasts {longest:.4g} ps "
-            f"({total:.4g} ps over all bodies and replicas) and tau_c is {tau:.4g} ps, so tumbling "
+            f"({total:.4g} ps over all bodies and replicas) and the tumbling time is "
+            f"{tau:.4g} ps, so tumbling "
             "cannot be told from confined motion."
         )
-        yield caveat(
-            "short", text, f"Aim for {_ENOUGH} tau_c in all, and {_ENOUGH_IN_EACH} in each."
+        longer = (
+            f"Simulate {_ENOUGH} tumbling times in all, here {duration(_ENOUGH * tau, 2)}, and at "
+            f"least {_ENOUGH_IN_EACH} in each run."
         )
+        yield caveat("short", text, longer)
     elif (noise > _PRECISE * values).any():
         worst = np.argmax(noise - _PRECISE * values)
         text = (
@@ -139,8 +150,13 @@ def integral_caveats(found: Integral, dt: float, subtracted: bool) -> Iterator[C
         yield Caveat("correlation.short", text)
 
 
-def summary(results: DynamicsResults, pool: Pool, of_fit: Summary) -> Summary:
-    """Return the findings on the diffusion tensor."""
+def no_tumbling_time(caveats: Sequence[Caveat]) -> str:
+    """Return why the run gives no tumbling time; nothing if it gives one."""
+    return next((_VOID[each.code] for each in caveats if each.code in _VOID), "")
+
+
+def summary(results: DynamicsResults, pool: Pool, of_fit: Summary, void: str) -> Summary:
+    """Return the findings on the diffusion tensor; `void` is `no_tumbling_time`."""
     axial, values = results.axial, results.diffusion_coefficients
     bodies = sum(len(replica.axes) for replica in pool.replicas)
     pooled = f"{len(pool.poses)} frames, {results.dt:g} ps apart"
@@ -148,6 +164,8 @@ def summary(results: DynamicsResults, pool: Pool, of_fit: Summary) -> Summary:
         pooled = f"{len(pool.replicas)} replicas, frames {results.dt:g} ps apart"
     name = results.body_names[0] + (f" and {bodies - 1} more, pooled" if bodies > 1 else "")
     tau = f"{rounded(results.tau_c, 4)} ± {rounded(results.tau_c_error, 2)} ps"
+    if void:
+        tau = f"not known, as {void} (the fit alone gives {rounded(results.tau_c, 2)} ps)"
     facts = [
         ("body", name),
         *(fact for fact in of_fit.facts if fact[0] in ("chains", "molecules", "left out", "runs")),
@@ -170,6 +188,8 @@ def summary(results: DynamicsResults, pool: Pool, of_fit: Summary) -> Summary:
             f"{_measured(axial.parallel, axial.parallel_error)} rad²/ps, and that axis tilts by "
             f"only {results.wobble:.0f}°."
         )
+    elif void:
+        tumbling = f"This run gives no tumbling time {seen_from(pool.poses)}: {void}."
     else:
         tumbling = (
             f"The tumbling time {seen_from(pool.poses)} is {tau}, from a mean rotational diffusion "
@@ -183,6 +203,29 @@ def summary(results: DynamicsResults, pool: Pool, of_fit: Summary) -> Summary:
     return Summary(
         of_fit.title, facts, table, headline, [tumbling, *of_fit.paragraphs[1:]], caption
     )
+
+
+def tensor_columns(analysis: Any) -> dict[str, NDArray[Any]]:
+    """Return a row for each principal axis of diffusion."""
+    results = analysis.results
+    table = {"axis": np.arange(1, 4), "d_rad2_per_ps": results.diffusion_coefficients}
+    table["d_error_rad2_per_ps"] = results.diffusion_errors
+    table |= {f"axis_{x}": results.diffusion_axes[:, k] for k, x in enumerate("xyz")}
+    table |= {
+        "tau_c_ps": np.full(3, results.tau_c),
+        "tau_c_error_ps": np.full(3, results.tau_c_error),
+    }
+    return table | {"warnings": np.full(3, " ".join(results.warnings))}
+
+
+def curve_columns(analysis: Any) -> dict[str, NDArray[Any]]:
+    """Return a row for each lag: the measured and the fitted functions of the three axes."""
+    table = {"lag_ps": analysis.results.lag_times}
+    for order in (1, 2):
+        for number, axis in enumerate(analysis.results.diffusion_axes, start=1):
+            table[f"p{order}_axis_{number}"] = analysis.correlation(axis, order)
+            table[f"p{order}_axis_{number}_fitted"] = analysis.model_correlation(axis, order)
+    return table
 
 
 def _on_tumbling(results: DynamicsResults, tau: str) -> list[tuple[str, str]]:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Ints
 from mda_quat._caveats import Caveat, advise, which
+from mda_quat.molecules.body_set import BodySet
+from mda_quat.molecules.topology import is_solvent
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.ranking import describe_ranking
 from mda_quat.report.summary import MOST_LISTED, Summary, count, span
@@ -42,6 +44,7 @@ def caveats(poses: PoseSeries, unsure: Bools, anchor_flips: int, jumps: Ints) ->
             "Orientations are not affected."
         )
         yield Caveat("fit.left_anchor", text, "", ("centers",), which(jumps))
+    yield from judge_molecules(poses.bodies)
     yield from judge_poses(poses, anchor_flips)
     if unsure.any():
         text = (
@@ -68,8 +71,8 @@ def judge_poses(poses: PoseSeries, anchor_flips: int = 0) -> Iterator[Caveat]:
         found.append(tally(poses.ambiguous & ~poses.missing, "ambiguous frame"))
     if found:
         text = (
-            f"The fit has {' and '.join(found)}. The atoms are too flexible, or too nearly in a "
-            "line, to have one best orientation."
+            f"The fit has {' and '.join(found)}. These are faults of the fit, and no ring flips: "
+            "the atoms are too flexible, or too nearly in a line, to have one best orientation."
         )
         touched = which(poses.flips | (poses.ambiguous & ~poses.missing))
         yield Caveat("fit.flips", text, _FIT_A_PART, bodies=touched)
@@ -82,6 +85,15 @@ def judge_poses(poses: PoseSeries, anchor_flips: int = 0) -> Iterator[Caveat]:
             "all statistics."
         )
         yield Caveat("fit.missing", text, remedy, bodies=which(poses.missing))
+
+
+def judge_molecules(bodies: BodySet) -> Iterator[Caveat]:
+    """Notice solvent that was meant to be many bodies, and is one."""
+    names, numbers = bodies.atom_resnames, bodies.atom_resids
+    if len(bodies) == 1 and is_solvent(names) and (n := np.count_nonzero(np.diff(numbers)) + 1) > 2:
+        text = f"These {n:,} solvent molecules are fitted as one body, which has no orientation."
+        remedy = advise("For a body each, add [compound='residues'|--compound residues].")
+        yield Caveat("fit.many_molecules", text, remedy)
 
 
 def judge_order(poses: PoseSeries, stage: str) -> Iterator[Caveat]:
@@ -110,7 +122,7 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
         *describe_runs(poses.time),
         ("angle", f"mean {mean:.1f}°, largest {largest:.1f}°"),
         ("RMSD", f"mean {rmsd:.2f} Å, largest {poses.rmsd.max(where=present, initial=0):.2f} Å"),
-        ("flips", f"{flips}"),
+        ("fit flips", f"{flips}"),
         ("ambiguous", f"{ambiguous}"),
     ]
     if bodies.anchor:
@@ -125,10 +137,11 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
     if len(bodies) <= MOST_LISTED:
         each = (_turning(poses, name, slice(b, b + 1))[2] for b, name in enumerate(bodies.names))
         sentence = " ".join(each)
-    verdict = "It never flips and is never ambiguous, so the orientation is well defined."
+    verdict = "The fit makes no false jump, so the orientation is well defined throughout."
     if flips or ambiguous:
         verdict = (
-            f"It has {count(flips, 'flip')} and {count(ambiguous, 'ambiguous frame')}. There, a "
+            f"It has {count(flips, 'fit flip')} and {count(ambiguous, 'ambiguous frame')}. "
+            "There, a "
             "jump of the orientation comes from the fit and not from a real rotation."
         )
     paragraphs = [
@@ -137,12 +150,18 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
     ]
     if parameters["symmetry"] is not None:
         groups, jumps = ", ".join(np.unique(bodies.symmetry_names)), poses.symmetry_jumps.sum()
-        facts.append(("symmetry", f"{groups}, with {count(jumps, 'jump')}"))
+        facts.append(("symmetry", f"{groups}, with {count(jumps, 'real flip')} into a like pose"))
         if rotors := parameters.get("rotors"):
             facts.append(("like atoms", f"paired anew in each frame, in {count(rotors, 'group')}"))
-        found = f"The symmetry is {groups}. Like atoms trade places {count(jumps, 'time')}; these "
+        found = (
+            f"The symmetry is {groups}. Like atoms trade places {count(jumps, 'time')}, as in a "
+        )
         symmetric = bodies.symmetry_orders.max() > 1
-        paragraphs.append(f"{found}are real rotations." if symmetric else "No symmetry was found.")
+        paragraphs.append(
+            f"{found}ring flip; these are real rotations."
+            if symmetric
+            else "No symmetry was found."
+        )
     caption = (
         "Against time: the angle from the reference; the RMSD that the rotation leaves; and the "
         "eigenvalue gap, which nears 0 where two orientations fit equally well."
@@ -154,15 +173,33 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
 
 def columns(poses: PoseSeries) -> dict[str, NDArray[Any]]:
     """Return the table of a fit, as columns that broadcast to ``(n_frames, n_bodies)``."""
-    table: dict[str, NDArray[Any]] = {"frame": poses.time.frames, "time_ps": poses.time.times}
-    if poses.bodies.shape:
-        table |= {"body": np.arange(len(poses.bodies))[None], "body_name": poses.bodies.names[None]}
+    table = row_labels(poses)
     table |= {f"q_{axis}": poses.quaternions[..., i] for i, axis in enumerate("wxyz")}
     table |= {f"center_{axis}_angstrom": poses.centers[..., i] for i, axis in enumerate("xyz")}
     table |= {"angle_deg": poses.angles, "rmsd_angstrom": poses.rmsd, "gap": poses.gap}
     table |= {f"eigenvalue_{i}_angstrom2": poses.eigenvalues[..., i] for i in range(4)}
     table |= {"flip": poses.flips, "symmetry_jump": poses.symmetry_jumps}
     return table | {"ambiguous": poses.ambiguous, "missing": poses.missing}
+
+
+def row_labels(poses: PoseSeries) -> dict[str, NDArray[Any]]:
+    """Return the columns that say which frame and body a row is of."""
+    table: dict[str, NDArray[Any]] = {"frame": poses.time.frames, "time_ps": poses.time.times}
+    if poses.bodies.shape:
+        table |= {"body": np.arange(len(poses.bodies))[None], "body_name": poses.bodies.names[None]}
+    return table
+
+
+def describe_hinge(poses: PoseSeries, hinges: dict[str, Any], body: int) -> str:
+    """Return the fact of one body's hinge, from the fields of all."""
+    angles = hinges["angles"][:, body]
+    near = (
+        f"{n}{i}" for n, i in zip(hinges["resnames"][body], hinges["resids"][body], strict=True)
+    )
+    return (
+        f"{poses.bodies.names[body]} turns through {np.nanmax(angles) - np.nanmin(angles):.1f}° "
+        f"about a line near {', '.join(near)}, which explains {hinges['explained'][body]:.0%}"
+    )
 
 
 def last_columns(poses: PoseSeries, runs: NDArray[Any]) -> dict[str, NDArray[Any]]:

@@ -9,7 +9,7 @@ from mda_quat.poses.ranking import rank_bodies
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.summary import MOST_LISTED
 
-_MOST_RANKED = 1000  # bodies: more are a solvent, whose molecules nobody tells apart
+MOST_RANKED = 1000  # bodies: more are a solvent, whose molecules nobody tells apart
 _ROWS = 15
 _HEADINGS = {
     "name": "body",
@@ -18,13 +18,13 @@ _HEADINGS = {
     "n_states": "states",
     "state_changes": "changes",
     "symmetry_jumps": "ring flips",
-    "flips": "fit jumps",
+    "flips": "fit flips",
 }
 
 
 def describe_ranking(poses: PoseSeries) -> tuple[list[list[str]], str]:
     """Return the top of the table, and sentences on who turns most, flips and changes state."""
-    if not 1 < len(poses.bodies) <= _MOST_RANKED:
+    if not 1 < len(poses.bodies) <= MOST_RANKED:
         return [], ""
     ranking, headings = rank_bodies(poses), dict(_HEADINGS)
     if poses.bodies.symmetry_orders.max() == 1:

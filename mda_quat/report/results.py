@@ -42,6 +42,8 @@ class Finished(Protocol):
     parameters: dict[str, Any]
     _source: Source
 
+    def _saved_results(self) -> dict[str, Any]: ...
+
 
 class FitResults(AnalysisResults):
     """Those of `OrientationFit`."""
@@ -196,6 +198,14 @@ class ResidueResults(AnalysisResults):
     resnames: Texts
     segids: Texts
     atom_indices: Ints
+
+
+class SurveyResults(AnalysisResults):
+    """Those of `Survey`."""
+
+    findings: list[Any]
+    parts: list[Results]
+    skipped: dict[str, str]
 
 
 def result_names(kind: type[AnalysisResults]) -> set[str]:

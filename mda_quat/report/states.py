@@ -41,7 +41,7 @@ def caveats(results: DistributionResults, poses: PoseSeries, wraps: bool) -> Ite
         yield Caveat("states.wrapped", text, remedy)
     if poses.flips.any():
         text = (
-            "Flips of the fit look like jumps between states about 180° apart, so the mean, the "
+            "Fit flips look like jumps between states about 180° apart, so the mean, the "
             "states and their kinetics may be artefacts."
         )
         yield Caveat("states.flips", text, "Fit a rigid part.", bodies=which(poses.flips))
@@ -100,7 +100,7 @@ def summary(results: DistributionResults, poses: PoseSeries, of_fit: Summary) ->
         mean = f"undefined for {undefined} of {len(poses.bodies)} bodies"
         facts.append(("mean", mean if undefined else "one for each body"))
     else:
-        spread = f"{results.spread:.3g}° (L = {results.variance:.3g})"
+        spread = f"{results.spread:.3g}° about the mean"
         mean = f"{np.degrees(angle(results.mean)):.1f}° from the reference"
         facts.append(("mean", "undefined" if results.mean_ambiguous else mean))
     facts.append(("spread", spread))

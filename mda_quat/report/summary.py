@@ -28,6 +28,7 @@ class Summary:
     headline: str = ""
     paragraphs: list[str] = field(default_factory=list)
     caption: str = ""  #: of the analysis' figure
+    notes: list[str] = field(default_factory=list)  #: paragraphs that follow the table
 
     def to_text(self, warnings: Sequence[str] = ()) -> str:
         """Return aligned plain text."""
@@ -39,6 +40,10 @@ class Summary:
         for row in self.table:
             cells = (pad(cell, size) for pad, cell, size in zip(pads, row, widths, strict=True))
             lines.append(f"  {'  '.join(cells)}".rstrip())
+        lines += [""] * bool(self.notes)
+        lines += [
+            textwrap.fill(n, 96, initial_indent="  ", subsequent_indent="     ") for n in self.notes
+        ]
         lines += [""] * bool(warnings)
         lines += [
             textwrap.fill(w, 96, initial_indent="  ! ", subsequent_indent="    ") for w in warnings
@@ -48,7 +53,8 @@ class Summary:
     def to_html(self, warnings: Sequence[str] = ()) -> str:
         """Return an HTML fragment in which all text is escaped."""
         title = f"<p><strong>{escape(self.title)}</strong></p>"
-        notes = "".join(f'<p class="warning">⚠ {escape(warning)}</p>' for warning in warnings)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        notes += "".join(f'<p class="warning">⚠ {escape(warning)}</p>' for warning in warnings)
         return f"<div>{title}{self.html_tables()}{notes}</div>"
 
     def html_tables(self) -> str:
@@ -77,6 +83,20 @@ def count(number: int, noun: str) -> str:
 def rounded(value: float, digits: int = 3) -> str:
     """Return so many significant digits, with no exponent."""
     return f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
+def time_unit(ps: float) -> tuple[float, str]:
+    """Return the ps in the unit that suits a time, and its name."""
+    for size, name in ((1e9, "ms"), (1e6, "µs"), (1e3, "ns")):
+        if abs(ps) >= 2 * size:
+            return size, name
+    return 1.0, "ps"
+
+
+def duration(ps: float, digits: int = 3) -> str:
+    """Return a time in the unit that suits it."""
+    size, name = time_unit(ps)
+    return f"{rounded(ps / size, digits)} {name}"
 
 
 def span(times: Floats, parameters: dict[str, Any]) -> tuple[str, str]:

@@ -1,13 +1,18 @@
 """Histograms in which uniform orientations are flat, and what uniform angles look like."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import convolve
 
 from mda_quat._arrays import Floats, Ints
 
 _RESOLUTIONS = (4, 6, 8, 12, 16, 24, 32, 48, 64)
+
+_MOST_HARMONICS = 100  # enough for a width of a degree
+_CLEAR_POWER = 9.0  # times that of noise, which exceeds it once in 8,000
 
 
 class SpherePatches(NamedTuple):
@@ -100,3 +105,25 @@ def _too_fine(shares: NDArray[Any], weights: Floats) -> bool:
     """Return whether a typical sample has too few others in its cell."""
     count = 1 / (weights @ weights)
     return bool(count * (shares @ shares) - 1 < np.clip(0.7 * count**0.5, 5, 400))
+
+
+def concentration(angles: Floats, cells: Ints, shape: tuple[int, ...]) -> Floats:
+    """Return how many times denser than if even the `angles` lie, in each cell of a grid.
+
+    That is ``2π ∫ p²``, summed over the harmonics of ``p`` for as long as they stand out of the
+    noise. Each cell is pooled with its neighbours.
+    """
+
+    def pooled(values: Floats) -> Floats:
+        sums = np.bincount(cells, values, math.prod(shape)).reshape(shape)
+        return convolve(sums, np.ones((3, 3)), mode="constant")
+
+    counts, wave = np.maximum(pooled(np.ones(len(angles))), 2), np.exp(1j * angles)
+    factor, clear, harmonic = np.ones(shape), np.ones(shape, dtype=bool), wave
+    for _ in range(_MOST_HARMONICS):
+        power = (pooled(harmonic.real) ** 2 + pooled(harmonic.imag) ** 2) / counts
+        if not (clear := clear & (power > _CLEAR_POWER)).any():
+            break
+        factor += 2 * clear * (power - 1) / (counts - 1)
+        harmonic = harmonic * wave
+    return factor

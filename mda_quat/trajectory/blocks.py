@@ -1,6 +1,11 @@
 """Cutting frames into blocks that fit the cache, and into stretches for threads."""
 
+import threading
+from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
+
+from mda_quat._compute import map_threads
 
 _BLOCK_ATOMS = 100_000
 _BLOCKS_PER_STRETCH = 32
@@ -27,6 +32,25 @@ def stretches(part: slice, n_atoms: int, n_threads: int) -> tuple[list[slice], i
     count = n_threads * -(-n_frames // (n_threads * size * _BLOCKS_PER_STRETCH))
     edges = [part.start + n_frames * index // count for index in range(count + 1)]
     return [slice(*pair) for pair in pairwise(edges)], n_threads
+
+
+def visit_blocks(
+    work: Callable[[slice], Any],
+    n_frames: int,
+    n_atoms: int,
+    n_threads: int,
+    progress: Callable[[int], Any],
+) -> None:
+    """Give `work` each block of so many frames, in any order and on threads."""
+    counting = threading.Lock()
+
+    def visit(stretch: slice) -> None:
+        for block in blocks(stretch, n_atoms):
+            work(block)
+            with counting:
+                progress(block.stop - block.start)
+
+    map_threads(visit, *stretches(slice(0, n_frames), n_atoms, n_threads))
 
 
 def _block_frames(n_atoms: int) -> int:

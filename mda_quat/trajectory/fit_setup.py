@@ -252,7 +252,9 @@ class FitSetup:
             (self._references[1].description, self._ref_frame, self._weighting == "mass"),
             templates.positions[rest],
             templates.weights[rest],
-            *((of_anchor.groups[0], of_anchor.pivots[0]) if of_anchor else (None, None)),
+            of_anchor.groups[0] if of_anchor else None,
+            of_anchor.pivots[0] if of_anchor else None,
+            attribute(self._anchor.atoms, "names").astype(str),
         )
         if self._anchor and anchor and self._several:
             sizes, labels = self._anchor.sizes, _labels(self._anchor)

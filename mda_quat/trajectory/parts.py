@@ -98,9 +98,9 @@ def find_parts(atoms: AtomGroup | Universe, kind: str) -> Parts:
     return parts
 
 
-def layout_at(atoms: AtomGroup, frame: int | None) -> Layout:
+def layout_at(atoms: AtomGroup, frame: int | None, unwrap: bool = True) -> Layout:
     """Return the layout in a frame, or else in the first that has these atoms."""
-    return Layout(atoms, *frame_of(atoms, frame))
+    return Layout(atoms, *frame_of(atoms, frame, unwrap))
 
 
 def chain_titles(atoms: AtomGroup) -> NDArray[np.str_]:

@@ -13,18 +13,18 @@ Neighbours = dict[int, list[int]]
 
 _LARGEST_RING = 8  # atoms: a larger one is a flexible loop
 _AROMATIC = "FYWH"
-# The χ angles about bonds between tetrahedral atoms, where there is more than one.
-_ROTAMERIC = {"L": 2, "I": 2, "E": 2, "Q": 2, "M": 3, "R": 3, "K": 4}
+# The χ angles that have distinct wells, where there is more than one.
+_ROTAMERIC = {"L": 2, "I": 2, "E": 2, "Q": 2, "M": 3, "R": 3, "K": 4, "H": 2, "W": 2}
 # Å below which a bond between these elements is double. Conjugated single bonds are longer by
 # 0.05 or more, which is twice what heat does to them.
 _DOUBLE = {("C", "C"): 1.39, ("C", "N"): 1.31, ("N", "N"): 1.30}
 _CARBONYL = {"O": 1.32, "S": 1.73}  # Å, likewise
 
 
-def rings(layout: Layout) -> Iterator[Part]:
-    """Yield each ring, or system of fused rings, with its stem."""
+def rings(layout: Layout, among: Bools | bool = True) -> Iterator[Part]:
+    """Yield each ring, or system of fused rings, with its stem; `among` flags the residues."""
     structure = layout.structure
-    touched = (np.bincount(structure.residue, structure.chosen) > 0) & ~structure.water
+    touched = (np.bincount(structure.residue, structure.chosen) > 0) & ~structure.water & among
     of_beads = touched & layout.beads & np.char.isupper(structure.letters)
     found = list(_bead_rings(layout, of_beads))
     atoms = np.flatnonzero(layout.usable & (touched & ~of_beads)[structure.residue])
@@ -104,20 +104,31 @@ def cut(layout: Layout, molecule: Ints, bonds: Ints) -> list[Part]:
 
 
 def torsions(layout: Layout, residue: int) -> list[Ints]:
-    """Return the four atoms of each of a side chain's χ angles that has three wells."""
+    """Return the four atoms of each χ angle of a side chain or a base that has distinct wells."""
     structure, atoms = layout.structure, layout.atoms_of(residue)
     named = dict(zip(structure.names[atoms][::-1].tolist(), atoms[::-1].tolist(), strict=True))
     path = [named.get("N", -1), named.get("CA", -1)]
-    if layout.structure.atoms.universe is not layout.universe:  # no names: follow the bonds
+    if structure.letters[residue].islower():
+        names = ("O4'", "C1'", *(("N9", "C4") if "N9" in named else ("N1", "C2")))
+        path = [named.get(name, -1) for name in names]
+    elif layout.structure.atoms.universe is not layout.universe:  # no names: follow the bonds
         around = _neighbours(graphs.heavy_bonds(structure, atoms))
         while len(path) < 4 and (onward := set(around.get(path[-1], ())) - {*path, named.get("C")}):
             path.append(max(onward, key=lambda atom: (len(around[atom]), -atom)))
     else:
         for position in "BGDEZ"[: 1 + _ROTAMERIC.get(str(structure.letters[residue]), 1)]:
-            names = (f"{element}{position}{first}" for element in "OSCN" for first in ("", "1"))
-            path.append(next((named[name] for name in names if name in named), -1))
+            options = (f"{element}{position}{first}" for element in "OSCN" for first in ("", "1"))
+            path.append(next((named[name] for name in options if name in named), -1))
     four = (np.array(path[start : start + 4]) for start in range(len(path) - 3))
     return [each for each in four if each.min() >= 0 and layout.chosen[each[-1]]]
+
+
+def beyond(layout: Layout, atoms: Ints, bond: Ints) -> Bools:
+    """Return which of a residue's `atoms` turn with the far end of a bond."""
+    bonds = graphs.heavy_bonds(layout.structure, atoms)
+    others = bonds[~np.isin(bonds, bond).all(axis=1)]
+    pieces = topology.components(len(atoms), np.searchsorted(atoms, others))
+    return pieces == pieces[np.searchsorted(atoms, bond[1])]
 
 
 def _bead_rings(layout: Layout, residues: Bools) -> Iterator[Part]:

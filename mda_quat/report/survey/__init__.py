@@ -1,0 +1,1 @@
+"""What a survey has to say about each part, and about the whole."""
