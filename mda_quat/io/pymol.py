@@ -40,7 +40,7 @@ def write_hinge_script(
             _color(f"color_{body}", color),
             f"color color_{body}, b > {body + 0.5} and b < {body + 1.5}",
         ]
-    _write(path, [*lines, "show sticks, resn AXS", "set stick_radius, 0.3", "orient", "mplay"])
+    _write(path, [*lines, "show sticks, resn AXS", "set stick_radius, 0.3", "orient"])
 
 
 def _opening(structure: Path, name: str, n_residues: int) -> list[str]:

@@ -14,11 +14,18 @@ from numpy.typing import NDArray
 
 from mda_quat import _internals
 from mda_quat._arrays import Bools, Floats, Ints, as_array, check_choice
-from mda_quat._caveats import advise
+from mda_quat._caveats import Caveat, advise
 from mda_quat.molecules.ranges import ranges
-from mda_quat.molecules.topology import attribute, bond_pairs, components, describe_atoms
+from mda_quat.molecules.topology import (
+    attribute,
+    bond_pairs,
+    components,
+    describe_atoms,
+    is_solvent,
+)
 
 COMPOUNDS = ("residues", "segments", "molecules", "fragments")
+_LARGEST_CLUSTER = 300  # molecules: more, in a periodic box, are the liquid itself
 _MOST_RANGES = 4  # in a name
 _IN_NM = (".xtc", ".trr", ".gro", ".tng", ".trz", ".trc")
 _VIRTUAL_SITES = ("MW", "EP", "LP", "OM", "MN", "MC", "DUM")  # names of atoms that have no mass
@@ -190,6 +197,18 @@ def make_bodies(body: Any, compound: str | None = None, name: str = "body") -> B
     atoms = groups[0].universe.atoms[np.concatenate([group.indices for group in groups])]
     bodies = BodyAtoms(atoms, np.cumsum([0, *map(len, groups)]), many=True)
     return replace(bodies, given_names=_as_names(body, name)) if kind == "dict" else bodies
+
+
+def judge_solvent(bodies: BodyAtoms) -> list[Caveat]:
+    """Notice solvent that was meant to be many bodies; refuse a box full of it."""
+    atoms = bodies.atoms
+    if len(bodies) > 1 or not is_solvent(attribute(atoms, "resnames")) or atoms.n_residues < 3:
+        return []
+    text = f"These {atoms.n_residues:,} solvent molecules are one body, which has no orientation."
+    remedy = advise("For a body each, add [compound='residues'|--compound residues].")
+    if atoms.n_residues > _LARGEST_CLUSTER and atoms.dimensions is not None:
+        raise ValueError(f"{text} " + remedy)
+    return [Caveat("fit.many_molecules", text, remedy)]
 
 
 def is_listed(value: Any) -> bool:

@@ -60,9 +60,11 @@ def is_water(universe: Universe) -> Bools:
     return np.fromiter(map(_WATERS.__contains__, names), bool, len(names))
 
 
-def is_solvent(resnames: NDArray[np.str_]) -> bool:
+def is_solvent(resnames: NDArray[Any]) -> bool:
     """Return whether nearly all of some atoms are water's."""
-    return resnames[0] in _WATERS and bool(np.isin(resnames, list(_WATERS)).mean() > 0.9)
+    return resnames[0] in _WATERS and bool(
+        np.isin(resnames.astype(str), list(_WATERS)).mean() > 0.9
+    )
 
 
 def graph(n_atoms: int, pairs: Ints, weights: Floats | None = None) -> Any:

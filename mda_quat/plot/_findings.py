@@ -43,9 +43,9 @@ def survey_overview(analysis: Finished, *, n_findings: int = 3) -> Figure:
 
 
 def finding_figure(kind: str, name: str, picture: dict[str, Any]) -> Figure:
-    """Draw one finding."""
+    """Draw one finding; with no `name`, it has no title."""
     figure = style.new_figure(style.WIDTH, _HEIGHT)
-    _draw(figure, _title(kind, name), picture)
+    _draw(figure, name and _title(kind, name), picture)
     return figure
 
 
@@ -65,7 +65,10 @@ def _draw(figure: FigureBase, title: str, picture: dict[str, Any]) -> None:
             continue
         colors = style.DATA if labels is None else style.colors(labels)
         ax.scatter(picture["times"], values, s=np.clip(1500 / len(values), 2.5, 14), c=colors, lw=0)
-        time_axis(ax, picture["times"], picture.get("assumed", False))
+        if picture["by_frame"]:
+            ax.set_xlabel("Frame")
+        else:
+            time_axis(ax, picture["times"], picture["assumed"])
         ax.set_ylabel(style.wrapped(name, 30 // len(titles)), fontsize="small", **style.PLAIN)
         if name.startswith("χ"):
             ax.set(ylim=(0, 360), yticks=[60, 180, 300], yticklabels=["+60", "180", "−60"])
@@ -74,9 +77,10 @@ def _draw(figure: FigureBase, title: str, picture: dict[str, Any]) -> None:
             ax.set(xlabel="", xticklabels=[])
     style.legend(axes[0], entries * scene.of_states)
     figure.align_ylabels(axes)
-    figure.suptitle(
-        style.shorten(title, 70), x=0.01, ha="left", size="medium", weight="bold", **style.PLAIN
-    )
+    if title:
+        figure.suptitle(
+            style.shorten(title, 70), x=0.01, ha="left", size="medium", weight="bold", **style.PLAIN
+        )
 
 
 def _draw_shares(ax: Axes, name: str, values: Any, conditions: Any) -> None:

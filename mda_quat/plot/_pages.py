@@ -3,6 +3,7 @@
 import io
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -10,6 +11,7 @@ from mda_quat._caveats import Caveat, warn
 from mda_quat.io import html
 from mda_quat.io.format1 import get_caveats
 from mda_quat.io.html import tag
+from mda_quat.plot._findings import finding_figure
 from mda_quat.report.results import Finished
 from mda_quat.report.summary import Summary
 from mda_quat.report.survey.overview import KINDS
@@ -60,7 +62,13 @@ def write_survey_page(
         body.append(tag("h3", f"{rank}. {finding.name}"))
         body.append(tag("p", finding.text))
         body += _warnings(finding, bool(ending))
-        body += [picture(finding.plot, _CAPTIONS[finding._picture["of_states"]]), _alone(finding)]
+        body += [
+            picture(
+                partial(finding_figure, "", "", finding._picture),
+                _CAPTIONS[finding._picture["of_states"]],
+            ),
+            _alone(finding),
+        ]
     if others:
         body.append(tag("h2", "The other findings"))
         body += _by_kind(

@@ -79,9 +79,10 @@ def caveats(found: Diffusion, results: DynamicsResults, n_frames: int) -> Iterat
     noise = np.sqrt(np.maximum(results.diffusion_errors**2 - unseen**2, 0))
     if total < _ENOUGH * tau or longest < _ENOUGH_IN_EACH * tau:
         text = (
-            f"The run is too short to be sure of the diffusion tensor: it lasts {longest:.4g} ps "
-            f"({total:.4g} ps over all bodies and replicas) and the tumbling time is "
-            f"{tau:.4g} ps, so tumbling "
+            "The run is too short to be sure of the diffusion tensor: it lasts "
+            f"{duration(longest)} "
+            f"({duration(total)} over all bodies and replicas) and the tumbling time is "
+            f"{duration(tau)}, so tumbling "
             "cannot be told from confined motion."
         )
         longer = (

@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Ints
 from mda_quat._caveats import Caveat, advise, which
-from mda_quat.molecules.body_set import BodySet
-from mda_quat.molecules.topology import is_solvent
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.ranking import describe_ranking
 from mda_quat.report.summary import MOST_LISTED, Summary, count, span
@@ -44,7 +42,6 @@ def caveats(poses: PoseSeries, unsure: Bools, anchor_flips: int, jumps: Ints) ->
             "Orientations are not affected."
         )
         yield Caveat("fit.left_anchor", text, "", ("centers",), which(jumps))
-    yield from judge_molecules(poses.bodies)
     yield from judge_poses(poses, anchor_flips)
     if unsure.any():
         text = (
@@ -85,15 +82,6 @@ def judge_poses(poses: PoseSeries, anchor_flips: int = 0) -> Iterator[Caveat]:
             "all statistics."
         )
         yield Caveat("fit.missing", text, remedy, bodies=which(poses.missing))
-
-
-def judge_molecules(bodies: BodySet) -> Iterator[Caveat]:
-    """Notice solvent that was meant to be many bodies, and is one."""
-    names, numbers = bodies.atom_resnames, bodies.atom_resids
-    if len(bodies) == 1 and is_solvent(names) and (n := np.count_nonzero(np.diff(numbers)) + 1) > 2:
-        text = f"These {n:,} solvent molecules are fitted as one body, which has no orientation."
-        remedy = advise("For a body each, add [compound='residues'|--compound residues].")
-        yield Caveat("fit.many_molecules", text, remedy)
 
 
 def judge_order(poses: PoseSeries, stage: str) -> Iterator[Caveat]:

@@ -101,7 +101,8 @@ def duration(ps: float, digits: int = 3) -> str:
 
 def span(times: Floats, parameters: dict[str, Any]) -> tuple[str, str]:
     """Return the fact of which frames were analysed."""
-    text = f"{len(times)}, from {times[0]:g} to {times[-1]:g} ps"
+    size, unit = time_unit(abs(times[-1]) / 50)
+    text = f"{len(times)}, from {times[0] / size:g} to {times[-1] / size:g} {unit}"
     if len(times) > 1 and parameters["time"]["clock"] == "none" and not parameters.get("dt"):
         text += ", but the file does not tell its time step: give dt for true times"
     return "frames", text

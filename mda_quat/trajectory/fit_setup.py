@@ -16,6 +16,7 @@ from mda_quat.molecules.body_set import LABELS, Anchor, BodySet
 from mda_quat.molecules.selections import (
     BodyAtoms,
     in_order_of,
+    judge_solvent,
     make_bodies,
     make_weights,
 )
@@ -57,6 +58,7 @@ class FitSetup:
         check_choice(anchor_symmetry, "anchor_symmetry", (None, "auto"))
         self._anchor_symmetry = anchor_symmetry
         given = make_bodies(body, compound)
+        self._of_solvent = judge_solvent(given)
         own, base = Paired(given, in_order_of(given, reference, "reference"), "reference"), None
         weights = make_weights(given, in_order_of(given, weights, "weights"))
         if anchors := make_anchors(given, anchor, anchor_reference):
@@ -114,7 +116,7 @@ class FitSetup:
             self._unwrap,
             fast_read,
         )
-        caveats = [*self._pairing.caveats, *caveats]
+        caveats = [*self._of_solvent, *self._pairing.caveats, *caveats]
         if self._anchor:
             caveats += judge_stems(bodies, self._anchor)
         if whole.doubtful.any():

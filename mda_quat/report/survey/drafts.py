@@ -54,7 +54,11 @@ def picture(
     rows = np.unique((spread_points(min(n, _MOST_POINTS)) * n).astype(np.intp))
     return {
         **scene._asdict(),
-        "times": time.times[rows],
+        # Runs whose clocks overlap would be drawn over each other.
+        "times": time.times[rows]
+        if (in_order := (np.diff(time.times) > 0).all())
+        else time.frames[rows],
+        "by_frame": not in_order,
         "assumed": time.clock == "none" and not time.dt,
         "titles": list(series),
         "values": np.array([values[rows] for values in series.values()], dtype=np.float32),
