@@ -25,7 +25,15 @@ def make_analyses() -> dict[str, Any]:
     runs = [
         mq.OrientationFit(stem, anchor=backbone).run(n, n + 1000, 25) for n in range(0, 4000, 1000)
     ]
+    survey, rings = mq.Survey(universe), mq.find_parts(universe, "rings")
+    survey._typed_files = "peptide.pdb peptide.xtc"
+    bodies, anchors = (
+        {"ring": ring, "stem": stem},
+        {"ring": rings.anchors["PHE4"], "stem": backbone},
+    )
     return {
+        "survey": survey.run(step=20),
+        "fit-anchors": mq.OrientationFit(bodies, anchor=anchors).run(stop=20),
         "comparison": mq.compare({"early": runs[:2], "late": runs[2:]}, temperature=420),
         "fit": mq.OrientationFit(ring, anchor=backbone, symmetry="auto").run(step=100),
         "fit-many": mq.OrientationFit(select("resid 2-4"), compound="residues").run(stop=10),

@@ -37,7 +37,7 @@ def command(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def no_figure(monkeypatch):
     """Most of a short run is spent on its figure."""
-    monkeypatch.setattr("mda_quat.cli.report._figure", lambda analysis, caption: "")
+    monkeypatch.setattr("mda_quat.plot._pages.picture", lambda draw, caption: "")
 
 
 @pytest.fixture

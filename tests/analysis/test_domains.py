@@ -182,3 +182,57 @@ def test_bad_atoms_and_frames(peptide):
         mq.RigidDomains(peptide.atoms[:0])
     with pytest.raises(ValueError, match="at least 2 different frames"):
         mq.RigidDomains(peptide.atoms).run(frames=[3, 3])
+
+
+def test_two_structures_as_reference():
+    from MDAnalysisTests.datafiles import PDB_closed, PDB_small
+
+    closed, opened = mda.Universe(PDB_closed), mda.Universe(PDB_small)
+    opened.residues.resids += 100
+    found = mq.RigidDomains(closed.select_atoms("name CA"), reference=opened).run()
+    lid = found.results.labels[130]
+    assert found.results.n_domains == 3
+    assert 48 < found.results.domain_angles[0, lid] < 58
+    np.testing.assert_array_equal(np.unique(found.results.divisions[4]), range(5))
+
+
+@pytest.mark.parametrize(("names", "angle"), [(("1lfg", "1lfh"), 55), (("1adg", "2ohx"), 10)])
+def test_textbook_closures(reference_data, names, angle):
+    one, other = (mda.Universe(reference_data / "structures" / f"{name}.pdb.gz") for name in names)
+    found = (
+        mq.RigidDomains(one.select_atoms("protein and chainID A"), reference=other).run().results
+    )
+    assert found.n_domains == 2
+    assert found.domain_angles[0, 1] == pytest.approx(angle, abs=1)
+
+
+def test_a_small_closure_of_a_large_protein_is_found_and_a_loose_end_is_not(adk, rng):
+    from scipy.spatial.transform import Rotation
+
+    x = adk.select_atoms("name CA").positions
+    frames = x + 0.05 * rng.normal(size=(2, *x.shape))
+    frames[1, 110:170] = (
+        Rotation.from_rotvec([0.1, 0, 0.1]).apply(frames[1, 110:170] - x[110]) + x[110]
+    )
+    assert mq.RigidDomains(make_universe(frames, residue_size=1).atoms).run().results.n_domains == 2
+    frames = x + 0.3 * rng.normal(size=(100, *x.shape))
+    frames[:, -9:] += 3 * rng.normal(size=(100, 1, 3))
+    atoms = make_universe(frames, residue_size=1).atoms
+    assert mq.RigidDomains(atoms).run().results.n_domains == 1
+    assert len(mq.RigidDomains(atoms, 2).run().results.domains[1]) == 9
+
+
+def test_a_border_that_one_half_puts_elsewhere_is_said(adk, rng):
+    x = adk.select_atoms("name CA").positions
+    frames = x + 0.1 * rng.normal(size=(100, *x.shape))
+    frames[:50, 160:] += 4 * rng.normal(size=(50, 1, 3))
+    frames[50:, 95:] += 0.6 * rng.normal(size=(50, 1, 3))
+    with pytest.warns(mq.TrustWarning, match="halves of the frames do not agree"):
+        mq.RigidDomains(make_universe(frames, residue_size=1).atoms, 2).run()
+
+
+def test_members_by_chain_where_chains_have_no_names(quiet):
+    from MDAnalysisTests.datafiles import GRO_MEMPROT, XTC_MEMPROT
+
+    found = mq.RigidDomains(mda.Universe(GRO_MEMPROT, XTC_MEMPROT).select_atoms("name CA"), 1).run()
+    assert "chain 1: 7-288; chain 2: 7-288" in found.summary()

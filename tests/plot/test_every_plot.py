@@ -18,13 +18,21 @@ OF_STATES = [
     "direction_map",
     "distribution_overview",
     "fit_overview",
+    "molecule",
     "populations",
     "quaternion_path",
     "tilt_spin_map",
     "time_series",
     "turn_ball",
 ]
-OTHERS = ["comparison_overview", "correlations", "domains", "dynamics_overview", "protein_map"]
+OTHERS = [
+    "comparison_overview",
+    "correlations",
+    "domains",
+    "dynamics_overview",
+    "protein_map",
+    "survey_overview",
+]
 
 
 def draw(name, analysis, **options):
@@ -42,6 +50,8 @@ def analysis(name, request, peptide, quiet):
             mq.OrientationFit(ring, anchor=stem).run(start, start + 500) for start in (0, 500, 1000)
         ]
         return mq.compare({"$wild$ type": fits[:2], "mutant": fits[2]})
+    if name == "survey_overview":
+        return mq.Survey(peptide).run(step=8)
     if name == "protein_map":
         return mq.ResidueFrames(peptide.select_atoms("resid 2-7")).run(stop=2)
     return request.getfixturevalue("rotamers" if name in OF_STATES else "tumbling")
