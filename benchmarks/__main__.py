@@ -15,8 +15,17 @@ from pathlib import Path
 from benchmarks.harness import table
 from mda_quat._compute import count_threads
 
-FIRST = ["best_fit", "trajectories", "waters", "states", "dynamics", "scaling", "memory"]
-SUPPORT = {"harness", "inputs"}
+FIRST = [
+    "best_fit",
+    "trajectories",
+    "everyday",
+    "waters",
+    "states",
+    "dynamics",
+    "scaling",
+    "memory",
+]
+SUPPORT = {"harness", "inputs", "peers"}
 PACKAGES = ["mda_quat", "MDAnalysis", "numpy", "numba", "scipy", "scikit-learn", "mdtraj"]
 
 

@@ -1,109 +1,71 @@
-"""From a file to the orientations of the C-alphas, beside mdtraj, MDAnalysis and GROMACS.
+"""From a file to the orientations of the C-alphas, beside the fastest peer for each format.
 
-Ours is the default ``OrientationFit(atoms).run()`` on a newly opened trajectory. The topology is
-loaded beforehand for all but ``gmx``, whose start-up is measured on one frame and subtracted.
+Ours is the default ``OrientationFit(atoms).run()`` on a newly opened trajectory. Topologies are
+loaded beforehand; for cpptraj, a run of one frame is subtracted. The limit is a bare read: the
+bytes from the first C-alpha to the last, in each frame, by the same threads.
 """
 
-import shutil
-import subprocess
-from collections.abc import Callable
-from pathlib import Path
+import os
+from collections.abc import Sequence
 from typing import Any
 
 import MDAnalysis as mda
 import numpy as np
-from MDAnalysis.analysis.rms import RMSD
 
 import mda_quat as mq
-from benchmarks import inputs
-from benchmarks.harness import Row, best_of, compare, optional
+from benchmarks import inputs, peers
+from benchmarks.harness import Row, best_of, compare
+from mda_quat._compute import count_threads, map_threads
+from mda_quat.trajectory.readers.records import Records
 
 UNIT = "µs a frame"
+FORMATS = {"trr": "TRR", "nc": "NetCDF", "dcd": "DCD", "xtc": "XTC"}
 
 
 def run(quick: bool) -> list[Row]:
-    """Measure DCD, XTC and solvated XTC."""
-    n_long, n_solvated = (500, 30) if quick else (20_000, 1000)
+    """Measure each format, for a protein alone and in water."""
+    n_long, n_solvated = (200, 20) if quick else (20_000, 2000)
     rows = []
-    for suffix, target in ("dcd", 3), ("xtc", 2):
+    for suffix, name in FORMATS.items():
         with inputs.scratch() as folder:
-            file = inputs.protein(folder, suffix, n_long)
-            work = f"{suffix.upper()}, 3,341 atoms, C-alphas, {n_long:,} frames"
-            rows += _measure(work, inputs.PROTEIN, file, target, quick)
-    with inputs.scratch() as folder:
-        work = f"solvated XTC, 47,681 atoms, C-alphas, {n_solvated:,} frames"
-        rows += _measure(work, inputs.SOLVATED, inputs.solvated(folder, n_solvated), 8, quick)
+            files = [inputs.protein(folder, suffix, n_long)]
+            rows += measure(f"{name}, 3,341 atoms, {n_long:,} frames", inputs.PROTEIN, files, quick)
+        with inputs.scratch() as folder:
+            files = [inputs.solvated(folder, n_solvated, suffix)]
+            rows += measure(
+                f"{name}, 47,681 atoms, {n_solvated:,} frames", inputs.SOLVATED, files, quick
+            )
     return rows
 
 
-def _measure(work: str, topology: str, file: str, target: float, quick: bool) -> list[Row]:
-    universe = mda.Universe(topology, file)
+def measure(work: str, topology: str, files: Sequence[str], quick: bool) -> list[Row]:
+    """Return the row of the fastest peer, with the others and the limit in its note."""
+    universe = mda.Universe(topology, *files)
     atoms, n_frames = universe.select_atoms("name CA"), len(universe.trajectory)
-    repeats = 1 if quick else 3
+    repeats, each = 1 if quick else 3, 1e6 / n_frames
 
-    def fit(**options: Any) -> Any:
-        universe.load_new(file)
-        return mq.OrientationFit(atoms, **options).run().results
+    def fit(**options: Any) -> tuple[float, Any]:
+        universe.load_new(files if len(files) > 1 else files[0])
+        return best_of(lambda: mq.OrientationFit(atoms, **options).run().results, 1)
 
-    def row(peer: str, seconds: float, check: tuple[bool, str], target: float | None = None) -> Row:
-        return Row(
-            work, ours * 1e6 / n_frames, peer, seconds * 1e6 / n_frames, UNIT, target, *check
-        )
-
-    ours, _ = best_of(fit, repeats + 2)
+    ours = min(fit()[0] for _ in range(2 * repeats + 1))
     # The peers fit a broken protein as it is, so they are checked against our fit of the same.
-    raw = fit(unwrap=False)
-
-    if mdtraj := optional("mdtraj"):
-        seconds, rmsd = _mdtraj(mdtraj, atoms, file, repeats)
-        check = compare(np.abs(rmsd - raw.rmsd).max(), 1e-3, "Å in RMSD")
-        rows = [row("mdtraj `load` + `superpose`", seconds, check, target)]
-    else:
-        rows = [Row(work, ours * 1e6 / n_frames, "mdtraj", unit=UNIT, note="not installed")]
-
-    seconds, rmsd = best_of(lambda: RMSD(atoms).run().results.rmsd[:, 2], min(repeats, 2))
-    rows.append(
-        row("MDAnalysis `RMSD`", seconds, compare(np.abs(rmsd - raw.rmsd).max(), 1e-4, "Å in RMSD"))
-    )
-
-    if file.endswith(".xtc") and topology == inputs.PROTEIN:
-        if gmx := shutil.which("gmx"):
-            seconds, matrices, reference = _rotmat(gmx, atoms, Path(file), repeats)
-            apart = inputs.degrees_apart(fit(reference=reference).quaternions, matrices)
-            rows.append(row("`gmx rotmat`", seconds, compare(apart, 0.01, "degrees")))
-        else:
-            rows.append(Row(work, ours * 1e6 / n_frames, "gmx", unit=UNIT, note="not installed"))
-    return rows
+    raw = fit(unwrap=False)[1].rmsd
+    found = {
+        name: done for name, peer in peers.FITS.items() if (done := peer(atoms, files, repeats))
+    }
+    fastest, *others = sorted(found, key=lambda name: found[name][0])
+    agrees, note = compare(max(np.abs(rmsd - raw).max() for _, rmsd in found.values()), 2e-3, "Å")
+    note += "".join(f"; {name} {found[name][0] / ours:.3g}×" for name in others)
+    if len(files) == 1 and not files[0].endswith("xtc"):
+        note += f"; bare read {_bare_read(files[0], atoms, n_frames, repeats) * each:.3g}"
+    return [Row(work, ours * each, fastest, found[fastest][0] * each, UNIT, 3, agrees, note)]
 
 
-def _mdtraj(mdtraj: Any, atoms: mda.AtomGroup, file: str, repeats: int) -> tuple[float, Any]:
-    solvated = atoms.universe.filename == inputs.SOLVATED
-    topology = mdtraj.load_topology(inputs.SOLVATED_WITHOUT_BONDS if solvated else inputs.PROTEIN)
-
-    def superpose() -> Any:
-        frames = mdtraj.load(file, top=topology, atom_indices=atoms.indices)
-        return frames.superpose(frames, 0).xyz
-
-    seconds, xyz = best_of(superpose, repeats)
-    return seconds, 10 * np.sqrt(((xyz - xyz[0]) ** 2).sum(axis=2).mean(axis=1))
-
-
-def _rotmat(gmx: str, atoms: mda.AtomGroup, file: Path, repeats: int) -> tuple[float, Any, Any]:
-    """Return the time of ``gmx rotmat``, its matrices, and the reference as it read it."""
-    folder = file.parent
-    atoms.universe.trajectory[0]
-    atoms.universe.atoms.write(folder / "reference.gro")
-    atoms.universe.atoms.write(folder / "one.xtc")
-    atoms.write(folder / "fit.ndx", name="fit")
-
-    def rotmat(name: str) -> Callable[[], Any]:
-        command = [gmx, "-nobackup", "rotmat", "-f", name, "-s", "reference.gro"]
-        command += ["-n", "fit.ndx", "-o", "rotmat.xvg", "-nomw", "-xvg", "none"]
-        return lambda: subprocess.run(
-            command, cwd=folder, input=b"0\n", capture_output=True, check=True
-        )
-
-    start_up, _ = best_of(rotmat("one.xtc"), repeats + 2)
-    seconds, _ = best_of(rotmat(file.name), repeats)
-    reference = mda.Universe(folder / "reference.gro").atoms[atoms.indices].positions
-    return max(seconds - start_up, 0), np.loadtxt(folder / "rotmat.xvg")[:, 1:], reference
+def _bare_read(file: str, atoms: mda.AtomGroup, n_frames: int, repeats: int) -> float:
+    length, span = os.path.getsize(file) // n_frames // 4, int(np.ptp(atoms.indices)) + 1
+    firsts = np.arange(3) * (length // 3 if file.endswith("dcd") else span)
+    wanted = np.unique([*(firsts[:, None] + np.r_[0:span:1000, span - 1]).ravel()])
+    records = Records(file, 0, length, wanted, wanted[:0])
+    parts = np.array_split(np.arange(n_frames), count_threads())
+    return best_of(lambda: map_threads(records.read, parts, len(parts)), 2 * repeats)[0]

@@ -34,7 +34,7 @@ def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
         raise PermissionError(f"Cannot write {given}: the file is read-only.")
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
     try:
-        with draft.open("xb") as file:
+        with draft.open("xb+") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -42,7 +42,7 @@ def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
             shutil.copymode(target, draft)
         os.replace(draft, target)
     except OSError as error:
-        if error.errno is None:
+        if error.errno is None or error.filename not in (None, str(draft), draft):
             raise
         raise OSError(error.errno, error.strerror, str(given)) from None
     finally:

@@ -46,6 +46,7 @@ SHOWN_BY = {
 # These are reached from Python alone, so they may name an argument without `advise`.
 PYTHON_ONLY = (
     *("rotation", "grids", "fitting", "stats", "plot", "io.tables", "report.residues"),
+    *("report.survey.recipes", "analysis.survey.survey", "io.npz"),
     *(
         "analysis.backends",
         "analysis.base",

@@ -1,9 +1,11 @@
 """What all analyses share: running in parts, and warnings."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from os import PathLike
 from typing import Any, Self
 
 import numpy as np
@@ -13,17 +15,20 @@ from MDAnalysis.analysis.base import AnalysisBase
 from MDAnalysis.lib.log import ProgressBar
 
 from mda_quat._arrays import Ints
-from mda_quat._caveats import Caveat, warn
+from mda_quat._caveats import Caveat, collecting, warn
 from mda_quat._compute import count_threads
+from mda_quat._progress import showing
 from mda_quat.analysis import backends, subclassing
 from mda_quat.analysis.backends import Progress
 from mda_quat.analysis.outcome import Outcome, Part
-from mda_quat.io import format1
+from mda_quat.io import format1, saving
+from mda_quat.io.store import Store, storing
 from mda_quat.molecules.selections import check_trajectory
 from mda_quat.report.citations import cite
 from mda_quat.report.results import result_names
 from mda_quat.trajectory.clock import read_clock, retime
 from mda_quat.trajectory.frames import choose_frames
+from mda_quat.trajectory.sheets import Region, Shapes
 from mda_quat.trajectory.source import Source
 from mda_quat.trajectory.time_axis import check_dt
 
@@ -43,6 +48,9 @@ class Analysis(Outcome, AnalysisBase):
 
     _analysis_algorithm_is_parallelizable = True
     _preset: dict[str, Any] | None = None  # what a subclass' constructor has put into the results
+    _amend: Callable[[Any], None] | None = None  # the command's last word, before a store closes
+    _store: Store | None = None  # during a run
+    _regions: Mapping[str, Region] = {}
 
     start: int | None
     stop: int | None
@@ -81,6 +89,7 @@ class Analysis(Outcome, AnalysisBase):
         *,
         unsupported_backend: bool = False,
         progressbar_kwargs: dict[str, Any] | None = None,
+        store: str | PathLike[str] | None = None,
     ) -> Self:
         """Analyse the trajectory.
 
@@ -103,6 +112,10 @@ class Analysis(Outcome, AnalysisBase):
             Accepted as in MDAnalysis, but not needed: any `BackendBase` works.
         progressbar_kwargs : dict, optional
             Passed to tqdm.
+        store : str or path, optional
+            Write the results to this file as they come, for more than the memory holds. It is an
+            ordinary saved file, and the per-frame results are then mapped from it, read-only. A
+            file of this name is replaced, and only once the new one is complete.
 
         Returns
         -------
@@ -134,17 +147,61 @@ class Analysis(Outcome, AnalysisBase):
 
         def compute() -> list[Caveat]:
             caveats.extend(self._begin_run(chosen, n_parts))
+            on_disk = self._lay_out(len(chosen))
             n_threads = self._source.n_threads or backends.threads_per_worker(executor)
             parts = apply(partial(self._for_workers()._measure_part, chosen, n_threads=n_threads))
-            measured = self._join_parts(parts)
+            measured = self._join_parts(parts) | on_disk
             times, clock = read_clock(trajectory, chosen, measured.pop("times"))
             self.times = retime(chosen, times, clock, self.parameters["dt"])
             self.parameters["time"] = clock
             self.parameters["files"] = backends.source_files(universe)
             return [*caveats, *self._finish_run(measured)]
 
-        self._fill_results(compute, apply, serial=isinstance(executor, BackendSerial))
+        with self._storing(store), showing(verbose):
+            self._fill_results(compute, apply, serial=isinstance(executor, BackendSerial))
         return self
+
+    @contextmanager
+    def _storing(self, path: str | PathLike[str] | None) -> Iterator[None]:
+        """Let a run write into a file, if there is one, and then map its results from there."""
+        if path is None:
+            yield
+            return
+        files = backends.source_files(self._source.require("run again"))
+        try:
+            # The warnings wait, as one that is made an error would cost the file.
+            with (
+                collecting() as caveats,
+                storing(path, [files["topology"] or "", *files["trajectories"]]) as self._store,
+            ):
+                yield
+                self._store.finish(self)
+            mapped = saving.read(path, lambda kind, results, *_: results, mapped=True, verify=False)
+            self.results.update({k: v for k, v in mapped.items() if isinstance(v, np.memmap)})
+        except BaseException:
+            self.results = self._results_type(self._preset or {})
+            raise
+        finally:
+            self._store, self._regions = None, {}
+        warn(*caveats)
+
+    def _shapes(self) -> Shapes:
+        """Return one frame of each array that `_measure_part` fills through `Sheets`."""
+        return {}
+
+    def _lay_out(self, n_frames: int) -> Part:
+        """Return the arrays that lie in the store: those with an entry for each body."""
+        shapes = {name: each for name, each in self._shapes().items() if each[0]}
+        if self._store is None or not shapes:
+            return {}
+        kept = result_names(self._results_type)
+        arrays = self._store.lay_out(shapes, kept, n_frames, self._later_bytes(n_frames))
+        self._regions = self._store.regions
+        return arrays
+
+    def _later_bytes(self, n_frames: int) -> int:
+        """Return the disk space that a store needs once the frames have been measured."""
+        return 0
 
     def _fill_results(
         self,
@@ -170,6 +227,8 @@ class Analysis(Outcome, AnalysisBase):
             if serial and visits:
                 apply(lambda part, progress: subclassing.visit_frames(self, progress))
             self._conclude()
+            if self._amend:
+                self._amend(self)
         except BaseException:
             self.results = self._results_type(self._preset or {})
             raise
@@ -180,6 +239,7 @@ class Analysis(Outcome, AnalysisBase):
         """Return a copy that has the trajectory, but no topology and no reference to open."""
         light = copy.copy(self)
         light._source, light.results = replace(self._source, universe=None), self._results_type()
+        light._store = light._amend = None
         light.__dict__.pop("_setup", None)
         return light
 

@@ -12,6 +12,7 @@ from MDAnalysis.analysis.results import Results
 from mda_quat._arrays import Floats, Ints, check_positive
 from mda_quat._caveats import Caveat, advise, warn
 from mda_quat._compute import count_threads
+from mda_quat._progress import stage
 from mda_quat.analysis.fit import OrientationFit
 from mda_quat.analysis.outcome import Part
 from mda_quat.analysis.pooling import as_fits
@@ -284,7 +285,10 @@ class RotationalDynamics(OrientationFit):
         results, step, tracks = self.results, pool.step, pool.tracks()
         n_threads = count_threads(self._source.n_threads)
         flexible = pool.poses.mean(pool.poses.rmsd) > _FLEXIBLE
-        found = fit_spin(tracks, n_threads, flexible) or fit_diffusion(tracks, n_threads, flexible)
+        with stage("fitting the diffusion"):
+            found = fit_spin(tracks, n_threads, flexible) or fit_diffusion(
+                tracks, n_threads, flexible
+            )
         internal = InternalMotion(found.intercept, found.wobble, found.memory)
         format1.put_pool(results, pool, internal._replace(memory=step * found.memory))
         fitted = found.tensor / step, found.deviations / step

@@ -27,6 +27,7 @@ from mda_quat.trajectory.clock import retime
 from mda_quat.trajectory.fit_setup import FitSetup
 from mda_quat.trajectory.readers import open_reader
 from mda_quat.trajectory.runs import as_labels, find_runs, visiting_order
+from mda_quat.trajectory.sheets import Shapes, Sheets
 from mda_quat.trajectory.time_axis import check_dt
 from mda_quat.trajectory.tracking import BYTES_PER_POSE
 from mda_quat.trajectory.witness import changes
@@ -271,7 +272,8 @@ class OrientationFit(PoseMethods, Analysis):
         n_bodies = len(self._setup.bodies)
         copies = 1 if n_parts == 1 else 2  # the parts, and the whole that they are joined to
         n_bytes = copies * len(frames) * n_bodies * self._bytes_per_pose
-        require_memory(n_bytes, f"{len(frames)} frames of {n_bodies} bodies")
+        if self._store is None:
+            require_memory(n_bytes, f"{len(frames)} frames of {n_bodies} bodies", storable=True)
         self._visits = visiting_order(self._labels, frames, self._trajectory)
         options = self._source.fast_read, self.parameters["gap_threshold"]
         self._tracker, caveats = self._setup.prepare(frames, self._weigh(frames), *options)
@@ -283,8 +285,19 @@ class OrientationFit(PoseMethods, Analysis):
 
     def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
         tracker, frames = self._tracker, frames if self._visits is None else frames[self._visits]
-        with open_reader(self._trajectory, tracker.whole.indices, self._source.fast_read) as reader:
-            return tracker.measure(reader, frames, part, n_threads, progress)
+        with (
+            open_reader(self._trajectory, tracker.whole.indices, self._source.fast_read) as reader,
+            Sheets(tracker.shapes, self._regions, part, self._visits) as sheets,
+        ):
+            tracker.measure(reader, frames, part, sheets, n_threads, progress)
+        return sheets.held
+
+    def _shapes(self) -> Shapes:
+        return self._tracker.shapes
+
+    def _later_bytes(self, n_frames: int) -> int:
+        # Once as they are worked out, and once in the file.
+        return 2 * n_frames * len(self._setup.bodies) * (self._bytes_per_pose - BYTES_PER_POSE)
 
     def _join_parts(self, parts: list[Part]) -> Part:
         joined = super()._join_parts(parts)

@@ -7,7 +7,7 @@ from typing import Any
 from mda_quat.io import format1, saving
 
 
-def load(path: str | PathLike[str]) -> Any:
+def load(path: str | PathLike[str], *, mmap: bool = False) -> Any:
     """Open an analysis that was written by its ``save`` method.
 
     The trajectory is not needed, and nothing in the file is executed.
@@ -16,6 +16,10 @@ def load(path: str | PathLike[str]) -> Any:
     ----------
     path : str or path
         The ``.npz`` file, of this or any earlier release.
+    mmap : bool, optional
+        Leave the per-frame results on disk, read-only, so that a file larger than the memory
+        opens. It is read through once, to test its checksums. It must not be cut or overwritten
+        in place while it is in use.
 
     Returns
     -------
@@ -31,7 +35,7 @@ def load(path: str | PathLike[str]) -> Any:
     MemoryError
         If its arrays do not fit in memory.
     """
-    return saving.read(path, _restore)
+    return saving.read(path, _restore, bool(mmap))
 
 
 def _restore(kind: str, *contents: Any) -> Any:

@@ -2,16 +2,18 @@
 
 import shlex
 from argparse import Namespace
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from MDAnalysis import AtomGroup, Universe
 
 import mda_quat as mq
-from mda_quat._caveats import Caveat, warn
+from mda_quat._caveats import Caveat, collecting
 from mda_quat.cli import console, inputs
 from mda_quat.cli.selections import select, select_named
+from mda_quat.io.format1 import get_caveats, put_caveats
 from mda_quat.io.index_file import IndexFile
 from mda_quat.io.text import read_labels
 from mda_quat.molecules.selections import make_bodies
@@ -33,7 +35,9 @@ class Job:
     options: Namespace
     index: IndexFile | None
     scratch: Path  #: a folder for plain copies of the input
+    typed: dict[str, Any]  #: the command, for the record
     store: Path | None = None  #: where the results go as they come
+    caveats: list[Caveat] = field(default_factory=list)  #: on the input
 
     def analyse(self, conditions: dict[str, list[str]]) -> Any:
         """Return the analysis of the files of each condition, or of one that has no name."""
@@ -45,7 +49,7 @@ class Job:
             return self._of_files(conditions[""])
         if len(conditions) > 1:
             names = [file for files in conditions.values() for file in files]
-            analysis.parameters["files"] = {"topology": None, "trajectories": names}
+            self._sign(analysis, {"topology": None, "trajectories": names})
         return analysis
 
     def atoms(self, universe: Universe, text: str, option: str = "--select") -> AtomGroup:
@@ -74,7 +78,7 @@ class Job:
             remedy = f"Give the trajectory after it{inputs.such_as(files[0])}."
             if self.options.command in ("dynamics", "domains"):
                 raise ValueError(f"{text} {remedy}")
-            warn(Caveat("reading.one_frame", text, remedy))
+            self.caveats.append(Caveat("reading.one_frame", text, remedy))
         return universe
 
     def _of_files(self, files: list[str]) -> Any:
@@ -98,13 +102,17 @@ class Job:
             how = {"frames": inputs.frames_in_time(universe, options)}
         how |= {"store": self.store} if self.store else {}
         verbose = console.shows_progress() and not options.quiet
-        analysis.run(**how, verbose=verbose, n_workers=options.workers)
         # As they were typed, and not as their plain copies are called.
-        analysis.parameters["files"] = {
-            "topology": files[0],
-            "trajectories": files[1:] or files[:1],
-        }
-        return analysis
+        analysis._amend = partial(
+            self._sign, files={"topology": files[0], "trajectories": files[1:] or files[:1]}
+        )
+        return analysis.run(**how, verbose=verbose, n_workers=options.workers)
+
+    def _sign(self, analysis: Any, files: dict[str, Any]) -> None:
+        """Add what only the command knows."""
+        analysis.parameters |= {"files": files, "command": self.typed}
+        own = [*(self.index.caveats if self.index else []), *self.caveats]
+        put_caveats(analysis, [*own, *get_caveats(analysis)])
 
     def _fit(self, universe: Universe) -> Any:
         options, (class_name, own) = self.options, _FITS[self.options.command]
@@ -117,7 +125,9 @@ class Job:
             groups if len(groups) > 1 else _named(anchors, "anchor") if groups else None
         )
         if options.parts:
-            parts = mq.find_parts(self.one_selection(universe, "--parts"), options.parts)
+            with collecting() as caveats:
+                parts = mq.find_parts(self.one_selection(universe, "--parts"), options.parts)
+            self.caveats += caveats
             if not parts.bodies:
                 raise ValueError(
                     f"--parts finds no {options.parts} among these atoms. Check --select."

@@ -101,7 +101,10 @@ def parse(argv: list[str]) -> argparse.Namespace:
         _add_analysis(command, name)
         _add_run(command)
         output = _add_output(command, f"a new folder, mda-quat-{name}")
-        output.add_argument("--no-csv", action="store_true", help="do not write the table")
+        output.add_argument("--no-csv", action="store_true", help="do not write the tables")
+        if name not in ("compare", "domains", "survey"):
+            about = "write the results to their file as they come, for more than the memory holds"
+            output.add_argument("--store", action="store_true", help=about)
         output.add_argument(
             "-q", "--quiet", action="store_true", help="print only warnings and errors"
         )

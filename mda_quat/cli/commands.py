@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mda_quat._caveats import collecting
+from mda_quat._progress import showing, stage
 from mda_quat.cli import console, inputs, outputs, products
 from mda_quat.cli.analyses import Job, reference_file
 from mda_quat.cli.products import Product
@@ -23,7 +24,6 @@ _OF_FITTING = (
     *(*_SELECTIONS, "reference", "ref_frame", "weights", "compound", "symmetry"),
     *("anchor_symmetry", "start", "stop", "step", "no_unwrap", "parts", "begin", "end"),
 )
-_OWN_STAGES = ("reading.one_frame", "parts.unbonded")  # the command's, and no analysis holds them
 
 
 def run(options: Namespace) -> None:
@@ -39,40 +39,40 @@ def run(options: Namespace) -> None:
     with outputs.output_folder(options.output or f"mda-quat-{name}", fresh=fresh) as folder:
         outputs.check_targets([folder / f"{name}{end}" for end in suffixes], files, overwrite)
         index = None if options.index is None else read_index(options.index)
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            with collecting() as caveats:
-                analysis = Job(options, index, Path(scratch)).analyse(conditions)
+        watched = console.shows_progress() and not options.quiet
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, showing(watched):
             line = shlex.join(["mda-quat", *_without_destination(options.argv)])
             typed = {key: getattr(options, key) for key in _SELECTIONS if hasattr(options, key)}
-            analysis.parameters["command"] = {"line": line, "folder": os.getcwd(), **typed}
-            own = [
-                *(index.caveats if index else []),
-                *(c for c in caveats if c.code in _OWN_STAGES),
-            ]
-            put_caveats(analysis, [*own, *get_caveats(analysis)])
-            paths = _write_all(analysis, options, folder)
+            job = Job(options, index, Path(scratch), {"line": line, "folder": os.getcwd(), **typed})
+            if getattr(options, "store", False):
+                job.store = folder / f"{name}.npz"
+            with collecting():
+                analysis = job.analyse(conditions)
+            paths = _write_all(analysis, options, folder, job.store)
     _tell(analysis, paths, options.quiet)
 
 
-def _write_all(analysis: Any, options: Namespace, folder: Path) -> list[Path]:
+def _write_all(analysis: Any, options: Namespace, folder: Path, stored: Path | None) -> list[Path]:
     """Write the results first, and the table, which may take longest, last."""
-    made, failure = [], None
+    suffixes, made, failure = products.suffixes(options), [], None
     with collecting() as caveats:
         try:
-            made = list(products.extras(analysis, options))
+            made = [each for each in products.extras(analysis, options) if each.suffix in suffixes]
         except ValueError as error:  # as for a wrong --tilt: hours of reading are not lost to it
             failure = error
     put_caveats(analysis, [*get_caveats(analysis), *caveats])
-    made.insert(0, Product(".npz", "all results; mda_quat.load opens it", analysis.save))
+    save = (lambda path: None) if stored else analysis.save
+    made.insert(0, Product(".npz", "all results; mda_quat.load opens it", save))
     table = [Product(".csv", "the table, for a spreadsheet", analysis.to_csv)] * (
         not options.no_csv
     )
     # Another run may have taken the names meanwhile.
-    suffixes = products.suffixes(options)
     paths = dict(
         zip(
             suffixes,
-            outputs.free_names(folder, options.command, suffixes, options.overwrite),
+            outputs.free_names(
+                folder, options.command, suffixes, options.overwrite or bool(stored)
+            ),
             strict=True,
         )
     )
@@ -80,9 +80,8 @@ def _write_all(analysis: Any, options: Namespace, folder: Path) -> list[Path]:
     made += [Product(".html", "", partial(write_report, analysis, others=purposes)), *table]
     with collecting():
         for each in made:
-            console.announce(f"writing {paths[each.suffix].name}", options.quiet)
-            each.write(paths[each.suffix])
-    console.announce("", options.quiet)
+            with stage(f"writing {paths[each.suffix].name}"):
+                each.write(paths[each.suffix])
     if failure:
         raise ValueError(console.describe(failure) + f" The other results are in {folder}.")
     return [paths[suffix] for suffix in suffixes if suffix in [each.suffix for each in made]]

@@ -31,12 +31,6 @@ def shows_progress() -> bool:
     return sys.stderr.isatty()
 
 
-def announce(stage: str, quiet: bool) -> None:
-    """Show someone who is watching what is being done, on a line that the next overwrites."""
-    if shows_progress() and not quiet:
-        print(f"\r{stage + ' ...' * bool(stage):<50}\r", end="", file=sys.stderr, flush=True)
-
-
 def tolerate_any_encoding() -> None:
     """Keep ``Å`` and ``°`` from failing on a terminal that lacks them."""
     if hasattr(sys.stdout, "reconfigure"):

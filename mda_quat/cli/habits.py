@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterator
 
 _STRUCTURES = r"\S+\.(tpr|gro|pdb|g96|brk|ent|psf|prmtop|parm7)(\.gz)?"
-_TABLES = r"(.+)\.(xvg|xpm|csv|dat|png|pdb|html|npz)"
+_TABLES = r"(.+)\.(xvg|xpm|csv|dat|png)"
 _TRAJECTORIES = (".xtc", ".trr", ".dcd", ".nc", ".ncdf", ".tng", ".h5md")
 
 
@@ -23,7 +23,7 @@ def correct(argv: list[str]) -> str | None:
             reasons.append(f"-s selects atoms here, and {topology} goes first")
             break
     for place in _after(words, "-o", "--output"):
-        if (found := re.fullmatch(_TABLES, words[place], re.I)) and not os.path.isdir(found[0]):
+        if (found := re.fullmatch(_TABLES, words[place], re.I)) and not os.path.exists(found[0]):
             words[place] = found[1]
             table = os.path.join(found[1], f"{argv[0]}.csv")
             reasons.append(f"-o names a folder here, and the table will be {table}")

@@ -41,7 +41,9 @@ class Product(NamedTuple):
 
 def suffixes(options: Namespace) -> list[str]:
     """Return all that a command may write."""
-    return [".npz", *[".csv"] * (not options.no_csv), *_EXTRAS.get(options.command, ()), ".html"]
+    asked = [f"-{flag}.csv" for flag in ("tilt", "hinge") if getattr(options, flag, None)]
+    every = [".npz", ".csv", *_EXTRAS.get(options.command, ()), ".html"]
+    return [end for end in every if end in asked or not (options.no_csv and end.endswith(".csv"))]
 
 
 def extras(analysis: Any, options: Namespace) -> Iterator[Product]:

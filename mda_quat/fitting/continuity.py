@@ -19,8 +19,10 @@ def align_signs(quaternions: Floats) -> None:
     _align_signs(quaternions, np.full(quaternions.shape[1:], np.nan))
 
 
-def find_symmetry_jumps(quaternions: Floats, groups: Floats) -> Bools:
-    """Return where ``(n_frames, n_bodies)`` a body's like atoms have traded places.
+def find_symmetry_jumps(
+    quaternions: Floats, groups: Floats, rows: Ints | None, jumps: Bools
+) -> None:
+    """Mark where a body's like atoms have traded places, among some `rows` or else all.
 
     A body carries a label, an element of its group in `groups` ``(n_bodies, m, 4)``, and a change
     of label is a jump. The label changes when another symmetry copy of the body lies close to
@@ -28,15 +30,14 @@ def find_symmetry_jumps(quaternions: Floats, groups: Floats) -> Bools:
     body that moves far from every copy of its home, as to another rotamer, makes a new home there
     and keeps its label.
     """
-    jumps = np.zeros(quaternions.shape[:2], dtype=bool)
     if groups.shape[1] > 1:
         angles = angle(groups)
         smallest = np.where(angles > 1e-6, angles, np.pi).min(axis=1)
         close, far = np.cos(_CLOSE * smallest / 2), np.cos(_FAR * smallest / 2)
         home, last = np.zeros((2, len(groups), 4))
         groups, label = np.ascontiguousarray(groups), np.zeros(len(groups), dtype=np.intp)
-        _find_jumps(quaternions, groups, close, far, home, last, label, jumps)
-    return jumps
+        rows = np.arange(len(quaternions)) if rows is None else rows
+        _find_jumps(quaternions, rows, groups, close, far, home, last, label, jumps)
 
 
 @kernel(_nrt=False)
@@ -60,6 +61,7 @@ def _align_signs(q: Floats, last: Floats) -> None:
 @kernel(_nrt=False)
 def _find_jumps(
     q: Floats,
+    rows: Ints,
     groups: Floats,
     close: Floats,
     far: Floats,
@@ -68,7 +70,7 @@ def _find_jumps(
     label: Ints,
     jumps: Bools,
 ) -> None:
-    for f in range(q.shape[0]):
+    for f in rows:
         for b in range(q.shape[1]):
             if math.isnan(q[f, b, 0]):
                 continue

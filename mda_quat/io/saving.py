@@ -62,15 +62,20 @@ class _UnreadableError(Exception):
     """A file that may be sound, but is not for this release to read."""
 
 
-def read(path: str | PathLike[str], restore: Callable[..., Any]) -> Any:
-    """Return ``restore(class_name, results, frames, times, parameters)`` for a file."""
+def read(
+    path: str | PathLike[str],
+    restore: Callable[..., Any],
+    mapped: bool = False,
+    verify: bool = True,
+) -> Any:
+    """Return ``restore(class_name, results, frames, times, parameters)``; see `Archive`."""
     path = as_path(path)
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
             what = "it is empty" if not file.tell() else "it is not an .npz file"
             raise ValueError(_foreign(path, what))
         try:
-            archive = Archive(file)
+            archive = Archive(file, mapped, verify)
             header = _read_header(archive, path)
             return restore(header["class"], *_read_contents(archive, header))
         except _UnreadableError as error:
@@ -84,7 +89,14 @@ def read(path: str | PathLike[str], restore: Callable[..., Any]) -> Any:
 
 
 def save(analysis: Finished, path: str | PathLike[str]) -> None:
-    """Write a concluded analysis. A subclass is saved as the class of ours that it extends."""
+    """Write a concluded analysis."""
+    arrays = to_arrays(analysis)
+    with replacing(path) as file:
+        write_arrays(file, arrays)
+
+
+def to_arrays(analysis: Finished) -> dict[str, NDArray[Any]]:
+    """Return the contents of a file. A subclass is saved as the class of ours that it extends."""
     ours = (c for c in type(analysis).__mro__ if c.__module__.startswith("mda_quat."))
     name = next((c.__name__ for c in ours if c.__name__ in CLASSES), None)
     if name is None:
@@ -103,8 +115,7 @@ def save(analysis: Finished, path: str | PathLike[str]) -> None:
     text = np.array(json.dumps(header, allow_nan=False))
     if text.nbytes > _LARGEST_HEADER - 1024:
         raise ValueError("The results hold too many Python values to save. Make them arrays.")
-    with replacing(path) as file:
-        write_arrays(file, {"header": text, **arrays})
+    return {"header": text, **arrays}
 
 
 def _encode(value: Any, name: str, arrays: dict[str, NDArray[Any]]) -> Any:
@@ -184,6 +195,7 @@ def _read_contents(archive: Archive, header: dict[str, Any]) -> tuple[Any, ...]:
     kinds = frames.dtype.kind + times.dtype.kind
     if not frames.shape == times.shape == (header["n_frames"],) or kinds not in ("if", "uf"):
         raise ValueError("its frames, its times and its header do not belong together")
+    archive.n_frames = len(frames)
     results, parameters = (_decode(header[key], archive) for key in ("results", "parameters"))
     if not isinstance(results, dict) or not isinstance(parameters, dict):
         raise ValueError("its results or parameters have no names")

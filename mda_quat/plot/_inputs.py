@@ -24,6 +24,7 @@ from mda_quat.report.results import (
 from mda_quat.stats.time_series import spread_picks, thin
 
 FEW_BODIES = 6
+_MOST_POSES, _FEWEST_SAMPLED = 1_000_000, 10  # that are drawn; bodies, if those are many
 
 R = TypeVar("R", bound=AnalysisResults)
 _MAKERS = {
@@ -56,13 +57,15 @@ class ShownBodies:
         self.results = results = require(analysis, FitResults)
         self.poses = format1.get_series(analysis)
         count = len(self.poses.bodies)
-        self._chosen = slice(None)
+        # Of a solvent, some molecules show as much as all.
+        stride = min(-(-count * len(self.poses) // _MOST_POSES), max(count // _FEWEST_SAMPLED, 1))
+        self.chosen, self._count = slice(None, None, stride), count if body is None else 1
         if body is not None:
             body = as_integer(body, "body")
             if not -count <= body < count:
                 raise ValueError(f"body must be from 0 to {count - 1}, or None; got {body}.")
-            self._chosen = slice(body % count, body % count + 1)
-        self.names = results.body_names[self._chosen]
+            self.chosen = slice(body % count, body % count + 1)
+        self.names = results.body_names[self.chosen]
         self.n_states = len(results.get("populations", ()))
 
     def __len__(self) -> int:
@@ -71,17 +74,24 @@ class ShownBodies:
     @property
     def title(self) -> str:
         """The name of the body, or how many there are."""
-        return str(self.names[0]) if len(self) == 1 else f"{len(self)} bodies"
+        if self._count == 1:
+            return str(self.names[0])
+        return f"{len(self):,} of " * (len(self) < self._count) + f"{self._count:,} bodies"
+
+    def unsampled(self, name: str) -> NDArray[Any]:
+        """Return a result for the bodies that were asked for, even those that are not drawn."""
+        values = format1.by_body(self.results[name], self.poses.bodies)
+        return values[:, self.chosen] if self._count == 1 else values
 
     def per_frame(self, values: str | NDArray[Any]) -> NDArray[Any]:
         """Return a result, or an array for all of `poses`, as ``(n_frames, n_bodies, ...)``."""
         if isinstance(values, str):
             values = format1.by_body(self.results[values], self.poses.bodies)
-        return values[:, self._chosen]
+        return values[:, self.chosen]
 
     def per_body(self, name: str) -> NDArray[Any]:
         """Return a result as ``(n_bodies, ...)``."""
-        return format1.by_body(self.results[name], self.poses.bodies, axis=0)[self._chosen]
+        return format1.by_body(self.results[name], self.poses.bodies, axis=0)[self.chosen]
 
     def states(self) -> Ints:
         """Return the state ``(n_frames, n_bodies)``, which is -1 where there is none."""

@@ -57,7 +57,7 @@ def direction_map(
     """
     bodies, energy = ShownBodies(analysis, body), _thermal_energy(temperature)
     weights = bodies.weights()
-    x, y, z = bodies.per_frame(motions.body_vectors(bodies.poses, vector))[weights > 0].T
+    x, y, z = motions.body_vectors(bodies.poses, vector, bodies=bodies.chosen)[weights > 0].T
     polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
     cells = histograms.sphere_density(polar, azimuth, weights[weights > 0])
 
@@ -113,13 +113,13 @@ def tilt_spin_map(
     """
     bodies, energy = ShownBodies(analysis, body), _thermal_energy(temperature)
     weights = bodies.weights()
-    angles = motions.tilt_spin(bodies.poses, vector, director)
-    tilt, spin = (bodies.per_frame(each)[weights > 0] for each in angles)
+    angles = motions.tilt_spin(bodies.poses, vector, director, bodies=bodies.chosen)
+    tilt, spin = (each[weights > 0] for each in angles)
     tilts, spins = _window(tilt, 0, 180), _window(spin, -180, 180)
     tilt_edges, spin_edges, density = histograms.tilt_spin_density(
         np.radians(tilt), np.radians(spin), weights[weights > 0], *np.radians([tilts, spins])
     )
-    leans = bodies.per_frame(motions.lean(bodies.poses, vector, director))[weights > 0]
+    leans = motions.lean(bodies.poses, vector, director, bodies.chosen)[weights > 0]
     cells = (
         bin_of(each, span, n)
         for each, span, n in zip((tilt, spin), (tilts, spins), density.shape, strict=True)

@@ -51,7 +51,7 @@ def quaternion_path(path: Any, *, body: int | None = None, ax: Axes | None = Non
     """
     analysis = path if hasattr(path, "results") else None
     if analysis is not None:
-        q = ShownBodies(analysis, body).per_frame("quaternions")
+        q = ShownBodies(analysis, body).unsampled("quaternions")
         order = np.argsort(analysis.times, kind="stable")
         size, unit = time_unit(abs(analysis.times).max() / 5)
         progress = analysis.times[order] / size

@@ -102,19 +102,27 @@ def draw_series(
 
 def draw_events(ax: Axes, times: Floats, bodies: ShownBodies) -> None:
     """Draw a row of ticks for the flips, and for each other flag that is ever set."""
-    missing = bodies.per_frame("missing")
-    rows = {
-        "fit flips": bodies.per_frame("flips"),
-        "ambiguous": bodies.per_frame("ambiguous") & ~missing,
-        "ring flips": bodies.per_frame("symmetry_jumps"),
-        "missing": missing,
+    names = {
+        "fit flips": "flips",
+        "ambiguous": "ambiguous",
+        "ring flips": "symmetry_jumps",
+        "missing": "missing",
     }
-    rows = {name: flags for name, flags in rows.items() if name == "fit flips" or flags.any()}
-    for row, (name, flags) in enumerate(rows.items()):
+    rows = {label: bodies.unsampled(name).sum(axis=1) for label, name in names.items()}
+    rows["ambiguous"] -= rows["missing"]
+    rows = {name: counts for name, counts in rows.items() if name == "fit flips" or counts.any()}
+    for row, (name, counts) in enumerate(rows.items()):
         color = style.ink() if name == "fit flips" else style.GUIDE
         ax.axhspan(row - 0.4, row + 0.4, color=style.GUIDE, alpha=0.12, lw=0)
-        ax.vlines(event_times(times, flags), row - 0.4, row + 0.4, color=color, lw=0.7, label=name)
-    labels = [f"{name}: {np.count_nonzero(flags):,}" for name, flags in rows.items()]
+        ax.vlines(
+            event_times(times, counts[:, None] > 0),
+            row - 0.4,
+            row + 0.4,
+            color=color,
+            lw=0.7,
+            label=name,
+        )
+    labels = [f"{name}: {counts.sum():,}" for name, counts in rows.items()]
     ax.set_yticks(range(len(rows)), labels, fontsize="small")
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.tick_params(length=0, labelbottom=False)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, Ints, as_array, as_unit, check_choice, norm
 from mda_quat._caveats import Caveat, warn, which
+from mda_quat._disk import by_chunks
 from mda_quat.poses.body_vectors import reference_vectors
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, continuous, multiply, rotate
@@ -17,6 +18,7 @@ from mda_quat.rotation.tilt_spin import TiltSpin, to_tilt_spin, unwrap_angles
 from mda_quat.stats.directions import order_tensor
 from mda_quat.trajectory.time_axis import check_clock
 
+ALL = slice(None)
 _LARGE_STEP = 150  # degrees: where steps come so near to 180°, some will have passed it
 
 
@@ -34,18 +36,24 @@ def folded(poses: PoseSeries) -> Floats:
     return poses.quaternions if groups.shape[1] == 1 else fold(poses.quaternions, groups)
 
 
-def body_vectors(poses: PoseSeries, vector: Any, followed: bool = False) -> Floats:
-    """Return a body-fixed direction in each frame; `followed` as in `PoseSeries`."""
-    return rotate(
-        poses.followed if followed else poses.quaternions, reference_vectors(poses, vector)
-    )
+def body_vectors(
+    poses: PoseSeries, vector: Any, followed: bool = False, bodies: slice = ALL
+) -> Floats:
+    """Return a direction fixed in some `bodies` in each frame; `followed` as in `PoseSeries`."""
+    q = (poses.followed if followed else poses.quaternions)[:, bodies]
+    own = reference_vectors(poses, vector)[bodies]
+    return by_chunks(lambda rows: rotate(q[rows], own), q)
 
 
 def tilt_spin(
-    poses: PoseSeries, vector: Any, director: ArrayLike | None, unwrap: bool = False
+    poses: PoseSeries,
+    vector: Any,
+    director: ArrayLike | None,
+    unwrap: bool = False,
+    bodies: slice = ALL,
 ) -> TiltSpin:
     """Return the tilt and the spin of an axis, in degrees."""
-    q, axis = poses.quaternions, reference_vectors(poses, vector)
+    q, axis = poses.quaternions[:, bodies], reference_vectors(poses, vector)[bodies]
     if director is not None:
         director = _as_direction(director)
         q, axis = multiply(q, conjugate(from_directions(axis, director))), director
@@ -59,12 +67,14 @@ def tilt_spin(
     return TiltSpin(np.degrees(tilt), np.degrees(spin))
 
 
-def lean(poses: PoseSeries, vector: Any, director: ArrayLike | None) -> Floats:
+def lean(poses: PoseSeries, vector: Any, director: ArrayLike | None, bodies: slice) -> Floats:
     """Return in which direction about the director an axis is tilted, in radians."""
-    axes = reference_vectors(poses, vector)
+    axes = reference_vectors(poses, vector)[bodies]
     poles = axes if director is None else _as_direction(director)
     x, y, _ = np.moveaxis(
-        rotate(multiply(from_directions(poles, [0, 0, 1]), poses.quaternions), axes), -1, 0
+        rotate(multiply(from_directions(poles, [0, 0, 1]), poses.quaternions[:, bodies]), axes),
+        -1,
+        0,
     )
     return np.arctan2(y, x)
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
+from mda_quat._disk import by_chunks
 from mda_quat.poses.series import PoseSeries
 from mda_quat.stats import kinetics, occupancy
 from mda_quat.trajectory.time_axis import TimeAxis
@@ -26,7 +27,9 @@ class Sampling(NamedTuple):
 
 def in_order(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
     """Return ``values[rows]``, with no copy where the frames are in order, as they mostly are."""
-    return values if np.array_equal(rows, np.arange(len(values))) else values[rows]
+    if np.array_equal(rows, np.arange(len(values))):
+        return values
+    return by_chunks(lambda part: values[rows[part]], values[: len(rows)])
 
 
 def run_starts(runs: Ints) -> Ints:

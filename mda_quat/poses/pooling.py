@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat._caveats import Caveat
+from mda_quat._disk import empty_beside, mapping
+from mda_quat.fitting.continuity import align_signs
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.molecules.stand_in import stand_in
@@ -17,7 +19,7 @@ from mda_quat.molecules.topology import attribute
 from mda_quat.poses.coordinates import representatives
 from mda_quat.poses.replicas import UNLIKE, find_repeats
 from mda_quat.poses.series import PoseSeries
-from mda_quat.rotation.algebra import angle, continuous, multiply, rotate
+from mda_quat.rotation.algebra import angle, multiply, rotate
 from mda_quat.rotation.symmetry import IDENTITY, fold
 from mda_quat.trajectory.pairing import pair_present
 
@@ -49,20 +51,31 @@ def pool_series(
 ) -> tuple[dict[str, NDArray[Any]], list[Placement], list[Caveat]]:
     """Return the results of all as one, and what takes each anchor's axes to the first's."""
     first, places = series[0].bodies, []
-    parts: list[dict[str, NDArray[Any]]] = []
+    arrays: dict[str, NDArray[Any]] = {}
+    total, start, n_runs = sum(map(len, series)), 0, 0
+    like = next((p.missing for p in series if mapping(p.missing) is not None), None)
     for number, poses in enumerate(series):
         _check_kind(poses.bodies, first, number)
         turns, offsets = _body_axes(poses, series[0], number)
         places.append(place := _anchor_axes(poses, series[0], number))
-        q = continuous(multiply(place.turn, multiply(poses.quaternions, turns)))
-        part = {name: getattr(poses, name) for name in _AS_THEY_ARE}
-        part["quaternions"], part["angles"] = q, np.degrees(angle(fold(q, first.symmetry)))
-        part["centers"] = place.apply(poses.centers + rotate(poses.quaternions, offsets))
-        if poses.anchor_copies is not None:
-            part["anchor_copies"] = poses.anchor_copies
-        earlier = parts[-1]["runs"].max() + 1 if parts else 0
-        parts.append(part | {"runs": poses.time.runs - poses.time.runs.min() + earlier})
-    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        for rows in poses.chunks(first.symmetry.shape[1]):
+            q = multiply(place.turn, multiply(poses.quaternions[rows], turns))
+            part = {name: getattr(poses, name)[rows] for name in _AS_THEY_ARE}
+            part["quaternions"], part["angles"] = q, np.degrees(angle(fold(q, first.symmetry)))
+            part["centers"] = place.apply(
+                poses.centers[rows] + rotate(poses.quaternions[rows], offsets)
+            )
+            if poses.anchor_copies is not None:
+                part["anchor_copies"] = poses.anchor_copies[rows]
+            for name, values in part.items():
+                if name not in arrays:
+                    arrays[name] = empty_beside(like, (total, *values.shape[1:]), values.dtype)
+                arrays[name][start + rows.start : start + rows.stop] = values
+        align_signs(arrays["quaternions"][start : start + len(poses)])
+        arrays.setdefault("runs", np.empty(total, np.intp))[start : start + len(poses)] = (
+            poses.time.runs - poses.time.runs.min() + n_runs
+        )
+        start, n_runs = start + len(poses), n_runs + int(np.ptp(poses.time.runs)) + 1
     repeats = find_repeats([poses.quaternions for poses in series])
     return arrays, places, [replace(caveat, code="fit.repeat") for caveat in repeats]
 

@@ -10,6 +10,7 @@ import numpy as np
 from mda_quat._arrays import Floats, Ints, as_integer, check_choice
 from mda_quat._caveats import Caveat, advise
 from mda_quat._compute import count_threads
+from mda_quat._disk import chunks, empty_beside
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.poses.body_vectors import is_one_direction, reference_vectors
@@ -53,8 +54,10 @@ class Pool:
                 if slots[-1] + 1 == len(rows) and (np.diff(rows) == 1).all():
                     series = np.ascontiguousarray(q[rows[0] : rows[-1] + 1])
                 else:
-                    series = np.full((slots[-1] + 1, *q.shape[1:]), np.nan)
-                    series[slots] = q[rows]
+                    series = empty_beside(q, (slots[-1] + 1, *q.shape[1:]))
+                    series[np.setdiff1d(np.arange(len(series)), slots)] = np.nan
+                    for part in chunks(q[: len(rows)]):
+                        series[slots[part]] = q[rows[part]]
                 series.flags.writeable = False  # so that all need the same compiled code
                 tracks.append(Tracks(series, axes))
         return tracks
@@ -138,7 +141,8 @@ def _compare_anchors(sets: Sequence[BodySet]) -> list[Caveat]:
 def find_repeats(quaternions: Sequence[Floats]) -> list[Caveat]:
     """Notice a run that is listed twice."""
     for one, other in combinations(quaternions, 2):
-        if all(np.array_equal(one[part], other[part], equal_nan=True) for part in (-1, ...)):
+        alike = (np.array_equal(one[rows], other[rows], equal_nan=True) for rows in chunks(one))
+        if one.shape == other.shape and all(alike):
             text = "Two of the replicas are the same run, so the errors are too small."
             return [Caveat("pool.repeat", text, "List each run once.")]
     return []

@@ -94,7 +94,8 @@ def states_scene(
         if row >= 0:
             stage.add(shape.at(row, body), state, Pen.BOLD)
     if not len(names):  # no preferred orientation
-        row, body = np.unravel_index(poses.missing.argmin(), poses.missing.shape)
+        row = poses.missing.all(axis=1).argmin()
+        body = poses.missing[row].argmin()
         stage.add(shape.at(row, body), -1, Pen.BOLD)
     return stage.scene(names, of_states=True)
 

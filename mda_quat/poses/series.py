@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints, ReadOnly
+from mda_quat._disk import CHUNK, by_chunks, chunks
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.rotation.algebra import conjugate, multiply, rotate
 from mda_quat.trajectory.source import Source
 from mda_quat.trajectory.time_axis import TimeAxis
-
-CHUNK = 100_000  # poses in a temporary array
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,8 @@ class PoseSeries(ReadOnly):
         group = self.bodies.anchor.symmetry if self.bodies.anchor else None
         if group is None or self.anchor_copies is None:
             return self.quaternions
-        return multiply(conjugate(group)[self.anchor_copies], self.quaternions)
+        back, copies = conjugate(group), self.anchor_copies
+        return by_chunks(lambda rows: multiply(back[copies[rows]], self.quaternions[rows]), copies)
 
     @property
     def followed_centers(self) -> Floats:
@@ -81,9 +81,7 @@ class PoseSeries(ReadOnly):
 
     def chunks(self, copies: int = 1) -> Iterator[slice]:
         """Yield slices of the frames, small enough for so many copies of each pose."""
-        step = max(1, CHUNK * 8 // max(copies, 8) // len(self.bodies))
-        for start in range(0, len(self), step):
-            yield slice(start, start + step)
+        return chunks(self.quaternions, CHUNK * 8 // max(copies, 8))
 
     def mean(self, values: Floats, bodies: slice = slice(None)) -> float:
         """Return the weighted mean of a result over the poses of some bodies; NaN for none."""

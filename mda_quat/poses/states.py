@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat._caveats import Caveat
-from mda_quat.poses.series import CHUNK, PoseSeries
+from mda_quat._disk import CHUNK, by_chunks, empty_beside
+from mda_quat._progress import stage, steps
+from mda_quat.poses.series import PoseSeries
 from mda_quat.poses.state_checks import Unsteady, free_states, recount
 from mda_quat.rotation.algebra import angle, canonical, conjugate, multiply, rotate
 from mda_quat.rotation.conversions import to_rotvec
@@ -34,9 +36,9 @@ def describe_bodies(poses: PoseSeries, d: int) -> dict[str, Any]:
     groups, n_bodies = poses.bodies.symmetry, len(poses.bodies)
     mean = mean_orientation(poses.quaternions, poses.weights, symmetry=groups)
     center = average(poses.centers, poses.weights)
-    turns = np.empty((*poses.missing.shape, d))
+    turns = empty_beside(poses.quaternions, (*poses.missing.shape, d))
     moments, total = np.zeros((n_bodies, d, d)), np.zeros(n_bodies)
-    for part in poses.chunks(groups.shape[1]):
+    for part in steps(poses.chunks(groups.shape[1]), "turns"):
         q = poses.quaternions[part]
         if groups.shape[1] > 1:
             q = fold(q, groups, mean.quaternion)
@@ -77,14 +79,15 @@ def find_states(
     found |= {"mixture": None, "uniform": False, "n_states": 0, "free": np.zeros(0, dtype=bool)}
     margins: Margins = np.broadcast_to(np.float32(0), labels.shape)
     if len(bodies) > 1 and not bodies.shared_template:
-        return found | {"labels": labels.copy()}, Findings([], margins, [], None)
+        return found | {"labels": _stateless(poses)}, Findings([], margins, [], None)
     group = bodies.common_symmetry
     options["symmetry"] = group.copy() if len(group) > 1 else None
     X, weights = _pooled(poses, d)
     # The automatic mixture if it has the states wanted, or else a Gaussian for each.
     for size in [1] if n_states == 1 else ["auto", n_states]:
         mixture = TurnMixture(size, **options)  # type: ignore[arg-type]
-        caveats, doubts = mixture._fit(X, weights)
+        with stage("finding states"):
+            caveats, doubts = mixture._fit(X, weights)
         count = int(mixture.states_.max()) + 1
         if n_states in (None, count):
             break
@@ -92,7 +95,7 @@ def find_states(
     found |= {"mixture": mixture, "uniform": mixture.uniform_}
     found["n_independent"] = float(mixture.n_independent_.sum())
     if count == 1 and mixture.uniform_:
-        return found | {"labels": labels.copy()}, Findings(caveats, margins, [], None)
+        return found | {"labels": _stateless(poses)}, Findings(caveats, margins, [], None)
     labels, margins = assign(poses, d, mixture)
     totals = sum(
         np.bincount((labels[part] + 1).ravel(), poses.weights[part].repeat(len(bodies)), count + 1)
@@ -109,8 +112,13 @@ def find_states(
         state = mixture.states_[np.abs(fold(mixture.means_[:, :4], group, host) @ host).argmax()]
         degrees = np.degrees(angle(deviations(own[None], host, group)[0]))
         merged.append((weight, int(state), float(degrees), dip))
-    unsteady = recount(X, weights, mixture, doubts.close_call)
+    with stage("counting them again"):
+        unsteady = recount(X, weights, mixture, doubts.close_call)
     return found, Findings(caveats, margins, merged, unsteady)
+
+
+def _stateless(poses: PoseSeries) -> Ints:
+    return by_chunks(lambda rows: np.full(poses.missing[rows].shape, -1, np.intp), poses.missing)
 
 
 def _table(poses: PoseSeries, d: int, rows: Ints, bodies: Ints) -> Floats:
@@ -124,12 +132,12 @@ def _pooled(poses: PoseSeries, d: int) -> tuple[Floats, Floats]:
     (n_frames, n_bodies), order = poses.missing.shape, poses.time.order
     if np.count_nonzero(poses.weights) * n_bodies - poses.missing.sum() <= _MOST_FITTED:
         counted = order[poses.weights[order] > 0]
-        bodies, steps = np.nonzero(~poses.missing[counted].T)
-        return _table(poses, d, counted[steps], bodies), poses.weights[counted[steps]]
+        bodies, at = np.nonzero(~poses.missing[counted].T)
+        return _table(poses, d, counted[at], bodies), poses.weights[counted[at]]
     cumulative = np.cumsum(poses.weights[order])
     whole, part = np.divmod(spread_points(_MOST_FITTED) * n_bodies, 1)
-    steps = np.searchsorted(cumulative, part * cumulative[-1], side="right")
-    places = whole.astype(np.intp) * n_frames + np.minimum(steps, n_frames - 1)
+    at = np.searchsorted(cumulative, part * cumulative[-1], side="right")
+    places = whole.astype(np.intp) * n_frames + np.minimum(at, n_frames - 1)
     places, repeats = np.unique(places, return_counts=True)
     bodies, rows = places // n_frames, order[places % n_frames]
     present = ~poses.missing[rows, bodies]
@@ -139,9 +147,11 @@ def _pooled(poses: PoseSeries, d: int) -> tuple[Floats, Floats]:
 def assign(poses: PoseSeries, d: int, mixture: TurnMixture) -> tuple[Ints, Margins]:
     """Return the likeliest state of each pose, and the log of its odds against the next."""
     membership = np.eye(mixture.states_.max() + 1)[mixture.states_]
-    labels = np.where(poses.missing, -1, 0).astype(np.intp, copy=False)
-    margins = np.zeros(labels.shape, dtype=np.float32)
-    for part in poses.chunks(len(membership)) if membership.shape[1] > 1 else ():
+    labels = by_chunks(lambda rows: -poses.missing[rows].astype(np.intp), poses.missing)
+    margins = by_chunks(lambda rows: np.zeros(labels[rows].shape, np.float32), labels)
+    for part in (
+        steps(poses.chunks(len(membership)), "labelling") if membership.shape[1] > 1 else ()
+    ):
         rows, bodies = np.nonzero(~poses.missing[part])
         rows += part.start
         if len(rows):
@@ -212,8 +222,8 @@ def wraps(poses: PoseSeries) -> bool:
     if poses.bodies.anchor or not poses.box_width:
         return False
     for part in poses.chunks():
-        steps = np.diff(poses.centers[poses.time.order[part.start : part.stop + 1]], axis=0)
-        if (np.linalg.norm(steps, axis=-1) > poses.box_width / 2).any():
+        moves = np.diff(poses.centers[poses.time.order[part.start : part.stop + 1]], axis=0)
+        if (np.linalg.norm(moves, axis=-1) > poses.box_width / 2).any():
             return True
     return False
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Ints
 from mda_quat._caveats import Caveat, advise, which
+from mda_quat._disk import by_chunks
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.ranking import describe_ranking
 from mda_quat.report.summary import MOST_LISTED, Summary, count, span
@@ -64,14 +65,18 @@ def judge_poses(poses: PoseSeries, anchor_flips: int = 0) -> Iterator[Caveat]:
     if poses.flips.any():
         of_anchor = f", {anchor_flips} of them the anchor's" if anchor_flips else ""
         found.append(tally(poses.flips, "flip", " by up to 180°") + of_anchor)
+    unclear = poses.flips[:1] & False
     if _count_ambiguous(poses):
-        found.append(tally(poses.ambiguous & ~poses.missing, "ambiguous frame"))
+        unclear = by_chunks(
+            lambda rows: poses.ambiguous[rows] & ~poses.missing[rows], poses.missing
+        )
+        found.append(tally(unclear, "ambiguous frame"))
     if found:
         text = (
             f"The fit has {' and '.join(found)}. These are faults of the fit, and no ring flips: "
             "the atoms are too flexible, or too nearly in a line, to have one best orientation."
         )
-        touched = which(poses.flips | (poses.ambiguous & ~poses.missing))
+        touched = which(poses.flips.any(axis=0) | unclear.any(axis=0))
         yield Caveat("fit.flips", text, _FIT_A_PART, bodies=touched)
     else:  # that says as much
         yield from _judge_rigidity(poses)
@@ -97,7 +102,7 @@ def judge_order(poses: PoseSeries, stage: str) -> Iterator[Caveat]:
 
 def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summary:
     """Return the account of a fit. The first paragraph is on turning, and the others on trust."""
-    bodies, present = poses.bodies, ~poses.missing
+    bodies = poses.bodies
     flips, ambiguous, rmsd = poses.flips.sum(), _count_ambiguous(poses), poses.mean(poses.rmsd)
     mean, largest, sentence = _turning(poses, "A body", slice(None))
     what = f"{len(bodies)} bodies" if bodies.shape else bodies.names[0]
@@ -109,7 +114,10 @@ def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summar
         span(poses.time.times, parameters),
         *describe_runs(poses.time),
         ("angle", f"mean {mean:.1f}°, largest {largest:.1f}°"),
-        ("RMSD", f"mean {rmsd:.2f} Å, largest {poses.rmsd.max(where=present, initial=0):.2f} Å"),
+        (
+            "RMSD",
+            f"mean {rmsd:.2f} Å, largest {np.fmax.reduce(poses.rmsd, axis=None, initial=0):.2f} Å",
+        ),
         ("fit flips", f"{flips}"),
         ("ambiguous", f"{ambiguous}"),
     ]
@@ -225,7 +233,8 @@ def seen_from(poses: PoseSeries) -> str:
 
 
 def _tally(poses: PoseSeries, flags: Bools, noun: str, detail: str = "") -> str:
-    names, (frame, body) = poses.bodies.names, np.unravel_index(flags.argmax(), flags.shape)
+    names, frame = poses.bodies.names, flags.any(axis=1).argmax()
+    body = flags[frame].argmax()
     first = f"first at frame {poses.time.frames[frame]}"
     where = f"in {flags.any(axis=0).sum()} of {len(names)} bodies ({first}, {names[body]})"
     return f"{count(flags.sum(), noun)}{detail} {where if len(names) > 1 else f'({first})'}"

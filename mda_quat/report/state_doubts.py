@@ -34,7 +34,7 @@ def on_number(
     def ask_for(number: int) -> str:
         return advise("Look at the plot, and try [n_states={n}|--n-states {n}].", n=number)
 
-    n_poses = min(int(np.count_nonzero(~poses.missing)), 150_000)
+    n_poses = min(poses.missing.size - int(np.count_nonzero(poses.missing)), 150_000)
     independent = results.n_independent >= max(_SEEM_INDEPENDENT * n_poses, _FEWEST_CLUMPED)
     if n > 1 and independent and results.neighbor_entropy < results.entropy - _CLUMPED:
         text = (

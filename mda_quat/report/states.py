@@ -41,7 +41,7 @@ def caveats(results: DistributionResults, poses: PoseSeries, wraps: bool) -> Ite
         yield Caveat("states.wrapped", text, remedy)
     if poses.flips.any():
         text = (
-            "Fit flips look like jumps between states about 180° apart, so the mean, the "
+            "Flips of the fit look like jumps between states about 180° apart, so the mean, the "
             "states and their kinetics may be artefacts."
         )
         yield Caveat("states.flips", text, "Fit a rigid part.", bodies=which(poses.flips))

@@ -5,7 +5,8 @@
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from scipy.special import gammaincc
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat._compute import kernel
+from mda_quat._disk import by_chunks, chunks
 
 _SAMPLED = 200_000  # poses: enough for a quantile or a correlation
 _CORE = 0.5  # of a state's poses: even over a barrier of 2 kT, they all but surely stay
@@ -75,13 +77,17 @@ def settle(labels: Ints, margins: NDArray[np.float32], durations: Floats, n_stat
     """
     if n_states < 2:
         return labels
-    changes = (labels[1:] != labels[:-1]) & (np.minimum(labels[1:], labels[:-1]) >= 0)
-    changes[np.isnan(durations)] = False
-    beside = np.pad(changes, [(0, 1), (0, 0)]) | np.pad(changes, [(1, 0), (0, 0)])
-    spread = [np.sort(_few(margins[labels == state])) for state in range(n_states)]
-    dithers = [
-        _dithers(own, _few(margins[beside & (labels == state)])) for state, own in enumerate(spread)
-    ]
+
+    def beside_change(rows: slice) -> NDArray[np.bool_]:
+        low, high = max(rows.start - 1, 0), min(rows.stop + 1, len(labels))
+        own = labels[low:high]
+        changes = (own[1:] != own[:-1]) & (np.minimum(own[1:], own[:-1]) >= 0)
+        changes[np.isnan(durations[low : high - 1])] = False
+        beside = np.pad(changes, [(0, 1), (0, 0)]) | np.pad(changes, [(1, 0), (0, 0)])
+        return beside[rows.start - low : rows.stop - low]
+
+    spread = [np.sort(each) for each in _few(labels, margins, n_states, lambda rows: True)]
+    dithers = list(map(_dithers, spread, _few(labels, margins, n_states, beside_change)))
     if not any(dithers):
         return labels
 
@@ -89,7 +95,7 @@ def settle(labels: Ints, margins: NDArray[np.float32], durations: Floats, n_stat
         least = np.full(n_states, -np.inf)
         for state in np.flatnonzero(dithers):
             least[state] = spread[state][int(outside[state] * len(spread[state]))]
-        settled = np.array(labels, order="C")
+        settled = by_chunks(labels.__getitem__, labels)
         _settle(settled, margins, least, np.append(durations, np.nan))
         return settled
 
@@ -133,8 +139,22 @@ def start_share(counts: Ints, n_tracks: int) -> float:
     return float(-np.expm1(-relaxations) / relaxations)
 
 
-def _few(values: NDArray[np.float32]) -> NDArray[np.float32]:
-    return values[:: 1 + len(values) // _SAMPLED]
+def _few(
+    labels: Ints, margins: NDArray[np.float32], n_states: int, among: Callable[[slice], Any]
+) -> list[NDArray[np.float32]]:
+    """Return an even sample of the margins of each state, `among` some poses of each chunk."""
+    counts = np.zeros(n_states + 1, dtype=np.intp)
+    for rows in chunks(labels):
+        counts += np.bincount((among(rows) * (labels[rows] + 1)).ravel(), minlength=len(counts))
+    strides, seen = 1 + counts[1:] // _SAMPLED, np.zeros(n_states, dtype=np.intp)
+    found: list[list[NDArray[np.float32]]] = [[] for _ in seen]
+    for rows in chunks(labels):
+        chosen = among(rows)
+        for state, stride in enumerate(strides):
+            values = margins[rows][chosen & (labels[rows] == state)]
+            found[state].append(values[-seen[state] % stride :: stride].copy())
+            seen[state] += len(values)
+    return [np.concatenate(each) for each in found]
 
 
 def _dithers(spread: NDArray[np.float32], beside: NDArray[np.float32]) -> bool:

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Bools, Floats, as_array, as_unit, as_weights
 from mda_quat._compute import kernel
+from mda_quat._disk import let_go
+from mda_quat._progress import steps
 from mda_quat.rotation.algebra import canonical, conjugate, multiply, rotate
 from mda_quat.rotation.symmetry import IDENTITY, as_group
 from mda_quat.stats.directions import CLEAR_LEAD, NOISE_MARGIN
@@ -80,9 +82,10 @@ def mean_orientation(
     mean, variance = np.empty((n_bodies, 4)), np.empty(n_bodies)
     ambiguous = np.empty(n_bodies, bool)
     step = max(1, min(_BLOCK // len(q), _BLOCK // (_STARTS * groups.shape[1])))
-    for start in range(0, n_bodies, step):
+    for start in steps(range(0, n_bodies, step), "means"):
         part = slice(start, start + step)
         samples = _Samples(q[:, part], w)
+        let_go(q)
         mean[part], variance[part], ambiguous[part] = _means(samples, groups[part], n_bodies)
     return MeanOrientation(
         mean.reshape(*shape, 4), variance.reshape(shape)[()], ambiguous.reshape(shape)[()]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat._compute import map_threads
+from mda_quat._disk import chunks, empty_beside
 from mda_quat.fitting.continuity import align_signs, find_symmetry_jumps
 from mda_quat.fitting.displacement import Displacements, add_shifts
 from mda_quat.fitting.relabel import Relabeller
@@ -23,10 +24,10 @@ from mda_quat.trajectory.blocks import blocks, stretches
 from mda_quat.trajectory.periodic.imaging import place_beside_anchor
 from mda_quat.trajectory.periodic.whole import WholeAtoms
 from mda_quat.trajectory.runs import code_steps
+from mda_quat.trajectory.sheets import Arrays, Shapes, Sheets
 from mda_quat.trajectory.time_axis import TimeAxis
 
-Arrays = dict[str, NDArray[Any]]
-
+_CONCLUDED = 20_000  # poses at a time
 _FLOATS = {
     "quaternions": (4,),
     "centers": (3,),
@@ -36,7 +37,7 @@ _FLOATS = {
     "angles": (),
     "anchored_rmsd": (),
 }
-_FLAGS = ("flips", "ambiguous", "missing", "unsure")
+_FLAGS = ("flips", "ambiguous", "missing", "unsure", "symmetry_jumps")
 BYTES_PER_POSE = 8 * sum(int(np.prod(shape)) for shape in _FLOATS.values()) + len(_FLAGS)
 
 
@@ -69,53 +70,55 @@ class Tracker:
         self._largest = n + int(np.diff(templates.starts[n:]).argmax()) if self._anchored else -1
         self._free = whole.free_bodies(anchors) if self._anchored else {}
 
-    def measure(
-        self, reader: Any, frames: Ints, part: slice, n_threads: int, progress: Callable[[int], Any]
-    ) -> Arrays:
-        """Return the poses ``(n_frames, n_bodies, ...)`` in ``frames[part]``, before `conclude`."""
-        shape = part.stop - part.start, self._n_bodies
-        out: Arrays = {name: np.empty(shape + tail) for name, tail in _FLOATS.items()}
-        out |= {name: np.empty(shape, dtype=bool) for name in _FLAGS}
-        out["times"] = np.empty(shape[0])
+    @property
+    def shapes(self) -> Shapes:
+        """One frame of each array that `measure` fills."""
+        n = self._n_bodies
+        shapes: dict[str, tuple[tuple[int, ...], Any]] = {"times": ((), np.float64)}
+        shapes |= {name: ((n, *tail), np.float64) for name, tail in _FLOATS.items()}
+        shapes |= dict.fromkeys(_FLAGS, ((n,), bool))
         if self._anchored:
-            out["anchor_flips"] = np.empty(shape[0], dtype=bool)
-            out["anchor_steps"] = np.empty(shape[0], dtype=np.uint8)
+            shapes |= {"anchor_flips": ((), bool), "anchor_steps": ((), np.uint8)}
         if len(self._copies):
-            out["other_copies"] = np.empty((*shape, len(self._copies)))
+            shapes |= {"other_copies": ((n, len(self._copies)), np.float64)}
         if self._free:
-            out["anchor"] = np.empty((shape[0], len(self._free), 4))
-            out["boxes"] = np.empty((shape[0], 15), dtype=np.float32)
+            shapes |= {"anchor": ((len(self._free), 4), np.float64), "boxes": ((15,), np.float32)}
+        return shapes
+
+    def measure(
+        self,
+        reader: Any,
+        frames: Ints,
+        part: slice,
+        sheets: Sheets,
+        n_threads: int,
+        progress: Callable[[int], Any],
+    ) -> None:
+        """Write the poses ``(n_frames, n_bodies, ...)`` of ``frames[part]``, before `conclude`."""
         n_atoms = max(len(self.whole.indices), len(self.templates.body))
         counting = threading.Lock()
 
         def work(stretch: slice) -> None:
             finder = self._primed_finder(reader, frames[: stretch.start])
             for block in blocks(stretch, n_atoms):
-                rows = slice(block.start - part.start, block.stop - part.start)
-                self._fit(reader, frames[block], finder, {k: v[rows] for k, v in out.items()})
+                with sheets.rows(block) as out:
+                    self._fit(reader, frames[block], finder, out)
                 with counting:
                     progress(block.stop - block.start)
 
         map_threads(work, *stretches(part, n_atoms, n_threads if reader.thread_safe else 1))
-        return out
 
     def conclude(self, poses: Arrays, time: TimeAxis) -> Ints:
         """Do, in place, what needs the frames in order; count each body's changes of image."""
         q, groups = poses["quaternions"], self.bodies.symmetry
         align_signs(q)
-        if time.n_runs == 1:
-            poses["symmetry_jumps"] = find_symmetry_jumps(q, groups)
-        else:
-            poses["symmetry_jumps"] = np.zeros(poses["flips"].shape, dtype=bool)
-            for run in map(np.sort, time.by_run()):
-                # Each body's first pose was compared with the last of another run.
-                firsts = run[poses["missing"][run].argmin(axis=0)]
+        for run in map(np.sort, time.by_run()) if time.n_runs > 1 else [None]:
+            if run is not None:  # each body's first pose was compared with the last of another run
+                firsts = _first_present(poses["missing"], run)
                 poses["flips"][firsts, np.arange(len(firsts))] = False
                 if self._anchored:
                     poses["anchor_flips"][firsts.min()] = False
-                if groups.shape[1] > 1:
-                    poses["symmetry_jumps"][run] = find_symmetry_jumps(q[run], groups)
-        poses["symmetry_jumps"][poses["flips"]] = False
+            find_symmetry_jumps(q, groups, run, poses["symmetry_jumps"])
         jumps = np.zeros(self._n_bodies, dtype=np.intp)
         for column, (anchor, free) in enumerate(self._free.items()):
             lab = poses["anchor"][:, column], poses["boxes"]
@@ -125,8 +128,9 @@ class Tracker:
                 self.templates.centers[self._partners] * (self._anchors >= 0)[:, None]
             )
         if len(self._copies):
-            poses["anchor_copies"] = np.empty(poses["missing"].shape, dtype=np.uint8)
-        for rows in blocks(slice(0, len(poses["missing"])), self._n_bodies):
+            poses["anchor_copies"] = empty_beside(q, q.shape[:2], np.uint8)
+        for rows in chunks(q, _CONCLUDED):
+            poses["symmetry_jumps"][rows] &= ~poses["flips"][rows]
             squares = poses["anchored_rmsd"][rows]
             add_shifts(squares, poses["centers"][rows], self.bodies.centers)
             if len(self._copies):
@@ -203,7 +207,11 @@ class Tracker:
             )
         missing = np.isnan(results.gap, out=out["missing"])
         out["flips"][:], out["unsure"][:] = flips & ~missing, unsure & ~missing
-        out["ambiguous"][:], out["times"][:] = ambiguous, block.times
+        out["ambiguous"][:], out["times"][:], out["symmetry_jumps"][:] = (
+            ambiguous,
+            block.times,
+            False,
+        )
         np.sqrt(results.eigenvalues[..., 0], out=out["rmsd"])
         out["angles"][:] = np.degrees(self._angles(results.quaternions))
 
@@ -213,3 +221,15 @@ class Tracker:
         # These are already of unit length, and this is the hot path.
         x, y, z = q[..., 1], q[..., 2], q[..., 3]
         return 2 * np.arctan2(np.sqrt(x * x + y * y + z * z), np.abs(q[..., 0]))
+
+
+def _first_present(missing: NDArray[np.bool_], rows: Ints) -> Ints:
+    """Return the first of the `rows` in which each body has a pose; else the very first."""
+    firsts, waiting = np.full(missing.shape[1], rows[0]), missing[rows[0]].copy()
+    for part in blocks(slice(0, len(rows)), missing.shape[1]):
+        if not waiting.any():
+            break
+        own = missing[rows[part]]
+        found = waiting & ~own.all(axis=0)
+        firsts[found], waiting = rows[part][own.argmin(axis=0)[found]], waiting & ~found
+    return firsts

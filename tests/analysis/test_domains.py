@@ -191,7 +191,7 @@ def test_two_structures_as_reference():
     opened.residues.resids += 100
     found = mq.RigidDomains(closed.select_atoms("name CA"), reference=opened).run()
     lid = found.results.labels[130]
-    assert found.results.n_domains == 3
+    assert len(set(found.results.labels[[5, 45, 130]])) == 3  # CORE, NMP and LID
     assert 48 < found.results.domain_angles[0, lid] < 58
     np.testing.assert_array_equal(np.unique(found.results.divisions[4]), range(5))
 

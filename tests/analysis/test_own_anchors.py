@@ -9,11 +9,13 @@ from scipy.spatial.transform import Rotation
 import mda_quat as mq
 from tests.helpers import CORE, LID, NMP, PHE_BACKBONE, RING, assert_same_rotation, make_universe
 
-PER_FRAME = ("centers", "angles", "rmsd", "anchored_rmsd", "gap", "flips", "symmetry_jumps")
+PER_FRAME = ("angles", "rmsd", "anchored_rmsd", "gap", "flips", "symmetry_jumps")
 
 
 def assert_same_fit(one, other):
     assert_same_rotation(one.results.quaternions, other.results.quaternions, atol=1e-6)
+    shifts = [fit.results.centers - fit.results.reference_centers for fit in (one, other)]
+    np.testing.assert_allclose(*shifts, atol=1e-4)
     for name in PER_FRAME:
         np.testing.assert_allclose(one.results[name], other.results[name], atol=1e-4, err_msg=name)
 
@@ -148,7 +150,7 @@ def test_a_body_with_gaps_is_not_named_by_its_ends(adk):
     fit = mq.OrientationFit([adk.select_atoms(CORE), adk.select_atoms("resname ALA and name CA")])
     assert fit.run(stop=2).results.body_names.tolist() == [
         "residues 1-29, 60-121, 160-214",
-        "19 residues of ALA8-ALA209",
+        "19 residues of ALA8-ALA207",
     ]
 
 

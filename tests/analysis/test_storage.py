@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import json
 import os
@@ -24,6 +25,8 @@ def assert_same(loaded, saved):
     if hasattr(saved, "_to_state"):
         assert type(loaded) is type(saved)
         assert_same(loaded._to_state(), saved._to_state())
+    elif dataclasses.is_dataclass(saved):
+        assert_same(vars(loaded), vars(saved))
     elif isinstance(saved, dict | Results):
         assert type(loaded) is type(saved)
         assert list(loaded) == list(saved)

@@ -130,7 +130,7 @@ def test_a_ligand_that_leaves(with_ligand, rng):
     assert finding.text.startswith("It leaves the protein at frame 1500, and is bound in 75 %")
 
 
-def test_conditions_are_ranked_and_equal_ones_do_not_differ(heavy, rng):
+def test_conditions_are_ranked_and_equal_ones_do_not_differ(heavy, rng, quiet):
     def replica(share, mutated=False):
         atoms = heavy - heavy.select_atoms("resid 5 and not backbone") if mutated else heavy
         universe, frames = noisy(atoms, rng)

@@ -155,7 +155,7 @@ def test_a_progress_bar_only_on_a_terminal(command, monkeypatch):
         ("fit p.pdb notes.abc -s all", 1, "does not know the format"),
         ("fit a.psf -s all", 1, "has no coordinates"),
         ("fit a.psf p.xtc -s all", 1, "same number of atoms"),
-        ("fit p.pdb p.xtc -s Protein", 1, "add --index"),
+        ("fit p.pdb p.xtc -s Ligand", 1, "add --index"),
         ("fit p.pdb p.xtc -s nucleic", 1, "matches none of the 82 atoms"),
         ("fit p.pdb p.xtc -s all -a resid", 1, "--anchor 'resid'"),
         ("fit p.pdb p.xtc -s all --start 9999", 1, "No frames.*--start 9999 select"),

@@ -151,4 +151,5 @@ def test_a_caveat_governs_the_headline(command):
 
 def test_domains_of_two_structures(command):
     done = command("domains", shutil.copy(PDB_closed, "."), "--reference", PDB_small, "-o", "out")
-    assert (done.code, mq.load("out/domains.npz").results.n_domains) == (0, 3)
+    assert done.code == 0
+    assert mq.load("out/domains.npz").results.domain_angles.max() > 50

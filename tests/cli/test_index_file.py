@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mda_quat as mq
-from mda_quat.cli.inputs import select
+from mda_quat.cli.selections import select
 from mda_quat.io.index_file import read_index, write_index
 
 TEXT = "[ System ]\n   1    2    3\n 4 12345\n[ Größe 1 ]\n   9    5    7\n\n[ empty ]\n"

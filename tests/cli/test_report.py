@@ -38,7 +38,7 @@ class Page(HTMLParser):
 @pytest.mark.parametrize(
     ("name", "options", "finding"),
     [
-        ("fit", ["-s", "not name H*"], r"It has \d+ flips? and"),
+        ("fit", ["-s", "not name H*"], r"It has \d+ fit flips? and"),
         ("states", ["-s", SIDE_CHAIN, "-a", PHE_BACKBONE, "--step", 4], "There are 3 orient"),
         ("dynamics", ["-s", PHE_BACKBONE, "--stop", 1000], r"tumbling time .* is [\d.]+ ± "),
         ("domains", ["-s", "resid 4 and not name H*"], "Domain 1 has 4 atoms: PHE4 N CA C O"),
@@ -50,10 +50,10 @@ def test_each_report_is_complete_and_self_contained(command, name, options, find
     assert (done.code, done.err) == (0, "")
     page = Page(f"{name}.html")
     assert re.search(finding, " ".join(page.texts["p"]))
-    (image,) = page.images()
-    assert image.std() > 0.05
+    molecule, overview = page.images()
+    assert min(molecule.std(), overview.std()) > 0.05
     assert pyplot.get_fignums() == open_figures
-    assert [tag for tag, attrs in page.elements if {"src", "href"} & set(attrs)] == ["img"]
+    assert [tag for tag, attrs in page.elements if {"src", "href"} & set(attrs)] == ["img"] * 2
     shown = [attrs for _, attrs in page.elements if attrs.get("class") == "warning"]
     assert len(shown) == len(mq.load(f"{name}.npz").results.warnings)
 
@@ -76,7 +76,8 @@ def test_users_text_stays_text(command):
     assert (done.code, done.err) == (0, "")
     page = Page("fit.html")
     assert not {"b", "i", "script"} & {tag for tag, _ in page.elements}
-    assert page.texts["h1"] == ["Orientation of <i>4"]
+    assert page.texts["h1"] == [f"Orientation of {group}"]
+    assert "<i>4" in command("fit", name, "p.xtc", "-s", "resid 4", "--stop", 9).out
     assert {name, group} <= set(page.texts["td"])
     assert {name, group} <= set(shlex.split(page.texts["pre"][0]))
 
@@ -110,8 +111,8 @@ def test_the_demo(command):
     done = command("demo")
     assert (done.code, done.err) == (0, "")
     text = " ".join(done.out.split())
-    assert int(re.search(r"orientation flips (\d+) times", text)[1]) > 0
-    for finding in ("it flips 0 times", "has 3 states", "2-fold symmetry (C2)", "90°, not 180°"):
+    assert int(re.search(r"it has (\d+) fit flips", text)[1]) > 0
+    for finding in ("it has 0 fit flips", "has 3 states", "2-fold symmetry (C2)", "90°, not 180°"):
         assert finding in text
     path = Path(re.search("The figure is (.*)", done.out)[1])
     assert path == Path("mda-quat-demo/demo-2.png").absolute()

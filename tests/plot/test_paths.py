@@ -42,7 +42,7 @@ def test_a_tangle_is_thinned_to_dots_over_the_whole_run(rng):
     assert len(ax.collections) == 1
     assert len(dots_3d(ax)) == 4000
     assert_allclose(dots_3d(ax)[[0, -1]], fit.results.quaternions[[0, -1], 1:])
-    assert ax.figure.axes[1].get_ylabel() == "Time (ps)"
+    assert ax.figure.axes[1].get_ylabel() == "Time (ns)"
 
 
 def test_a_second_path_enlarges_the_one_ball():
@@ -81,14 +81,19 @@ def test_a_helix_is_an_ellipse_about_the_centre(adk):
         mq.plot.protein_map(frames, frame=1)
 
 
-def test_a_whole_protein_has_lines_through_its_helices_only(adk):
+def test_a_whole_protein_has_rings_for_its_three_longest_helices_only(adk):
     frames = mq.ResidueFrames(adk.atoms).run(stop=1)
     ax = frames.plot()
-    ends = pieces(ax).reshape(-1, 3)
-    joined = np.linalg.norm(dots_3d(ax)[:, None] - ends, axis=-1).min(axis=1) < 1e-9
-    assert len(joined) == 214
-    assert joined[163:170].any()
-    assert not joined[125:155].any()  # the LID has no helix
+    spans = [tuple(map(int, text.split()[1].split("–"))) for text in legend(ax)]
+    assert len(spans) == 3
+    assert any(start <= 164 and stop >= 170 for start, stop in spans)
+    assert not any(start < 155 and stop > 125 for start, stop in spans)  # the LID has no helix
+    assert len(ax.collections[0].get_offsets()) == 214
+
+
+def test_many_bodies_are_followed_through_time(rng):
+    ax = mq.plot.quaternion_path(random_quaternions(rng, 50, 9000))
+    assert len(np.unique(ax.collections[0].get_edgecolor(), axis=0)) == 50
 
 
 def test_no_line_crosses_a_chain_break(adk):

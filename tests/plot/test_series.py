@@ -21,7 +21,7 @@ def test_overview_draws_each_result_and_marks_the_flips(peptide, quiet):
         expected = np.column_stack([fit.times, fit.results[name]])
         drawn = np.asarray(dots(ax).get_offsets())
         assert_array_equal(drawn[drawn[:, 0].argsort()], expected)
-        assert_array_equal(line(ax, "flip").get_xydata(), expected[flips])
+        assert_array_equal(line(ax, "fit flip").get_xydata(), expected[flips])
         assert ax.get_ylabel().endswith(unit)
     assert panels[-1].get_xlabel() == "Time (ps)"
     assert strip.get_yticklabels()[0].get_text() == f"flips: {flips.sum()}"
@@ -33,7 +33,7 @@ def test_overview_draws_each_result_and_marks_the_flips(peptide, quiet):
 def test_many_flips_become_a_rug(rng):
     fit = fit_of(random_quaternions(rng, 5000))
     fit.results.flips[1000:3000] = True
-    marks = line(mq.plot.time_series(fit), "flip").get_xdata()
+    marks = line(mq.plot.time_series(fit), "fit flip").get_xdata()
     assert 100 < len(marks) < 600
     assert (marks.min(), marks.max()) == pytest.approx((1000, 3000), abs=10)
 

@@ -5,6 +5,7 @@ import struct
 import MDAnalysis as mda
 import numpy as np
 from MDAnalysis.lib.formats.libmdaxdr import XTCFile
+from scipy.io import netcdf_file
 
 from mda_quat.trajectory.readers import open_reader
 
@@ -115,6 +116,49 @@ def write_dcd(path, positions, cells=None, order="<", free=None, xplor=False):
         stored = xyz[free] if frame and n_fixed else xyz
         parts += [stored[:, a].astype(f"{order}f4").tobytes() for a in range(3)]
     path.write_bytes(b"".join(map(record, parts)))
+    return path
+
+
+def write_trr(path, frames, real=4):
+    """Frames are dicts of such of box, vir, pres, x, v and f as they have, in nm; and of time."""
+    n_atoms = next(len(frame[key]) for frame in frames for key in "xvf" if key in frame)
+    with path.open("wb") as file:
+        for step, frame in enumerate(frames):
+            parts = [
+                np.asarray(frame.get(key, []), f">f{real}").tobytes()
+                for key in ("box", "vir", "pres", *"xvf")
+            ]
+            sizes = 0, 0, *map(len, parts[:3]), 0, 0, *map(len, parts[3:]), n_atoms, step, 0
+            file.write(struct.pack(">3i12s13i", 1993, 13, 12, b"GMX_trn_file", *sizes))
+            file.write(
+                np.array([frame.get("time", 0.1 * step), 0], f">f{real}").tobytes()
+                + b"".join(parts)
+            )
+    return path
+
+
+def write_netcdf(path, positions, kind="f", scales=None, without=(), version=2):
+    """An AMBER file, with velocities between the coordinates and the cell."""
+    n_frames, n_atoms = positions.shape[:2]
+    steps = np.arange(n_frames)[:, None]
+    variables = {
+        "time": ("f", (), "picosecond", 0.1 * steps[:, 0]),
+        "coordinates": (kind, ("atom", "spatial"), "angstrom", positions),
+        "velocities": ("f", ("atom", "spatial"), "angstrom/picosecond", -positions),
+        "cell_lengths": ("d", ("spatial",), "angstrom", steps / 7 + [30.1, 31, 32]),
+        "cell_angles": ("d", ("spatial",), "degree", steps / 7 + [80.1, 90, 100]),
+    }
+    with netcdf_file(path, "w", version=version) as file:
+        file.Conventions, file.ConventionVersion = "AMBER", "1.0"
+        file.program, file.programVersion = "tests", "1"
+        for name, size in {"frame": None, "atom": n_atoms, "spatial": 3}.items():
+            file.createDimension(name, size)
+        for name, (code, axes, units, values) in variables.items():
+            if not name.startswith(tuple(without)):
+                variable = file.createVariable(name, code, ("frame", *axes))
+                variable[:], variable.units = values, units
+                if name in (scales or {}):
+                    variable.scale_factor = scales[name]
     return path
 
 

@@ -70,7 +70,7 @@ def test_cells_are_those_of_mdanalysis(angles):
     bonds=st.booleans(),
     selection=st.sampled_from(["all", "name CA", CORE, LID, "name CA and resid 40 128 150 214"]),
 )
-@pytest.mark.filterwarnings("ignore:LYS40-GLY214 is not rigid")  # four atoms of three domains
+@pytest.mark.filterwarnings("ignore:residues 40, 128, 150, 214 is not rigid")  # of three domains
 def test_wrapping_changes_nothing(adk_frames, topologies, seed, angles, bonds, selection):
     rng = np.random.default_rng(seed)
     frames = pose(adk_frames, random_quaternions(rng, 7))

@@ -124,6 +124,7 @@ class Survey(Analysis):
         *,
         unsupported_backend: bool = False,
         progressbar_kwargs: dict[str, Any] | None = None,
+        store: str | PathLike[str] | None = None,
     ) -> Self:
         """Survey the trajectory, or each condition's. The arguments are `OrientationFit.run`'s.
 
@@ -149,7 +150,8 @@ class Survey(Analysis):
                 caveats += found
         self.frames = next(iter(passes.values()))[0].frames
         self.n_frames, self.times = len(self.frames), np.zeros(len(self.frames))
-        self._fill_results(lambda: caveats + self._survey(passes))
+        with self._storing(store):
+            self._fill_results(lambda: caveats + self._survey(passes))
         return self
 
     def plot(self) -> "Figure":

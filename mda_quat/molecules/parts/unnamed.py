@@ -13,7 +13,8 @@ from mda_quat.molecules.topology import attribute
 
 _MASSES = {"H": 1.0, "C": 12.0, "N": 14.0, "O": 16.0, "F": 19.0, "P": 31.0, "S": 32.1, "CL": 35.5}
 _ALPHA_STEP = (2.8, 4.3)  # Å between C-alphas, or between Martini's backbone beads
-_TO_HYDROGEN = 1.14  # Å; C-H is 1.09, and C=O 1.23
+_TO_HYDROGEN = 1.16  # Å; C-H is 1.09, and C=O 1.23
+_STRETCHED = 1.3, 1.75  # Å: a hot C-H, on a carbon that has four atoms so near, as no C=O has
 _CARBONYL = 1.33  # Å; C=O is 1.23, and C-OH 1.43
 
 
@@ -78,9 +79,10 @@ def _elements(universe: Universe, xyz: Floats) -> Texts:
         nearest = np.abs(masses[:, None] - np.array(list(_MASSES.values()))).argmin(axis=1)
         return np.where(masses < 4.5, "H", np.array(list(_MASSES))[nearest])
     # Of the two ends of so short a bond, the hydrogen is the further from any third atom.
-    distances, nearest = KDTree(xyz).query(xyz, 3)
+    distances, nearest = KDTree(xyz).query(xyz, 5)
     further = distances[:, 2] > distances[nearest[:, 1], 2]
-    return np.where((distances[:, 1] < _TO_HYDROGEN) & further, "H", "C")
+    stretched = (distances[:, 1] < _STRETCHED[0]) & (distances[nearest[:, 1], 4] < _STRETCHED[1])
+    return np.where(((distances[:, 1] < _TO_HYDROGEN) | stretched) & further, "H", "C")
 
 
 def _name_backbone(elements: Texts, bonds: Ints, lengths: Floats) -> Texts:

@@ -15,6 +15,7 @@ from scipy.special import ndtr, stdtrit
 
 from mda_quat._arrays import Floats
 from mda_quat._compute import kernel, map_threads
+from mda_quat._disk import chunks
 from mda_quat.stats.dynamics.tracks import Tracks, count_tracks, longest, members
 
 _CHUNK = 2**16  # frames times bodies that are transformed at once; at least one body is
@@ -69,7 +70,7 @@ def integrate(
     over groups of tracks where there are too few of those.
     """
     n_frames, n_tracks = longest(pool), count_tracks(pool)
-    n_samples = sum(int(np.isfinite(tracks.q[..., 0]).sum()) for tracks in pool)
+    n_samples = sum(int(np.isfinite(q[rows, :, 0]).sum()) for q, _ in pool for rows in chunks(q))
     curve = correlate(pool, vectors, order, max(n_frames // 2, 2) + 1, centered)
     curve = curve[: np.logical_and.accumulate(np.isfinite(curve)).sum()]
     if len(curve) < 2 or curve[0] < 1e-12:  # a vector at rest has only its plateau

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mda_quat._arrays import Floats
+from mda_quat._disk import empty_beside
 from mda_quat.rotation.algebra import multiply, rotate
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.frames import from_directions
@@ -74,7 +75,7 @@ def _sample(tracks: Tracks) -> tuple[Floats, int]:
 
 def _twist(tracks: Tracks, axis: Floats) -> Tracks:
     """Return the turns about the axis alone, seen from each body's own normal."""
-    twists = np.empty(tracks.q.shape)
+    twists = empty_beside(tracks.q, tracks.q.shape)
     for body, own in enumerate(tracks.axes):
         q = multiply(tracks.q[:, body], own)
         normal = np.nansum(rotate(q, axis), axis=0)

@@ -1,4 +1,4 @@
-"""Blocks of coordinates from any trajectory, and directly from memory, DCD and XTC."""
+"""Blocks of coordinates from any trajectory, and directly from memory, DCD, XTC, TRR and NetCDF."""
 
 from mda_quat.trajectory.readers.block import Block, BlockReader
 from mda_quat.trajectory.readers.choice import open_reader

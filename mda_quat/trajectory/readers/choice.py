@@ -8,6 +8,8 @@ import numpy as np
 from MDAnalysis.coordinates.chain import ChainReader
 from MDAnalysis.coordinates.DCD import DCDReader
 from MDAnalysis.coordinates.memory import MemoryReader
+from MDAnalysis.coordinates.TRJ import NCDFReader
+from MDAnalysis.coordinates.TRR import TRRReader
 from MDAnalysis.coordinates.XTC import XTCReader
 from MDAnalysis.lib.util import NamedStream
 
@@ -19,7 +21,9 @@ from mda_quat.trajectory.readers.chain import ChainBlocks
 from mda_quat.trajectory.readers.dcd import DCDBlocks
 from mda_quat.trajectory.readers.identity import locate
 from mda_quat.trajectory.readers.memory import MemoryBlocks
+from mda_quat.trajectory.readers.netcdf import NetCDFBlocks
 from mda_quat.trajectory.readers.ordinary import OrdinaryBlocks, keep_place
+from mda_quat.trajectory.readers.trr import TRRBlocks
 from mda_quat.trajectory.readers.xtc.frames import XTCBlocks
 
 # By exact type: a subclass may read differently, as LAMMPS' DCD reader does.
@@ -28,13 +32,14 @@ _FAST: dict[type, Callable[[Any, Ints], BlockReader | None]] = {
 }
 if machine.SUPPORTED:
     _FAST |= {DCDReader: DCDBlocks.recognise, XTCReader: XTCBlocks.recognise}
+    _FAST |= {TRRReader: TRRBlocks.recognise, NCDFReader: NetCDFBlocks.recognise}
 
 
 @contextmanager
 def open_reader(trajectory: Any, indices: Ints, fast: bool = True) -> Iterator[BlockReader]:
     """Open a reader of the atoms `indices`, which ascend, in any frames of a trajectory.
 
-    With `fast`, arrays in memory, DCD and XTC files and chains of them are read directly, to
+    With `fast`, arrays in memory, the files of `_FAST` and chains of them are read directly, to
     the same bits. Afterwards the trajectory is at the frame where it was, and unchanged.
     """
     indices = np.array(indices, dtype=np.intp)
@@ -72,6 +77,8 @@ def _for_file(trajectory: Any, indices: Ints, fast: bool, first: int = 0) -> Blo
     if fast and recognise and len(trajectory) > 1 and not (stream or trajectory.transformations):
         try:
             if reader := recognise(trajectory, indices):
+                if isinstance(reader, NetCDFBlocks):
+                    reader.first = first
                 return reader
         except OSError:
             locate(trajectory)  # if that has no objection, MDAnalysis holds the right file open

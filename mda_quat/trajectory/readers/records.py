@@ -40,19 +40,34 @@ class Records:
         self._buffer_words = max(int(sizes.sum()), _BATCH_WORDS)
         self._filename, self._origin, self._length = filename, int(origin), int(length)
 
-    def read(self, frames: Ints) -> tuple[Words, Words]:
-        """Return the body and the head, a row for each frame, in the file's byte order."""
+    def read(self, frames: Ints, starts: NDArray[np.int64] | None = None) -> tuple[Words, Words]:
+        """Return the body and the head, a row for each frame, in the file's byte order.
+
+        Records that do not follow each other from the origin have their `starts`, in bytes.
+        """
+        if starts is None:
+            starts = self._origin + 4 * self._length * frames.astype(np.int64)
         body = np.empty((len(frames), len(self._body)), dtype=np.uint32)
         head = np.empty((len(frames), len(self._head)), dtype=np.uint32)
         buffer = np.empty(self._buffer_words, dtype=np.uint32)
         with open(self._filename, "rb", buffering=0) as file:
             done = _gather(
-                file.fileno(), frames, self._origin, self._length, self._stretches,
+                file.fileno(), starts, self._length, self._stretches,
                 self._body, self._head, buffer, buffer.ctypes.data, body, head,
             )  # fmt: skip
         if done < len(frames):
             raise damaged(self._filename, frames[done], "the file ends before the frame does")
         return body, head
+
+
+def words_of(first: int, items: Ints, width: int) -> Ints:
+    """Return the places of some items of `width` words each, in an array that begins at `first`."""
+    return (first + width * items[:, None] + np.arange(width)).ravel()
+
+
+def as_numbers(words: Words, size: int) -> NDArray[Any]:
+    """Return rows of big-endian words as native floats of `size` bytes; in place, if possible."""
+    return np.ascontiguousarray(words).view(f"u{size}").byteswap(inplace=True).view(f"f{size}")
 
 
 def count_records(n_bytes: int, length: int, n_frames: int) -> Count:
@@ -64,8 +79,7 @@ def count_records(n_bytes: int, length: int, n_frames: int) -> Count:
 @kernel()
 def _gather(
     descriptor: int,
-    frames: Ints,
-    origin: int,
+    starts: NDArray[np.int64],
     length: int,
     stretches: NDArray[np.int64],
     body_words: NDArray[Any],
@@ -77,18 +91,18 @@ def _gather(
 ) -> int:
     """Fill `body` and `head`; return the number of frames that could be read."""
     row = 0
-    while row < len(frames):
+    while row < len(starts):
         count = 1
         while (
             stretches[0, 1] == length
-            and row + count < len(frames)
-            and frames[row + count] == frames[row] + count
+            and row + count < len(starts)
+            and starts[row + count] == starts[row] + 4 * count * length
             and (count + 1) * length <= len(buffer)
         ):
             count += 1
         filled = 0
         for stretch in range(len(stretches)):
-            offset = origin + 4 * (frames[row] * length + stretches[stretch, 0])
+            offset = starts[row] + 4 * stretches[stretch, 0]
             stop = filled + 4 * count * stretches[stretch, 1]
             failures = 0
             while filled < stop:
