@@ -8,10 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import accumulate, chain
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mda_quat._arrays import Ints
+
+_BONDS: WeakKeyDictionary[Any, tuple[Any, Ints]] = WeakKeyDictionary()  # by topology
 
 
 def private(owner: Any, *names: str) -> Any:
@@ -97,8 +100,12 @@ def bond_pairs(universe: Any) -> Ints | None:
         return universe.bonds.indices.astype(np.intp) if hasattr(universe, "bonds") else None
     if not hasattr(found[0], "bonds"):
         return None
-    bonds = found[0].bonds.values
-    return np.fromiter(chain.from_iterable(bonds), np.intp, 2 * len(bonds)).reshape(-1, 2)
+    bonds, known = found[0].bonds.values, _BONDS.get(found[0])
+    if known is None or known[0] != bonds:  # quick, as the items are the very same
+        pairs = np.fromiter(chain.from_iterable(bonds), np.intp, 2 * len(bonds)).reshape(-1, 2)
+        pairs.flags.writeable = False
+        known = _BONDS[found[0]] = list(bonds), pairs
+    return known[1]
 
 
 class Cursor:

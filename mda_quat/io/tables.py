@@ -1,19 +1,17 @@
 """Per-frame results as a table with one row for each frame and body."""
 
 import re
-from collections.abc import Iterator, Mapping
-from itertools import groupby
-from operator import itemgetter
+from collections.abc import Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import orjson
 from numpy.typing import NDArray
 
 from mda_quat._disk import let_go
 from mda_quat._files import replacing
 from mda_quat._progress import steps
+from mda_quat.io.rows import format_rows
 
 if TYPE_CHECKING:
     import pandas
@@ -21,7 +19,6 @@ if TYPE_CHECKING:
 Columns = Mapping[str, NDArray[Any]]
 
 _CELLS_AT_ONCE = 100_000
-_OFTEN = 0.03  # of a column: with more odd numbers, it is written by itself
 _MONTH = (
     r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
     r"|oct(ober)?|nov(ember)?|dec(ember)?)"
@@ -51,8 +48,7 @@ def write_csv(columns: Columns, path: str | PathLike[str]) -> None:
         for frame in steps(range(0, n_frames, frames_at_once), "table"):
             for body in range(0, n_bodies, rows):
                 block = np.s_[frame : frame + frames_at_once, body : body + rows]
-                pieces = zip(*_format([grid[block] for grid in whole]), strict=True)
-                file.write(b"\n".join([*map(b",".join, pieces), b""]))
+                file.write(format_rows([grid[block] for grid in whole]).data)
             for grid in grids.values():
                 let_go(grid)
 
@@ -75,45 +71,6 @@ def _as_grids(columns: Columns) -> tuple[dict[str, NDArray[Any]], tuple[int, ...
     arrays = {name: np.asarray(values) for name, values in columns.items()}
     grids = {name: a if a.ndim > 1 else a.reshape(-1, 1) for name, a in arrays.items()}
     return grids, np.broadcast_shapes(*(grid.shape for grid in grids.values()))
-
-
-def _format(columns: list[NDArray[Any]]) -> Iterator[list[bytes]]:
-    """Yield the text of each row, for one run of like columns after another.
-
-    orjson writes the same shortest digits as `repr`, twenty times as fast. The few numbers that it
-    spells otherwise are left to `repr`.
-    """
-    kinds = [_kind(values) for values in columns]
-    for kind, run in groupby(zip(kinds, columns, strict=True), itemgetter(0)):
-        group = [values for _, values in run]
-        if kind == "text":
-            yield from (values.ravel().tolist() for values in group)
-        elif kind == "odd":
-            yield from (
-                repr(values.ravel().tolist())[1:-1].encode().split(b", ") for values in group
-            )
-        else:
-            table = np.stack(group, axis=-1, dtype=kind).reshape(-1, len(group))
-            lines = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].split(b"],[")
-            for row in (
-                np.unique(np.flatnonzero(_is_odd(table)) // len(group)).tolist()
-                if kind == "f8"
-                else ()
-            ):
-                lines[row] = ",".join(map(repr, table[row].tolist())).encode()
-            yield lines
-
-
-def _kind(values: NDArray[Any]) -> str:
-    if values.dtype.kind != "f":
-        return {"O": "text", "u": "u8"}.get(values.dtype.kind, "i8")
-    return "odd" if _is_odd(values.flat[::7]).mean() > _OFTEN else "f8"
-
-
-def _is_odd(values: NDArray[Any]) -> NDArray[np.bool_]:
-    """Return which numbers `repr` writes with an exponent, or as a word."""
-    size = np.abs(values)
-    return ~(size < 1e15) | ((size < 1.1e-4) & (size > 0))
 
 
 def _as_cells(texts: NDArray[Any]) -> NDArray[Any]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Bools, Floats, as_array, as_unit, as_weights, norm
+from mda_quat._disk import chunks
 from mda_quat.rotation.algebra import canonical, join
 
 NOISE_MARGIN = 4.0  # standard errors by which a mean must lead its rival in order to be defined
@@ -28,11 +29,15 @@ class DirectionalMean(NamedTuple):
 
 def order_tensor(directions: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return ``<u>`` and ``<u uᵀ>`` over the frames of ``(n, n_bodies, 3)``, leaving out NaN."""
-    totals = weights @ np.isfinite(directions).all(axis=-1)
+    n_bodies = directions.shape[1]
+    totals, first, second = np.zeros(n_bodies), np.zeros((n_bodies, 3)), np.zeros((n_bodies, 3, 3))
+    for rows in chunks(directions):
+        totals += weights[rows] @ np.isfinite(directions[rows]).all(axis=-1)
+        u = np.nan_to_num(directions[rows]).swapaxes(0, 1)
+        first += weights[rows] @ u
+        second += (u * weights[rows, None]).swapaxes(1, 2) @ u
     totals = np.where(totals > 0, totals, np.nan)[:, None]
-    directions = np.nan_to_num(directions)
-    second = np.einsum("nbi,nbj->bij", directions * weights[:, None, None], directions)
-    return np.tensordot(weights, directions, 1) / totals, second / totals[..., None]
+    return first / totals, second / totals[..., None]
 
 
 def mean_angle(angles: ArrayLike, weights: ArrayLike | None = None) -> DirectionalMean:

@@ -100,9 +100,11 @@ class Tracker:
 
         def work(stretch: slice) -> None:
             finder = self._primed_finder(reader, frames[: stretch.start])
-            for block in blocks(stretch, n_atoms):
+            parts = blocks(stretch, n_atoms)
+            space = np.empty((parts[0].stop - parts[0].start, len(self.templates.body), 3))
+            for block in parts:
                 with sheets.rows(block) as out:
-                    self._fit(reader, frames[block], finder, out)
+                    self._fit(reader, frames[block], finder, out, space)
                 with counting:
                     progress(block.stop - block.start)
 
@@ -178,9 +180,11 @@ class Tracker:
                 array[:, : self._n_bodies][lost] = np.nan
         return poses
 
-    def _fit(self, reader: Any, frames: Ints, finder: FlipFinder, out: Arrays) -> None:
+    def _fit(
+        self, reader: Any, frames: Ints, finder: FlipFinder, out: Arrays, space: Floats
+    ) -> None:
         block = reader.read(frames)
-        positions, unsure = self.whole.mend(block)
+        positions, unsure = self.whole.mend(block, space)
         results = Fits(*(out[name] for name in Fits._fields))
         poses = self._poses(self._relabel(positions), None if self._anchored else results)
         before = finder.last_quaternion(self._largest)

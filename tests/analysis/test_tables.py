@@ -117,12 +117,13 @@ def test_every_number_is_written_as_python_writes_it(tmp_path, rng):
     from mda_quat.io.tables import write_csv
 
     bits = rng.integers(2**64, size=20_000, dtype=np.uint64).view(np.float64)
-    usual = rng.normal(size=20_000) * 10.0 ** rng.integers(-3, 15, 20_000)
-    usual[::97] = np.resize([np.nan, np.inf, -np.inf, -0.0, 1e-4, 9.9e-5, 1e15, 1e16, 5e-324], 207)
+    usual = rng.normal(size=20_000) * 10.0 ** rng.integers(-12, 20, 20_000)
+    usual[::97] = np.resize([np.nan, 2e-5, -1e-7, -0.0, 1e-4, 9.9e-5, 1e15, 1e16, 5e-324], 207)
     columns = {
         "bits": bits,
         "usual": usual,
         "single": usual.astype(np.float32),
+        "endless": np.resize([np.inf, -np.inf, 0.5], 20_000),
         "whole": bits.view(np.int64),
     }
     write_csv(columns, tmp_path / "a.csv")

@@ -255,3 +255,13 @@ def test_residues_of_a_chain_that_is_bonded_around_the_box():
     u = make_universe(wrap(chain[None], box, 5.0), box=box, bonds=bonds, residue_size=6)
     fit = mq.OrientationFit(u.atoms, chain, compound="residues").run()
     assert fit.results.rmsd.max() < 1e-5
+
+
+def test_bonds_that_are_edited_are_seen_afresh():
+    from mda_quat.molecules.topology import bond_pairs
+
+    universe = make_universe(np.zeros((1, 4, 3)), bonds=[(0, 1), (1, 2)])
+    assert len(bond_pairs(universe)) == 2
+    universe.delete_bonds([(0, 1)])
+    universe.add_bonds([(2, 3)])
+    assert bond_pairs(universe).tolist() == [[1, 2], [2, 3]]

@@ -23,6 +23,7 @@ def molecule_pairs(atoms: AtomGroup, starts: Ints, snapshot: Block, anchors: Int
     bonded = np.bincount(bonds.ravel(), minlength=len(residues)) > 0
     xyz, box = snapshot.positions[0], snapshot.cells[0]
     context = np.flatnonzero(near[residues])
+    bonds = _reachable(bonds, int(context[-1]))
     guesses, lengths = guess_bonds(context, residues, linkable, bonded, xyz, box)
 
     body, several = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), len(starts) > 2
@@ -51,6 +52,15 @@ def forest(n_atoms: int, pairs: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """Return a spanning forest of the pieces that hold `chosen` atoms, rooted in such atoms."""
     first = np.unique(topology.components(n_atoms, pairs)[chosen], return_index=True)[1]
     return topology.spanning_forest(n_atoms, pairs, chosen[first])
+
+
+def _reachable(bonds: Ints, last: int) -> Ints:
+    """Drop the bonds of the molecules that all lie after the atom `last`, as most solvent does."""
+    low, high = np.minimum(*bonds.T), np.maximum(*bonds.T)
+    if high[low <= last].max(initial=0) > last:  # a molecule goes on: find where none does
+        spanned = np.cumsum(np.bincount(low, minlength=high.max() + 1) - np.bincount(high))
+        last += int(np.argmin(spanned[last:] > 0))
+    return bonds[low <= last]
 
 
 def _with_anchors(indices: Ints, starts: Ints, anchors: Ints) -> tuple[Ints, Ints]:

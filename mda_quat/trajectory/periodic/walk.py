@@ -22,21 +22,32 @@ class Links(NamedTuple):
     trees: Ints
 
 
-def make_whole(positions: Reals, cells: Cells, links: Links, wanted: Ints) -> tuple[Floats, Bools]:
+def make_whole(
+    positions: Reals, cells: Cells, links: Links, wanted: Ints, out: Floats | None = None
+) -> tuple[Floats, Bools]:
     """Put each atom in the image nearest to its parent.
 
     Returns the float64 positions of the `wanted` nodes ``(n_frames, n_wanted, 3)``, and which
     trees ``(n_frames, n_trees)`` have a link too long to be sure of. Short links are never
     touched, so what is whole stays as it is, even beside a box that no longer belongs to it.
     """
-    whole = np.empty((len(positions), len(wanted), 3))
+    whole = np.empty((len(positions), len(wanted), 3)) if out is None else out[: len(positions)]
     unsure = np.zeros((len(positions), links.trees.max() + 1), dtype=bool)
     if np.isinf(cells.width).all():
-        whole[:] = positions.take(links.rows[wanted], axis=1)
+        _take(positions, links.rows[wanted], whole)
     else:
         shifts = np.empty((len(links.rows), 3))
         _walk(positions, cells, links, wanted, shifts, whole, unsure)
     return whole, unsure
+
+
+@kernel(_nrt=False)
+def _take(positions: Reals, rows: Ints, whole: Floats) -> None:
+    for f in range(positions.shape[0]):
+        for slot in range(len(rows)):
+            row = np.uintp(rows[slot])
+            for axis in range(3):
+                whole[f, slot, axis] = positions[f, row, axis]
 
 
 @kernel(_nrt=False)

@@ -87,10 +87,10 @@ class WholeAtoms:
         self.doubtful = np.zeros(len(starts) - 1, dtype=bool)
         if unwrap:
             pairs = molecule_pairs(atoms, starts, snapshot, anchors)
+            n_atoms = max(pairs.max(initial=0), chosen.max()) + 1  # the rest is of no account
+            snapshot = snapshot._replace(positions=snapshot.positions[:, :n_atoms])
             contacts, lengths = self._join(chosen, starts, snapshot, pairs, template, anchors)
-            order, parents = forest(
-                len(snapshot.positions[0]), np.vstack([pairs, contacts]), chosen
-            )
+            order, parents = forest(n_atoms, np.vstack([pairs, contacts]), chosen)
             order, parents = _thin(
                 order, parents, np.append(chosen, contacts), snapshot, self.width
             )
@@ -107,10 +107,13 @@ class WholeAtoms:
         """Return the whole bodies ``(n_frames, n_atoms, 3)``, from a block of `indices`."""
         return self.mend(block)[0]
 
-    def mend(self, block: Block) -> tuple[Floats, Bools]:
-        """Return `positions`, and where ``(n_frames, n_bodies)`` a link was too long to trust."""
+    def mend(self, block: Block, out: Floats | None = None) -> tuple[Floats, Bools]:
+        """Return `positions`, and where ``(n_frames, n_bodies)`` a link was too long to trust.
+
+        They are written to the first rows of `out`, if given: fresh memory is slow to touch.
+        """
         cells = Cells.from_boxes(block.cells if self.unwrap else 0 * block.cells)
-        whole, unsure = make_whole(block.positions, cells, self._links, self._wanted)
+        whole, unsure = make_whole(block.positions, cells, self._links, self._wanted, out)
         return whole, unsure.take(self.trees, axis=1)
 
     def free_bodies(self, anchors: Ints) -> dict[int, Bools]:

@@ -18,6 +18,11 @@ class FileCells(NamedTuple):
 
 def cells_in_nm(vectors: NDArray[Any], scale: float = 10.0) -> FileCells:
     """Return the cells for GROMACS' vectors ``(n, 3, 3)``."""
+    if len(vectors) > 1 and (vectors == vectors[0]).all():  # no barostat, or no box
+        _, boxes, edges = (
+            each.repeat(len(vectors), axis=0) for each in cells_in_nm(vectors[:1], scale)
+        )
+        return FileCells(boxes, boxes, edges)
     with np.errstate(all="ignore"):
         vectors = vectors.astype(np.float32)
         boxes = boxes_from_vectors(vectors)

@@ -33,9 +33,10 @@ class Records:
         sizes = stops - starts
         skipped = starts - (np.cumsum(sizes) - sizes)
         self._body, self._head = (
-            (words - skipped[np.searchsorted(starts, words, side="right") - 1]).astype(np.uintp)
+            words - skipped[np.searchsorted(starts, words, side="right") - 1 if len(breaks) else 0]
             for words in (body, head)
         )
+        self._body, self._head = self._body.astype(np.uint32), self._head.astype(np.uint32)
         self._stretches = np.column_stack([starts, sizes]).astype(np.int64)
         self._buffer_words = max(int(sizes.sum()), _BATCH_WORDS)
         self._filename, self._origin, self._length = filename, int(origin), int(length)

@@ -64,11 +64,7 @@ class TRRBlocks:
         """Return the given frames."""
         frames = check_frames(frames, len(self._offsets))
         lengths = self._offsets.take(frames + 1, mode="clip") - self._offsets[frames]
-        block, waiting, guess = (
-            empty_block(len(frames), len(self._atoms)),
-            np.arange(len(frames)),
-            True,
-        )
+        block, waiting, guess = None, np.arange(len(frames)), True
         while len(waiting):
             length = int(lengths[waiting[0]])
             layout = self._by_length.get(length) if guess else None
@@ -79,9 +75,10 @@ class TRRBlocks:
                 return found
             if not (guess or right[0]):
                 raise damaged(self._filename, frames[rows[0]], "it changes as it is read")
+            block = block or empty_block(len(frames), len(self._atoms))
             block.put(rows[right], (each[right] for each in found))
             waiting, guess = np.setdiff1d(waiting, rows[right], assume_unique=True), bool(right[0])
-        return block
+        return block or empty_block(0, len(self._atoms))
 
     def _read_alike(self, frames: Ints, layout: _Layout) -> tuple[Block, Bools]:
         """Return frames as if they had this layout, and which of them have."""
