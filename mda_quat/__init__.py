@@ -12,13 +12,16 @@ if TYPE_CHECKING:
     from mda_quat import data, grids, plot, rotation, stats
     from mda_quat._caveats import TrustWarning
     from mda_quat.analysis.backends import DistributedBackend
+    from mda_quat.analysis.bonds import BondOrientations
     from mda_quat.analysis.comparison import Comparison, compare
     from mda_quat.analysis.distribution import OrientationDistribution
     from mda_quat.analysis.domains import RigidDomains
     from mda_quat.analysis.dynamics import RotationalDynamics
     from mda_quat.analysis.fit import OrientationFit
     from mda_quat.analysis.loading import load
+    from mda_quat.analysis.profile import OrientationProfile
     from mda_quat.analysis.residue_frames import ResidueFrames
+    from mda_quat.analysis.space import OrientationMap
     from mda_quat.analysis.survey.survey import Survey
     from mda_quat.fitting.gradient import fit_gradient
     from mda_quat.fitting.superpose import BestFit, best_fit
@@ -28,10 +31,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BestFit",
+    "BondOrientations",
     "Comparison",
     "DistributedBackend",
     "OrientationDistribution",
     "OrientationFit",
+    "OrientationMap",
+    "OrientationProfile",
     "ResidueFrames",
     "RigidDomains",
     "RotationalDynamics",
@@ -53,10 +59,13 @@ __all__ = [
 
 _HOMES = {
     "BestFit": "fitting.superpose",
+    "BondOrientations": "analysis.bonds",
     "Comparison": "analysis.comparison",
     "DistributedBackend": "analysis.backends",
     "OrientationDistribution": "analysis.distribution",
     "OrientationFit": "analysis.fit",
+    "OrientationMap": "analysis.space",
+    "OrientationProfile": "analysis.profile",
     "ResidueFrames": "analysis.residue_frames",
     "RigidDomains": "analysis.domains",
     "RotationalDynamics": "analysis.dynamics",

@@ -50,6 +50,7 @@ class Analysis(Outcome, AnalysisBase):
     _preset: dict[str, Any] | None = None  # what a subclass' constructor has put into the results
     _amend: Callable[[Any], None] | None = None  # the command's last word, before a store closes
     _store: Store | None = None  # during a run
+    _how: Mapping[str, Any] = {}  # likewise: the arguments of `run`, for an analysis within it
     _regions: Mapping[str, Region] = {}
 
     start: int | None
@@ -138,6 +139,7 @@ class Analysis(Outcome, AnalysisBase):
         self.frames, self.n_frames = chosen, len(chosen)
         self.times = np.broadcast_to(0.0, len(chosen))  # as _prepare finds them in MDAnalysis
         verbose = bool(self._verbose if verbose is None else verbose)
+        self._how = {"backend": executor, "n_parts": n_parts, "verbose": verbose}
         n_parts = backends.count_parts(executor, n_parts, len(chosen), verbose)
         options = {"total": len(chosen), "unit": "frame", **(progressbar_kwargs or {})}
 
@@ -158,7 +160,10 @@ class Analysis(Outcome, AnalysisBase):
             return [*caveats, *self._finish_run(measured)]
 
         with self._storing(store), showing(verbose):
-            self._fill_results(compute, apply, serial=isinstance(executor, BackendSerial))
+            try:
+                self._fill_results(compute, apply, serial=isinstance(executor, BackendSerial))
+            finally:
+                self._how = {}  # a cluster's client cannot be pickled
         return self
 
     @contextmanager
@@ -194,7 +199,7 @@ class Analysis(Outcome, AnalysisBase):
         shapes = {name: each for name, each in self._shapes().items() if each[0]}
         if self._store is None or not shapes:
             return {}
-        kept = result_names(self._results_type)
+        kept = result_names(self._results_type) | {name for name in shapes if name.startswith("_")}
         arrays = self._store.lay_out(shapes, kept, n_frames, self._later_bytes(n_frames))
         self._regions = self._store.regions
         return arrays
@@ -239,7 +244,7 @@ class Analysis(Outcome, AnalysisBase):
         """Return a copy that has the trajectory, but no topology and no reference to open."""
         light = copy.copy(self)
         light._source, light.results = replace(self._source, universe=None), self._results_type()
-        light._store = light._amend = None
+        light._store, light._amend, light._how = None, None, {}
         light.__dict__.pop("_setup", None)
         return light
 

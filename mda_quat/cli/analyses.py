@@ -12,7 +12,8 @@ from MDAnalysis import AtomGroup, Universe
 import mda_quat as mq
 from mda_quat._caveats import Caveat, collecting
 from mda_quat.cli import console, inputs
-from mda_quat.cli.selections import select, select_named
+from mda_quat.cli.selections import select, select_named, select_within
+from mda_quat.cli.values import one_or_all
 from mda_quat.io.format1 import get_caveats, put_caveats
 from mda_quat.io.index_file import IndexFile
 from mda_quat.io.text import read_labels
@@ -92,7 +93,8 @@ class Job:
             atoms = self.one_selection(universe, "domains")
             analysis = mq.RigidDomains(atoms, options.n_domains, **arguments, **self.common())
         else:
-            analysis = self._fit(universe)
+            own = {"bonds": self._bonds, "map": self._map, "profile": self._profile}
+            analysis = own.get(options.command, self._fit)(universe)
         return self._run(analysis, universe, files)
 
     def _run(self, analysis: Any, universe: Universe, files: list[str]) -> Any:
@@ -154,6 +156,51 @@ class Job:
             return self.atoms(universe, options.template, "--template")
         # The index file numbers the atoms of the topology, not those of this structure.
         return select(source, options.template, None, f"In {file}, --template")
+
+    def _against(self, universe: Universe) -> dict[str, Any]:
+        """Return the arguments of an analysis that has one anchor, or none."""
+        options, file = self.options, reference_file(self.options)
+        return {
+            "anchor": options.anchor and self.atoms(universe, options.anchor, "--anchor"),
+            "reference": inputs.load_universe(self.scratch, file) if file else options.reference,
+            "ref_frame": options.ref_frame,
+        }
+
+    def _bonds(self, universe: Universe) -> Any:
+        options, within = self.options, self.one_selection(universe, "bonds")
+        keyword = "name" if options.names else "type"
+        first, second = (
+            select_within(within, f"{keyword} {end}", f"--{keyword}s")
+            for end in options.names or options.types
+        )
+        if options.field and not (options.anchor or (options.tau_c and not options.scale)):
+            raise ValueError("--field needs to know the tumbling. Give --anchor, or --tau-c.")
+        return mq.BondOrientations.bonded(first, second, **self._against(universe), **self.common())
+
+    def _of_solvent(self, universe: Universe) -> dict[str, Any]:
+        arguments = self.common()
+        if not arguments.pop("unwrap"):
+            raise ValueError("Solvent is always made whole. Leave out --no-unwrap.")
+        solvent = self.one_selection(universe, self.options.command)
+        return arguments | {"solvent": solvent, "place": self.options.place}
+
+    def _map(self, universe: Universe) -> Any:
+        grid = {key: getattr(self.options, key) for key in ("spacing", "center", "bulk_density")}
+        grid["size"] = one_or_all(self.options.size)
+        return mq.OrientationMap(**self._of_solvent(universe), **self._against(universe), **grid)
+
+    def _profile(self, universe: Universe) -> Any:
+        options = self.options
+        around = options.around and self.atoms(universe, options.around, "--around")
+        return mq.OrientationProfile(
+            vector=one_or_all(options.vector),
+            along=around or options.along or "z",
+            bins=options.edges or options.bins or 50,
+            center=options.center and self.atoms(universe, options.center, "--center"),
+            distance=options.distance,
+            dynamics=bool(options.shell),
+            **self._of_solvent(universe),
+        )
 
     def _compare(self, conditions: dict[str, list[str]]) -> Any:
         fits, universes = {}, []

@@ -1,14 +1,13 @@
 """The arguments of the command, and its help."""
 
 import argparse
-import contextlib
-import math
-import re
 from typing import Any, NoReturn
 
 from mda_quat import __version__
 from mda_quat.cli import habits
 from mda_quat.cli.console import complain
+from mda_quat.cli.options import add_analysis
+from mda_quat.cli.values import count, positive, time
 
 _OVERVIEW = """\
 Orientations in molecular dynamics trajectories, with quaternions.
@@ -58,10 +57,30 @@ _ABOUT = {
         "  mda-quat domains open.pdb --reference closed.pdb\n"
         "  mda-quat fit md.tpr md.xtc -n parts/domains.ndx -s domain_1 --anchor domain_0",
     ),
+    "bonds": (
+        "how ordered bonds are: lipid tails, amides and their NMR relaxation, rods",
+        'mda-quat bonds md.tpr md.xtc -s "resname POPC" --names "C*" "H*"\n'
+        "  mda-quat bonds md.tpr md.xtc -s Protein --names N H --anchor C-alpha \\\n"
+        "      --field 600 --tau-c 5ns",
+    ),
+    "map": (
+        "where solvent sits around a solute, and the entropy that it loses there",
+        "mda-quat map md.tpr md.xtc -s Water --anchor C-alpha --center 31 25 40 --size 16",
+    ),
+    "profile": (
+        "how solvent points across an interface, or around some atoms",
+        "mda-quat profile md.tpr md.xtc -s Water --center POPC\n"
+        "  mda-quat profile md.tpr md.xtc -s Water --around Protein --edges 0 4 7 10 --shell 0 4",
+    ),
 }
 
 _FITS = ("fit", "states", "dynamics")
-_PS = {"": 1.0, "fs": 1e-3, "ps": 1.0, "ns": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ms": 1e9}
+_REQUIRED = {"domains": "", "survey": "", "bonds": "--names FIRST SECOND "}
+_NEEDS = {  # an option, and that without which it does nothing
+    "scale": "tau_c",
+    **dict.fromkeys(("tau_c", "nucleus", "bond_length", "csa"), "field"),
+}
+_EXCLUDE = (("names", "types"), ("along", "around"), ("center", "around"), ("bins", "edges"))
 
 
 class _Parser(argparse.ArgumentParser):
@@ -84,7 +103,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     demo = commands.add_parser("demo", help=about, description=f"Take {about}.")
     _add_output(demo, "mda-quat-demo; an earlier figure there is kept")
     for name, (about, examples) in _ABOUT.items():
-        required = "" if name in ("domains", "survey") else "-s ATOMS "
+        required = _REQUIRED.get(name, "-s ATOMS ")
         files = (
             "-c NAME FILE ... -c NAME FILE ..."
             if name == "compare"
@@ -98,11 +117,11 @@ def parse(argv: list[str]) -> argparse.Namespace:
             epilog=f"examples:\n  {examples}",
         )
         _add_input(command, name)
-        _add_analysis(command, name)
+        add_analysis(command, name)
         _add_run(command)
         output = _add_output(command, f"a new folder, mda-quat-{name}")
         output.add_argument("--no-csv", action="store_true", help="do not write the tables")
-        if name not in ("compare", "domains", "survey"):
+        if name not in ("compare", "domains", "survey", "map"):
             about = "write the results to their file as they come, for more than the memory holds"
             output.add_argument("--store", action="store_true", help=about)
         output.add_argument(
@@ -149,8 +168,21 @@ def _settle(options: argparse.Namespace) -> str | None:
         return "--parts and --compound both split the selection: give one"
     if given.get("director") and not options.tilt and name in _FITS:
         return "--director needs --tilt"
-    if len(given.get("tilt") or ()) > 2:
-        return "--tilt takes the name of an axis, or two atom names"
+    if name == "bonds" and not (options.names or options.types):
+        return "say which bonds, with --names or --types"
+    if name in ("bonds", "map") and len(options.anchors or ()) > 1:
+        return f"{name} takes one --anchor"
+    if len(given.get("size") or ()) not in (0, 1, 3):
+        return "--size takes one number, or three"
+    for one, other in _EXCLUDE:
+        if given.get(one) and given.get(other):
+            return f"--{one} and --{other} exclude each other: give one"
+    for one, other in _NEEDS.items():
+        if given.get(one) not in (None, False) and not given[other]:
+            return f"--{one} needs --{other}".replace("_", "-")
+    for flag in ("tilt", "vector"):
+        if len(given.get(flag) or ()) > 2:
+            return f"--{flag} takes the name of an axis, or two atom names"
     by_time = options.begin is not None or options.end is not None
     if by_time and (options.start is not None or options.stop is not None):
         return "-b and -e are times, and --start and --stop are frames: give one kind"
@@ -196,107 +228,16 @@ def _add_input(command: argparse.ArgumentParser, name: str) -> None:
     add("--topology-format", metavar="NAME", help="the same for the topology")
 
 
-def _add_analysis(command: argparse.ArgumentParser, name: str) -> None:
-    add = command.add_argument_group("analysis").add_argument
-    select: dict[str, Any] = {"metavar": "ATOMS", "action": "append"}
-    if name == "survey":
-        add("-s", "--select", **select, help="look at these atoms only (default: at all)")
-        add(
-            "--temperature",
-            metavar="K",
-            type=_positive,
-            help="for a ligand's entropy (default: 300)",
-        )
-        return
-    if name == "domains":
-        add(
-            "-r",
-            "--reference",
-            metavar="FILE",
-            help="a second structure; no trajectory is then needed",
-        )
-        add(
-            "-s", "--select", **select, help="an MDAnalysis selection (default: protein or nucleic)"
-        )
-        add("--n-domains", metavar="N", type=_count_or_auto, default="auto", help="default: auto")
-        add(
-            "--level",
-            choices=["auto", "residues", "atoms"],
-            default="auto",
-            help="what is kept together (default: residues if there are 20 or more)",
-        )
-        return
-    add(
-        "-s",
-        "--select",
-        **select,
-        help="the body: an MDAnalysis selection, or a group such as C-alpha; repeat it for several",
-    )
-    add(
-        "-a",
-        "--anchor",
-        **select,
-        dest="anchors",
-        help="measure against these atoms, not the laboratory; give one, or one for each --select",
-    )
-    add(
-        "--parts",
-        choices=["fragments", "rings", "side_chains", "helices", "chains"],
-        help="fit each such part of the selection, or of all atoms, against its natural anchor",
-    )
-    add(
-        "-r",
-        "--reference",
-        metavar="FILE",
-        help='any structure of the molecule, such as a PDB or mmCIF entry, or "average" (default: '
-        "the trajectory's first frame)",
-    )
-    add(
-        "--template",
-        metavar="ATOMS",
-        help="one body to which all are fitted, so that their orientations compare and their "
-        "states are pooled; it is taken from --reference if that is given",
-    )
-    add("--ref-frame", metavar="N", type=int, default=0, help="the reference's frame (default: 0)")
-    add("--weights", choices=["mass"], help="weight the atoms (default: equally)")
-    add(
-        "--compound",
-        choices=["residues", "segments", "molecules", "fragments"],
-        help="split the selection into many bodies",
-    )
-    add("--symmetry", choices=["auto"], help="count orientations as one if like atoms trade places")
-    add(
-        "--anchor-symmetry",
-        choices=["auto"],
-        help="count poses as one if they are alike in the copies of a symmetric anchor",
-    )
-    if name == "fit":
-        add("--hinge", action="store_true", help="write the hinge even if it explains little")
-    if name in _FITS:
-        about = "write tilt and spin of: helix, long, middle, short, normal, or two atom names"
-        add("--tilt", metavar="AXIS", nargs="+", help=about)
-        about = "measure the tilt from this direction (default: from the reference)"
-        add("--director", metavar=("X", "Y", "Z"), nargs=3, type=float, help=about)
-    if name == "dynamics":
-        about = "of the simulated solvent, in mPa s: correct for the size of the box"
-        add("--viscosity", metavar="MPAS", type=_positive, help=about)
-        add("--temperature", metavar="K", type=_positive, help="needed for that too")
-    if name in ("states", "compare"):
-        add("--n-states", metavar="N", type=_count_or_auto, default="auto", help="default: auto")
-        add("--translation", action="store_true", help="tell states apart by position too")
-        add("--temperature", metavar="K", type=_positive, help="report free energies at it")
-
-
 def _add_run(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("frames and workers").add_argument
     add("--start", metavar="N", type=int, help="the first frame, counted from 0")
     add("--stop", metavar="N", type=int, help="the frame to stop before")
-    add("-b", dest="begin", metavar="TIME", type=_time, help="the first time: in ps, or as 10ns")
-    add("-e", dest="end", metavar="TIME", type=_time, help="the last time, which is included")
-    add("--step", metavar="N", type=_count, help="take every Nth frame")
-    add("--dt", metavar="PS", type=_positive, help="time between frames (default: as stored)")
+    add("-b", dest="begin", metavar="TIME", type=time, help="the first time: in ps, or as 10ns")
+    add("-e", dest="end", metavar="TIME", type=time, help="the last time, which is included")
+    add("--step", metavar="N", type=count, help="take every Nth frame")
+    add("--dt", metavar="PS", type=positive, help="time between frames (default: as stored)")
     add("--no-unwrap", action="store_true", help="do not make molecules whole across the box")
-    add("-j", "--workers", metavar="N", type=_count, help="processes (default: one, with threads)")
+    add("-j", "--workers", metavar="N", type=count, help="processes (default: one, with threads)")
 
 
 def _add_output(command: argparse.ArgumentParser, default: str) -> Any:
@@ -305,31 +246,3 @@ def _add_output(command: argparse.ArgumentParser, default: str) -> Any:
     group.add_argument("--overwrite", action="store_true", help="replace earlier files")
     group.add_argument("--debug", action="store_true", help="show tracebacks and all warnings")
     return group
-
-
-def _count(text: str, wanted: str = "a whole number from 1 up") -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"expected {wanted}, got {text!r}")
-    return int(text)
-
-
-def _count_or_auto(text: str) -> int | str:
-    return text if text == "auto" else _count(text, "auto or a whole number from 1 up")
-
-
-def _time(text: str) -> float:
-    found = re.fullmatch(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(\w*)\s*", text.lower())
-    with contextlib.suppress(KeyError, ValueError):
-        if found:
-            return float(found[1]) * _PS[found[2]]
-    raise argparse.ArgumentTypeError(f"expected a time in ps, or one such as 2.5ns, got {text!r}")
-
-
-def _positive(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not 0 < value < math.inf:
-        raise argparse.ArgumentTypeError(f"expected a positive number such as 2.5, got {text!r}")
-    return value

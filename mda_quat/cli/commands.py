@@ -54,13 +54,16 @@ def run(options: Namespace) -> None:
 
 def _write_all(analysis: Any, options: Namespace, folder: Path, stored: Path | None) -> list[Path]:
     """Write the results first, and the table, which may take longest, last."""
-    suffixes, made, failure = products.suffixes(options), [], None
+    suffixes, failure = products.suffixes(options), None
+    made: list[Product] = []
     with collecting() as caveats:
         try:
-            made = [each for each in products.extras(analysis, options) if each.suffix in suffixes]
+            made.extend(
+                each for each in products.extras(analysis, options) if each.suffix in suffixes
+            )
         except ValueError as error:  # as for a wrong --tilt: hours of reading are not lost to it
             failure = error
-    put_caveats(analysis, [*get_caveats(analysis), *caveats])
+    put_caveats(analysis, list(dict.fromkeys([*get_caveats(analysis), *caveats])))
     save = (lambda path: None) if stored else analysis.save
     made.insert(0, Product(".npz", "all results; mda_quat.load opens it", save))
     table = [Product(".csv", "the table, for a spreadsheet", analysis.to_csv)] * (

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mda_quat._caveats import collecting
+from mda_quat.cli.values import one_or_all
 from mda_quat.io import format1, pymol, tables
 from mda_quat.io.index_file import write_index
 from mda_quat.molecules.ranges import ranges
 from mda_quat.poses.coordinates import anchor_atoms
 from mda_quat.poses.hinges import find_hinges
 from mda_quat.poses.scenes import MOST_BODIES
-from mda_quat.report import dynamics, fit
+from mda_quat.report import bonds, dynamics, fit, solvent
 from mda_quat.report.ranking import MOST_RANKED
 
 _HINGE_LIKE = 0.6  # of a body's turning: with less, a hinge is written only when asked for
@@ -26,9 +27,13 @@ _EXTRAS = {
     "states": (".pdb", ".pml", "-tilt.csv", "-bodies.csv"),
     "dynamics": ("-diffusion.csv", "-correlations.csv", "-tilt.csv"),
     "domains": (".ndx",),
-    "bonds": ("-correlations.csv", "-relaxation.csv"),
-    "map": ("-density.dx", "-orientational-entropy.dx", "-pose-entropy.dx"),
+    "bonds": ("-order.csv", "-nematic.csv", "-correlations.csv", "-relaxation.csv"),
+    "profile": ("-shell.csv",),
+    "map": ("-density.dx", "-orientational-entropy.dx", "-pose-entropy.dx", "-vector.csv"),
 }
+#: The tables that an option asks for, which ``--no-csv`` does not hold back.
+_ASKED = {"tilt": "tilt", "hinge": "hinge", "field": "relaxation", "shell": "shell"}
+_ASKED |= {"correlations": "correlations", "vector": "vector"}
 
 
 class Product(NamedTuple):
@@ -41,7 +46,7 @@ class Product(NamedTuple):
 
 def suffixes(options: Namespace) -> list[str]:
     """Return all that a command may write."""
-    asked = [f"-{flag}.csv" for flag in ("tilt", "hinge") if getattr(options, flag, None)]
+    asked = [f"-{name}.csv" for flag, name in _ASKED.items() if getattr(options, flag, None)]
     every = [".npz", ".csv", *_EXTRAS.get(options.command, ()), ".html"]
     return [end for end in every if end in asked or not (options.no_csv and end.endswith(".csv"))]
 
@@ -53,11 +58,13 @@ def extras(analysis: Any, options: Namespace) -> Iterator[Product]:
         yield Product(
             ".ndx", "the domains, for --index and for GROMACS", partial(write_index, groups=groups)
         )
+    if own := {"bonds": _bonds, "map": _map, "profile": _profile}.get(options.command):
+        yield from own(analysis, options)
     if options.command not in ("fit", "states", "dynamics"):
         return
     poses = analysis._poses()
     if options.tilt:
-        vector = options.tilt[0] if len(options.tilt) == 1 else tuple(options.tilt)
+        vector = one_or_all(options.tilt)
         tilt, spin = (
             format1.by_body(each, poses.bodies)
             for each in analysis.tilt_spin(vector, options.director)
@@ -97,6 +104,58 @@ def _table(suffix: str, purpose: str, columns: tables.Columns) -> Product:
 
 def _note(analysis: Any, label: str, text: str) -> None:
     analysis.parameters.setdefault("more_facts", []).append([label, text])
+
+
+def _bonds(analysis: Any, options: Namespace) -> Iterator[Product]:
+    names, order = analysis.results.names, partial(analysis.order_parameters, options.director)
+    columns = bonds.columns(order(by="name"))
+    for leaflet in ("upper", "lower") * analysis.parameters["bilayer"]:
+        found = order(by="name", leaflet=leaflet)
+        columns |= {f"p2_{leaflet}": found.p2, f"p2_{leaflet}_error": found.p2_error}
+    yield _table("-order.csv", "the order parameters, averaged by name", columns)
+    values, directors = analysis.nematic_order()
+    columns = {"frame": analysis.frames, "time_ps": analysis.times, "order": values}
+    columns |= {f"director_{x}": directors[:, k] for k, x in enumerate("xyz")}
+    yield _table("-nematic.csv", "how well all bonds are aligned, in each frame", columns)
+    if options.correlations:
+        lags, values = analysis.correlation()
+        columns = {"lag_ps": lags[:, None], "bond": names[None], "c2": values}
+        yield _table("-correlations.csv", "the correlation function of each bond", columns)
+    if options.field:
+        given = {key: getattr(options, key) for key in ("tau_c", "nucleus", "bond_length", "csa")}
+        given = {key: value for key, value in given.items() if value is not None}
+        rates = analysis.relaxation(
+            options.field, diffusion="run" if options.scale else None, **given
+        )
+        columns = {"bond": names, "resid": rates.resids, "r1_per_s": rates.r1, "r2_per_s": rates.r2}
+        columns |= {"noe": rates.noe, "s2": rates.s2, "converged": rates.converged}
+        yield _table("-relaxation.csv", f"R1, R2 and NOE at {options.field:g} MHz", columns)
+
+
+def _map(analysis: Any, options: Namespace) -> Iterator[Product]:
+    for name in ("density", "orientational_entropy", "pose_entropy"):
+        purpose = f"the {name.replace('_', ' ')}, for PyMOL, VMD or ChimeraX"
+        yield Product(
+            f"-{name.replace('_', '-')}.dx", purpose, partial(analysis.write_dx, values=name)
+        )
+    if options.vector:
+        results = analysis.results
+        means = analysis.mean_vector(one_or_all(options.vector))[results.counts > 0]
+        columns = dict(list(solvent.map_columns(results).items())[:4])
+        columns |= {f"mean_{x}": means[:, k] for k, x in enumerate("xyz")}
+        yield _table("-vector.csv", "the mean vector in each voxel", columns)
+
+
+def _profile(analysis: Any, options: Namespace) -> Iterator[Product]:
+    if options.shell:
+        one, two = (analysis.correlation(*options.shell, k, rule=options.rule) for k in (1, 2))
+        columns = {
+            "lag_ps": one.lag_times,
+            "c1": one.values,
+            "c2": two.values,
+            "n_pairs": one.n_pairs,
+        }
+        yield _table("-shell.csv", "the correlation functions of the shell", columns)
 
 
 def _states(analysis: Any) -> Iterator[Product]:

@@ -48,6 +48,20 @@ def select_named(
     return name, atoms
 
 
+def select_within(atoms: AtomGroup, text: str, option: str) -> AtomGroup:
+    """Return those of `atoms` that a selection matches."""
+    try:
+        found = atoms.select_atoms(text)
+    except _FAILURES as error:
+        raise ValueError(_unreadable(atoms.universe, text, option, error, "")) from error
+    if not len(found):
+        raise ValueError(
+            f"{option}: {text!r} matches none of the {len(atoms)} selected atoms."
+            f"{_what_exists(atoms, text)}"
+        )
+    return found
+
+
 def _unreadable(universe: Universe, text: str, option: str, error: Exception, hint: str) -> str:
     if not hint and len(text.split()) == 1:
         hint = (
@@ -61,7 +75,7 @@ def _unreadable(universe: Universe, text: str, option: str, error: Exception, hi
     )
 
 
-def _what_exists(universe: Universe, text: str) -> str:
+def _what_exists(universe: Universe | AtomGroup, text: str) -> str:
     """List the values of each keyword in a selection; atom names, within the residues asked for."""
     words, atoms, sentences = re.findall(r"[^\s()]+", text), universe.atoms, []
     for keyword in [each for each in _KEYWORDS if each in words] or ["resname"]:

@@ -198,6 +198,21 @@ def get_shared(comparison: Finished) -> tuple[dict[str, Any], Ints, Floats, dict
     return results, comparison.frames, comparison.times, parameters
 
 
+def put_anchor(analysis: Finished, fit: Finished | None) -> None:
+    """Keep the fit of its anchor within an analysis of bonds or of solvent."""
+    if fit is not None:
+        analysis.results["_anchor"] = dict(fit.results)
+        analysis.parameters["_anchor"] = {**fit.parameters, "files": None}
+
+
+def get_anchor(analysis: Finished) -> tuple[dict[str, Any], Ints, Floats, dict[str, Any]] | None:
+    """Return the results, frames, times and parameters of that fit, if there is one."""
+    if "_anchor" not in analysis.results:
+        return None
+    parameters = {**analysis.parameters["_anchor"], "files": analysis.parameters["files"]}
+    return analysis.results["_anchor"], analysis.frames, analysis.times, parameters
+
+
 def get_fit(analysis: Finished) -> dict[str, Any]:
     """Return the results of the fit alone."""
     return {name: analysis.results[name] for name in analysis.parameters["_fit_results"]}

@@ -23,7 +23,8 @@ _COMMA, _CLOSE, _MINUS, _PLUS, _POINT, _ZERO, _FIVE, _A, _E, _N, _NEWLINE = b",]
 
 def format_rows(columns: list[NDArray[Any]]) -> Bytes:
     """Return lines of comma-separated cells. Columns of objects hold their text as bytes."""
-    pieces, of_text = [], []
+    pieces: list[bytes] = []
+    of_text: list[bool] = []
     for kind, run in groupby(zip(map(_kind, columns), columns, strict=True), itemgetter(0)):
         group = [values for _, values in run]
         if kind == "text":

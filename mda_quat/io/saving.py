@@ -24,9 +24,12 @@ FORMAT = "mda_quat"
 FORMAT_VERSION = 1
 #: The only classes that a file can name. Names are added here, and never removed.
 CLASSES = (
+    "BondOrientations",
     "Comparison",
     "OrientationDistribution",
     "OrientationFit",
+    "OrientationMap",
+    "OrientationProfile",
     "ResidueFrames",
     "RigidDomains",
     "RotationalDynamics",

@@ -26,6 +26,9 @@ from mda_quat.molecules.topology import (
 
 COMPOUNDS = ("residues", "segments", "molecules", "fragments")
 _LARGEST_CLUSTER = 300  # molecules: more, in a periodic box, are the liquid itself
+FOR_AN_AXIS = advise(
+    ' For a bond or a linear molecule, use [mda_quat.BondOrientations|"mda-quat bonds"].'
+)
 _MOST_RANGES = 4  # in a name
 _IN_NM = (".xtc", ".trr", ".gro", ".tng", ".trz", ".trc")
 _VIRTUAL_SITES = ("MW", "EP", "LP", "OM", "MN", "MC", "DUM")  # names of atoms that have no mass
@@ -132,6 +135,7 @@ def check_group(atoms: Any, name: str, minimum: int = 3) -> AtomGroup:
         raise ValueError(
             f"{name} must have at least {minimum} atoms to define an orientation, "
             f"got {len(atoms)}: {describe_atoms(atoms)}. Select more."
+            + (FOR_AN_AXIS if len(atoms) == 2 else "")
         )
     if not atoms.isunique:
         indices, counts = np.unique(atoms.indices, return_counts=True)
@@ -323,5 +327,6 @@ def _split(atoms: AtomGroup, compound: str) -> BodyAtoms:
         raise ValueError(
             f"Each body must have at least 3 atoms, but {np.sum(sizes < 3)} of the {compound} "
             f"have fewer: {describe_atoms(small)}. Leave these out of the selection."
+            + (FOR_AN_AXIS if 2 in sizes else "")
         )
     return bodies

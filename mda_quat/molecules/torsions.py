@@ -1,4 +1,4 @@
-"""Dihedral angles, across periodic boundaries."""
+"""Directions of bonds and dihedral angles, across periodic boundaries."""
 
 import math
 
@@ -15,6 +15,34 @@ def dihedrals(positions: Reals, boxes: Reals, rows: Ints) -> NDArray[np.float32]
     out, cells = np.empty((len(positions), len(rows)), dtype=np.float32), Cells.from_boxes(boxes)
     _measure(positions, cells.vectors, cells.inverse, rows, out)
     return out
+
+
+def directions(positions: Reals, boxes: Reals, rows: Ints, out: Floats) -> float:
+    """Write unit vectors for the `rows` ``(n, 2)``; return the longest, in widths of the box."""
+    return _directions(positions, *Cells.from_boxes(boxes), rows, out)
+
+
+@kernel(_nrt=False)
+def _directions(
+    positions: Reals, vectors: Floats, inverse: Floats, width: Floats, rows: Ints, out: Floats
+) -> float:
+    longest = 0.0
+    for f in range(len(out)):
+        x, near = positions[f], (0.25 * width[f]) ** 2
+        for k in range(len(rows)):
+            i, j = np.uintp(rows[k, 0]), np.uintp(rows[k, 1])
+            u, v, w = (
+                np.float64(x[j, 0]) - x[i, 0],
+                np.float64(x[j, 1]) - x[i, 1],
+                np.float64(x[j, 2]) - x[i, 2],
+            )
+            if u * u + v * v + w * w > near:
+                u, v, w = bond_vector(x, rows[k, 0], rows[k, 1], vectors[f], inverse[f])
+                longest = max(longest, math.sqrt(u * u + v * v + w * w) / width[f])
+            square = u * u + v * v + w * w
+            scale = 1 / math.sqrt(square) if 0 < square < math.inf else math.nan
+            out[f, k, 0], out[f, k, 1], out[f, k, 2] = u * scale, v * scale, w * scale
+    return longest
 
 
 @kernel(_nrt=False)

@@ -4,6 +4,7 @@ A function that fills one panel takes ``ax`` and returns the Axes; the others re
 None calls ``show`` or changes ``rcParams``. Angles are in degrees, lengths in Å and times in ps.
 """
 
+from mda_quat.plot._bonds import order_profile, relaxation
 from mda_quat.plot._comparison import comparison_overview
 from mda_quat.plot._corner import corner
 from mda_quat.plot._domains import domains
@@ -15,6 +16,7 @@ from mda_quat.plot._overviews import distribution_overview, dynamics_overview, f
 from mda_quat.plot._paths import protein_map, quaternion_path
 from mda_quat.plot._scenes import write_hinge
 from mda_quat.plot._series import time_series
+from mda_quat.plot._solvent import map_overview, map_slice, profile_overview
 from mda_quat.plot._states import populations, turn_ball
 from mda_quat.plot._viewer import view_hinge, view_states
 
@@ -28,10 +30,15 @@ __all__ = [
     "domains",
     "dynamics_overview",
     "fit_overview",
+    "map_overview",
+    "map_slice",
     "molecule",
+    "order_profile",
     "populations",
+    "profile_overview",
     "protein_map",
     "quaternion_path",
+    "relaxation",
     "survey_overview",
     "tilt_spin_map",
     "time_series",

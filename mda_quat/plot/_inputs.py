@@ -11,12 +11,15 @@ from mda_quat.io import format1
 from mda_quat.plot import _style as style
 from mda_quat.report.results import (
     AnalysisResults,
+    BondResults,
     ComparisonResults,
     DistributionResults,
     DomainResults,
     DynamicsResults,
     Finished,
     FitResults,
+    MapResults,
+    ProfileResults,
     ResidueResults,
     SurveyResults,
     require_finished,
@@ -35,6 +38,9 @@ _MAKERS = {
     DomainResults: "RigidDomains",
     ResidueResults: "ResidueFrames",
     SurveyResults: "Survey",
+    BondResults: "BondOrientations",
+    MapResults: "OrientationMap",
+    ProfileResults: "OrientationProfile",
 }
 
 

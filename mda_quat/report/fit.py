@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mda_quat._arrays import Bools, Ints
 from mda_quat._caveats import Caveat, advise, which
 from mda_quat._disk import by_chunks
+from mda_quat.molecules.selections import FOR_AN_AXIS
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.ranking import describe_ranking
 from mda_quat.report.summary import MOST_LISTED, Summary, count, span
@@ -22,6 +23,7 @@ from mda_quat.trajectory.time_axis import TimeAxis
 # of that about its long axis, which fixes its spin; and a length in Å. A lipid has 0.4 and 0.9,
 # open adenylate kinase against closed 0.36 and 0.54, and one amino acid mostly under 1 Å.
 _OF_RADIUS, _OF_WIDTH, _THERMAL = 0.25, 0.65, 1.0
+_ROD = 0.02  # of the variance along a body, that across it: as in a linear molecule that bends
 _SAMPLED_FRAMES = 200
 _OF_POSES = ("fit.flips", "fit.not_rigid", "fit.missing")
 
@@ -77,7 +79,9 @@ def judge_poses(poses: PoseSeries, anchor_flips: int = 0) -> Iterator[Caveat]:
             "the atoms are too flexible, or too nearly in a line, to have one best orientation."
         )
         touched = which(poses.flips.any(axis=0) | unclear.any(axis=0))
-        yield Caveat("fit.flips", text, _FIT_A_PART, bodies=touched)
+        variances = np.linalg.eigvalsh(poses.bodies.spreads[list(touched)])
+        rods = (variances[:, 1] < _ROD * variances[:, 2]).any()
+        yield Caveat("fit.flips", text, _FIT_A_PART + (FOR_AN_AXIS if rods else ""), bodies=touched)
     else:  # that says as much
         yield from _judge_rigidity(poses)
     if poses.missing.any():

@@ -208,6 +208,47 @@ class SurveyResults(AnalysisResults):
     skipped: dict[str, str]
 
 
+class BondResults(AnalysisResults):
+    """Those of `BondOrientations`."""
+
+    vectors: Floats
+    lengths: Floats
+    names: Texts
+    atom_indices: Ints
+    atom_names: Texts
+    resids: Ints
+    resnames: Texts
+    runs: NDArray[Any]
+
+
+class MapResults(AnalysisResults):
+    """Those of `OrientationMap`."""
+
+    edges: list[Floats]
+    counts: Ints
+    density: Floats
+    orientational_entropy: Floats
+    pose_entropy: Floats
+    bulk_density: float
+    n_independent: int
+    template: Floats
+    symmetry_name: str
+    runs: NDArray[Any]
+
+
+class ProfileResults(AnalysisResults):
+    """Those of `OrientationProfile`."""
+
+    edges: Floats
+    counts: Ints
+    p1: Floats
+    p2: Floats
+    count_errors: Floats
+    p1_errors: Floats
+    p2_errors: Floats
+    runs: NDArray[Any]
+
+
 def result_names(kind: type[AnalysisResults]) -> set[str]:
     """Return the public results of a kind."""
     return {name for each in kind.__mro__ for name in inspect.get_annotations(each)}

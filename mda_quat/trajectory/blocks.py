@@ -36,12 +36,12 @@ def stretches(part: slice, n_atoms: int, n_threads: int) -> tuple[list[slice], i
 
 def visit_blocks(
     work: Callable[[slice], Any],
-    n_frames: int,
+    part: slice,
     n_atoms: int,
     n_threads: int,
     progress: Callable[[int], Any],
 ) -> None:
-    """Give `work` each block of so many frames, in any order and on threads."""
+    """Give `work` each block of a `part` of the frames, in any order and on threads."""
     counting = threading.Lock()
 
     def visit(stretch: slice) -> None:
@@ -50,7 +50,7 @@ def visit_blocks(
             with counting:
                 progress(block.stop - block.start)
 
-    map_threads(visit, *stretches(slice(0, n_frames), n_atoms, n_threads))
+    map_threads(visit, *stretches(part, n_atoms, n_threads))
 
 
 def _block_frames(n_atoms: int) -> int:

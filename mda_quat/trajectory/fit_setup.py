@@ -182,6 +182,11 @@ class FitSetup:
         body_set = self._body_set(templates, symmetry.groups, of_anchor)
         return Tracker(whole, templates, body_set, symmetry, gap_threshold), caveats
 
+    def first_reference(self) -> Floats:
+        """Return the references ``(n_atoms, 3)`` as they are before any averaging."""
+        where = self._starts, self._anchor_of, self._ref_frame, self._unwrap, False
+        return read_references(self._references, self._atoms, *where)[0]
+
     def of_body(self, bodies: BodySet) -> "FitSetup":
         """Return the setup that gives the fit of one of the bodies again."""
         everything, anchor = self._atoms.universe.atoms, bodies.anchor

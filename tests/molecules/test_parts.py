@@ -44,7 +44,11 @@ def test_neither_names_nor_bonds_nor_hydrogens_are_needed(adk, kind, selection):
     atoms = adk.select_atoms(selection)
     named, bare = mq.find_parts(atoms, kind), mq.find_parts(nameless(atoms), kind)
     found = as_sets({name: atoms[body.indices] for name, body in bare.bodies.items()})
-    assert len(found & as_sets(named.bodies)) >= 0.85 * max(len(named), len(bare))
+    if kind == "helices":  # DSSP has a donor more or less at an end
+        ours, theirs = (frozenset().union(*sets) for sets in (found, as_sets(named.bodies)))
+        assert len(ours & theirs) >= 0.9 * len(ours | theirs)
+    else:
+        assert len(found & as_sets(named.bodies)) >= 0.95 * max(len(named), len(bare))
 
 
 @pytest.mark.parametrize("name", ["PDB_small", "PDB_closed", "PDB_janin", "GRO", "GRO_MEMPROT"])

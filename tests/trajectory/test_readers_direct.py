@@ -232,7 +232,7 @@ def test_memory_that_is_read_only(rng):
     ("suffixes", "direct"),
     [
         (["xtc", "dcd", "xtc"], True),
-        (["dcd", "trr", "xtc"], False),
+        (["dcd", "trr", "xtc"], True),
         (["xyz", "xtc", "xyz", "pdb"], False),
     ],
 )

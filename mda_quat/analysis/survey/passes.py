@@ -56,7 +56,7 @@ class _Torsions(Analysis):
 
             visit_blocks(
                 work,
-                len(frames),
+                slice(0, len(frames)),
                 len(self._indices),
                 n_threads if reader.thread_safe else 1,
                 progress,

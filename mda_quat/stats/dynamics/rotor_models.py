@@ -89,22 +89,31 @@ def box_shift(viscosity: float, temperature: float, volume: float) -> float:
 
 
 def rotor_correlation(tensor: Floats, vectors: Floats, order: int, times: Floats) -> Floats:
-    """Return the mean P1 or P2 correlation ``(n_times,)`` of unit `vectors` ``(n, 3)``.
+    """Return the mean P1 or P2 correlation ``(n_times,)`` of unit `vectors` ``(n, 3)``."""
+    rates, amplitudes = rotor_modes(
+        tensor, vectors if order == 1 else vectors[:, :, None] * vectors[:, None, :]
+    )
+    return sum(
+        (a * np.exp(-r * times) for a, r in zip(amplitudes.mean(axis=0), rates, strict=True)),
+        0 * times,
+    )
+
+
+def rotor_modes(tensor: Floats, moments: Floats) -> tuple[Floats, Floats]:
+    """Return rates ``(m,)`` and amplitudes ``(n, m)``, for ``<u>`` ``(n, 3)`` or ``<u uᵀ>``.
 
     The harmonics of an order decay under the operator ``-Σ D_ij L_i L_j``. For order 1 they are
     vectors, and for order 2 symmetric traceless matrices, on which ``L`` acts by commutation.
     """
-    if order == 1:
-        operator, harmonics = np.trace(tensor) * np.eye(3) - tensor, vectors
+    if moments.ndim == 2:
+        operator, harmonics = np.trace(tensor) * np.eye(3) - tensor, moments
     else:
         turn = np.cross(np.eye(3)[:, None], np.eye(3))
         both = np.array([np.kron(each, np.eye(3)) + np.kron(np.eye(3), each) for each in turn])
         operator = -np.einsum("ij,iab,jbc->ac", tensor, both, both)
-        outer = vectors[:, :, None] * vectors[:, None, :] - np.eye(3) / 3
-        harmonics = np.sqrt(1.5) * outer.reshape(-1, 9)
+        harmonics = np.sqrt(1.5) * (moments - np.eye(3) / 3).reshape(-1, 9)
     rates, modes = np.linalg.eigh(operator)
-    amplitudes = np.mean((harmonics @ modes) ** 2, axis=0)
-    return sum((a * np.exp(-r * times) for a, r in zip(amplitudes, rates, strict=True)), 0 * times)
+    return rates, (harmonics @ modes) ** 2
 
 
 def _principal_axes(tensor: Floats) -> tuple[Floats, Floats]:
