@@ -32,7 +32,7 @@ def protein(folder: Path, suffix: str, n_frames: int) -> str:
 def solvated(folder: Path, n_frames: int, suffix: str = "xtc") -> str:
     """Write `n_frames` of the 47,681 atoms in a dodecahedron, the protein broken."""
     if suffix == "xtc":
-        return _repeat_xtc(XTC, folder / f"solvated{n_frames}.xtc", n_frames)
+        return repeat_xtc(XTC, folder / f"solvated{n_frames}.xtc", n_frames)
     return _write_in_turn(mda.Universe(TPR, XTC), folder / f"solvated{n_frames}.{suffix}", n_frames)
 
 
@@ -87,7 +87,8 @@ def degrees_apart(quaternions: NDArray, matrices: NDArray) -> float:
     return float(np.degrees((ours * theirs).magnitude().max()))
 
 
-def _repeat_xtc(source: str, path: Path, n_frames: int) -> str:
+def repeat_xtc(source: str, path: Path, n_frames: int) -> str:
+    """Repeat the frames of an XTC file, 1 ps apart, without decoding them."""
     content = Path(source).read_bytes()
     with mda.lib.formats.libmdaxdr.XTCFile(source) as file:
         edges = [*file.offsets.tolist(), len(content)]

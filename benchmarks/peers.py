@@ -19,16 +19,21 @@ def find_program(name: str) -> str | None:
     return shutil.which(name, path=str(Path(sys.executable).parent)) or shutil.which(name)
 
 
-def cpptraj(atoms: mda.AtomGroup, files: Sequence[str], actions: str, repeats: int) -> float | None:
+def cpptraj(
+    atoms: mda.AtomGroup, files: Sequence[str], actions: str, repeats: int, topology: str = ""
+) -> float | None:
     """Return the time of some actions, less that of the same on one frame."""
     if (program := find_program("cpptraj")) is None:
         return None
     folder = Path(files[0]).parent
-    if not (folder / "topology.pdb").exists():
+    if not topology and not (folder / "topology.pdb").exists():
         atoms.universe.atoms.write(folder / "topology.pdb", bonds=None)
 
     def run(trajectories: str) -> None:
-        script = f"parm topology.pdb nobondsearch\n{trajectories}\n{actions}\nrun\nquit\n"
+        script = (
+            "parm "
+            f"{topology or 'topology.pdb nobondsearch'}\n{trajectories}\n{actions}\nrun\nquit\n"
+        )
         subprocess.run(
             [program], cwd=folder, input=script.encode(), capture_output=True, check=True
         )

@@ -18,21 +18,25 @@ def require_memory(n_bytes: float, what: str, storable: bool = False) -> None:
     """Raise MemoryError, with the remedy, if `n_bytes` are not to be had."""
     available = available_memory()
     if n_bytes > available:
-        remedy = advise(
+        remedy: str = advise(
             "Use [run(step={n}), run(start=..., stop=...)|--step {n}, --start and --stop,] or "
             "fewer bodies at a time, and save each piece.",
             n=math.ceil(2 * n_bytes / available),
         )
         if storable:
-            remedy = advise(
-                "Put them on disk with [run(store=PATH)|--store], or take fewer frames with "
-                "[run(step={n})|--step {n}].",
-                n=math.ceil(2 * n_bytes / available),
-            )
+            remedy = _advise_store(math.ceil(2 * n_bytes / available))
         raise MemoryError(
             f"The results for {what} need {n_bytes / 1e9:.3g} GB of memory, and "
             f"{available / 1e9:.3g} GB are available. " + remedy
         )
+
+
+def _advise_store(step: int) -> str:
+    return advise(
+        "Put them on disk with [run(store=PATH)|--store], or take fewer frames with "
+        "[run(step={n})|--step {n}].",
+        n=step,
+    )
 
 
 def available_memory() -> float:

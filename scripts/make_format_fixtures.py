@@ -32,6 +32,13 @@ def make_analyses() -> dict[str, Any]:
         {"ring": rings.anchors["PHE4"], "stem": backbone},
     )
     return {
+        "bonds": mq.BondOrientations.bonded(select("name N"), select("name H"), backbone).run(
+            stop=60
+        ),
+        "map": mq.OrientationMap(ring, backbone, 2, bulk_density=0.001).run(step=20),
+        "profile": mq.OrientationProfile(
+            select("resname ALA and name C O"), ("C", "O"), ring, 5, dynamics=True
+        ).run(stop=60),
         "survey": survey.run(step=20),
         "fit-anchors": mq.OrientationFit(bodies, anchor=anchors).run(stop=20),
         "comparison": mq.compare({"early": runs[:2], "late": runs[2:]}, temperature=420),

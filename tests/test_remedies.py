@@ -1,6 +1,7 @@
 """Every remedy names an argument or a flag that exists where it is shown."""
 
 import ast
+import functools
 import inspect
 import pickle
 import re
@@ -24,9 +25,16 @@ CLASSES = {
     "dynamics": mq.RotationalDynamics,
     "domains": mq.RigidDomains,
 }
+OTHERS = {"bonds": mq.BondOrientations, "map": mq.OrientationMap, "profile": mq.OrientationProfile}
 FITS = ["fit", "states", "dynamics"]
 # The subcommands that can show the advice of a module or a function. All can, unless it is here.
 SHOWN_BY = {
+    "_memory._advise_store": [*FITS, "bonds", "profile"],
+    **dict.fromkeys(("analysis.bonds", "analysis.tumbling", "report.bonds"), ("bonds",)),
+    **dict.fromkeys(("analysis.space", "report.solvent"), ("map",)),
+    **dict.fromkeys(("report.solvent.profile", "report.solvent.judge_shell"), ("profile",)),
+    "analysis.profile": ["profile"],
+    "molecules.solvent": ["map", "profile"],
     "analysis.distribution": ["states"],
     "analysis.domains": ["domains"],
     "molecules": FITS,
@@ -46,7 +54,7 @@ SHOWN_BY = {
 # These are reached from Python alone, so they may name an argument without `advise`.
 PYTHON_ONLY = (
     *("rotation", "grids", "fitting", "stats", "plot", "io.tables", "report.residues"),
-    *("report.survey.recipes", "analysis.survey.survey", "io.npz"),
+    *("report.survey.recipes", "analysis.survey.survey", "io.npz", "io.pymol"),
     *(
         "analysis.backends",
         "analysis.base",
@@ -80,6 +88,7 @@ def texts():
                     yield place, text, node in templates
 
 
+@functools.cache
 def arguments_of(*objects):
     members = [m for each in objects for _, m in inspect.getmembers(each, inspect.isfunction)]
     functions = [each for each in (*objects, *members) if callable(each)]
@@ -91,6 +100,7 @@ def arguments_of(*objects):
 def assert_python_has(text, kinds, place):
     known = arguments_of(*kinds, mq.OrientationFit if set(kinds) - {mq.RigidDomains} else mq.load)
     known |= {"dt"} if "Universe" in text else set()  # arguments of other libraries
+    known |= set(ARGUMENT.findall(text)) if place.startswith("io.pymol") else set()  # PyMOL's
     known |= {"projection"} if place.startswith("plot") else set()
     known |= {"updating", "sub"} if "Select without" in text or "opened with" in text else set()
     assert set(ARGUMENT.findall(text)) <= known, place
@@ -101,14 +111,14 @@ def assert_python_has(text, kinds, place):
 
 
 def test_advice_can_be_followed_in_python_and_in_each_subcommand():
-    flags = {command: set(record.flags(command)) for command in CLASSES}
+    flags = {command: set(record.flags(command)) for command in CLASSES | OTHERS}
     found = [(place, text) for place, text, is_advice in texts() if is_advice]
     assert len(found) > 30
     for place, template in found:
         advice = advise(template, **dict.fromkeys(FACT.findall(template), "step"))
         prefix = max((key for key in SHOWN_BY if place.startswith(key)), key=len, default=None)
         for command in SHOWN_BY.get(prefix, CLASSES):
-            assert_python_has(advice, [CLASSES[command]], place)
+            assert_python_has(advice, [(CLASSES | OTHERS)[command]], place)
             if named := re.search(r'"mda-quat (\w+)"', advice.shell):
                 command = named[1]
             assert set(FLAG.findall(advice.shell)) <= flags[command], place

@@ -41,7 +41,7 @@ from mda_quat.rotation.symmetry import as_group, group_name
 from mda_quat.stats import pose_entropy
 from mda_quat.trajectory.mapping import Mapper
 from mda_quat.trajectory.pairing import frame_of
-from mda_quat.trajectory.voxels import MARGIN, Grid
+from mda_quat.trajectory.voxels import MARGIN, VoxelGrid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -235,7 +235,7 @@ class OrientationMap(AgainstAnchor):
         values : str or array_like of shape (nx, ny, nz), optional
             The name of a result, or any grid. NaN is written as 0.
         """
-        from gridData import Grid as DensityGrid
+        from gridData import Grid
 
         require_finished(self)
         if isinstance(values, str):
@@ -243,7 +243,7 @@ class OrientationMap(AgainstAnchor):
             values = self.results[values]
         grid = np.nan_to_num(as_array(values, "values", self.results.counts.shape))
         with replacing(path) as file, tempfile.TemporaryDirectory() as folder:
-            DensityGrid(grid, edges=self.results.edges).export(draft := str(Path(folder, "map.dx")))
+            Grid(grid, edges=self.results.edges).export(draft := str(Path(folder, "map.dx")))
             file.write(Path(draft).read_bytes())
 
     def plot(self) -> "Figure":
@@ -308,7 +308,7 @@ class OrientationMap(AgainstAnchor):
             shape
         ) / 2
         fills_box = self._fit is None and self._center is None and self._size is None and cell.any()
-        grid = Grid(low if fills_box else corner, spacing, shape)
+        grid = VoxelGrid(low if fills_box else corner, spacing, shape)
         self._bulk, doubts = self._find_bulk(atoms, frames, grid, len(points))
         expected = min(
             self._bulk * np.prod(grid.size + 2 * MARGIN), np.inf if cell.any() else len(points)
@@ -332,7 +332,7 @@ class OrientationMap(AgainstAnchor):
         return caveats + doubts
 
     def _find_bulk(
-        self, atoms: AtomGroup, frames: Ints, grid: Grid, n_molecules: int
+        self, atoms: AtomGroup, frames: Ints, grid: VoxelGrid, n_molecules: int
     ) -> tuple[float, list[Caveat]]:
         """Return the density of the bulk in 1/Å³, measured in the first, middle and last frame."""
         if given := self.parameters["bulk_density"]:
@@ -450,7 +450,9 @@ class OrientationMap(AgainstAnchor):
         own = ticks[measured.pop("rows")]
         used = (own >= 0) & (n_independent >= pose_entropy.FEWEST_FRAMES)
         arrays = [own, *(measured.pop(name) for name in ("voxels", "points", "quaternions"))]
-        samples = pose_entropy.Samples(*(arrays if used.all() else (each[used] for each in arrays)))
+        samples = pose_entropy.PoseSamples(
+            *(arrays if used.all() else (each[used] for each in arrays))
+        )
         found = pose_entropy.estimate(
             samples,
             ticks[ticks >= 0].astype(np.intp),

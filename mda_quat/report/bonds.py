@@ -19,6 +19,7 @@ from mda_quat.trajectory.time_axis import TimeAxis
 
 _STRAY = 2.5  # times the usual length of short bonds: such a pair is two atoms of different places
 _SHORT = 2.0  # Å
+_MANY_FRAMES = 50  # fewer independent frames raise S² by over 0.02
 _ROWS = 20
 
 
@@ -116,13 +117,14 @@ def summary(
     seen_from = "against the anchor" if parameters["anchor"] else "in the laboratory"
     weights = np.bincount(groups_of(results, None if chain else "name")[1]) * np.isfinite(order.p2)
     p2, s2 = (np.nansum(weights * each) / max(weights.sum(), 1) for each in (order.p2, order.s2))
+    n_frames = len(time.times)
     facts = [
         ("bonds", f"{n:,}, usually {np.median(np.nan_to_num(results.lengths)):.2f} Å long"),
         ("anchor", parameters["anchor"] or "none (laboratory frame)"),
         span(time.times, parameters),
         *describe_runs(time),
         ("mean P2 to z", f"{p2:.4f}"),
-        ("mean S²", f"{s2:.3f}"),
+        ("mean S²", f"{s2:.3f}" + f", too high by up to 1/{n_frames}" * (n_frames < _MANY_FRAMES)),
     ]
     if chain:
         rows = np.argsort(order.s2)[:_ROWS]

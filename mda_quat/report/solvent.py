@@ -216,11 +216,11 @@ def profile_summary(results: ProfileResults, time: TimeAxis, parameters: dict[st
         clear = np.nan_to_num(np.abs(values) - _CLEAR * errors, nan=-1)
         at = int(clear.argmax())
         text = f"{values[at]:.3f} ± {errors[at]:.3f} at {(edges[at] + edges[at + 1]) / 2:.1f} Å"
-        facts.append((f"strongest {name}", text if clear[at] > 0 else "none beyond the noise"))
+        facts.append((f"strongest {name}", text if clear[at] > 0 else "none well beyond the noise"))
         found.append(
             f"{name} is strongest in the layer with {text}."
             if clear[at] > 0
-            else f"In no layer is {name} beyond its noise."
+            else f"In no layer is {name} well beyond its noise."
         )
     meaning = (
         f"P1 is 1 if all point {director} and -1 if all point against it; P2 is -0.5 if all lie "

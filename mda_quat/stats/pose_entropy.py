@@ -31,7 +31,7 @@ _FURTHEST = 8.0  # Å that a neighbour is sought
 _MOST_CELLS = 20_000_000
 
 
-class Samples(NamedTuple):
+class PoseSamples(NamedTuple):
     """Molecules on the grid and in its margin."""
 
     ticks: NDArray[np.int32]  #: the frame, counted in time; far more is added between two runs
@@ -71,7 +71,7 @@ def memory(q: Floats, points: Floats, runs: list[Ints]) -> int:
 
 
 def estimate(
-    samples: Samples, ticks: Ints, n_series: int, group: Floats, density: float, n_threads: int
+    samples: PoseSamples, ticks: Ints, n_series: int, group: Floats, density: float, n_threads: int
 ) -> Estimates:
     """Return estimates for samples evenly spread in each voxel. `ticks` are those of all frames."""
     order = np.flatnonzero(samples.voxels >= 0)
@@ -93,7 +93,7 @@ def estimate(
     angles, shares, reaches, volumes = _measures(group)
     own = samples.ticks[queries], samples.quaternions[queries]
     against = (own[0] + np.arange(len(queries))) % n_series
-    cells: Any = _Cells.of(
+    cells = _Buckets.of(
         samples, n_series, float(np.interp(n_series / (len(ticks) * density), volumes, reaches))
     )
     turning, squares = np.empty((2, len(queries)), dtype=np.float32)
@@ -105,8 +105,13 @@ def estimate(
         common = own[0][part], own[1][part], singles, n_series
         bounds = starts[owner[part]], starts[owner[part] + 1]
         _in_voxel(*common, *bounds, *in_voxels, angles, logs, shifts, turning[part])
-        points = samples.points[queries[part]]
-        _in_six(*common, against[part], points, *cells, squares[part])
+        others: tuple[Any, ...] = (
+            against[part],
+            samples.points[queries[part]],
+            *cells,
+            squares[part],
+        )
+        _in_six(*common, *others)
 
     map_threads(work, [slice(k, k + 5000) for k in range(0, len(queries), 5000)], n_threads)
     # The frames of its series that each sample could choose from.
@@ -144,7 +149,7 @@ def _measures(group: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     return angles, shares / shares[-1], reaches, volumes / shares[-1]
 
 
-class _Cells(NamedTuple):
+class _Buckets(NamedTuple):
     """The samples, sorted by their series and then by cubic cells."""
 
     size: float
@@ -155,7 +160,7 @@ class _Cells(NamedTuple):
     quaternions: Singles
 
     @classmethod
-    def of(cls, samples: Samples, n_series: int, size: float) -> "_Cells":
+    def of(cls, samples: PoseSamples, n_series: int, size: float) -> "_Buckets":
         extent = samples.points.max(axis=0, initial=1).astype(np.float64)
         size = max(size, float(np.cbrt(np.prod(extent + 1) * n_series / _MOST_CELLS)))
         shape = (extent / size).astype(np.intp) + 1

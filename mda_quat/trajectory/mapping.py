@@ -15,7 +15,7 @@ from mda_quat.rotation.algebra import rotate
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.trajectory.blocks import visit_blocks
 from mda_quat.trajectory.readers import Block, open_reader
-from mda_quat.trajectory.voxels import MARGIN, Grid, find_on_grid
+from mda_quat.trajectory.voxels import MARGIN, VoxelGrid, find_on_grid
 
 _FOLLOWED = 24  # molecules, whose motion tells how long a pose is remembered
 
@@ -26,7 +26,7 @@ class Mapper:
 
     solvent: Solvent
     template: Templates
-    grid: Grid
+    grid: VoxelGrid
     kept: Bools  #: (n_frames,): those whose molecules are kept for the entropies
     stretches: Ints  #: (n_frames,)
     anchor: tuple[Floats, Floats, Floats] | None  #: its quaternions, centres and reference's centre

@@ -13,7 +13,7 @@ from mda_quat.molecules.torsions import bond_vector
 MARGIN = 3.0  # Å around the grid, in which molecules are kept as neighbours of those within
 
 
-class Grid(NamedTuple):
+class VoxelGrid(NamedTuple):
     """Cubic voxels."""
 
     corner: Floats  #: the lowest, in Å
@@ -58,7 +58,7 @@ def find_on_grid(
     molecules: Ints,
     place: Floats,
     fitted: Ints,
-    grid: Grid,
+    grid: VoxelGrid,
     axes: Floats,
     middles: Floats,
     margins: Floats,

@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import mda_quat as mq
+from tests.analysis.test_format_fixtures import FIXTURES
 from tests.helpers import PHE_BACKBONE, RING, random_quaternions
 from tests.plot.drawn import assert_nothing_clipped, fit_of, texts, turned
 
@@ -30,6 +31,10 @@ OTHERS = [
     "correlations",
     "domains",
     "dynamics_overview",
+    "map_overview",
+    "map_slice",
+    "order_profile",
+    "profile_overview",
     "protein_map",
     "survey_overview",
 ]
@@ -52,13 +57,23 @@ def analysis(name, request, peptide, quiet):
         return mq.compare({"$wild$ type": fits[:2], "mutant": fits[2]})
     if name == "survey_overview":
         return mq.Survey(peptide).run(step=8)
+    if name in ("map_overview", "map_slice", "order_profile", "profile_overview"):
+        kind = name.split("_")[0].replace("order", "bonds")
+        return mq.load(FIXTURES / "format-1" / f"{kind}.npz")
     if name == "protein_map":
         return mq.ResidueFrames(peptide.select_atoms("resid 2-7")).run(stop=2)
     return request.getfixturevalue("rotamers" if name in OF_STATES else "tumbling")
 
 
 def test_no_plot_is_left_out():
-    assert set(mq.plot.__all__) == {*OF_STATES, *OTHERS, "view_hinge", "view_states", "write_hinge"}
+    assert set(mq.plot.__all__) == {
+        *OF_STATES,
+        *OTHERS,
+        "relaxation",
+        "view_hinge",
+        "view_states",
+        "write_hinge",
+    }
 
 
 @pytest.mark.parametrize("name", OF_STATES + OTHERS)

@@ -24,7 +24,7 @@ _FIXED_WORDS, _HEADER_WORDS = 17, 19  # up to the number of atoms; and with the 
 _WRONG_HEADER = "its header is not that of a frame of this file"
 
 
-class _Layout(NamedTuple):
+class _Arrangement(NamedTuple):
     """Frames that have the same parts."""
 
     header: bytes  #: its fixed words
@@ -44,8 +44,10 @@ class TRRBlocks:
         self._filename, self._file, self._ts, self._atoms = path, layout, trajectory.ts, atoms
         self._offsets = np.asarray(layout.offsets, dtype=np.int64)
         self._scale = 10.0 if trajectory.convert_units else 1.0
-        self._layouts: dict[bytes, _Layout] = {}
-        self._by_length: dict[int, _Layout] = {}  # a guess, which each frame's header must bear out
+        self._layouts: dict[bytes, _Arrangement] = {}
+        self._by_length: dict[
+            int, _Arrangement
+        ] = {}  # a guess, which each frame's header must bear out
 
     @classmethod
     def recognise(cls, trajectory: Any, indices: Ints) -> "TRRBlocks | None":
@@ -80,7 +82,7 @@ class TRRBlocks:
             waiting, guess = np.setdiff1d(waiting, rows[right], assume_unique=True), bool(right[0])
         return block or empty_block(0, len(self._atoms))
 
-    def _read_alike(self, frames: Ints, layout: _Layout) -> tuple[Block, Bools]:
+    def _read_alike(self, frames: Ints, layout: _Arrangement) -> tuple[Block, Bools]:
         """Return frames as if they had this layout, and which of them have."""
         body, head = layout.records.read(frames, np.maximum(self._offsets[frames], 0))
         right = (head[:, :_FIXED_WORDS] == np.frombuffer(layout.header, np.uint32)).all(axis=1)
@@ -100,7 +102,7 @@ class TRRBlocks:
             counts, step = (numbers[:, 0].astype(float), 1) if dt is None else (frames, dt)
             return Block(positions, boxes, clock(counts, step, self._ts), edges), right
 
-    def _layout_of(self, frame: int) -> _Layout:
+    def _layout_of(self, frame: int) -> _Arrangement:
         with open(self._filename, "rb", buffering=0) as file:
             file.seek(max(int(self._offsets[frame]), 0))
             header = file.read(4 * _FIXED_WORDS)
@@ -122,7 +124,9 @@ class TRRBlocks:
             body = words_of(first, self._atoms[: None if vectors[0] else 0], 3 * real // 4)
             head = np.arange(_HEADER_WORDS + (2 * real + matrices[0]) // 4)
             records = Records(self._filename, 0, first + sum(vectors) // 4, body, head)
-            self._layouts[header] = _Layout(header, real, matrices[0] > 0, vectors[0] > 0, records)
+            self._layouts[header] = _Arrangement(
+                header, real, matrices[0] > 0, vectors[0] > 0, records
+            )
         return self._layouts[header]
 
 
