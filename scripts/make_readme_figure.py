@@ -1,81 +1,47 @@
-"""Draw docs/images/overview.png: the rotamers of the example's phenylalanine."""
+"""Draw the figures in docs/images. Adenylate kinase comes from MDAnalysisTests."""
 
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.transforms import blended_transform_factory
-from MDAnalysis import AtomGroup
+import MDAnalysis as mda
+from matplotlib.figure import Figure
+from MDAnalysisTests.datafiles import DCD, PSF
 from PIL import Image
 
 import mda_quat as mq
 
-TARGET = Path(__file__).parents[1] / "docs" / "images" / "overview.png"
-DPI = 160
+FOLDER = Path(__file__).parents[1] / "docs" / "images"
 
 
-def draw_rings(ax: Axes, states: mq.OrientationDistribution, phe: AtomGroup, colors: list) -> None:
-    """Draw the ring in many frames, seen nearly along the bond between CA and CB."""
-    results, place = states.results, dict(zip(phe.names, phe.positions, strict=True))
-    toward = place["CB"] - place["CA"]
-    toward /= np.linalg.norm(toward)
-    right = np.cross(toward, place["N"] - place["C"])
-    right /= np.linalg.norm(right)
-    tilt = np.radians(22)
-    screen = np.array([right, np.cos(tilt) * np.cross(toward, right) + np.sin(tilt) * toward]).T
-
-    around = [
-        list(results.atom_names).index(n) for n in ("CG", "CD1", "CE1", "CZ", "CE2", "CD2", "CG")
-    ]
-    ring = results.reference_positions[around] - results.reference_centers
-    rings = mq.rotation.rotate(results.quaternions[:, None], ring) + results.centers[:, None]
-    stem = np.broadcast_to(place["CB"], (len(rings), 1, 3))
-    outlines = np.concatenate([stem, rings], axis=1) @ screen
-    shades = np.array(colors)[results.labels]
-    ax.add_collection(LineCollection(outlines[::8], colors=shades[::8], lw=0.5, alpha=0.16))
-    for frame in results.representative_frames:
-        ax.plot(*outlines[frame].T, color="white", lw=5, solid_capstyle="round")
-        ax.plot(*outlines[frame].T, color=0.8 * shades[frame, :3], lw=3, solid_capstyle="round")
-    for name in ("N", "C", "CB"):
-        bond = np.array([place["CA"], place[name]]) @ screen
-        ax.plot(*bond.T, color="0.25", lw=3, marker="o", ms=6, solid_capstyle="round")
-    ax.set_aspect("equal")
-    ax.margins(0.01)
-    ax.set_axis_off()
-
-
-def main() -> None:
-    """Find the states and draw them."""
+def overview() -> Figure:
+    """Draw what the survey finds in the example and in adenylate kinase, on the molecules."""
     phe = mq.data.peptide().select_atoms("resname PHE")
     states = mq.OrientationDistribution(
         phe.select_atoms("name CG CD1 CD2 CE1 CE2 CZ"),
         anchor=phe.select_atoms("name N CA C CB"),
         symmetry="auto",
     ).run()
+    core, lid, nmp = (
+        mq.RigidDomains(mda.Universe(PSF, DCD).select_atoms("name CA")).run().results.domains
+    )
+    hinges = mq.OrientationFit({"LID": lid, "NMP": nmp}, anchor=core).run()
 
-    figure = plt.figure(figsize=(10, 3.6), layout="constrained")
-    grid = figure.add_gridspec(2, 3, width_ratios=[1, 1.12, 1.1])
-    molecule = figure.add_subplot(grid[:, 0])
-    ball = mq.plot.turn_ball(states, ax=figure.add_subplot(grid[:, 1], projection="3d"))
-    ball.get_legend().remove()
-    series = mq.plot.time_series(states, ax=figure.add_subplot(grid[0, 2]))
-    bars = mq.plot.populations(states, ax=figure.add_subplot(grid[1, 2]))
-    figure.align_ylabels([series, bars])
-    phe.universe.trajectory.rewind()  # the anchor's reference
-    draw_rings(molecule, states, phe, [bar.get_facecolor() for bar in bars.patches])
-    caption = "A phenylalanine ring on its backbone"
-    under_ball = blended_transform_factory(molecule.transAxes, ball.transAxes)
-    figure.text(0.5, 0, caption, transform=under_ball, ha="center", va="top", size="small")
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+    titles = "The rotamers of a phenylalanine", "The hinges of adenylate kinase"
+    for analysis, ax, title in zip((states, hinges), axes, titles, strict=True):
+        mq.plot.molecule(analysis, ax=ax).set_title(title, pad=38)
+    return figure
 
-    figure.savefig(TARGET, dpi=DPI)
-    # A palette makes the file a third of the size.
-    image = Image.open(TARGET).convert("RGB")
+
+def save(figure: Figure, name: str) -> None:
+    """Write a PNG with a palette, which makes it a third of the size."""
+    figure.savefig(path := FOLDER / name, dpi=130)
+    image = Image.open(path).convert("RGB")
     image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        TARGET, optimize=True
+        path, optimize=True
     )
 
 
 if __name__ == "__main__":
-    main()
+    save(overview(), "overview.png")
+    save(mq.Survey(mq.data.peptide()).run().plot(), "survey.png")

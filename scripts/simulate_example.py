@@ -24,7 +24,13 @@ STEPS_PER_FRAME = 500
 SEED = 2006
 
 # name, three parents, bond (Å), angle and dihedral (degrees)
-RING = [
+SIDE_CHAINS = {}
+SIDE_CHAINS["LEU"] = [
+    ("CG", "N", "CA", "CB", 1.53, 116, -60),
+    ("CD1", "CA", "CB", "CG", 1.53, 111, 180),
+    ("CD2", "CA", "CB", "CG", 1.53, 111, -60),
+]
+SIDE_CHAINS["PHE"] = [
     ("CG", "N", "CA", "CB", 1.51, 114, -60),
     ("CD1", "CA", "CB", "CG", 1.39, 120, 90),
     ("CD2", "CA", "CB", "CG", 1.39, 120, -90),
@@ -46,25 +52,24 @@ def place(
     return c + bond * (np.sin(angle) * across - np.cos(angle) * along)
 
 
-def extended_chain() -> str:
-    """Return the heavy atoms of the extended L-peptide as PDB text."""
+def chain(sequence: list[str], phi: float = -135, psi: float = 135) -> str:
+    """Return the heavy atoms of an L-peptide as PDB text; by default it is extended."""
     n, ca, c = np.array([[0, 1.4, 0], [0, 0, 0], [1.52, 0, 0]], dtype=float)
-    residues = [{"CH3": ca, "C": c, "O": place(n, ca, c, 1.23, 121, -45)}]
-    for name in SEQUENCE[1:]:
-        next_n = place(n, ca, c, 1.33, 116, 135)
+    residues = [{"CH3": ca, "C": c, "O": place(n, ca, c, 1.23, 121, psi - 180)}]
+    for name in sequence[1:]:
+        next_n = place(n, ca, c, 1.33, 116, psi)
         next_ca = place(ca, c, next_n, 1.46, 122, 180)
         if name == "NME":
             residues.append({"N": next_n, "C": next_ca})
             break
-        n, ca, c = next_n, next_ca, place(c, next_n, next_ca, 1.52, 111, -135)
-        atoms = {"N": n, "CA": ca, "C": c, "O": place(n, ca, c, 1.23, 121, -45)}
+        n, ca, c = next_n, next_ca, place(c, next_n, next_ca, 1.52, 111, phi)
+        atoms = {"N": n, "CA": ca, "C": c, "O": place(n, ca, c, 1.23, 121, psi - 180)}
         atoms["CB"] = place(c, n, ca, 1.53, 110, -122)
-        if name == "PHE":
-            for atom, i, j, k, *geometry in RING:
-                atoms[atom] = place(atoms[i], atoms[j], atoms[k], *geometry)
+        for atom, i, j, k, *geometry in SIDE_CHAINS.get(name, ()):
+            atoms[atom] = place(atoms[i], atoms[j], atoms[k], *geometry)
         residues.append(atoms)
     lines: list[str] = []
-    for resid, (name, atoms) in enumerate(zip(SEQUENCE, residues, strict=True), start=1):
+    for resid, (name, atoms) in enumerate(zip(sequence, residues, strict=True), start=1):
         for atom, (x, y, z) in atoms.items():
             lines.append(
                 f"ATOM  {len(lines) + 1:5d}  {atom:<3s} {name} A{resid:4d}    "
@@ -80,7 +85,7 @@ def main() -> None:
     parser.add_argument("--frames", type=int, default=4000)
     args = parser.parse_args()
 
-    pdb = app.PDBFile(io.StringIO(extended_chain()))
+    pdb = app.PDBFile(io.StringIO(chain(SEQUENCE)))
     forcefield = app.ForceField("amber99sbildn.xml", "amber99_obc.xml")
     model = app.Modeller(pdb.topology, pdb.positions)
     model.addHydrogens(forcefield)

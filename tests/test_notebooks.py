@@ -2,11 +2,14 @@
 
 import json
 import re
+import shutil
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+
+import mda_quat as mq
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 MACHINE_PATH = re.compile(
@@ -18,6 +21,8 @@ each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path
 @pytest.fixture
 def execute(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws inline
+
+    shutil.copytree(NOTEBOOKS[0].with_name("data"), tmp_path / "data")
 
     def execute(notebook):
         resources = {"metadata": {"path": str(tmp_path)}}
@@ -39,6 +44,12 @@ def count_figures(notebook):
 
 def test_all_five_are_there():
     assert [path.name[0] for path in NOTEBOOKS][:5] == list("12345")
+
+
+def test_the_gallery_has_every_plot():
+    text = NOTEBOOKS[0].with_name("gallery.ipynb").read_text("utf-8")
+    missing = [name for name in mq.plot.__all__ if f"mq.plot.{name}(" not in text]
+    assert missing == ["view_hinge", "view_states", "write_hinge"]
 
 
 @each_notebook

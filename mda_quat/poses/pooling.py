@@ -15,7 +15,7 @@ from mda_quat.fitting.continuity import align_signs
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.molecules.stand_in import stand_in
-from mda_quat.molecules.topology import attribute
+from mda_quat.molecules.topology import POLYMERS, attribute
 from mda_quat.poses.coordinates import representatives
 from mda_quat.poses.replicas import UNLIKE, find_repeats
 from mda_quat.poses.series import PoseSeries
@@ -195,7 +195,12 @@ def _anchor_axes(poses: PoseSeries, first: PoseSeries, number: int) -> Placement
 
 def _in_order(*labels: NDArray[Any]) -> Ints | None:
     """Return the pairs ``(2, n)`` if two sets of names, and then of residue names, go together."""
-    if not np.array_equal(labels[0], labels[1]) or np.mean(labels[2] == labels[3]) < _SAME_RESIDUES:
+    if not np.array_equal(labels[0], labels[1]):
+        return None
+    # In amino acids a name is a place: the CA, CB and CG of a mutated residue go together.
+    changes = set(zip(labels[2].tolist(), labels[3].tolist(), strict=True))
+    mutated = len(changes) == 1 and all(name in POLYMERS for name in changes.pop())
+    if not mutated and np.mean(labels[2] == labels[3]) < _SAME_RESIDUES:
         return None
     return np.tile(np.arange(len(labels[0])), (2, 1))
 

@@ -267,3 +267,18 @@ def test_unusual_conditions_give_a_whole_result(tmp_path, quiet, rng, kind):
         == len(states.frames)
     )
     assert mq.RotationalDynamics.from_fit(states).results.dt == 5
+
+
+def test_a_mutated_side_chain_is_compared_by_its_names(peptide, quiet):
+    mutant = peptide.copy()
+    mutant.residues[3].resname = "LEU"
+    fits = {
+        name: mq.OrientationFit(
+            u.select_atoms("resid 4 and name CA CB CG"),
+            anchor=u.select_atoms("resid 4 and name N CA C CB"),
+        ).run(step=4)
+        for name, u in (("wild type", peptide), ("F4L", mutant))
+    }
+    populations = mq.compare(fits).results.populations
+    assert populations.shape == (2, 3)
+    np.testing.assert_allclose(*populations)

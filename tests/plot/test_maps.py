@@ -122,3 +122,13 @@ def test_the_cubic_curve_has_its_known_mean_and_end():
 def test_a_bad_temperature_is_refused(ring, temperature):
     with pytest.raises(ValueError, match="temperature"):
         mq.plot.direction_map(ring, Z, temperature=temperature)
+
+
+def test_a_rare_state_at_tilt_zero_is_not_the_deepest_well(rng):
+    wells = turned([[0, 0, 0], [80, 0, 0]])[np.repeat([0, 1], [1000, 9000])]
+    q = mq.rotation.multiply(turned(rng.normal(0, 8, (10_000, 3))), wells)
+    q[0] = wells[0]
+    mesh = mq.plot.tilt_spin_map(fit_of(q), Z, temperature=300).collections[0]
+    energies, tilts = mesh.get_array().min(axis=1), mesh.get_coordinates()[1:, 0, 1]
+    assert energies[tilts > 50].min() == 0
+    assert energies[tilts < 30].min() == pytest.approx(2.4943 * np.log(9), abs=1.5)

@@ -18,6 +18,7 @@ from mda_quat.stats.time_series import thin
 STANDARD_VOLUME = 1660.54  # Å³ for each molecule at 1 M
 _TOUCHING = 7.0  # Å from a C-alpha to the nearest atom of a ligand that lies on its side chain
 _IN_SITE = 4.0  # Å that a centre may stray: about one layer of atoms
+_LOOSE = 60.0  # degrees of standard deviation: two of them either way go most of the way round
 _ALWAYS = 0.98  # of the frames; the others are excursions
 _FEWEST_BOUND = 20  # frames, for an entropy
 
@@ -94,10 +95,9 @@ def _poses(what: str, states: DistributionResults) -> tuple[str, Floats]:
     if not len(kept) or states.uniform:
         return f"{what} has no preferred orientation.", populations
     if len(kept) == 1:
-        return (
-            f"{what} has one pose, in which it rocks by {states.state_widths[kept[0], 0]:.0f}°.",
-            populations,
-        )
+        width = states.state_widths[kept[0], 0]
+        how = "turns almost freely about one axis" if width > _LOOSE else f"rocks by {width:.0f}°"
+        return f"{what} has one pose, in which it {how}.", populations
     parts = listed([percent(each) for each in populations[:MOST_LISTED]])
     first = f"the first {MOST_LISTED} " * (len(kept) > MOST_LISTED)
     return f"{what} takes {len(kept)} poses, {first}with {parts} of the frames.", populations
