@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,13 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.pop("DUECREDIT_ENABLE", None)  # MDAnalysisTests sets it, and subprocesses would report
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 class Outcome(NamedTuple):

@@ -34,6 +34,7 @@ def test_the_table_shows_misses_and_disagreements():
 def test_long_inputs_repeat_their_source(tmp_path, make, source, n_frames, atol):
     once = read(load(source), [0, 3000], fast=False).positions
     block = read(load(make(tmp_path, n_frames)), [0, 3000], fast=False)
-    expected = once[np.arange(n_frames) % len(once)]
+    turn = np.concatenate([once, once[-2:0:-1]]) if source == DCD else once  # forth and back
+    expected = turn[np.arange(n_frames) % len(turn)]
     np.testing.assert_allclose(block.positions, expected, rtol=0, atol=atol)
     assert (np.diff(block.times) > 0).all()

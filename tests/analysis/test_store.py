@@ -1,6 +1,7 @@
 """Results that go to disk as they come, and analyses of mapped files."""
 
 import collections
+import gc
 import os
 import shutil
 import signal
@@ -115,6 +116,7 @@ def test_nothing_in_memory_grows_with_the_poses(tmp_path, monkeypatch):
         found, atoms = {}, universe.atoms
 
         def measure(name, work):
+            gc.collect()  # or an earlier step's garbage is freed, or not, within this one
             tracemalloc.reset_peak()
             before, result = tracemalloc.get_traced_memory()[0], work()
             found[name] = tracemalloc.get_traced_memory()[1] - before
@@ -128,10 +130,8 @@ def test_nothing_in_memory_grows_with_the_poses(tmp_path, monkeypatch):
         measure("order", lambda: mapped.order_parameters("long"))
         measure("summary", states.summary)
         measure("save", lambda: states.save(tmp_path / "b.npz"))
-        measure(
-            "plot",
-            lambda: (pyplot.close(states.plot()), pyplot.close(mq.plot.fit_overview(states))),
-        )
+        measure("plot", lambda: pyplot.close(states.plot()))
+        measure("overview", lambda: pyplot.close(mq.plot.fit_overview(states)))
         return found
 
     warm, small, large = liquid(50, 50), liquid(700, 300), liquid(700, 1200)

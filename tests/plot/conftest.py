@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -6,12 +5,6 @@ import mda_quat as mq
 from tests.helpers import PHE_BACKBONE, RING
 from tests.plot.drawn import fit_of
 from tests.rotors import brownian
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="package")

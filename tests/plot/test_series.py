@@ -24,7 +24,7 @@ def test_overview_draws_each_result_and_marks_the_flips(peptide, quiet):
         assert_array_equal(line(ax, "fit flip").get_xydata(), expected[flips])
         assert ax.get_ylabel().endswith(unit)
     assert panels[-1].get_xlabel() == "Time (ps)"
-    assert strip.get_yticklabels()[0].get_text() == f"flips: {flips.sum()}"
+    assert strip.get_yticklabels()[0].get_text() == f"fit flips: {flips.sum()}"
     ticks = np.array([segment[0, 0] for segment in strip.collections[0].get_segments()])
     assert set(ticks) <= set(fit.times[flips])
     assert abs(fit.times[flips, None] - ticks).min(axis=1).max() < np.ptp(fit.times) / 500

@@ -68,7 +68,7 @@ def test_every_format(name):
     trajectory = universe.trajectory
     expected = oracle(trajectory)
     assert count_whole_frames(trajectory) == (len(expected[0]), False)
-    assert_reads_like_mdanalysis(trajectory, direct=False, expected=expected)
+    assert_reads_like_mdanalysis(trajectory, direct=name in ("TRR", "NCDF"), expected=expected)
 
     positions = expected[0][:3, :12]
     fit = mq.OrientationFit(universe.atoms[:12], unwrap=False).run(stop=3)
