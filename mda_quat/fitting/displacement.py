@@ -54,7 +54,8 @@ class Displacements:
         """Write the mean squares ``(n_frames, n_bodies)``; `axes` are `see_from_anchors`'."""
         weights, starts, _, targets, _ = self._table
         if len(targets) == len(weights):  # no body has another labelling
-            _measure_plainly(positions, centers, axes, self._anchors, weights, starts, targets, out)
+            flat = positions.reshape(len(positions), -1), targets.ravel()
+            _measure_plainly(*flat, centers, axes, self._anchors, weights, starts, out)
         else:
             _measure(positions, centers, axes, self._anchors, *self._table, _ORDERS, out)
 
@@ -68,24 +69,31 @@ def add_shifts(squares: Floats, centers: Floats, references: Floats) -> None:
                 squares[f, b] += (centers[f, b, axis] - references[b, axis]) ** 2
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, fastmath={"contract", "reassoc"})
 def _measure_plainly(
     positions: Floats,
+    targets: Floats,
     centers: Floats,
     axes: Floats,
     anchors: Ints,
     weights: Floats,
     starts: Ints,
-    targets: Floats,
     out: Floats,
 ) -> None:
+    """Take flat coordinates: a stride that is known, and unsigned, lets the loop vectorise."""
+    one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
     for f in range(positions.shape[0]):
         y = positions[f]
         for b in range(len(starts) - 1):
-            turn = _flat(axes[f, anchors[b]])
-            center, total = (centers[f, b, 0], centers[f, b, 1], centers[f, b, 2]), 0.0
-            for i in range(starts[b], starts[b + 1]):
-                total += weights[np.uintp(i)] * _square(y, i, center, turn, targets, i)
+            m, total = _flat(axes[f, anchors[b]]), 0.0
+            c0, c1, c2 = centers[f, b, 0], centers[f, b, 1], centers[f, b, 2]
+            for i in range(np.uintp(starts[b]), np.uintp(starts[b + 1])):
+                at = three * np.uintp(i)
+                u, v, w = y[at] - c0, y[at + one] - c1, y[at + two] - c2
+                d0 = u * m[0] + v * m[3] + w * m[6] - targets[at]
+                d1 = u * m[1] + v * m[4] + w * m[7] - targets[at + one]
+                d2 = u * m[2] + v * m[5] + w * m[8] - targets[at + two]
+                total += weights[i] * (d0 * d0 + d1 * d1 + d2 * d2)
             out[f, b] = total
 
 

@@ -124,16 +124,24 @@ def find_flips(
                 filled += 1
                 if filled == LANES:
                     filled = _compare_steps(work, filled, flips)
-            total = 0.0
-            c0, c1, c2 = centers[f, b, 0], centers[f, b, 1], centers[f, b, 2]
-            for k in range(low, high):
-                y0, y1, y2 = y[3 * k] - c0, y[3 * k + 1] - c1, y[3 * k + 2] - c2
-                last_table[0, k], last_table[1, k], last_table[2, k] = y0, y1, y2
-                total += last_table[3, k] * (y0 * y0 + y1 * y1 + y2 * y2)
+            total = _remember(y, centers[f, b], low, high, last_table)
             for i in range(4):
                 last_fit[b, i] = quaternions[f, b, i]
             last_fit[b, 4], last_fit[b, 5] = rmsd[f, b], total
     _compare_steps(work, filled, flips)
+
+
+@kernel(**_SUMS, **_INNER)
+def _remember(y: Reals, center: Floats, low: int, high: int, table: Floats) -> float:
+    """Put a body's centred atoms into `table`, and return their mean square."""
+    c0, c1, c2, total = center[0], center[1], center[2], 0.0
+    first = np.uint64(low)
+    for j in range(np.uint64(high - low)):
+        k, at = first + j, _THREE * (first + j)
+        y0, y1, y2 = _minus(y[at], c0), _minus(y[at + _ONE], c1), _minus(y[at + _TWO], c2)
+        table[0, k], table[1, k], table[2, k] = y0, y1, y2
+        total += table[3, k] * (y0 * y0 + y1 * y1 + y2 * y2)
+    return total
 
 
 @kernel(**_EXACT, **_INNER)

@@ -34,7 +34,10 @@ def make_whole(
     whole = np.empty((len(positions), len(wanted), 3)) if out is None else out[: len(positions)]
     unsure = np.zeros((len(positions), links.trees.max() + 1), dtype=bool)
     if np.isinf(cells.width).all():
-        _take(positions, links.rows[wanted], whole)
+        if np.array_equal(rows := links.rows[wanted], np.arange(positions.shape[1])):
+            whole[:] = positions
+        else:
+            _take(positions, rows, whole)
     else:
         shifts = np.empty((len(links.rows), 3))
         _walk(positions, cells, links, wanted, shifts, whole, unsure)

@@ -68,13 +68,27 @@ def words_of(first: int, items: Ints, width: int) -> Ints:
 
 def as_numbers(words: Words, size: int) -> NDArray[Any]:
     """Return rows of big-endian words as native floats of `size` bytes; in place, if possible."""
-    return np.ascontiguousarray(words).view(f"u{size}").byteswap(inplace=True).view(f"f{size}")
+    words = np.ascontiguousarray(words)
+    if size == 8:
+        return words.view("u8").byteswap(inplace=True).view("f8")
+    _swap(words.ravel())
+    return words.view("f4")
 
 
 def count_records(n_bytes: int, length: int, n_frames: int) -> Count:
     """Count the whole records among `n_bytes`, of the `n_frames` that MDAnalysis has found."""
     whole, rest = divmod(max(n_bytes, 0), length)
     return int(min(whole, n_frames)), bool(whole < n_frames or (whole == n_frames and rest > 0))
+
+
+@kernel(_nrt=False)
+def _swap(words: Words) -> None:
+    """Reverse the bytes of each. Unlike numpy's `byteswap`, this is vectorised."""
+    for k in range(len(words)):
+        word = np.uint32(words[k])
+        outer = np.uint32(word << np.uint32(24)) | np.uint32(word >> np.uint32(24))
+        inner = np.uint32(word << np.uint32(8)) & np.uint32(0xFF0000)
+        words[k] = outer | inner | (np.uint32(word >> np.uint32(8)) & np.uint32(0xFF00))
 
 
 @kernel()
