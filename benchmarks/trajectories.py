@@ -40,6 +40,8 @@ def run(quick: bool) -> list[Row]:
 
 def measure(work: str, topology: str, files: Sequence[str], quick: bool) -> list[Row]:
     """Return the row of the fastest peer, with the others and the limit in its note."""
+    if hasattr(os, "sync"):  # writing the new files out would take a core from whoever is first
+        os.sync()
     universe = mda.Universe(topology, *files)
     atoms, n_frames = universe.select_atoms("name CA"), len(universe.trajectory)
     repeats, each = 1 if quick else 3, 1e6 / n_frames

@@ -23,4 +23,6 @@ html_title = "mda_quat"
 html_show_sourcelink = False
 html_sidebars = {"**": ["contents.html"]}
 html_theme_options = {"navbar_center": [], "navbar_persistent": ["search-button"]}
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]
 templates_path = ["_templates"]

@@ -1,5 +1,6 @@
 """Boxes and times of many frames at once, equal to what MDAnalysis makes of each."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,15 +20,19 @@ class FileCells(NamedTuple):
 def cells_in_nm(vectors: NDArray[Any], scale: float = 10.0) -> FileCells:
     """Return the cells for GROMACS' vectors ``(n, 3, 3)``."""
     if len(vectors) > 1 and (vectors == vectors[0]).all():  # no barostat, or no box
-        _, boxes, edges = (
-            each.repeat(len(vectors), axis=0) for each in cells_in_nm(vectors[:1], scale)
-        )
+        one = _one_cell(vectors[0].astype(np.float32).tobytes(), scale)
+        _, boxes, edges = (each.repeat(len(vectors), axis=0) for each in one)
         return FileCells(boxes, boxes, edges)
     with np.errstate(all="ignore"):
         vectors = vectors.astype(np.float32)
         boxes = boxes_from_vectors(vectors)
         boxes[:, :3] *= np.float32(scale)
         return FileCells(boxes, boxes, turned_edges(vectors * np.float32(scale), boxes))
+
+
+@lru_cache(maxsize=8)
+def _one_cell(edges: bytes, scale: float) -> FileCells:
+    return cells_in_nm(np.frombuffer(edges, np.float32).reshape(1, 3, 3), scale)
 
 
 def boxes_from_vectors(vectors: NDArray[Any]) -> NDArray[np.float32]:
