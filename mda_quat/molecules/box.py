@@ -34,7 +34,7 @@ class Cells(NamedTuple):
             by, cx = b * np.sqrt(1 - cos_ab**2), c * cos_ac
             bx, cy = b * cos_ab, b * c * (cos_bc - cos_ac * cos_ab) / by
             cz = np.sqrt(c * c - cx * cx - cy * cy)
-            lower = slice(None), *np.tril_indices(3)
+            lower = slice(None), [0, 1, 1, 2, 2, 2], [0, 0, 1, 0, 1, 2]
             vectors[lower] = np.transpose([a, bx, by, cx, cy, cz])
             corner = (bx * cy - by * cx) / (a * by * cz)
             inverse[lower] = np.transpose(

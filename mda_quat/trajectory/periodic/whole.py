@@ -9,7 +9,8 @@ the frames can be taken in any order and on any worker.
 import numpy as np
 from MDAnalysis import AtomGroup
 
-from mda_quat._arrays import Bools, Floats, Ints
+from mda_quat._arrays import Bools, Floats, Ints, norm
+from mda_quat._compute import kernel
 from mda_quat.molecules import topology
 from mda_quat.molecules.box import Cells, minimum_image
 from mda_quat.trajectory.frames import read_frame
@@ -214,21 +215,35 @@ def _thin(
         return order, parents
     raw = snapshot.positions[:, order].astype(np.float64)
     steps = minimum_image(raw - raw[:, parents], snapshot.cells)[0]
-    step = np.linalg.norm(steps, axis=1).tolist()
-    limit = min(_LONGEST_PATH, _SAFE_PATH * width)
-    parent, keep, needed = parents.tolist(), is_required.tolist(), is_required.tolist()
-    for node in range(len(parent) - 1, -1, -1):
-        if needed[node] and parent[node] >= 0:
-            needed[parent[node]] = True
-    above, path = parents.tolist(), [0.0] * len(parent)
-    for node in np.flatnonzero(np.array(needed) & (parents >= 0)).tolist():
-        up = parent[node]
-        keep[up] = keep[up] or path[up] + step[node] > limit
-        above[node] = up if keep[up] else above[up]
-        path[node] = step[node] + (0.0 if keep[up] else path[up])
-    kept = np.array(keep)
+    kept, above, limit = is_required.copy(), parents.copy(), min(_LONGEST_PATH, _SAFE_PATH * width)
+    _keep_bridges(
+        parents, norm(steps), float(limit), is_required, kept, above, np.zeros(len(order))
+    )
     place = np.append(np.cumsum(kept) - 1, -1)
-    return order[kept], place[np.array(above)[kept]]
+    return order[kept], place[above[kept]]
+
+
+@kernel(_nrt=False)
+def _keep_bridges(
+    parents: Ints,
+    steps: Floats,
+    limit: float,
+    needed: Bools,
+    kept: Bools,
+    above: Ints,
+    path: Floats,
+) -> None:
+    """Add to `kept` the atoms that a path needs, and note the nearest kept one `above` each."""
+    for node in range(len(parents) - 1, -1, -1):
+        if needed[node] and parents[node] >= 0:
+            needed[parents[node]] = True
+    for node in range(len(parents)):
+        up = parents[node]
+        if needed[node] and up >= 0:
+            if path[up] + steps[node] > limit:
+                kept[up] = True
+            above[node] = up if kept[up] else above[up]
+            path[node] = steps[node] + (0.0 if kept[up] else path[up])
 
 
 def _links(order: Ints, parents: Ints, rows: Ints, known: dict[tuple[int, int], float]) -> Links:

@@ -6,6 +6,7 @@ unit cell as six doubles, if the file has one, then all x, all y and all z as fl
 
 import os
 import struct
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,6 +92,11 @@ class DcdHeader(NamedTuple):
             return FileCells(clear_absent_boxes(reported), clear_absent_boxes(true), edges)
 
 
+@lru_cache(maxsize=8)
+def _one_cell(writer: DcdHeader, *numbers: float) -> FileCells:
+    return writer.cells(np.array([numbers]))
+
+
 class DCDBlocks:
     """Reads the frames of an MDAnalysis ``DCDReader`` without moving it."""
 
@@ -144,7 +150,11 @@ class DCDBlocks:
         if self._cell:
             wrong |= (words[:, 0] != 48) | (words[:, self._cell - 1] != 48)
             numbers = head[:, 1 : self._cell - 1].copy().view(f"{order}f8")
-            _, boxes, edges = self._writer.cells(numbers)
+            if len(frames) and (numbers == numbers[0]).all():  # no barostat
+                one = _one_cell(self._writer, *numbers[0].tolist())
+                _, boxes, edges = (each.repeat(len(frames), axis=0) for each in one)
+            else:
+                _, boxes, edges = self._writer.cells(numbers)
         else:
             boxes, edges = (np.zeros((len(frames), *tail), np.float32) for tail in ([6], [3, 3]))
         if wrong.any():

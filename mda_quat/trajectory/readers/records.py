@@ -63,7 +63,7 @@ class Records:
 
 def words_of(first: int, items: Ints, width: int) -> Ints:
     """Return the places of some items of `width` words each, in an array that begins at `first`."""
-    return (first + width * items[:, None] + np.arange(width)).ravel()
+    return (np.arange(first, first + width)[:, None] + width * items).T.ravel()
 
 
 def as_numbers(words: Words, size: int) -> NDArray[Any]:
