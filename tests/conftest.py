@@ -15,6 +15,9 @@ import mda_quat as mq
 from mda_quat.cli import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# For the workers of pytest -n, whose idle BLAS and OpenMP threads would spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.pop("DUECREDIT_ENABLE", None)  # MDAnalysisTests sets it, and subprocesses would report
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
