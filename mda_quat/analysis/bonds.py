@@ -42,7 +42,7 @@ from mda_quat.stats import order as statistics
 from mda_quat.stats.dynamics.nmr import Spin
 from mda_quat.trajectory.blocks import visit_blocks
 from mda_quat.trajectory.pairing import frame_of
-from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.readers import Block, open_reader
 from mda_quat.trajectory.sheets import Shapes, Sheets
 from mda_quat.trajectory.time_axis import check_clock
 
@@ -449,8 +449,7 @@ class BondOrientations(AgainstAnchor):
             Sheets(self._shapes(), self._regions, part) as sheets,
         ):
 
-            def work(rows: slice) -> None:
-                block = reader.read(frames[rows])
+            def work(block: Block, rows: slice) -> None:
                 with sheets.rows(rows) as out:
                     out["times"][:], boxes = block.times, block.cells * self._periodic
                     out["longest"][:] = directions(block.positions, boxes, pairs, out["vectors"])
@@ -460,9 +459,7 @@ class BondOrientations(AgainstAnchor):
                             heights[:, others[0]], heights[:, others[1]], block.cells
                         )
 
-            visit_blocks(
-                work, part, len(indices) // 4 + 1, n_threads if reader.thread_safe else 1, progress
-            )
+            visit_blocks(work, reader, frames, part, len(indices) // 4 + 1, n_threads, progress)
         return sheets.held
 
     def _finish_run(self, measured: Part) -> list[Caveat]:

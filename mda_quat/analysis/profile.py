@@ -285,11 +285,11 @@ class OrientationProfile(AgainstAnchor):
             Sheets(self._shapes(), self._regions, part) as sheets,
         ):
 
-            def work(rows: slice) -> None:
+            def work(block: Block, rows: slice) -> None:
                 with sheets.rows(rows) as out:
-                    self._measure(reader.read(frames[rows]), molecules, atoms, out)
+                    self._measure(block, molecules, atoms, out)
 
-            visit_blocks(work, part, len(indices), n_threads if reader.thread_safe else 1, progress)
+            visit_blocks(work, reader, frames, part, len(indices), n_threads, progress)
         return sheets.held
 
     def _measure(self, block: Block, molecules: Ints, atoms: Ints, out: Arrays) -> None:

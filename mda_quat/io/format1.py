@@ -187,30 +187,34 @@ def public(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 def put_shared(comparison: Finished, states: Finished) -> None:
     """Keep the analysis of the shared states within a comparison."""
-    comparison.results["_shared"] = dict(states.results)
-    comparison.parameters["_shared"] = {**states.parameters, "files": None}
+    _put_within(comparison, "_shared", states)
 
 
 def get_shared(comparison: Finished) -> tuple[dict[str, Any], Ints, Floats, dict[str, Any]]:
     """Return the results, frames, times and parameters of the shared states."""
-    results, parameters = comparison.results["_shared"], comparison.parameters["_shared"]
-    parameters = {**parameters, "files": comparison.parameters["files"]}
-    return results, comparison.frames, comparison.times, parameters
+    return _get_within(comparison, "_shared")
 
 
 def put_anchor(analysis: Finished, fit: Finished | None) -> None:
     """Keep the fit of its anchor within an analysis of bonds or of solvent."""
     if fit is not None:
-        analysis.results["_anchor"] = dict(fit.results)
-        analysis.parameters["_anchor"] = {**fit.parameters, "files": None}
+        _put_within(analysis, "_anchor", fit)
 
 
 def get_anchor(analysis: Finished) -> tuple[dict[str, Any], Ints, Floats, dict[str, Any]] | None:
     """Return the results, frames, times and parameters of that fit, if there is one."""
-    if "_anchor" not in analysis.results:
-        return None
-    parameters = {**analysis.parameters["_anchor"], "files": analysis.parameters["files"]}
-    return analysis.results["_anchor"], analysis.frames, analysis.times, parameters
+    return _get_within(analysis, "_anchor") if "_anchor" in analysis.results else None
+
+
+def _put_within(outer: Finished, key: str, inner: Finished) -> None:
+    """Keep one analysis within another of the same frames and files."""
+    outer.results[key] = dict(inner.results)
+    outer.parameters[key] = {**inner.parameters, "files": None}
+
+
+def _get_within(outer: Finished, key: str) -> tuple[dict[str, Any], Ints, Floats, dict[str, Any]]:
+    parameters = {**outer.parameters[key], "files": outer.parameters["files"]}
+    return outer.results[key], outer.frames, outer.times, parameters
 
 
 def get_fit(analysis: Finished) -> dict[str, Any]:

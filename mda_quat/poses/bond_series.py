@@ -1,6 +1,7 @@
 """The directions of bonds in the frames of a trajectory, and what follows from their motion."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,23 +56,27 @@ class BondSeries(ReadOnly):
             integrate(*self._tracks(bonds, stretches), order, centered) for bonds in groups
         ]
 
-    def moments(self, rows: slice = slice(None)) -> tuple[Floats, Floats]:
-        """Return each bond's ``<u uᵀ>`` and its S²."""
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        """Each bond's ``<u uᵀ>`` and its S²."""
+        return self._moments_of(slice(None))
+
+    def _moments_of(self, rows: slice) -> tuple[Floats, Floats]:
         second = order_tensor(self.vectors[rows], np.ones(len(self.vectors[rows])))[1]
         return second, 1.5 * np.sum(second**2, axis=(1, 2)) - 0.5
 
     @property
     def moves(self) -> bool:
         """Whether any bond changes its direction."""
-        return bool((self.moments()[1] < 1 - _RIGID).any())
+        return bool((self.moments[1] < 1 - _RIGID).any())
 
     def relaxation(self, spin: nmr.Spin, tensor: Floats) -> Rates:
         """Return the rates for a molecule that tumbles with this tensor."""
-        (second, s2), half = self.moments(), len(self.vectors) // 2
+        (second, s2), half = self.moments, len(self.vectors) // 2
         density, converged = np.full((len(s2), 5), np.nan), np.full(len(s2), half > 0)
         step, stretches = self._stretches() if self.moves else (1.0, [])
         if stretches:
-            halves = self.moments(slice(half))[1] + self.moments(slice(half, None))[1]
+            halves = self._moments_of(slice(half))[1] + self._moments_of(slice(half, None))[1]
             converged &= ~(halves / 2 - s2 > _HALVES_DIFFER)
         for bond in np.flatnonzero(np.isfinite(s2)):
             decay = np.zeros(0)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mda_quat._arrays import Floats, Ints
-from mda_quat.poses.occupancy import Sampling, run_starts
+from mda_quat.poses.occupancy import Sampling
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import canonical, conjugate, multiply
 from mda_quat.rotation.conversions import to_rotvec
 from mda_quat.rotation.symmetry import fold
 from mda_quat.stats import differences, occupancy
-from mda_quat.stats.mean_errors import mean_error
+from mda_quat.stats.mean_errors import mean_error, run_starts
 from mda_quat.stats.means import mean_orientation
 from mda_quat.stats.mixture.components import deviations
 

@@ -9,6 +9,7 @@ from mda_quat._arrays import Floats, Ints
 from mda_quat._disk import by_chunks
 from mda_quat.poses.series import PoseSeries
 from mda_quat.stats import kinetics, occupancy
+from mda_quat.stats.mean_errors import run_starts
 from mda_quat.trajectory.time_axis import TimeAxis
 
 _SAME_STEP = 0.25  # relative: rounded times, and no frame left out
@@ -30,11 +31,6 @@ def in_order(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
     if np.array_equal(rows, np.arange(len(values))):
         return values
     return by_chunks(lambda part: values[rows[part]], values[: len(rows)])
-
-
-def run_starts(runs: Ints) -> Ints:
-    """Return where each run begins, among rows that are in order."""
-    return np.append(0, np.flatnonzero(np.diff(runs)) + 1)
 
 
 def count_states(

@@ -52,7 +52,12 @@ def turns_about_mean(poses: PoseSeries, body: int) -> Floats:
     """Return a body's rotation vectors ``(n_frames, 3)`` in degrees, modulo its symmetry."""
     q = np.array(poses.quaternions[:, body])
     group = poses.bodies.symmetry[body, : poses.bodies.symmetry_orders[body]]
-    mean = mean_orientation(q, poses.weights, symmetry=group).quaternion
+    return turns_in_degrees(q, group, poses.weights)
+
+
+def turns_in_degrees(q: Floats, group: Floats, weights: Floats | None = None) -> Floats:
+    """Return the rotation vectors of orientations ``(n, 4)`` about their mean, modulo `group`."""
+    mean = mean_orientation(q, weights, symmetry=group).quaternion
     if len(group) > 1:
         q = fold(q, group, mean)
     return np.degrees(to_rotvec(multiply(q, conjugate(mean))))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
-from mda_quat.stats.mean_errors import mean_error
+from mda_quat.stats.mean_errors import mean_error, run_starts
 
 _FEW_FRAMES = 10
 
@@ -15,7 +15,7 @@ def layer_means(sums: Floats, rows: Ints, runs: Ints) -> tuple[dict[str, Any], B
 
     `sums` ``(n_frames, n_layers, 3)`` are of 1, P1 and P2; `rows` are in the order of time.
     """
-    n_layers, starts = sums.shape[1], np.append(0, np.flatnonzero(np.diff(runs)) + 1)
+    n_layers, starts = sums.shape[1], run_starts(runs)
     values, errors = np.full((2, 3, n_layers), np.nan)
     values[0], unsettled = 0, np.zeros(n_layers, dtype=bool)
     for layer in range(n_layers):

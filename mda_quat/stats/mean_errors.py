@@ -22,6 +22,11 @@ class MeanError(NamedTuple):
     drifts: bool = False  #: long stretches do, though the frames seem to forget quickly
 
 
+def run_starts(runs: Ints) -> Ints:
+    """Return where each run begins, among rows that are in order."""
+    return np.append(0, np.flatnonzero(np.diff(runs)) + 1)
+
+
 def mean_error(parts: Floats, weights: Floats, starts: Ints, by_body: Floats) -> MeanError:
     """Return the error, from each frame's and each body's part in the mean's deviation.
 

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
+from mda_quat._arrays import Ints
 from mda_quat._compute import map_threads
+from mda_quat.trajectory.readers import Block, BlockReader
 
 _BLOCK_ATOMS = 100_000
 _BLOCKS_PER_STRETCH = 32
@@ -35,22 +37,24 @@ def stretches(part: slice, n_atoms: int, n_threads: int) -> tuple[list[slice], i
 
 
 def visit_blocks(
-    work: Callable[[slice], Any],
+    work: Callable[[Block, slice], Any],
+    reader: BlockReader,
+    frames: Ints,
     part: slice,
     n_atoms: int,
     n_threads: int,
     progress: Callable[[int], Any],
 ) -> None:
-    """Give `work` each block of a `part` of the frames, in any order and on threads."""
+    """Give `work` each block of a `part` of the frames, with its rows; on threads if possible."""
     counting = threading.Lock()
 
     def visit(stretch: slice) -> None:
-        for block in blocks(stretch, n_atoms):
-            work(block)
+        for rows in blocks(stretch, n_atoms):
+            work(reader.read(frames[rows]), rows)
             with counting:
-                progress(block.stop - block.start)
+                progress(rows.stop - rows.start)
 
-    map_threads(visit, *stretches(part, n_atoms, n_threads))
+    map_threads(visit, *stretches(part, n_atoms, n_threads if reader.thread_safe else 1))
 
 
 def _block_frames(n_atoms: int) -> int:

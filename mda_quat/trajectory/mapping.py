@@ -47,12 +47,10 @@ class Mapper:
         molecules, found = np.searchsorted(indices, self.solvent.indices), {}
         with open_reader(trajectory, indices, fast_read) as reader:
 
-            def work(rows: slice) -> None:
-                found[rows.start] = self._of_block(reader.read(frames[rows]), rows, molecules, add)
+            def work(block: Block, rows: slice) -> None:
+                found[rows.start] = self._of_block(block, rows, molecules, add)
 
-            visit_blocks(
-                work, part, len(indices) // 4 + 1, n_threads if reader.thread_safe else 1, progress
-            )
+            visit_blocks(work, reader, frames, part, len(indices) // 4 + 1, n_threads, progress)
         blocks = [found[start] for start in sorted(found)]
         return {
             name: np.concatenate([block.pop(name) for block in blocks]) for name in list(blocks[0])

@@ -18,7 +18,7 @@ from mda_quat.molecules.selections import make_bodies
 from mda_quat.molecules.torsions import dihedrals
 from mda_quat.report.results import AnalysisResults
 from mda_quat.trajectory.blocks import visit_blocks
-from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.readers import Block, open_reader
 from mda_quat.trajectory.time_axis import TimeAxis
 
 _FRAMES_FOR_DOMAINS = 400  # more change no border
@@ -47,20 +47,12 @@ class _Torsions(Analysis):
         angles, times = np.empty((len(frames), len(self._rows)), np.float32), np.empty(len(frames))
         with open_reader(self._trajectory, self._indices, self._source.fast_read) as reader:
 
-            def work(rows: slice) -> None:
-                block = reader.read(frames[rows])
-                angles[rows], times[rows] = (
-                    dihedrals(block.positions, block.cells, self._rows),
-                    block.times,
-                )
+            def work(block: Block, rows: slice) -> None:
+                angles[rows] = dihedrals(block.positions, block.cells, self._rows)
+                times[rows] = block.times
 
-            visit_blocks(
-                work,
-                slice(0, len(frames)),
-                len(self._indices),
-                n_threads if reader.thread_safe else 1,
-                progress,
-            )
+            every = slice(0, len(frames))
+            visit_blocks(work, reader, frames, every, len(self._indices), n_threads, progress)
         return {"angles": angles, "times": times}
 
     def _finish_run(self, measured: Part) -> list[Caveat]:

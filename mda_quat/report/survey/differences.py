@@ -9,14 +9,11 @@ import numpy as np
 from mda_quat._arrays import Floats, Ints, norm
 from mda_quat._caveats import Caveat
 from mda_quat.molecules.parts.subjects import Subject
+from mda_quat.poses.ranking import turns_in_degrees
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.survey.drafts import Draft, listed, percent
 from mda_quat.report.survey.small_parts import rotamer_name
-from mda_quat.rotation.algebra import conjugate, multiply
-from mda_quat.rotation.conversions import to_rotvec
-from mda_quat.rotation.symmetry import fold
 from mda_quat.stats import differences
-from mda_quat.stats.means import mean_orientation
 from mda_quat.stats.time_series import inefficiency
 from mda_quat.stats.wells import find_wells
 from mda_quat.trajectory.time_axis import TimeAxis
@@ -65,9 +62,7 @@ class Pooled(NamedTuple):
 def pooled_turns(series: list[PoseSeries]) -> Floats:
     """Return the rotation vectors in degrees about the mean of all, for lone bodies alike."""
     q = np.concatenate([poses.quaternions[poses.time.order, 0] for poses in series])
-    group = series[0].bodies.symmetry[0]
-    mean = mean_orientation(q, symmetry=group).quaternion
-    return np.degrees(to_rotvec(multiply(fold(q, group, mean), conjugate(mean))))
+    return turns_in_degrees(q, series[0].bodies.symmetry[0])
 
 
 def differ_in_mean(

@@ -108,6 +108,11 @@ def how_often(changes: int, time: TimeAxis) -> str:
     return f"{count(changes, 'time')} (every {duration(np.nansum(time.steps()[1]) / changes, 2)})"
 
 
+def changes_of(wells: Wells, time: TimeAxis) -> str:
+    """Return ``changes twice``, or that each run keeps its well."""
+    return f"changes {how_often(wells.changes, time)}" if wells.changes else "keeps one in each run"
+
+
 def judge_changes(changes: int, time: TimeAxis, wells: Wells | None = None) -> list[Caveat]:
     """Doubt the populations if changes are few, and their number if they are many."""
     if changes > max(_TOO_FAST * len(time.times), 2):

@@ -134,9 +134,5 @@ def _course(poses: PoseSeries, angles: Floats, turns: Floats) -> str:
     if len(wells.centers) < 2:
         return ""
     parts = listed([drafts.percent(share) for share in drafts.shares(wells.labels)])
-    changes = (
-        f"changes {drafts.how_often(wells.changes, poses.time)}"
-        if wells.changes
-        else "keeps one in each run"
-    )
+    changes = drafts.changes_of(wells, poses.time)
     return f" It dwells in {len(wells.centers)} positions ({parts} of the frames), and {changes}."

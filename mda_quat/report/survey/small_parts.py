@@ -85,11 +85,7 @@ def describe_fragment(subject: Subject, poses: PoseSeries) -> Draft:
     draft.numbers = {"angle": span, "populations": populations, "flips": flips}
     if len(wells.centers) > 1:
         parts = listed([percent(share) for share in populations])
-        changes = (
-            f"changes {how_often(wells.changes, poses.time)}"
-            if wells.changes
-            else "keeps one in each run"
-        )
+        changes = drafts.changes_of(wells, poses.time)
         text += (
             f" takes {len(populations)} positions about its bond ({parts} of the frames), and "
             f"{changes}."
