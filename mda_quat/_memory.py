@@ -3,11 +3,10 @@
 import contextlib
 import math
 import os
-from pathlib import Path
 
 from mda_quat._caveats import advise
 
-_ROOT = Path("/")
+_ROOT = ""  # of the file system
 # The files of a control group, in versions 2 and 1. Beyond memory.high a job crawls.
 _LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
 _USES = ("memory.current", "memory.usage_in_bytes")
@@ -44,30 +43,36 @@ def available_memory() -> float:
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for line in _lines(_ROOT / "proc/meminfo"):
+    for line in _lines(f"{_ROOT}/proc/meminfo"):
         if line.startswith("MemAvailable:"):
             limits.append(int(line.split()[1]) * 1024)
-    for line in _lines(_ROOT / "proc/self/cgroup"):
+    for line in _lines(f"{_ROOT}/proc/self/cgroup"):
         _, controllers, group = line.split(":", 2)
         if controllers in ("", "memory"):
-            for folder in (Path(group), *Path(group).parents):
-                limits += _left_in(_ROOT.joinpath("sys/fs/cgroup", controllers, *folder.parts[1:]))
+            parts = group.rstrip("/").split("/")
+            for depth in range(len(parts)):
+                folder = "/".join(parts[: depth + 1])
+                limits += _left_in(f"{_ROOT}/sys/fs/cgroup/{controllers}{folder}")
     return max(min(limits), 1)
 
 
-def _left_in(group: Path) -> list[int]:
+def _left_in(group: str) -> list[int]:
     """Return each limit of a control group, less what it uses and cannot give back."""
-    limits, used = (
-        [int(line) for name in names for line in _lines(group / name) if line.isdecimal()]
-        for names in (_LIMITS, _USES)
-    )
-    stat = dict(line.split()[:2] for line in _lines(group / "memory.stat")) if limits else {}
+    if not (limits := _numbers(group, _LIMITS)):
+        return []
+    stat = dict(line.split()[:2] for line in _lines(f"{group}/memory.stat"))
     cache = sum(int(stat.get(f"total_{name}", stat.get(name, 0))) for name in _CACHE)
-    return [limit - max(sum(used) - cache, 0) for limit in limits]
+    used = sum(_numbers(group, _USES))
+    return [limit - max(used - cache, 0) for limit in limits]
 
 
-def _lines(path: Path) -> list[str]:
+def _numbers(group: str, names: tuple[str, ...]) -> list[int]:
+    return [int(line) for name in names for line in _lines(f"{group}/{name}") if line.isdecimal()]
+
+
+def _lines(path: str) -> list[str]:
     try:
-        return path.read_text().splitlines()
+        with open(path, "rb", buffering=0) as file:
+            return os.fsdecode(file.read()).splitlines()
     except OSError:
         return []

@@ -1,10 +1,12 @@
 """The periodic box, and the nearest image in it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mda_quat._arrays import Floats, Reals
+from mda_quat._compute import kernel
 
 PLACEHOLDER = 2.5  # Å; no simulation has a thinner box, but NMR files give one of 1 Å
 
@@ -22,30 +24,15 @@ class Cells(NamedTuple):
 
         Unless those are zero, they are the edges as they really lie.
         """
+        (vectors, inverse), width = np.zeros((2, len(boxes), 3, 3)), np.full(len(boxes), np.inf)
         if not boxes.any():
-            none = np.zeros((2, len(boxes), 3, 3))
-            return cls(none[0], none[1], np.full(len(boxes), np.inf))
-        if len(boxes) > 1 and (boxes == boxes[0]).all():
-            return cls(*(np.repeat(a, len(boxes), axis=0) for a in cls.from_boxes(boxes[:1])))
-        a, b, c, *angles = boxes[:, :6].astype(np.float64).T
-        vectors, inverse = np.zeros((2, len(boxes), 3, 3))
-        with np.errstate(all="ignore"):
-            cos_bc, cos_ac, cos_ab = np.sin(np.radians(90 - np.array(angles)))
-            by, cx = b * np.sqrt(1 - cos_ab**2), c * cos_ac
-            bx, cy = b * cos_ab, b * c * (cos_bc - cos_ac * cos_ab) / by
-            cz = np.sqrt(c * c - cx * cx - cy * cy)
-            lower = slice(None), [0, 1, 1, 2, 2, 2], [0, 0, 1, 0, 1, 2]
-            vectors[lower] = np.transpose([a, bx, by, cx, cy, cz])
-            corner = (bx * cy - by * cx) / (a * by * cz)
-            inverse[lower] = np.transpose(
-                [1 / a, -bx / (a * by), 1 / by, corner, -cy / (by * cz), 1 / cz]
-            )
-            width = 1 / np.sqrt((inverse**2).sum(axis=1).max(axis=1))
-        unreal = ~(width > PLACEHOLDER)
-        vectors[unreal], inverse[unreal], width[unreal] = 0, 0, np.inf
-        if (turned := boxes[:, 6:].any(axis=1) & ~unreal).any():
+            return cls(vectors, inverse, width)
+        _lay_out(np.array(boxes[:, :6], np.float64, order="C"), vectors, inverse, width)
+        if boxes[:, 6:].any():
+            turned = boxes[:, 6:].any(axis=1) & (width < np.inf)
             vectors[turned] = boxes[turned, 6:].reshape(-1, 3, 3)
-            inverse[turned] = np.linalg.pinv(vectors[turned])
+            distinct = 1 if (boxes == boxes[0]).all() else None  # inverting is slow
+            inverse[turned] = np.linalg.pinv(vectors[turned][:distinct])
         return cls(vectors, inverse, width)
 
 
@@ -54,3 +41,27 @@ def minimum_image(vectors: Reals, boxes: Reals) -> Floats:
     cells = Cells.from_boxes(boxes)
     flat = vectors.reshape(len(boxes), -1, 3)
     return (flat - np.rint(flat @ cells.inverse) @ cells.vectors).reshape(vectors.shape)
+
+
+@kernel(_nrt=False)
+def _lay_out(boxes: Floats, vectors: Floats, inverse: Floats, width: Floats) -> None:
+    """Fill in the real cells, with the first edge along x and the second in the xy plane."""
+    for f in range(len(boxes)):
+        a, b, c = boxes[f, 0], boxes[f, 1], boxes[f, 2]
+        cos_bc = np.sin(math.radians(90 - boxes[f, 3]))  # exactly 0 at a right angle
+        cos_ac = np.sin(math.radians(90 - boxes[f, 4]))
+        cos_ab = np.sin(math.radians(90 - boxes[f, 5]))
+        by, cx = b * np.sqrt(1 - cos_ab * cos_ab), c * cos_ac
+        bx, cy = b * cos_ab, b * c * (cos_bc - cos_ac * cos_ab) / by
+        cz = np.sqrt(c * c - cx * cx - cy * cy)
+        xx, yx, zx = 1 / a, -bx / (a * by), (bx * cy - by * cx) / (a * by * cz)
+        yy, zy, zz = 1 / by, -cy / (by * cz), 1 / cz
+        across_a = 1 / np.sqrt(xx * xx + yx * yx + zx * zx)
+        across_b, across_c = 1 / np.sqrt(yy * yy + zy * zy), 1 / np.sqrt(zz * zz)
+        if across_a > PLACEHOLDER and across_b > PLACEHOLDER and across_c > PLACEHOLDER:
+            width[f] = across_a if across_a < across_b else across_b
+            width[f] = across_c if across_c < width[f] else width[f]
+            vectors[f, 0, 0], vectors[f, 1, 0], vectors[f, 1, 1] = a, bx, by
+            vectors[f, 2, 0], vectors[f, 2, 1], vectors[f, 2, 2] = cx, cy, cz
+            inverse[f, 0, 0], inverse[f, 1, 0], inverse[f, 1, 1] = xx, yx, yy
+            inverse[f, 2, 0], inverse[f, 2, 1], inverse[f, 2, 2] = zx, zy, zz

@@ -18,7 +18,8 @@ _WATERS = {"SOL", "WAT", "HOH", "H2O", "TIP3", "TIP4", "TIP5", "T3P", "T4P", "SP
 
 def attribute(atoms: AtomGroup, name: str, default: Any = "") -> NDArray[Any]:
     """Return a topology attribute of each atom, or `default` where the topology lacks it."""
-    return getattr(atoms, name) if hasattr(atoms, name) else np.full(len(atoms), default)
+    values = getattr(atoms, name, None)
+    return np.full(len(atoms), default) if values is None else values
 
 
 def describe_atoms(atoms: AtomGroup, limit: int = 8) -> str:
@@ -54,9 +55,9 @@ def spanning_forest(n_atoms: int, pairs: Ints, roots: Ints) -> tuple[Ints, Ints]
     return order, place[parent[order]]
 
 
-def is_water(universe: Universe) -> Bools:
-    """Return whether each residue is named as water is."""
-    names = attribute(universe.residues, "resnames")
+def is_water(universe: Universe, residues: Ints | slice = slice(None)) -> Bools:
+    """Return whether each residue, or each of some, is named as water is."""
+    names = attribute(universe.residues[residues], "resnames")
     return np.fromiter(map(_WATERS.__contains__, names), bool, len(names))
 
 

@@ -32,7 +32,7 @@ def check_held_frame(trajectory: Any) -> Iterator[Caveat]:
     atoms = np.arange(min(_ATOMS, trajectory.n_atoms))
     held = ts.positions[atoms]
     try:
-        with open_reader(trajectory, atoms) as reader:
+        with open_reader(trajectory, atoms, only=ts.frame) as reader:
             stored = reader.read(np.array([ts.frame])).positions[0]
     except READ_ERRORS:
         return  # the run will say so, if it needs that frame

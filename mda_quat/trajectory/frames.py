@@ -69,8 +69,9 @@ def check_ref_frame(trajectory: Any, frame: int) -> int:
 
 def read_frame(trajectory: Any, indices: Ints, frame: int, fast: bool) -> Block:
     """Return a block of one frame, leaving the trajectory where it was."""
-    with open_reader(trajectory, indices, fast) as reader:
-        for earlier in range(frame if needs_order(trajectory) else 0):
+    in_order = needs_order(trajectory)
+    with open_reader(trajectory, indices, fast, only=None if in_order else frame) as reader:
+        for earlier in range(frame if in_order else 0):
             reader.read(np.array([earlier]))
         return reader.read(np.array([frame], dtype=np.intp))
 

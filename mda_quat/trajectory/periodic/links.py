@@ -48,10 +48,13 @@ def molecule_pairs(atoms: AtomGroup, starts: Ints, snapshot: Block, anchors: Int
     return np.vstack([bonds, guesses])
 
 
-def forest(n_atoms: int, pairs: Ints, chosen: Ints) -> tuple[Ints, Ints]:
-    """Return a spanning forest of the pieces that hold `chosen` atoms, rooted in such atoms."""
-    first = np.unique(topology.components(n_atoms, pairs)[chosen], return_index=True)[1]
-    return topology.spanning_forest(n_atoms, pairs, chosen[first])
+def forest(piece: Ints, pairs: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """Return a spanning forest of the pieces that hold `chosen` atoms, rooted in such atoms.
+
+    `piece` is the `components` of `pairs`.
+    """
+    first = np.unique(piece[chosen], return_index=True)[1]
+    return topology.spanning_forest(len(piece), pairs, chosen[first])
 
 
 def _reachable(bonds: Ints, last: int) -> Ints:
@@ -79,9 +82,9 @@ def _linkable_residues(atoms: AtomGroup, starts: Ints, anchors: Ints | None) -> 
         first[own] = np.minimum(first[own], first[len(anchors) + anchors[own]])
         last[own] = np.maximum(last[own], last[len(anchors) + anchors[own]])
     linkable = np.cumsum(np.bincount(first, minlength=size) - np.bincount(last, minlength=size)) > 0
-    if linkable.any():
-        water = topology.is_water(atoms.universe)
-        linkable &= ~(water | np.roll(water, -1))
+    if len(spanned := np.flatnonzero(linkable)):
+        water = topology.is_water(atoms.universe, slice(spanned[0], spanned[-1] + 2))
+        linkable[spanned[0] : spanned[-1] + 1] &= ~(water[:-1] | water[1:])
     return linkable
 
 
@@ -118,7 +121,7 @@ def _hold_a_body_together(
     sums = np.zeros(n_atoms, dtype=np.int64)
     np.add.at(sums, chosen, codes)
 
-    order, parents = forest(n_atoms, pairs, chosen)
+    order, parents = forest(piece, pairs, chosen)
     branch = [*sums[order].tolist(), 0]  # the spare entry is the parent of the roots
     for node, parent in reversed(list(enumerate(parents.tolist()))):
         branch[parent] += branch[node]

@@ -68,10 +68,10 @@ def _walk(
     for f in range(positions.shape[0]):
         reach, cell, back = REACH * width[f], vectors[f], inverse[f]
         for k in range(len(rows)):
-            parent = parents[k]
             sx = sy = sz = 0.0
-            if parent >= 0:
-                i, j = rows[k], rows[parent]
+            if parents[k] >= 0:
+                parent = np.uintp(parents[k])  # unsigned indices need no check for wrapping
+                i, j = np.uintp(rows[k]), np.uintp(rows[parent])
                 sx, sy, sz = shifts[parent, 0], shifts[parent, 1], shifts[parent, 2]
                 x = np.float64(positions[f, i, 0] - positions[f, j, 0])
                 y = np.float64(positions[f, i, 1] - positions[f, j, 1])
@@ -96,6 +96,7 @@ def _walk(
                         unsure[f, trees[k]] = True
             shifts[k, 0], shifts[k, 1], shifts[k, 2] = sx, sy, sz
         for slot in range(len(wanted)):
-            k = wanted[slot]
+            node = np.uintp(wanted[slot])
+            row = np.uintp(rows[node])
             for axis in range(3):
-                whole[f, slot, axis] = positions[f, rows[k], axis] + shifts[k, axis]
+                whole[f, slot, axis] = positions[f, row, axis] + shifts[node, axis]

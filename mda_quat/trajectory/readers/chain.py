@@ -1,6 +1,6 @@
 """Blocks from a chain of files, each with a reader of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,13 @@ class ChainBlocks:
         chain: Any,
         firsts: list[int],
         n_atoms: int,
-        readers: Sequence[tuple[BlockReader, int]],
+        readers: Mapping[int, tuple[BlockReader, int]],
     ) -> None:
-        """Take for each file a reader, and the frame of the chain that is its frame 0."""
+        """Take for each file's number a reader, and the frame of the chain that is its frame 0."""
         self._files, self._readers, self._n_atoms = chain.readers, readers, n_atoms
         self._firsts, self._n_frames = np.array(firsts), len(chain)
         self._whole: dict[int, int] = {}
-        self.thread_safe = all(reader.thread_safe for reader, _ in readers)
+        self.thread_safe = all(reader.thread_safe for reader, _ in readers.values())
 
     def read(self, frames: Ints) -> Block:
         """Return the given frames."""

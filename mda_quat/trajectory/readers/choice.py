@@ -1,5 +1,6 @@
 """Choosing the reader of blocks for a trajectory."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -36,11 +37,14 @@ if machine.SUPPORTED:
 
 
 @contextmanager
-def open_reader(trajectory: Any, indices: Ints, fast: bool = True) -> Iterator[BlockReader]:
+def open_reader(
+    trajectory: Any, indices: Ints, fast: bool = True, *, only: int | None = None
+) -> Iterator[BlockReader]:
     """Open a reader of the atoms `indices`, which ascend, in any frames of a trajectory.
 
     With `fast`, arrays in memory, the files of `_FAST` and chains of them are read directly, to
     the same bits. Afterwards the trajectory is at the frame where it was, and unchanged.
+    If `only` one frame is wanted, the other files of a chain are not looked at.
     """
     indices = np.array(indices, dtype=np.intp)
     if not (
@@ -52,22 +56,26 @@ def open_reader(trajectory: Any, indices: Ints, fast: bool = True) -> Iterator[B
         raise ValueError(
             f"Atom indices must ascend, from 0 to at most {trajectory.n_atoms - 1}, got {indices}."
         )
-    choose = _for_chain if type(trajectory) is ChainReader else _for_file
-    reader = choose(trajectory, indices, fast)
+    if type(trajectory) is ChainReader:
+        reader = _for_chain(trajectory, indices, fast, only)
+    else:
+        reader = _for_file(trajectory, indices, fast)
     with nullcontext() if reader.thread_safe else keep_place(trajectory):
         yield reader
 
 
-def _for_chain(chain: Any, indices: Ints, fast: bool) -> BlockReader:
-    readers: list[tuple[BlockReader, int]]
+def _for_chain(chain: Any, indices: Ints, fast: bool, only: int | None) -> BlockReader:
+    readers: dict[int, tuple[BlockReader, int]]
     firsts = first_frames(chain)
     if len(chain) == 1 or firsts is None:
         return OrdinaryBlocks(chain, indices)
     if chain.transformations:  # they find their atoms through the chain's own Timestep
-        readers = [(OrdinaryBlocks(chain, indices), 0)] * len(chain.readers)
+        readers = dict.fromkeys(range(len(firsts)), (OrdinaryBlocks(chain, indices), 0))
     else:
-        files = zip(chain.readers, firsts, strict=True)
-        readers = [(_for_file(file, indices, fast, first), first) for file, first in files]
+        files = range(len(firsts)) if only is None else [bisect_right(firsts, only) - 1]
+        readers = {
+            k: (_for_file(chain.readers[k], indices, fast, firsts[k]), firsts[k]) for k in files
+        }
     return ChainBlocks(chain, firsts, len(indices), readers)
 
 

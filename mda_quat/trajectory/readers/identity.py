@@ -37,7 +37,9 @@ def locate(reader: Any) -> str | None:
         return name if os.path.isfile(name) else None
     if descriptor < 0:
         return None
-    paths = [name]
+    if _is_open_as(name, descriptor):
+        return name
+    paths = []
     with suppress(OSError):
         paths += [os.readlink(own := f"/proc/self/fd/{descriptor}"), own]
     return next((path for path in paths if _is_open_as(path, descriptor)), None)
@@ -86,8 +88,9 @@ def _descriptor(reader: Any) -> int | None:
     file = _internals.xdr_file(reader) or _internals.dcd_file(reader)
     if file is None:
         for value in list(vars(reader).values()):
-            with suppress(AttributeError, OSError, ValueError):
-                return int(getattr(value, "fp", value).fileno())
+            if fileno := getattr(getattr(value, "fp", value), "fileno", None):
+                with suppress(AttributeError, OSError, ValueError):
+                    return int(fileno())
         return None
     if not (os.path.isdir(_OPEN_FILES) and hasattr(os, "pread")):
         return None

@@ -11,9 +11,11 @@ from mda_quat.trajectory.readers.block import Count, damaged
 from mda_quat.trajectory.readers.machine import pread
 
 _GAP_WORDS = 1536  # copying this many unwanted words costs about as much as another system call
+_BIN_WORDS = 1024  # no more than that, so that the wanted words of a bin are read together
 _BATCH_WORDS = 32768  # short records are read together, as many as stay in the cache
 
 Words = NDArray[np.uint32]
+Places = Ints | Words
 
 
 class Records:
@@ -23,22 +25,14 @@ class Records:
     pages would count as resident memory, and a file that shrank would end the process.
     """
 
-    def __init__(self, filename: str, origin: int, length: int, body: Ints, head: Ints) -> None:
+    def __init__(self, filename: str, origin: int, length: int, body: Places, head: Places) -> None:
         """Take the byte at which records start, and their length and wanted places in words."""
-        wanted = np.sort(np.concatenate([body, head]), kind="stable")
-        breaks = np.flatnonzero(np.diff(wanted) > _GAP_WORDS)
-        starts, stops = wanted[np.r_[0, breaks + 1]], wanted[np.r_[breaks, -1]] + 1
-        if len(starts) == 1 and length - (stops[0] - starts[0]) <= _GAP_WORDS:
-            starts[0], stops[0] = 0, length
-        sizes = stops - starts
-        skipped = starts - (np.cumsum(sizes) - sizes)
-        self._body, self._head = (
-            words - skipped[np.searchsorted(starts, words, side="right") - 1 if len(breaks) else 0]
-            for words in (body, head)
-        )
-        self._body, self._head = self._body.astype(np.uint32), self._head.astype(np.uint32)
-        self._stretches = np.column_stack([starts, sizes]).astype(np.int64)
-        self._buffer_words = max(int(sizes.sum()), _BATCH_WORDS)
+        words = np.concatenate([body, head], dtype=np.uint32, casting="unsafe")
+        bins = np.zeros((int(words.max()) // _BIN_WORDS + 1, 2), dtype=np.int64)
+        stretches = np.empty_like(bins)
+        self._stretches = stretches[: _plan(words, int(length), bins, stretches)]
+        self._body, self._head = words[: len(body)], words[len(body) :]
+        self._buffer_words = max(int(self._stretches[:, 1].sum()), _BATCH_WORDS)
         self._filename, self._origin, self._length = filename, int(origin), int(length)
 
     def read(self, frames: Ints, starts: NDArray[np.int64] | None = None) -> tuple[Words, Words]:
@@ -61,9 +55,12 @@ class Records:
         return body, head
 
 
-def words_of(first: int, items: Ints, width: int) -> Ints:
+def words_of(first: int, items: Ints, width: int) -> Words:
     """Return the places of some items of `width` words each, in an array that begins at `first`."""
-    return (np.arange(first, first + width)[:, None] + width * items).T.ravel()
+    words, starts = np.empty((len(items), width), np.uint32), width * items.astype(np.uint32)
+    for word in range(width):
+        words[:, word] = starts + np.uint32(first + word)
+    return words.ravel()
 
 
 def as_numbers(words: Words, size: int) -> NDArray[Any]:
@@ -79,6 +76,35 @@ def count_records(n_bytes: int, length: int, n_frames: int) -> Count:
     """Count the whole records among `n_bytes`, of the `n_frames` that MDAnalysis has found."""
     whole, rest = divmod(max(n_bytes, 0), length)
     return int(min(whole, n_frames)), bool(whole < n_frames or (whole == n_frames and rest > 0))
+
+
+@kernel(_nrt=False)
+def _plan(words: Words, length: int, bins: NDArray[np.int64], stretches: NDArray[np.int64]) -> int:
+    """Find the start and size of the stretches to read, and return how many there are.
+
+    The `words` become places among what is read. `bins` is zeros, for the start and stop of each.
+    """
+    for word in words:
+        own = word // _BIN_WORDS
+        if not bins[own, 1] or word < bins[own, 0]:
+            bins[own, 0] = word
+        if word >= bins[own, 1]:
+            bins[own, 1] = word + 1
+    count = stop = skipped = 0
+    for own in range(len(bins)):
+        if bins[own, 1]:
+            if not count or bins[own, 0] - stop >= _GAP_WORDS:
+                skipped += bins[own, 0] - stop
+                stretches[count, 0] = bins[own, 0]
+                count += 1
+            stop, bins[own, 0] = bins[own, 1], skipped
+            stretches[count - 1, 1] = stop - stretches[count - 1, 0]
+    if count == 1 and length - stretches[0, 1] <= _GAP_WORDS:
+        stretches[0, 0], stretches[0, 1] = 0, length
+    else:
+        for k in range(len(words)):
+            words[k] -= bins[words[k] // _BIN_WORDS, 0]
+    return count
 
 
 @kernel(_nrt=False)
