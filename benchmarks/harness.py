@@ -3,7 +3,7 @@
 import importlib
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import TypeVar
@@ -65,6 +65,12 @@ def best_of(function: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
         result = function()
         best = min(best, time.perf_counter() - start)
     return best, result
+
+
+def in_turns(timers: Sequence[Callable[[], float]], rounds: int) -> list[float]:
+    """Return the least seconds of each timer. By turns, all meet the same disturbances."""
+    times = [[timer() for timer in timers] for _ in range(rounds)]
+    return [min(each) for each in zip(*times, strict=True)]
 
 
 def compare(difference: float, tolerance: float, unit: str) -> tuple[bool, str]:

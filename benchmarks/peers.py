@@ -1,17 +1,24 @@
-"""How each peer fits atoms in a file. Each returns its seconds, and the RMSD of each frame."""
+"""How each peer fits atoms in a file."""
 
 import shutil
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import MDAnalysis as mda
 import numpy as np
 from MDAnalysis.analysis.rms import RMSD
 
 from benchmarks.harness import best_of, optional
+
+
+class Fit(NamedTuple):
+    """A peer that is ready to be timed."""
+
+    timer: Callable[[], float]  #: fits once, and returns the seconds
+    rmsd: Any  #: of each frame, in Å
 
 
 def find_program(name: str) -> str | None:
@@ -23,6 +30,13 @@ def cpptraj(
     atoms: mda.AtomGroup, files: Sequence[str], actions: str, repeats: int, topology: str = ""
 ) -> float | None:
     """Return the time of some actions, less that of the same on one frame."""
+    timer = _cpptraj_timer(atoms, files, actions, topology)
+    return min(timer() for _ in range(repeats)) if timer else None
+
+
+def _cpptraj_timer(
+    atoms: mda.AtomGroup, files: Sequence[str], actions: str, topology: str = ""
+) -> Callable[[], float] | None:
     if (program := find_program("cpptraj")) is None:
         return None
     folder = Path(files[0]).parent
@@ -38,19 +52,17 @@ def cpptraj(
             [program], cwd=folder, input=script.encode(), capture_output=True, check=True
         )
 
-    start_up, _ = best_of(lambda: run(f"trajin {files[0]} 1 1"), repeats + 2)
-    seconds, _ = best_of(lambda: run("\n".join(f"trajin {file}" for file in files)), repeats)
-    return max(seconds - start_up, 1e-9)
+    start_up, _ = best_of(lambda: run(f"trajin {files[0]} 1 1"), 5)
+    everything = "\n".join(f"trajin {file}" for file in files)
+    return lambda: max(best_of(lambda: run(everything), 1)[0] - start_up, 1e-9)
 
 
-def cpptraj_rms(
-    atoms: mda.AtomGroup, files: Sequence[str], repeats: int
-) -> tuple[float, Any] | None:
+def cpptraj_rms(atoms: mda.AtomGroup, files: Sequence[str]) -> Fit | None:
     """Fit the C-alphas. Writing the RMSDs takes time, so those come from a run of their own."""
-    if (seconds := cpptraj(atoms, files, "rms first @CA savematrices nomod", repeats)) is None:
+    if (timer := _cpptraj_timer(atoms, files, "rms first @CA savematrices nomod")) is None:
         return None
     cpptraj(atoms, files, "rms first @CA nomod out rmsd.dat", 1)
-    return seconds, np.loadtxt(Path(files[0]).with_name("rmsd.dat"))[:, 1]
+    return Fit(timer, np.loadtxt(Path(files[0]).with_name("rmsd.dat"))[:, 1])
 
 
 def mdtraj_topology(atoms: mda.AtomGroup, folder: Path) -> Any:
@@ -61,9 +73,7 @@ def mdtraj_topology(atoms: mda.AtomGroup, folder: Path) -> Any:
     return mdtraj.load_topology(str(folder / "topology.gro"))
 
 
-def mdtraj_superpose(
-    atoms: mda.AtomGroup, files: Sequence[str], repeats: int
-) -> tuple[float, Any] | None:
+def mdtraj_superpose(atoms: mda.AtomGroup, files: Sequence[str]) -> Fit | None:
     """Load the atoms alone, and superpose them."""
     if (topology := mdtraj_topology(atoms, Path(files[0]).parent)) is None:
         return None
@@ -72,13 +82,14 @@ def mdtraj_superpose(
         frames = optional("mdtraj").load(list(files), top=topology, atom_indices=atoms.indices)
         return frames.superpose(frames, 0).xyz
 
-    seconds, xyz = best_of(superpose, repeats)
-    return seconds, 10 * np.sqrt(((xyz - xyz[0]) ** 2).sum(axis=2).mean(axis=1))
+    xyz = superpose()
+    rmsd = 10 * np.sqrt(((xyz - xyz[0]) ** 2).sum(axis=2).mean(axis=1))
+    return Fit(lambda: best_of(superpose, 1)[0], rmsd)
 
 
-def mdanalysis_rmsd(atoms: mda.AtomGroup, files: Sequence[str], repeats: int) -> tuple[float, Any]:
+def mdanalysis_rmsd(atoms: mda.AtomGroup, files: Sequence[str]) -> Fit:
     """Run MDAnalysis' own class."""
-    return best_of(lambda: RMSD(atoms).run().results.rmsd[:, 2], 1)
+    return Fit(lambda: best_of(RMSD(atoms).run, 1)[0], RMSD(atoms).run().results.rmsd[:, 2])
 
 
 FITS = {"cpptraj": cpptraj_rms, "mdtraj": mdtraj_superpose, "MDAnalysis": mdanalysis_rmsd}

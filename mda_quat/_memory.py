@@ -9,6 +9,7 @@ from mda_quat._caveats import advise
 _ROOT = ""  # of the file system
 # The files of a control group, in versions 2 and 1. Beyond memory.high a job crawls.
 _LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
+_UNLIMITED = 2**62  # version 1 writes a number beyond this where version 2 writes "max"
 _USES = ("memory.current", "memory.usage_in_bytes")
 _CACHE = ("active_file", "inactive_file")
 
@@ -58,7 +59,7 @@ def available_memory() -> float:
 
 def _left_in(group: str) -> list[int]:
     """Return each limit of a control group, less what it uses and cannot give back."""
-    if not (limits := _numbers(group, _LIMITS)):
+    if not (limits := [limit for limit in _numbers(group, _LIMITS) if limit < _UNLIMITED]):
         return []
     stat = dict(line.split()[:2] for line in _lines(f"{group}/memory.stat"))
     cache = sum(int(stat.get(f"total_{name}", stat.get(name, 0))) for name in _CACHE)

@@ -124,10 +124,12 @@ def find_flips(
                 filled += 1
                 if filled == LANES:
                     filled = _compare_steps(work, filled, flips)
-            total = _remember(y, centers[f, b], low, high, last_table)
+            # The atoms are of no use if the next frame is known to be too rigid for a flip.
+            if f + 1 == len(rmsd) or not rmsd[f + 1, b] + rmsd[f, b] < safe_rmsd[b]:
+                last_fit[b, 5] = _remember(y, centers[f, b], low, high, last_table)
             for i in range(4):
                 last_fit[b, i] = quaternions[f, b, i]
-            last_fit[b, 4], last_fit[b, 5] = rmsd[f, b], total
+            last_fit[b, 4] = rmsd[f, b]
     _compare_steps(work, filled, flips)
 
 

@@ -79,7 +79,7 @@ def put_series(analysis: Finished, arrays: Mapping[str, NDArray[Any]], bodies: B
     if anchor := bodies.anchor:
         found |= {f"_anchor_{name}": getattr(anchor, name) for name in _OF_ANCHOR}
         found["_anchor_copies"] = arrays.get("anchor_copies")
-    analysis.results.update(found)
+    analysis.results.data.update(found)  # `update` would list all attributes for each name
     analysis.parameters["_fit_results"] = list(found)
 
 

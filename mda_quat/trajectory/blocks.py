@@ -11,6 +11,7 @@ from mda_quat.trajectory.readers import Block, BlockReader
 
 _BLOCK_ATOMS = 100_000
 _BLOCKS_PER_STRETCH = 32
+_SHARE = 2 / 3  # of a thread's due of the frames left: it may be half as fast as another
 _BYTES_PER_ATOM = 200  # of a block: raw and whole coordinates, and the fits of small bodies
 _SCRATCH_BYTES = 150e6
 
@@ -25,14 +26,17 @@ def stretches(part: slice, n_atoms: int, n_threads: int) -> tuple[list[slice], i
     """Return slices of `part` for threads to share, and how many threads memory allows.
 
     Each stretch reads one frame twice, so they are long; but short enough to be interrupted.
+    Towards the end they shrink, so that no thread waits long for a slower one.
     """
     n_frames, size = part.stop - part.start, _block_frames(n_atoms)
     affordable = int(_SCRATCH_BYTES / (_BYTES_PER_ATOM * min(size, n_frames) * n_atoms))
     n_threads = max(1, min(n_threads, affordable, n_frames // 8))
     if n_threads == 1:
         return [part], 1
-    count = n_threads * -(-n_frames // (n_threads * size * _BLOCKS_PER_STRETCH))
-    edges = [part.start + n_frames * index // count for index in range(count + 1)]
+    shortest, edges = max(1, min(size // 2, n_frames // n_threads)), [part.start]
+    while left := part.stop - edges[-1]:
+        length = min(max(int(_SHARE * left / n_threads), shortest), size * _BLOCKS_PER_STRETCH)
+        edges.append(edges[-1] + length if left >= length + shortest else part.stop)
     return [slice(*pair) for pair in pairwise(edges)], n_threads
 
 

@@ -187,9 +187,10 @@ def _is_plain(time: TimeAxis, anchor: NDArray[np.uint8] | None) -> bool:
 def _least_leap(usual: Floats) -> float:
     """Return the `motion` beyond which a step is a leap; infinite if that cannot be told."""
     usual = usual[np.isfinite(usual)]
-    if len(usual) < _FEWEST_STEPS or not np.median(usual) > AT_REST:
+    if len(usual) < _FEWEST_STEPS:
         return np.inf
-    return float(min(np.quantile(usual, [0.5, 0.95]) * [_OF_MEDIAN, _OF_LARGE]))
+    median, large = np.quantile(usual, [0.5, 0.95])
+    return float(min(_OF_MEDIAN * median, _OF_LARGE * large)) if median > AT_REST else np.inf
 
 
 def _usual(moved: Floats, seams: Seams) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mda_quat._arrays import Floats, Ints
+from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._compute import map_threads
 from mda_quat._disk import chunks, empty_beside
 from mda_quat.fitting.continuity import align_signs, find_symmetry_jumps
@@ -23,6 +23,7 @@ from mda_quat.rotation.symmetry import fold
 from mda_quat.trajectory.blocks import blocks, stretches
 from mda_quat.trajectory.periodic.imaging import place_beside_anchor
 from mda_quat.trajectory.periodic.whole import WholeAtoms
+from mda_quat.trajectory.readers import Block
 from mda_quat.trajectory.runs import code_steps
 from mda_quat.trajectory.sheets import Arrays, Shapes, Sheets
 from mda_quat.trajectory.time_axis import TimeAxis
@@ -96,17 +97,28 @@ class Tracker:
     ) -> None:
         """Write the poses ``(n_frames, n_bodies, ...)`` of ``frames[part]``, before `conclude`."""
         n_atoms = max(len(self.whole.indices), len(self.templates.body))
-        counting = threading.Lock()
+        counting, own = threading.Lock(), threading.local()
+        longest = blocks(part, n_atoms)[0].stop - part.start + 1
+
+        def visit(rows: slice, finder: FlipFinder, lead: int) -> None:
+            block = reader.read(frames[rows.start - lead : rows.stop])
+            positions, unsure = self.whole.mend(block, own.space)
+            positions = self._relabel(positions)
+            if lead:
+                self._prime(finder, positions[:1], reader, frames[: rows.start - 1])
+                block = Block(*(each[1:] for each in block))
+            with sheets.rows(rows) as out:
+                self._fit(block, positions[lead:], unsure[lead:], finder, out)
+            with counting:
+                progress(rows.stop - rows.start)
 
         def work(stretch: slice) -> None:
-            finder = self._primed_finder(reader, frames[: stretch.start])
-            parts = blocks(stretch, n_atoms)
-            space = np.empty((parts[0].stop - parts[0].start, len(self.templates.body), 3))
-            for block in parts:
-                with sheets.rows(block) as out:
-                    self._fit(reader, frames[block], finder, out, space)
-                with counting:
-                    progress(block.stop - block.start)
+            if not hasattr(own, "space"):
+                own.space = np.empty((longest, len(self.templates.body), 3))
+            finder = FlipFinder(self.templates, self._safe_rmsd)
+            for rows in blocks(stretch, n_atoms):
+                # A flip is a step from the frame before, which a new finder has yet to see.
+                visit(rows, finder, lead=int(0 < rows.start == stretch.start))
 
         map_threads(work, *stretches(part, n_atoms, n_threads if reader.thread_safe else 1))
 
@@ -163,14 +175,11 @@ class Tracker:
         )
         poses["angles"][:] = np.degrees(self._angles(poses["quaternions"]))
 
-    def _primed_finder(self, reader: Any, earlier: Ints) -> FlipFinder:
-        """Return a finder that has seen each body's last valid frame among the `earlier` ones."""
-        finder = FlipFinder(self.templates, self._safe_rmsd)
-        for index in range(len(earlier) - 1, -1, -1):
-            positions = self._relabel(self.whole.positions(reader.read(earlier[index : index + 1])))
-            if finder.look_back(positions, self._poses(positions)):
-                break
-        return finder
+    def _prime(self, finder: FlipFinder, positions: Floats, reader: Any, earlier: Ints) -> None:
+        """Show `finder` one frame, and for bodies that it lacks, the last of the `earlier` ones."""
+        while not finder.look_back(positions, self._poses(positions)) and len(earlier):
+            positions = self._relabel(self.whole.positions(reader.read(earlier[-1:])))
+            earlier = earlier[:-1]
 
     def _poses(self, positions: Floats, out: Fits | None = None) -> Fits:
         poses = self.templates.fit(positions, out)
@@ -181,18 +190,16 @@ class Tracker:
         return poses
 
     def _fit(
-        self, reader: Any, frames: Ints, finder: FlipFinder, out: Arrays, space: Floats
+        self, block: Block, positions: Floats, unsure: Bools, finder: FlipFinder, out: Arrays
     ) -> None:
-        block = reader.read(frames)
-        positions, unsure = self.whole.mend(block, space)
         results = Fits(*(out[name] for name in Fits._fields))
-        poses = self._poses(self._relabel(positions), None if self._anchored else results)
+        poses = self._poses(positions, None if self._anchored else results)
         before = finder.last_quaternion(self._largest)
         flips, ambiguous = finder.find(positions, poses), ~(poses.gap >= self._threshold)
         if self._anchored:
             axes = see_from_anchors(poses, self._anchors, results)
         else:
-            axes = np.tile(np.eye(3), (len(frames), 1, 1, 1))
+            axes = np.eye(3)[None, None].repeat(len(positions), axis=0)
         self._displacements.measure(positions, poses.centers, axes, out["anchored_rmsd"])
         for copy, matrix in enumerate(self._copies):
             squares = np.empty(out["missing"].shape)

@@ -12,7 +12,7 @@ from mda_quat.trajectory.readers.machine import pread
 
 _GAP_WORDS = 1536  # copying this many unwanted words costs about as much as another system call
 _BIN_WORDS = 1024  # no more than that, so that the wanted words of a bin are read together
-_BATCH_WORDS = 32768  # short records are read together, as many as stay in the cache
+_BATCH_WORDS = 65536  # short records are read together, as many as stay in the cache
 
 Words = NDArray[np.uint32]
 Places = Ints | Words
