@@ -104,7 +104,9 @@ class BodyAtoms:
     def _with_gaps(self, names: list[str]) -> NDArray[np.str_]:
         """Rename the bodies that leave residues out, as their two ends would mislead."""
         residues, everything = self.atoms.resindices, self.atoms.universe.residues
-        leaps = np.setdiff1d(np.flatnonzero(np.abs(np.diff(residues)) > 1) + 1, self.starts)
+        if not len(leaps := np.flatnonzero(np.abs(np.diff(residues)) > 1) + 1):
+            return np.array(names)
+        leaps = np.setdiff1d(leaps, self.starts)
         for body in np.unique(np.searchsorted(self.starts, leaps, side="right") - 1):
             own = np.unique(residues[self.part(body)])
             if len(own) <= np.ptp(own):

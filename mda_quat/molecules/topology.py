@@ -7,10 +7,10 @@ from MDAnalysis import AtomGroup, Universe
 from MDAnalysis.core.selection import NucleicSelection, ProteinSelection
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from mda_quat import _internals
 from mda_quat._arrays import Bools, Floats, Ints
+from mda_quat._compute import kernel
 
 POLYMERS = {*ProteinSelection.prot_res, *NucleicSelection.nucl_res}
 _WATERS = {"SOL", "WAT", "HOH", "H2O", "TIP3", "TIP4", "TIP5", "T3P", "T4P", "SPC", "SPCE", "W"}
@@ -41,18 +41,18 @@ def bond_pairs(universe: Universe) -> Ints:
 
 def components(n_atoms: int, pairs: Ints) -> Ints:
     """Label the connected parts of a graph, in the order of their first atoms."""
-    return connected_components(graph(n_atoms, pairs), directed=False)[1].astype(np.intp)
+    labels = np.arange(n_atoms)
+    _label(_checked(n_atoms, pairs), labels)
+    return labels
 
 
 def spanning_forest(n_atoms: int, pairs: Ints, roots: Ints) -> tuple[Ints, Ints]:
     """Return the atoms reached from `roots`, parents first, and each one's parent in that list."""
-    to_roots = np.column_stack([np.full(len(roots), n_atoms), roots])
-    rooted = graph(n_atoms + 1, np.vstack([pairs, to_roots]))
-    order, parent = breadth_first_order(rooted, n_atoms, directed=False)
-    order = order[1:].astype(np.intp)
-    place = np.full(n_atoms + 1, -1)
-    place[order] = np.arange(len(order))
-    return order, place[parent[order]]
+    ends, roots = _checked(n_atoms, pairs).ravel(), np.unique(roots)
+    order, parents, seen = np.empty(n_atoms, np.intp), np.full(n_atoms, -1), np.zeros(n_atoms, bool)
+    order[: len(roots)], seen[roots] = roots, True
+    count = _spread(ends, np.full(len(ends) + 2 * n_atoms, -1), len(roots), seen, order, parents)
+    return order[:count], parents[:count]
 
 
 def is_water(universe: Universe, residues: Ints | slice = slice(None)) -> Bools:
@@ -68,8 +68,60 @@ def is_solvent(resnames: NDArray[Any]) -> bool:
     )
 
 
-def graph(n_atoms: int, pairs: Ints, weights: Floats | None = None) -> Any:
+def graph(n_atoms: int, pairs: Ints, weights: Floats) -> Any:
     """Return the sparse matrix of the pairs."""
-    weights = np.ones(len(pairs)) if weights is None else weights
     first, second = pairs.T.astype(np.int32)
     return coo_array((weights, (first, second)), shape=(n_atoms, n_atoms)).tocsr()
+
+
+def _checked(n_atoms: int, pairs: Ints) -> Ints:
+    """Return `pairs` as the kernels take them, which trust their indices."""
+    pairs = np.array(pairs, dtype=np.intp, order="C")
+    if pairs.size and not 0 <= pairs.min() <= pairs.max() < n_atoms:
+        raise IndexError(
+            f"Bonds must join atoms 0 to {n_atoms - 1}, got {pairs.min()} to {pairs.max()}."
+        )
+    return pairs
+
+
+@kernel(_nrt=False)
+def _label(pairs: Ints, labels: Ints) -> None:
+    """Let each atom point to an earlier one of its part, and then number the parts."""
+    for k in range(len(pairs)):
+        one, other = pairs[k, 0], pairs[k, 1]
+        while one != other:
+            if labels[one] < labels[other]:
+                one, other = other, one
+            above = labels[one]
+            labels[one] = labels[other]
+            one = other if above == one else above
+    count = 0
+    for atom in range(len(labels)):
+        above = labels[atom]
+        labels[atom] = count if above == atom else labels[above]
+        count += above == atom
+
+
+@kernel(_nrt=False)
+def _spread(ends: Ints, after: Ints, count: int, seen: Bools, order: Ints, parents: Ints) -> int:
+    """Search breadth first from the `count` atoms in `order`; return how many are reached.
+
+    An atom has two ascending lists of neighbours: from the pairs in which it is first, and second.
+    `after` links the `ends` of a list, and then holds the heads of the lists.
+    """
+    for end in range(len(ends)):
+        at = len(ends) + 2 * ends[end ^ 1] + 1 - end % 2
+        while after[at] >= 0 and ends[after[at]] < ends[end]:
+            at = after[at]
+        after[end], after[at] = after[at], end
+    place = 0
+    while place < count:
+        for side in range(2):
+            at = after[len(ends) + 2 * order[place] + side]
+            while at >= 0:
+                if not seen[ends[at]]:
+                    seen[ends[at]], order[count], parents[count] = True, ends[at], place
+                    count += 1
+                at = after[at]
+        place += 1
+    return count

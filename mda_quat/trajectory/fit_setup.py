@@ -249,10 +249,7 @@ class FitSetup:
     ) -> BodySet:
         bodies, atoms = self.bodies, self.bodies.atoms
         own, rest = slice(len(atoms)), slice(len(atoms), None)
-        angles = angle(groups).round(3)
-        orders = 1 + np.count_nonzero(angles, axis=1)
-        _, first, kind = np.unique(angles, axis=0, return_index=True, return_inverse=True)
-        names = np.array([group_name(groups[body, : orders[body]]) for body in first])[kind.ravel()]
+        orders, names = _classify(groups)
         anchor = self._anchor and Anchor(
             str(self._anchor_label),
             self._anchor.atoms.indices,
@@ -286,6 +283,17 @@ class FitSetup:
             shared_template=self._shared,
             shape=(len(bodies),) * bodies.many,
         )
+
+
+def _classify(groups: Floats) -> tuple[Ints, NDArray[np.str_]]:
+    """Return the order and the name of each body's group ``(n_bodies, m, 4)``."""
+    if groups.shape[1] == 1:
+        return np.ones(len(groups), dtype=np.intp), np.full(len(groups), group_name(groups[0]))
+    angles = angle(groups).round(3)
+    orders = 1 + np.count_nonzero(angles, axis=1)
+    _, first, kind = np.unique(angles, axis=0, return_index=True, return_inverse=True)
+    names = np.array([group_name(groups[body, : orders[body]]) for body in first])
+    return orders, names[kind.ravel()]
 
 
 def _labels(anchors: BodyAtoms) -> NDArray[np.str_]:

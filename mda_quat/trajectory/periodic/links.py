@@ -20,10 +20,11 @@ def molecule_pairs(atoms: AtomGroup, starts: Ints, snapshot: Block, anchors: Int
     linkable = _linkable_residues(atoms, starts, anchors)
     near = linkable | np.roll(linkable, 1)
     near[atoms.resindices] = True
-    bonded = np.bincount(bonds.ravel(), minlength=len(residues)) > 0
     xyz, box = snapshot.positions[0], snapshot.cells[0]
     context = np.flatnonzero(near[residues])
     bonds = _reachable(bonds, int(context[-1]))
+    bonded = np.zeros(len(residues), dtype=bool)
+    bonded[bonds] = True
     guesses, lengths = guess_bonds(context, residues, linkable, bonded, xyz, box)
 
     body, several = np.repeat(np.arange(len(starts) - 1), np.diff(starts)), len(starts) > 2
@@ -63,7 +64,7 @@ def _reachable(bonds: Ints, last: int) -> Ints:
     if high[low <= last].max(initial=0) > last:  # a molecule goes on: find where none does
         spanned = np.cumsum(np.bincount(low, minlength=high.max() + 1) - np.bincount(high))
         last += int(np.argmin(spanned[last:] > 0))
-    return bonds[low <= last]
+    return bonds.compress(low <= last, axis=0)
 
 
 def _with_anchors(indices: Ints, starts: Ints, anchors: Ints) -> tuple[Ints, Ints]:

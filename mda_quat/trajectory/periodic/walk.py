@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Floats, Ints, Reals
 from mda_quat._compute import kernel
@@ -39,8 +40,8 @@ def make_whole(
         else:
             _take(positions, rows, whole)
     else:
-        shifts = np.empty((len(links.rows), 3))
-        _walk(positions, cells, links, wanted, shifts, whole, unsure)
+        images, shifts = np.empty(len(links.rows), np.uintp), np.zeros((len(links.rows) + 1, 3))
+        _walk(positions, cells, links, wanted, images, shifts, whole, unsure)
     return whole, unsure
 
 
@@ -59,20 +60,22 @@ def _walk(
     cells: Cells,
     links: Links,
     wanted: Ints,
+    images: NDArray[np.uintp],
     shifts: Floats,
     whole: Floats,
     unsure: Bools,
 ) -> None:
+    """Give each node an image: a row of `shifts`. A link across the boundary begins a new row."""
     vectors, inverse, width = cells
     rows, parents, lengths, trees = links
     for f in range(positions.shape[0]):
         reach, cell, back = REACH * width[f], vectors[f], inverse[f]
         for k in range(len(rows)):
-            sx = sy = sz = 0.0
+            image = np.uintp(0)
             if parents[k] >= 0:
                 parent = np.uintp(parents[k])  # unsigned indices need no check for wrapping
                 i, j = np.uintp(rows[k]), np.uintp(rows[parent])
-                sx, sy, sz = shifts[parent, 0], shifts[parent, 1], shifts[parent, 2]
+                image = images[parent]
                 x = np.float64(positions[f, i, 0] - positions[f, j, 0])
                 y = np.float64(positions[f, i, 1] - positions[f, j, 1])
                 z = np.float64(positions[f, i, 2] - positions[f, j, 2])
@@ -91,12 +94,15 @@ def _walk(
                     dz = a * cell[0, 2] + b * cell[1, 2] + c * cell[2, 2]
                     nearest = (x - dx) * (x - dx) + (y - dy) * (y - dy) + (z - dz) * (z - dz)
                     if nearest < square:
-                        sx, sy, sz = sx - dx, sy - dy, sz - dz
+                        shifts[k + 1, 0] = shifts[image, 0] - dx
+                        shifts[k + 1, 1] = shifts[image, 1] - dy
+                        shifts[k + 1, 2] = shifts[image, 2] - dz
+                        image = np.uintp(k + 1)
                     if not nearest <= reach * reach and reach < math.inf:
                         unsure[f, trees[k]] = True
-            shifts[k, 0], shifts[k, 1], shifts[k, 2] = sx, sy, sz
+            images[k] = image
         for slot in range(len(wanted)):
             node = np.uintp(wanted[slot])
-            row = np.uintp(rows[node])
+            row, image = np.uintp(rows[node]), images[node]
             for axis in range(3):
-                whole[f, slot, axis] = positions[f, row, axis] + shifts[node, axis]
+                whole[f, slot, axis] = positions[f, row, axis] + shifts[image, axis]
