@@ -16,6 +16,16 @@ _BYTES_PER_ATOM = 200  # of a block: raw and whole coordinates, and the fits of 
 _SCRATCH_BYTES = 150e6
 
 
+def count_as(n_atoms: int, n_bodies: int) -> int:
+    """Return the atoms of small bodies that take as much memory in a fit as these do.
+
+    Reading a block drives the interpreter out of the cache, so blocks are as long as may be.
+    """
+    if n_atoms > _BLOCK_ATOMS // 4:  # with a few frames in a block, what a thread keeps counts too
+        return n_atoms
+    return min(n_atoms, n_atoms // 3 + 2 * n_bodies)
+
+
 def blocks(part: slice, n_atoms: int) -> list[slice]:
     """Return consecutive slices of `part` with a few megabytes of coordinates each."""
     size = _block_frames(n_atoms)
@@ -33,7 +43,7 @@ def stretches(part: slice, n_atoms: int, n_threads: int) -> tuple[list[slice], i
     n_threads = max(1, min(n_threads, affordable, n_frames // 8))
     if n_threads == 1:
         return [part], 1
-    shortest, edges = max(1, min(size // 2, n_frames // n_threads)), [part.start]
+    shortest, edges = max(1, min(size // 6, n_frames // n_threads)), [part.start]
     while left := part.stop - edges[-1]:
         length = min(max(int(_SHARE * left / n_threads), shortest), size * _BLOCKS_PER_STRETCH)
         edges.append(edges[-1] + length if left >= length + shortest else part.stop)

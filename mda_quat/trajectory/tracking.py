@@ -20,7 +20,7 @@ from mda_quat.molecules.symmetry.search import Symmetry
 from mda_quat.rotation.algebra import angle, multiply
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.symmetry import fold
-from mda_quat.trajectory.blocks import blocks, stretches
+from mda_quat.trajectory.blocks import blocks, count_as, stretches
 from mda_quat.trajectory.periodic.imaging import place_beside_anchor
 from mda_quat.trajectory.periodic.whole import WholeAtoms
 from mda_quat.trajectory.readers import Block
@@ -97,6 +97,7 @@ class Tracker:
     ) -> None:
         """Write the poses ``(n_frames, n_bodies, ...)`` of ``frames[part]``, before `conclude`."""
         n_atoms = max(len(self.whole.indices), len(self.templates.body))
+        n_atoms = count_as(n_atoms, len(self.templates.pivots))
         counting, own = threading.Lock(), threading.local()
         longest = blocks(part, n_atoms)[0].stop - part.start + 1
 
