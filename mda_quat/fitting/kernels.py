@@ -18,6 +18,7 @@ from mda_quat._arrays import Bools, Floats, Ints, Reals
 from mda_quat._compute import kernel
 from mda_quat.fitting.interleaved import SMALLEST_BODY, sum_fours
 
+Pair = tuple[float, float]
 Quaternion = tuple[float, float, float, float]
 Matrix = tuple[float, float, float, float, float, float, float, float, float]
 Triangle = tuple[float, float, float, float, float, float, float, float, float, float]
@@ -92,10 +93,10 @@ def find_flips(
     positions: Reals,
     quaternions: Floats,
     centers: Floats,
-    rmsd: Floats,
+    eigenvalues: Floats,
     starts: Ints,
     pivots: Ints,
-    safe_rmsd: Floats,
+    bounds: Floats,
     work: Floats,
     last_table: Floats,
     last_fit: Floats,
@@ -103,16 +104,19 @@ def find_flips(
 ) -> None:
     """Mark where the fit fails to close by over 90°, and keep each body's last valid frame.
 
-    `last_fit` is ``(n_bodies, 6)``: quaternion, RMSD and spread, NaN before the first frame.
+    `last_fit` is ``(n_bodies, 7)``: quaternion, RMSD, spread, and the distance between the two
+    lowest eigenvalues; NaN before the first frame. `bounds` is from `Templates.flip_bounds`.
     """
     filled = int(np.intp(0))
     for f in range(positions.shape[0]):
         y = positions[f]
         for b in range(len(pivots)):
-            if math.isnan(rmsd[f, b]):
+            rmsd, apart = _quality(eigenvalues, f, b)
+            if math.isnan(rmsd):
                 continue
             low, high = starts[b], starts[b + 1]
-            if rmsd[f, b] + last_fit[b, 4] >= safe_rmsd[b]:
+            before, limits = (last_fit[b, 4], last_fit[b, 6]), (bounds[b, 0], bounds[b, 1])
+            if not (math.isnan(before[0]) or _is_safe((rmsd, apart), before, limits)):
                 _sums(y, last_table, work[:0], low, high, pivots[b], last_fit[b, 5], work, filled)
                 # The step that a rigid body would have made: q times the conjugate of the last.
                 q, p, at = quaternions[f, b], last_fit[b], _EXPECTED + filled
@@ -125,12 +129,26 @@ def find_flips(
                 if filled == LANES:
                     filled = _compare_steps(work, filled, flips)
             # The atoms are of no use if the next frame is known to be too rigid for a flip.
-            if f + 1 == len(rmsd) or not rmsd[f + 1, b] + rmsd[f, b] < safe_rmsd[b]:
+            if f + 1 == len(flips) or not _is_safe(
+                _quality(eigenvalues, f + 1, b), (rmsd, apart), limits
+            ):
                 last_fit[b, 5] = _remember(y, centers[f, b], low, high, last_table)
             for i in range(4):
                 last_fit[b, i] = quaternions[f, b, i]
-            last_fit[b, 4] = rmsd[f, b]
+            last_fit[b, 4], last_fit[b, 6] = rmsd, apart
     _compare_steps(work, filled, flips)
+
+
+@kernel(_nrt=False, fastmath=False, **_INLINE)
+def _quality(eigenvalues: Floats, f: int, b: int) -> Pair:
+    return math.sqrt(eigenvalues[f, b, 0]), eigenvalues[f, b, 1] - eigenvalues[f, b, 0]
+
+
+@kernel(_nrt=False, fastmath=False, **_INLINE)
+def _is_safe(one: Pair, other: Pair, bounds: Pair) -> bool:
+    """Return whether there can be no flip between two frames of this `_quality`; not if NaN."""
+    overlap = (one[1] + other[1]) / 4 - bounds[1]
+    return one[0] + other[0] < bounds[0] or overlap > math.sqrt(2) * one[0] * other[0]
 
 
 @kernel(**_SUMS, **_INNER)

@@ -53,30 +53,37 @@ class Templates:
         kernels.fit_frames(flatten(positions), *bodies, _work(), *poses)
         return poses
 
-    def safe_rmsd(self) -> Floats:
-        """Return the sum of two frames' RMSDs below which there is no flip between them.
+    def flip_bounds(self) -> Floats:
+        """Return two numbers for each body, by which most steps are known to be no flip.
 
+        The first is the sum of two frames' RMSDs below which there is no flip between them.
         Let the frames be ``x + e`` and ``x + f`` in the body's axes. Their own best rotation R,
         which is the failure to close, fits no worse than none, so ``|x - R x| <= 2 (|e| + |f|)``.
         But a rotation over 90° has ``|x - R x|² > 2 I``, with I the least moment of inertia.
+
+        The second is the greatest moment J, for floppier bodies. Against no rotation, one by θ
+        loses an overlap of at least ``(1 - cos θ) (g + h - J) - 2 sin(θ / 2) |e| |f|``, where g and
+        h are a quarter of the distance between the two lowest eigenvalues in each frame's fit.
+        So there is no flip if ``g + h - J > √2 |e| |f|``.
         """
         second = np.stack([self.average(self.centered * row[:, None]) for row in self.table[:3]], 1)
-        least = np.linalg.eigvalsh(second)[:, :2].sum(axis=1)
-        return np.sqrt(np.maximum(least - 1e-12 * self.spreads, 0) / 2)
+        variances, slack = np.linalg.eigvalsh(second), 1e-12 * self.spreads
+        least, greatest = variances[:, :2].sum(axis=1) - slack, variances[:, 1:].sum(axis=1)
+        return np.column_stack([np.sqrt(np.maximum(least, 0) / 2), greatest * (1 + 1e-6)])
 
 
 class FlipFinder:
     """Finds flips in consecutive blocks of frames, remembering each body's last valid frame."""
 
-    def __init__(self, templates: Templates, safe_rmsd: Floats) -> None:
-        self._bodies = templates.starts, templates.pivots, safe_rmsd
+    def __init__(self, templates: Templates, bounds: Floats) -> None:
+        self._bodies = templates.starts, templates.pivots, bounds
         self._last_table = templates.table.copy()
-        self._last_fit = np.full((len(safe_rmsd), 6), np.nan)
+        self._last_fit = np.full((len(bounds), 7), np.nan)
 
     def find(self, positions: Floats, poses: Fits) -> Bools:
         """Return where `poses`, the fits of `positions`, have flipped since the frame before."""
         flips = np.zeros(poses.gap.shape, dtype=bool)
-        fits = poses.quaternions, poses.centers, np.sqrt(poses.eigenvalues[..., 0])
+        fits = poses.quaternions, poses.centers, poses.eigenvalues
         last = self._last_table, self._last_fit
         kernels.find_flips(flatten(positions), *fits, *self._bodies, _work(), *last, flips)
         return flips

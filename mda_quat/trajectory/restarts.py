@@ -64,7 +64,7 @@ def _ascending_runs(times: Floats, step: float, slack: float) -> list[Ints]:
     return runs
 
 
-def motion(q: Floats, first: Ints, second: Ints) -> Floats:
+def motion(q: Floats, first: Ints | slice, second: Ints | slice) -> Floats:
     """Return sin² of half the angle between rows, averaged over some bodies; NaN if unknown."""
     q = q[:, :: -(-q.shape[1] // _SAMPLED_BODIES)]
     squares = 1 - np.einsum("fbi,fbi->fb", q[first], q[second]) ** 2

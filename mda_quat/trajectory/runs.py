@@ -174,10 +174,10 @@ def _is_plain(time: TimeAxis, anchor: NDArray[np.uint8] | None) -> bool:
     least = _least_leap(motion(q, some, some + 1))
     of_anchor = np.inf if anchor is None else _least_leap(_decoded(anchor[some + 1]))
     for a, b in () if time.joins else _chunks(n):
-        rows = np.arange(a, b + 1)
+        rows = slice(a, b + 1)
         if not ((np.diff(time.frames[rows]) > 0) & (np.diff(time.times[rows]) > 0)).all():
             return False
-        if least < 1 and (motion(q, rows[:-1], rows[1:]) > least).any():
+        if least < 1 and (motion(q, slice(a, b), slice(a + 1, b + 1)) > least).any():
             return False
         if anchor is not None and _decoded(anchor[a + 1 : b + 1].min()) > of_anchor:
             return False

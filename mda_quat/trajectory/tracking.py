@@ -63,7 +63,7 @@ class Tracker:
         self._displacements = Displacements(templates, anchors, symmetry.groups, symmetry.copies)
         group = bodies.anchor.symmetry if bodies.anchor else None
         self._copies = np.empty((0, 3, 3)) if group is None else to_matrix(group[1:])
-        self._safe_rmsd = templates.safe_rmsd()
+        self._flip_bounds = templates.flip_bounds()
         self._n_bodies = n = len(bodies)
         self._anchored = bodies.anchor is not None
         # The template that shares each body's fate: its anchor, or else itself.
@@ -116,7 +116,7 @@ class Tracker:
         def work(stretch: slice) -> None:
             if not hasattr(own, "space"):
                 own.space = np.empty((longest, len(self.templates.body), 3))
-            finder = FlipFinder(self.templates, self._safe_rmsd)
+            finder = FlipFinder(self.templates, self._flip_bounds)
             for rows in blocks(stretch, n_atoms):
                 # A flip is a step from the frame before, which a new finder has yet to see.
                 visit(rows, finder, lead=int(0 < rows.start == stretch.start))
