@@ -55,8 +55,8 @@ def spanning_forest(n_atoms: int, pairs: Ints, roots: Ints) -> tuple[Ints, Ints]
     return order[:count], parents[:count]
 
 
-def is_water(universe: Universe, residues: Ints | slice = slice(None)) -> Bools:
-    """Return whether each residue, or each of some, is named as water is."""
+def is_water(universe: Universe, residues: slice = slice(None)) -> Bools:
+    """Return whether each residue, or each of a range, is named as water is."""
     names = attribute(universe.residues[residues], "resnames")
     return np.fromiter(map(_WATERS.__contains__, names), bool, len(names))
 

@@ -49,13 +49,10 @@ def molecule_pairs(atoms: AtomGroup, starts: Ints, snapshot: Block, anchors: Int
     return np.vstack([bonds, guesses])
 
 
-def forest(piece: Ints, pairs: Ints, chosen: Ints) -> tuple[Ints, Ints]:
-    """Return a spanning forest of the pieces that hold `chosen` atoms, rooted in such atoms.
-
-    `piece` is the `components` of `pairs`.
-    """
-    first = np.unique(piece[chosen], return_index=True)[1]
-    return topology.spanning_forest(len(piece), pairs, chosen[first])
+def forest(n_atoms: int, pairs: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """Return a spanning forest of the pieces that hold `chosen` atoms, rooted in such atoms."""
+    first = np.unique(topology.components(n_atoms, pairs)[chosen], return_index=True)[1]
+    return topology.spanning_forest(n_atoms, pairs, chosen[first])
 
 
 def _reachable(bonds: Ints, last: int) -> Ints:
@@ -122,7 +119,7 @@ def _hold_a_body_together(
     sums = np.zeros(n_atoms, dtype=np.int64)
     np.add.at(sums, chosen, codes)
 
-    order, parents = forest(piece, pairs, chosen)
+    order, parents = forest(n_atoms, pairs, chosen)
     branch = [*sums[order].tolist(), 0]  # the spare entry is the parent of the roots
     for node, parent in reversed(list(enumerate(parents.tolist()))):
         branch[parent] += branch[node]

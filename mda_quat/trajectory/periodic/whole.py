@@ -90,12 +90,8 @@ class WholeAtoms:
             pairs = molecule_pairs(atoms, starts, snapshot, anchors)
             n_atoms = max(pairs.max(initial=0), chosen.max()) + 1  # the rest is of no account
             snapshot = snapshot._replace(positions=snapshot.positions[:, :n_atoms])
-            piece = topology.components(n_atoms, pairs)
-            contacts, lengths = self._join(chosen, snapshot, pairs, piece, template, anchors)
-            if len(contacts):
-                pairs = np.vstack([pairs, contacts])
-                piece = topology.components(n_atoms, pairs)
-            order, parents = forest(piece, pairs, chosen)
+            contacts, lengths = self._join(chosen, starts, snapshot, pairs, template, anchors)
+            order, parents = forest(n_atoms, np.vstack([pairs, contacts]), chosen)
             order, parents = _thin(
                 order, parents, np.append(chosen, contacts), snapshot, self.width
             )
@@ -145,20 +141,21 @@ class WholeAtoms:
     def _join(
         self,
         chosen: Ints,
+        starts: Ints,
         snapshot: Block,
         pairs: Ints,
-        piece: Ints,
         template: Floats | None,
         anchors: Ints | None,
     ) -> tuple[Ints, dict[tuple[int, int], float]]:
         """Return the links between the pieces of each body, and the lengths that are known."""
-        starts = self._starts
+        raw = snapshot.positions[0]
+        piece = topology.components(len(raw), pairs)
         extremes = (f.reduceat(piece[chosen], starts[:-1]) for f in (np.minimum, np.maximum))
         in_pieces = np.flatnonzero(np.not_equal(*extremes))
         if not in_pieces.size:
             return np.empty((0, 2), dtype=np.intp), {}
-        raw, cells = snapshot.positions[0], Cells.from_boxes(snapshot.cells)
-        order, parents = forest(piece, pairs, chosen)
+        cells = Cells.from_boxes(snapshot.cells)
+        order, parents = forest(len(raw), pairs, chosen)
         mended = raw.astype(np.float64)
         links = _links(order, parents, order, {})
         mended[order] = make_whole(snapshot.positions, cells, links, np.arange(len(order)))[0][0]
@@ -256,10 +253,7 @@ def _links(order: Ints, parents: Ints, rows: Ints, known: dict[tuple[int, int], 
     if known:
         ends = zip(order[children].tolist(), order[parents[children]].tolist(), strict=True)
         lengths[children] = [known.get(pair, 0.0) for pair in ends]
-    roots = np.where(parents < 0, np.arange(len(order)), parents)
-    while not np.array_equal(higher := roots[roots], roots):
-        roots = higher
-    trees = (np.cumsum(parents < 0) - 1)[roots]
+    trees = topology.components(len(order), np.column_stack([children, parents[children]]))
     return Links(rows.astype(np.intp), parents.astype(np.intp), lengths, trees)
 
 
