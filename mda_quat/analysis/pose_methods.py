@@ -20,9 +20,9 @@ from mda_quat.poses.motions import OrderParameters
 from mda_quat.poses.ranking import rank_bodies
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.results import FitResults, require_finished
-from mda_quat.rotation import to_axis_angle, to_euler
+from mda_quat.rotation import to_euler
 from mda_quat.rotation.interpolation import Kind
-from mda_quat.rotation.screws import Screw, to_screw
+from mda_quat.rotation.screws import Screw
 from mda_quat.rotation.tilt_spin import TiltSpin
 from mda_quat.trajectory.time_axis import check_dt
 
@@ -38,13 +38,14 @@ class PoseMethods(Outcome):
         Returns
         -------
         axis : ndarray, shape (n_frames, 3)
-            Unit vectors. For many bodies, these and all series below have the bodies as axis 1.
+            Unit vectors. A frame that is not rotated, such as the reference's own, is given the x
+            axis. For many bodies, these and all series below have the bodies as axis 1.
         angle : ndarray, shape (n_frames,)
             In degrees, from 0 to 180: ``results.angles``.
         """
         poses = self._poses()
-        axis, angle = to_axis_angle(per_frame(motions.folded(poses), poses.bodies))
-        return axis, np.degrees(angle)
+        axis, angle = motions.axis_angle(poses)
+        return per_frame(axis, poses.bodies), per_frame(angle, poses.bodies)
 
     def screw_axes(self) -> Screw:
         """Return the screw that takes the reference to each frame, modulo the symmetry.
@@ -54,7 +55,8 @@ class PoseMethods(Outcome):
         Returns
         -------
         axis : ndarray, shape (n_frames, 3)
-            The direction of the line.
+            The direction of the line. For a body that is shifted but not rotated it is the
+            direction of the shift, and for one that has not moved at all it is the x axis.
         point : ndarray, shape (n_frames, 3)
             Its point nearest to the reference's centre, in Å.
         angle : ndarray, shape (n_frames,)
@@ -62,10 +64,8 @@ class PoseMethods(Outcome):
         slide : ndarray, shape (n_frames,)
             The shift along it, in Å.
         """
-        poses, origin = self._poses(), self.results.reference_centers
-        q = per_frame(motions.folded(poses), poses.bodies)
-        screw = to_screw(q, self.results.centers - origin, origin)
-        return screw._replace(angle=np.degrees(screw.angle))
+        poses = self._poses()
+        return Screw(*(per_frame(each, poses.bodies) for each in motions.screw_axes(poses)))
 
     def hinge(self, *, n_residues: int = 10, unwrap: bool = False) -> Hinge:
         """Return the one line about which the body most nearly turns, over all frames.

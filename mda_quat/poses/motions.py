@@ -11,8 +11,9 @@ from mda_quat._disk import by_chunks
 from mda_quat.poses.body_vectors import reference_vectors
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, continuous, multiply, rotate
-from mda_quat.rotation.conversions import to_rotvec
+from mda_quat.rotation.conversions import to_axis_angle, to_rotvec
 from mda_quat.rotation.frames import from_directions
+from mda_quat.rotation.screws import Screw, to_screw
 from mda_quat.rotation.symmetry import fold
 from mda_quat.rotation.tilt_spin import TiltSpin, to_tilt_spin, unwrap_angles
 from mda_quat.stats.directions import order_tensor
@@ -20,6 +21,12 @@ from mda_quat.trajectory.time_axis import check_clock
 
 ALL = slice(None)
 _LARGE_STEP = 150  # degrees: where steps come so near to 180°, some will have passed it
+# A frame that equals its reference comes out of the fit turned and shifted by rounding errors,
+# whose direction depends on the processor. These limits, in radians and in Å, lie far above such
+# errors and far below what single-precision coordinates can resolve.
+_NO_ROTATION = 1e-9
+_NO_SHIFT = 1e-9
+_X_AXIS = (1.0, 0.0, 0.0)  # It stands in for the axis of a body that has not moved.
 
 
 class OrderParameters(NamedTuple):
@@ -34,6 +41,23 @@ def folded(poses: PoseSeries) -> Floats:
     """Return the symmetry copy of each orientation that is nearest to the reference."""
     groups = poses.bodies.symmetry
     return poses.quaternions if groups.shape[1] == 1 else fold(poses.quaternions, groups)
+
+
+def axis_angle(poses: PoseSeries) -> tuple[Floats, Floats]:
+    """Return the axis of each rotation, and its angle in degrees, modulo the symmetry."""
+    axis, angle = to_axis_angle(folded(poses))
+    axis[angle < _NO_ROTATION] = _X_AXIS
+    return axis, np.degrees(angle)
+
+
+def screw_axes(poses: PoseSeries) -> Screw:
+    """Return the screw from the reference to each pose, with its angle in degrees."""
+    origin = poses.bodies.centers
+    shift = poses.centers - origin
+    screw = to_screw(folded(poses), shift, origin)
+    at_rest = (screw.angle < _NO_ROTATION) & (norm(shift) < _NO_SHIFT)
+    axis = np.where(at_rest[..., None], _X_AXIS, screw.axis)
+    return screw._replace(axis=axis, angle=np.degrees(screw.angle))
 
 
 def body_vectors(

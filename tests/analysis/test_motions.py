@@ -41,6 +41,17 @@ def off_line(point):
     return np.linalg.norm(np.cross(point - POINT, AXIS), axis=-1)
 
 
+@pytest.mark.usefixtures("quiet")
+@pytest.mark.parametrize("anchored", [False, True])
+def test_the_reference_frame_has_the_x_axis_and_not_rounding_noise(peptide, anchored):
+    bodies = [peptide.select_atoms(f"resid {resid} and name N CA C CB") for resid in (3, 4, 5)]
+    anchor = peptide.select_atoms("name CA") if anchored else None
+    fit = mq.OrientationFit(bodies, ref_frame=2, anchor=anchor).run(stop=4)
+    for axis in (fit.axis_angle()[0], fit.screw_axes().axis):
+        assert axis[2].tolist() == [[1, 0, 0]] * 3
+        assert (np.abs(axis[[0, 1, 3], :, 0]) < 1).all()
+
+
 def test_screw_axes():
     angles, slides = np.linspace(10, 170, 9), np.linspace(-2, 2, 9)
     fit = fit_of(*swing(angles, slides))
