@@ -14,9 +14,9 @@ from mda_quat.analysis.fit import OrientationFit
 from mda_quat.io import format1
 from mda_quat.molecules.selections import check_group, check_same_universe
 from mda_quat.report.results import require_finished
+from mda_quat.trajectory.discontinuity import changes
 from mda_quat.trajectory.runs import as_labels, find_runs, visiting_order
 from mda_quat.trajectory.time_axis import TimeAxis
-from mda_quat.trajectory.witness import changes
 
 
 class AgainstAnchor(Analysis):

@@ -27,8 +27,8 @@ from mda_quat.molecules.selections import check_trajectory
 from mda_quat.report.citations import cite
 from mda_quat.report.results import result_names
 from mda_quat.trajectory.clock import read_clock, retime
+from mda_quat.trajectory.frame_buffers import Region, Shapes
 from mda_quat.trajectory.frames import choose_frames
-from mda_quat.trajectory.sheets import Region, Shapes
 from mda_quat.trajectory.source import Source
 from mda_quat.trajectory.time_axis import check_dt
 
@@ -191,7 +191,7 @@ class Analysis(Outcome, AnalysisBase):
         warn(*caveats)
 
     def _shapes(self) -> Shapes:
-        """Return one frame of each array that `_measure_part` fills through `Sheets`."""
+        """Return one frame of each array that `_measure_part` fills through `FrameBuffers`."""
         return {}
 
     def _lay_out(self, n_frames: int) -> Part:

@@ -41,9 +41,9 @@ from mda_quat.rotation.conversions import to_matrix
 from mda_quat.stats import order as statistics
 from mda_quat.stats.dynamics.nmr import Spin
 from mda_quat.trajectory.blocks import visit_blocks
+from mda_quat.trajectory.frame_buffers import FrameBuffers, Shapes
 from mda_quat.trajectory.pairing import frame_of
 from mda_quat.trajectory.readers import Block, open_reader
-from mda_quat.trajectory.sheets import Shapes, Sheets
 from mda_quat.trajectory.time_axis import check_clock
 
 if TYPE_CHECKING:
@@ -446,11 +446,11 @@ class BondOrientations(AgainstAnchor):
         pairs, *others = (np.searchsorted(indices, each) for each in (self._pairs, *leaflets))
         with (
             open_reader(self._trajectory, indices, self._source.fast_read) as reader,
-            Sheets(self._shapes(), self._regions, part) as sheets,
+            FrameBuffers(self._shapes(), self._regions, part) as buffers,
         ):
 
             def work(block: Block, rows: slice) -> None:
-                with sheets.rows(rows) as out:
+                with buffers.rows(rows) as out:
                     out["times"][:], boxes = block.times, block.cells * self._periodic
                     out["longest"][:] = directions(block.positions, boxes, pairs, out["vectors"])
                     if others:
@@ -460,7 +460,7 @@ class BondOrientations(AgainstAnchor):
                         )
 
             visit_blocks(work, reader, frames, part, len(indices) // 4 + 1, n_threads, progress)
-        return sheets.held
+        return buffers.held
 
     def _finish_run(self, measured: Part) -> list[Caveat]:
         vectors, results, n_missing = measured["vectors"], self.results, 0

@@ -218,7 +218,7 @@ class RigidDomains(Analysis):
         with open_reader(self._trajectory, indices, self._source.fast_read) as reader:
             for rows in blocks(slice(0, len(frames)), len(indices)):
                 block = reader.read(frames[rows])
-                positions, doubtful = self._whole.mend(block)
+                positions, doubtful = self._whole.make_whole(block)
                 missing[rows] = ~np.isfinite(positions).all(axis=(1, 2))
                 unsure[rows], times[rows] = doubtful[:, 0], block.times
                 for half, own in enumerate((~late[rows], late[rows])):

@@ -24,13 +24,13 @@ from mda_quat.report import fit as report
 from mda_quat.report.results import FitResults, require_finished
 from mda_quat.report.summary import Summary
 from mda_quat.trajectory.clock import retime
+from mda_quat.trajectory.discontinuity import changes
 from mda_quat.trajectory.fit_setup import FitSetup
+from mda_quat.trajectory.frame_buffers import FrameBuffers, Shapes
 from mda_quat.trajectory.readers import open_reader
 from mda_quat.trajectory.runs import as_labels, find_runs, visiting_order
-from mda_quat.trajectory.sheets import Shapes, Sheets
 from mda_quat.trajectory.time_axis import check_dt
 from mda_quat.trajectory.tracking import BYTES_PER_POSE
-from mda_quat.trajectory.witness import changes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -287,10 +287,10 @@ class OrientationFit(PoseMethods, Analysis):
         tracker, frames = self._tracker, frames if self._visits is None else frames[self._visits]
         with (
             open_reader(self._trajectory, tracker.whole.indices, self._source.fast_read) as reader,
-            Sheets(tracker.shapes, self._regions, part, self._visits) as sheets,
+            FrameBuffers(tracker.shapes, self._regions, part, self._visits) as buffers,
         ):
-            tracker.measure(reader, frames, part, sheets, n_threads, progress)
-        return sheets.held
+            tracker.measure(reader, frames, part, buffers, n_threads, progress)
+        return buffers.held
 
     def _shapes(self) -> Shapes:
         return self._tracker.shapes

@@ -24,11 +24,11 @@ from mda_quat.rotation.algebra import rotate
 from mda_quat.stats.dynamics.shells import RULES, shell_correlation
 from mda_quat.stats.layers import layer_means
 from mda_quat.trajectory.blocks import visit_blocks
+from mda_quat.trajectory.frame_buffers import Arrays, FrameBuffers, Shapes
 from mda_quat.trajectory.layers import Layers
 from mda_quat.trajectory.pairing import frame_of
 from mda_quat.trajectory.periodic.whole import WholeAtoms
 from mda_quat.trajectory.readers import Block, open_reader
-from mda_quat.trajectory.sheets import Arrays, Shapes, Sheets
 from mda_quat.trajectory.time_axis import check_clock
 
 if TYPE_CHECKING:
@@ -282,15 +282,15 @@ class OrientationProfile(AgainstAnchor):
         )
         with (
             open_reader(self._trajectory, indices, self._source.fast_read) as reader,
-            Sheets(self._shapes(), self._regions, part) as sheets,
+            FrameBuffers(self._shapes(), self._regions, part) as buffers,
         ):
 
             def work(block: Block, rows: slice) -> None:
-                with sheets.rows(rows) as out:
+                with buffers.rows(rows) as out:
                     self._measure(block, molecules, atoms, out)
 
             visit_blocks(work, reader, frames, part, len(indices), n_threads, progress)
-        return sheets.held
+        return buffers.held
 
     def _measure(self, block: Block, molecules: Ints, atoms: Ints, out: Arrays) -> None:
         x = whole_molecules(block.positions, block.cells, molecules)

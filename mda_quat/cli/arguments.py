@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from mda_quat import __version__
-from mda_quat.cli import habits
+from mda_quat.cli import gromacs_hints
 from mda_quat.cli.console import complain
 from mda_quat.cli.options import add_analysis
 from mda_quat.cli.values import count, positive, time
@@ -130,7 +130,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
     if not argv:
         parser.print_help()
         parser.exit(2)
-    if argv[0] in _ABOUT and (complaint := habits.correct(argv)):
+    if argv[0] in _ABOUT and (complaint := gromacs_hints.correct(argv)):
         complain(f"error: {complaint}")
         parser.exit(2)
     options, extra = parser.parse_known_args(argv)

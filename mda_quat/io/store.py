@@ -15,7 +15,7 @@ from mda_quat._disk import mapping, reserve
 from mda_quat._files import as_path, replacing
 from mda_quat.io import npz, saving
 from mda_quat.report.results import Finished
-from mda_quat.trajectory.sheets import Arrays, Region, Shapes
+from mda_quat.trajectory.frame_buffers import Arrays, Region, Shapes
 
 _SPARE = 20_000_000  # bytes, for what is not per frame
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, stdtr
 
 from mda_quat._arrays import Floats
-from mda_quat.stats.time_series import inefficiency
+from mda_quat.stats.time_series import statistical_inefficiency
 
 _MANY_EVENTS = 30  # from here on, the autocorrelation is the better guide
 _BATCH, _MOST_BATCHES = 8, 30  # correlation times in one, which makes it independent; in a run
@@ -70,7 +70,9 @@ def holm(chances: Floats) -> Floats:
 def _independent_means(runs: list[Floats]) -> Floats:
     batches = []
     for run in (run for run in runs if len(run) > 1):
-        count = np.clip(len(run) // (_BATCH * inefficiency(run - run.mean())[0]), 2, _MOST_BATCHES)
+        count = np.clip(
+            len(run) // (_BATCH * statistical_inefficiency(run - run.mean())[0]), 2, _MOST_BATCHES
+        )
         batches.append(np.array([part.mean() for part in np.array_split(run, int(count))]))
     every, means = np.concatenate([[], *batches]), np.array([each.mean() for each in batches])
     if len(batches) > 1:

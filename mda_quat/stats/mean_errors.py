@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import fdtrc, stdtrit
 
 from mda_quat._arrays import Floats, Ints
-from mda_quat.stats.time_series import effective_count, inefficiency
+from mda_quat.stats.time_series import effective_count, statistical_inefficiency
 
 _ENOUGH_BODIES = 8  # for their scatter to measure the error
 _BATCHES = 12  # long enough to hold what the autocorrelation loses in its noise
@@ -55,7 +55,7 @@ def mean_error(parts: Floats, weights: Floats, starts: Ints, by_body: Floats) ->
 
 def _from_series(parts: Floats, weights: Floats, starts: Ints) -> tuple[float, float]:
     """Return the error that the autocorrelation gives, and its degrees of freedom."""
-    factor, lags = inefficiency(parts, starts)
+    factor, lags = statistical_inefficiency(parts, starts)
     # Taking out the mean lowers every covariance that was summed, and few blocks give a rough sum.
     blocks = len(parts) / max(2 * lags - 1, 1) if factor > 1 else effective_count(weights)
     blocks = max(blocks, 2)

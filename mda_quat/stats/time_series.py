@@ -35,7 +35,7 @@ def effective_count(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def inefficiency(series: Floats, starts: Ints | None = None) -> tuple[float, int]:
+def statistical_inefficiency(series: Floats, starts: Ints | None = None) -> tuple[float, int]:
     """Return how many samples of a centred series are worth one, and the lags that were summed.
 
     The autocorrelation is summed by Geyer's initial monotone sequence. No lag spans two of the

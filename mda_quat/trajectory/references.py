@@ -207,7 +207,7 @@ def _read(
     whole = WholeAtoms(atoms, unwrap, starts=starts, frame=frame, anchors=anchors)
     positions = read_structure(whole, starts, anchors)
     _check_finite(positions, "its Universe")
-    return positions, bool(whole.doubtful.any() or whole.mend(whole.first)[1].any())
+    return positions, bool(whole.doubtful.any() or whole.make_whole(whole.first)[1].any())
 
 
 def _check_finite(positions: Floats, where: str) -> None:

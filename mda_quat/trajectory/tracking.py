@@ -21,11 +21,11 @@ from mda_quat.rotation.algebra import angle, multiply
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.symmetry import fold
 from mda_quat.trajectory.blocks import blocks, count_as, stretches
+from mda_quat.trajectory.frame_buffers import Arrays, FrameBuffers, Shapes
 from mda_quat.trajectory.periodic.imaging import place_beside_anchor
 from mda_quat.trajectory.periodic.whole import WholeAtoms
 from mda_quat.trajectory.readers import Block
 from mda_quat.trajectory.runs import code_steps
-from mda_quat.trajectory.sheets import Arrays, Shapes, Sheets
 from mda_quat.trajectory.time_axis import TimeAxis
 
 _CONCLUDED = 20_000  # poses at a time
@@ -91,7 +91,7 @@ class Tracker:
         reader: Any,
         frames: Ints,
         part: slice,
-        sheets: Sheets,
+        buffers: FrameBuffers,
         n_threads: int,
         progress: Callable[[int], Any],
     ) -> None:
@@ -103,12 +103,12 @@ class Tracker:
 
         def visit(rows: slice, finder: FlipFinder, lead: int) -> None:
             block = reader.read(frames[rows.start - lead : rows.stop])
-            positions, unsure = self.whole.mend(block, own.space)
+            positions, unsure = self.whole.make_whole(block, own.space)
             positions = self._relabel(positions)
             if lead:
                 self._prime(finder, positions[:1], reader, frames[: rows.start - 1])
                 block = Block(*(each[1:] for each in block))
-            with sheets.rows(rows) as out:
+            with buffers.rows(rows) as out:
                 self._fit(block, positions[lead:], unsure[lead:], finder, out)
             with counting:
                 progress(rows.stop - rows.start)

@@ -4,7 +4,7 @@ import pytest
 from mda_quat.stats import occupancy
 from mda_quat.stats.kinetics import kinetics
 from mda_quat.stats.occupancy import populations
-from mda_quat.stats.time_series import inefficiency, thin
+from mda_quat.stats.time_series import statistical_inefficiency, thin
 from tests.stats.planted import markov, wander
 
 
@@ -62,7 +62,9 @@ def test_dwell_times_of_many_short_chains_are_not_cut_short(rng):
 
 def test_inefficiency_of_an_autoregression(rng):
     series = wander(rng, 200_000, 10, 1)[:, 0]
-    assert inefficiency(series - series.mean())[0] == pytest.approx(1 / np.tanh(0.05), rel=0.1)
+    assert statistical_inefficiency(series - series.mean())[0] == pytest.approx(
+        1 / np.tanh(0.05), rel=0.1
+    )
 
 
 def test_thinning_keeps_in_step_with_no_period():

@@ -14,7 +14,7 @@ from mda_quat.poses.series import PoseSeries
 from mda_quat.report.survey.drafts import Draft, listed, percent
 from mda_quat.report.survey.small_parts import rotamer_name
 from mda_quat.stats import differences
-from mda_quat.stats.time_series import inefficiency
+from mda_quat.stats.time_series import statistical_inefficiency
 from mda_quat.stats.wells import find_wells
 from mda_quat.trajectory.time_axis import TimeAxis
 
@@ -117,7 +117,7 @@ def differ_in_wells(subject: Subject, pooled: Pooled, angles: Floats, apart: flo
         events[condition, well] = passages + len(runs)
         starts = np.cumsum([0, *map(len, runs[:-1])])
         counts[condition, well] = (
-            len(inside) / inefficiency(inside - inside.mean(), starts)[0]
+            len(inside) / statistical_inefficiency(inside - inside.mean(), starts)[0]
             if np.ptp(inside)
             else np.nan
         )

@@ -11,7 +11,7 @@ from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat.stats.mixture.components import Components, to_coordinates
 from mda_quat.stats.mixture.em import FLOOR, MixtureFit, Sample
 from mda_quat.stats.mixture.repeats import LEAP, squared_steps
-from mda_quat.stats.time_series import inefficiency
+from mda_quat.stats.time_series import statistical_inefficiency
 
 _LEAP_WORTH = 50.0  # independent samples that a component beyond a leap is allowed
 _GAP = 5.0  # widths between two means: thermal motion alone then never crosses
@@ -158,4 +158,6 @@ def _slowest(x: Floats, correlated: bool) -> float:
     if not correlated and values[-1] < by_chance:
         return 1.0
     rho = min(values[-1] + (1 + 3 * values[-1]) / n, 1 - 1e-9)  # without the bias of a short run
-    return min(max(inefficiency(z @ axes[:, -1])[0], (1 + rho) / (1 - rho)), max(n / 2, 1))
+    return min(
+        max(statistical_inefficiency(z @ axes[:, -1])[0], (1 + rho) / (1 - rho)), max(n / 2, 1)
+    )

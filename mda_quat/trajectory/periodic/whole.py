@@ -106,9 +106,9 @@ class WholeAtoms:
 
     def positions(self, block: Block) -> Floats:
         """Return the whole bodies ``(n_frames, n_atoms, 3)``, from a block of `indices`."""
-        return self.mend(block)[0]
+        return self.make_whole(block)[0]
 
-    def mend(self, block: Block, out: Floats | None = None) -> tuple[Floats, Bools]:
+    def make_whole(self, block: Block, out: Floats | None = None) -> tuple[Floats, Bools]:
         """Return `positions`, and where ``(n_frames, n_bodies)`` a link was too long to trust.
 
         They are written to the first rows of `out`, if given: fresh memory is slow to touch.

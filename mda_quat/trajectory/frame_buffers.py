@@ -22,7 +22,7 @@ class Region(NamedTuple):
     offset: int
 
 
-class Sheets:
+class FrameBuffers:
     """The arrays of one part of a run. Those that have a `Region` are written and not held.
 
     Each process writes its own rows with plain calls, which a shared file system keeps apart
@@ -42,7 +42,7 @@ class Sheets:
             if name not in regions
         }
 
-    def __enter__(self) -> "Sheets":
+    def __enter__(self) -> "FrameBuffers":
         with ExitStack() as stack:
             for path in {region.path for region in self._regions.values()}:
                 if not os.path.exists(path):
