@@ -1,39 +1,59 @@
 """The best-fit orientation of bodies in every frame."""
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from MDAnalysis import AtomGroup
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from mda_quat._arrays import Floats, Ints, as_integer
-from mda_quat._caveats import Caveat
-from mda_quat._memory import require_memory
+from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat.analysis import subclassing
-from mda_quat.analysis.base import Analysis, Progress
-from mda_quat.analysis.outcome import Part
+from mda_quat.analysis.base import Analysis
 from mda_quat.analysis.pose_methods import PoseMethods
-from mda_quat.fitting.superpose import GAP_THRESHOLD, check_gap_threshold
-from mda_quat.io import format1
+from mda_quat.analysis.results import AnalysisResults
+from mda_quat.fitting.superpose import GAP_THRESHOLD
+from mda_quat.io.format1.fit import FIT_LAYOUT
+from mda_quat.io.format1.layout import Layout
+from mda_quat.models.fit.model import FitModel
+from mda_quat.models.fit.plan import FitPlan
 from mda_quat.poses.pooling import Placement
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report import fit as report
-from mda_quat.report.results import FitResults, require_finished
-from mda_quat.report.summary import Summary
-from mda_quat.trajectory.clock import retime
-from mda_quat.trajectory.discontinuity import changes
-from mda_quat.trajectory.fit_setup import FitSetup
-from mda_quat.trajectory.frame_buffers import FrameBuffers, Shapes
-from mda_quat.trajectory.readers import open_reader
-from mda_quat.trajectory.runs import as_labels, find_runs, visiting_order
-from mda_quat.trajectory.time_axis import check_dt
-from mda_quat.trajectory.tracking import BYTES_PER_POSE
+from mda_quat.report.summary import Columns, Summary
+from mda_quat.running.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class FitResults(AnalysisResults):
+    """The results of `OrientationFit`."""
+
+    quaternions: Floats
+    centers: Floats
+    angles: Floats
+    rmsd: Floats
+    anchored_rmsd: Floats
+    eigenvalues: Floats
+    gap: Floats
+    flips: Bools
+    ambiguous: Bools
+    missing: Bools
+    symmetry_jumps: Bools
+    runs: NDArray[Any]
+    symmetry: Floats
+    symmetry_order: int | Ints
+    symmetry_name: str | NDArray[np.str_]
+    reference_positions: Floats
+    reference_centers: Floats
+    body_sizes: Ints
+    body_names: NDArray[np.str_]
+    atom_indices: Ints
+    atom_weights: Floats
+    atom_names: NDArray[np.str_]
+    atom_resids: Ints
+    atom_resnames: NDArray[np.str_]
 
 
 class OrientationFit(PoseMethods, Analysis):
@@ -143,12 +163,13 @@ class OrientationFit(PoseMethods, Analysis):
     ((4000, 4), 'C2', 0)
     """
 
-    _bytes_per_pose: ClassVar[int] = BYTES_PER_POSE
-    _own_parameters: ClassVar[tuple[str, ...]] = ()  # those that from_fit does not hand on
     _results_type: ClassVar[type[FitResults]] = FitResults
+    _file_layout: ClassVar[Layout[Any]] = FIT_LAYOUT
 
     results: FitResults
-    _members: Sequence[tuple[PoseSeries, Placement]] = ()  # of a pool, while they are at hand
+    _fit_plan: FitPlan  #: A loaded or pooled analysis has none, and cannot be run again.
+    #: If several fits were pooled in this process: the poses of each, and how its axes lie.
+    _pooled_fits: Sequence[tuple[PoseSeries, Placement]] = ()
 
     def __init__(
         self,
@@ -173,24 +194,28 @@ class OrientationFit(PoseMethods, Analysis):
         fast_read: bool = True,
         verbose: bool = False,
     ) -> None:
-        check_gap_threshold(gap_threshold)
-        self._setup = FitSetup(
+        self._fit_plan = FitPlan.of(
             body,
             reference,
-            ref_frame=as_integer(ref_frame, "ref_frame"),
+            ref_frame=ref_frame,
             anchor=anchor,
             anchor_reference=anchor_reference,
             weights=weights,
             compound=compound,
             symmetry=symmetry,
             anchor_symmetry=anchor_symmetry,
-            unwrap=bool(unwrap),
+            unwrap=unwrap,
+            gap_threshold=gap_threshold,
+            runs=runs,
         )
-        universe = self._setup.bodies.atoms.universe
-        super().__init__(universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose, dt=dt)
-        self.parameters |= {**self._setup.describe(), "gap_threshold": float(gap_threshold)}
-        self._labels = None if runs is None else as_labels(runs)
-        self.parameters["runs"] = None if runs is None else "given"
+        super().__init__(
+            self._fit_plan.universe,
+            self._fit_plan.options,
+            dt=dt,
+            n_threads=n_threads,
+            fast_read=fast_read,
+            verbose=verbose,
+        )
 
     def body(self, body: int | str) -> "OrientationFit":
         """Return one of many bodies as a fit of its own, without reading the trajectory again.
@@ -205,16 +230,16 @@ class OrientationFit(PoseMethods, Analysis):
         OrientationFit
             Finished, with that body's anchor and warnings, and no axis for the bodies.
         """
-        every = self._poses()
-        index = every.bodies.find(body, "body")
-        poses, one = every.of_body(index), OrientationFit._from_fit(self, None)
-        format1.put_body(one, poses, self.results)
-        one._members = [(each.of_body(index), place.of(index)) for each, place in self._members]
-        if one._source.universe is not None:
-            one._setup = self._setup.of_body(poses.bodies)
-        caveats = [c for c in format1.get_caveats(self) if c.stage in format1.FIT_STAGES]
-        format1.put_caveats(one, [*report.of_body(caveats, index), *report.judge_poses(poses)])
-        return one
+        index = self._poses().bodies.find(body, "body")
+        model = self._result_model.of_body(index)
+        single = OrientationFit._made_from(self, model)
+        single._pooled_fits = [
+            (poses.of_body(index), placement.of(index)) for poses, placement in self._pooled_fits
+        ]
+        if self._source.universe is not None:
+            single._fit_plan = self._fit_plan.of_body(model.poses.bodies, model.fit.options)
+        single._publish(model)
+        return single
 
     def plot(self) -> "Figure":
         """Draw the angle, the RMSD and the gap against time, with the flips marked.
@@ -227,119 +252,59 @@ class OrientationFit(PoseMethods, Analysis):
 
         return plot.fit_overview(self)
 
-    @classmethod
-    def _from_fit(cls, fit: "OrientationFit", dt: float | None) -> Self:
-        """Return an object of this class that has the frames and the trajectory of a fit."""
-        check_fit(fit)
-        parameters = {k: v for k, v in fit.parameters.items() if k not in fit._own_parameters}
-        if dt is not None and fit._poses().time.members:
-            raise ValueError("This analysis pools several fits. Give dt= when you pool them.")
-        parameters["dt"] = check_dt(dt) or parameters.get("dt")
-        times = retime(fit.frames, fit.times, parameters["time"], parameters["dt"])
-        self = cls._restore({}, fit.frames, times, copy.deepcopy(parameters))
-        if fit._source.universe is not None:
-            self._source, self._setup, self._verbose = fit._source, fit._setup, fit._verbose
-            self._labels = fit._labels
-        elif fit._source.pooled:
-            self._source, self._members = fit._source, fit._members
-        return self
-
-    def _extend_fit(
-        self, fit: "OrientationFit", analyse: Callable[[], list[Caveat]], announce: bool = True
-    ) -> None:
-        """Share the arrays and the caveats of the fit itself, and let `analyse` add to them."""
-
-        def compute() -> list[Caveat]:
-            self.results.update(format1.get_fit(fit))
-            caveats = [c for c in format1.get_caveats(fit) if c.stage in format1.FIT_STAGES]
-            if fit.results.get("frame_weights") is not None and self._weigh(fit.frames) is None:
-                text = (
-                    "The frame weights of the given analysis are not used: all frames count alike."
-                )
-                remedy = "Start from a plain fit, or give OrientationDistribution frame_weights=."
-                caveats.append(Caveat("from_fit.unweighted", text, remedy))
-            return [*caveats, *analyse()]
-
-        if self._source.universe is not None or subclassing.overrides(self, "_single_frame"):
-            self._trajectory = self._source.require("visit each frame").trajectory
-        self._fill_results(compute, announce=announce)
-
-    def _weigh(self, frames: Ints) -> Floats | None:
-        """Return the weights of these frames, if the user has given any."""
-        return None
-
-    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
-        n_bodies = len(self._setup.bodies)
-        copies = 1 if n_parts == 1 else 2  # the parts, and the whole that they are joined to
-        n_bytes = copies * len(frames) * n_bodies * self._bytes_per_pose
-        if self._store is None:
-            require_memory(n_bytes, f"{len(frames)} frames of {n_bodies} bodies", storable=True)
-        self._visits = visiting_order(self._labels, frames, self._trajectory)
-        options = self._source.fast_read, self.parameters["gap_threshold"]
-        self._tracker, caveats = self._setup.prepare(frames, self._weigh(frames), *options)
-        whole = self._tracker.whole
-        self.parameters["box_width"] = whole.width if np.isfinite(whole.width) else None
-        self.parameters["box_volume"] = whole.volume
-        self.parameters |= {"crystal": whole.crystal, "rotors": self._tracker.n_rotors}
-        return caveats
-
-    def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
-        tracker, frames = self._tracker, frames if self._visits is None else frames[self._visits]
-        with (
-            open_reader(self._trajectory, tracker.whole.indices, self._source.fast_read) as reader,
-            FrameBuffers(tracker.shapes, self._regions, part, self._visits) as buffers,
-        ):
-            tracker.measure(reader, frames, part, buffers, n_threads, progress)
-        return buffers.held
-
-    def _shapes(self) -> Shapes:
-        return self._tracker.shapes
-
-    def _later_bytes(self, n_frames: int) -> int:
-        # Once as they are worked out, and once in the file.
-        return 2 * n_frames * len(self._setup.bodies) * (self._bytes_per_pose - BYTES_PER_POSE)
-
-    def _join_parts(self, parts: list[Part]) -> Part:
-        joined = super()._join_parts(parts)
-        for values in () if self._visits is None else joined.values():
-            values[self._visits] = values.copy()
-        return joined
-
-    def _finish_run(self, measured: Part) -> list[Caveat]:
-        if measured["missing"].all():
-            raise ValueError(
-                f"None of the {len(self.frames)} frames has finite coordinates for these atoms. "
-                "Check that the trajectory holds positions."
-            )
-        q = measured["quaternions"]
-        caveats: list[Caveat] = []
-        if self._labels is None:
-            witness = partial(changes, self._trajectory, self._source.fast_read)
-            time = format1.get_time(self, q, None)
-            measured["runs"], caveats = find_runs(time, measured.get("anchor_steps"), witness)
-        else:
-            measured["runs"] = self._labels[self.frames]
-        jumps = self._tracker.conclude(measured, format1.get_time(self, q, measured["runs"]))
-        format1.put_series(self, measured, self._tracker.bodies)
-        anchor_flips = int(np.sum(measured.get("anchor_flips", 0)))
-        poses = format1.get_series(self)
-        return [*caveats, *report.caveats(poses, measured["unsure"], anchor_flips, jumps)]
+    def _compute_model(self, run: Run) -> FitModel:
+        return self._fit_plan.fit(run)
 
     def _make_summary(self) -> Summary:
-        return report.summary(type(self).__name__, self._poses(), self.parameters)
+        return report.summary(type(self).__name__, self._result_model)
 
-    def _make_table(self) -> Part:
-        poses = self._poses()
-        last = report.last_columns(poses, self.results.runs)
-        return report.columns(poses) | self._more_columns() | last
+    def _make_table(self) -> Columns:
+        return report.columns(self._result_model)
 
-    def _more_columns(self) -> Part:
-        return {}
+    @classmethod
+    def _made_from(cls, fit: "OrientationFit", start: FitModel) -> Self:
+        """Return an object of this class, still without results, that builds on a finished fit.
+
+        `start` is the model that it builds on: that of `fit`, or of a pool that begins with it.
+        If the fit has a trajectory, the new analysis can be run again.
+        """
+        self = cls._empty()
+        self._source = start.poses.source
+        self._given_dt = start.timeline.dt
+        self._pooled_fits = fit._pooled_fits
+        if self._source.universe is not None:
+            self._trajectory = self._source.universe.trajectory
+            self._fit_plan = fit._fit_plan
+            self._verbose = fit._verbose
+        self.parameters = fit._users_parameters()
+        # A user's _prepare finds these attributes as it would in a run.
+        self.frames = start.timeline.frames
+        self.times = start.timeline.times
+        self.n_frames = len(start.timeline)
+        return self
+
+    def _extend_fit(self, compute: Callable[[], FitModel]) -> Self:
+        """Finish an object from `_made_from` with the model that `compute` returns."""
+        if subclassing.visits_frames(self):
+            self._source.require("visit each frame")
+        self._fill_results(compute)
+        return self
+
+    def _users_parameters(self) -> dict[str, Any]:
+        """Return the parameters that a user has added. They pass on to what is made from a fit."""
+        ours = self._file_layout.parameter_names(self._result_model)
+        return {name: value for name, value in self.parameters.items() if name not in ours}
 
 
-def check_fit(fit: OrientationFit) -> OrientationFit:
-    """Return the argument of a ``from_fit``, if it is a finished fit."""
-    if not isinstance(fit, OrientationFit):
-        raise TypeError(f"fit must be an OrientationFit, got {type(fit).__name__}.")
-    require_finished(fit)
-    return fit
+def as_fits(fit: OrientationFit | Sequence[OrientationFit]) -> list[OrientationFit]:
+    """Return the argument of a ``from_fit`` as a list of finished fits."""
+    fits: list[Any] = list(fit) if isinstance(fit, list | tuple) else [fit]
+    if not fits:
+        raise ValueError("fit must be an OrientationFit or a list of them, got an empty list.")
+    if len({id(replica) for replica in fits}) < len(fits):
+        raise ValueError("Each replica must be listed once: a repeat would shrink the errors.")
+    for replica in fits:
+        if not isinstance(replica, OrientationFit):
+            raise TypeError(f"fit must be an OrientationFit, got {type(replica).__name__}.")
+        replica._require_finished()
+    return fits

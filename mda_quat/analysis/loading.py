@@ -1,10 +1,11 @@
-"""From a saved file to an analysis."""
+"""Opening a saved analysis."""
 
-from importlib import import_module
 from os import PathLike
 from typing import Any
 
-from mda_quat.io import format1, saving
+from mda_quat.analysis.registry import analysis_class, analysis_names
+from mda_quat.io import saving
+from mda_quat.io.format1.layout import Views
 
 
 def load(path: str | PathLike[str], *, mmap: bool = False) -> Any:
@@ -35,10 +36,8 @@ def load(path: str | PathLike[str], *, mmap: bool = False) -> Any:
     MemoryError
         If its arrays do not fit in memory.
     """
-    return saving.read(path, _restore, bool(mmap))
+    return saving.read(path, analysis_names(), _restore, mapped=bool(mmap))
 
 
-def _restore(kind: str, *contents: Any) -> Any:
-    analysis = getattr(import_module("mda_quat"), kind)._restore(*contents)
-    format1.upgrade(analysis)
-    return analysis
+def _restore(class_name: str, views: Views) -> Any:
+    return analysis_class(class_name)._from_file(views)

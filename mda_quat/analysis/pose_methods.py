@@ -10,16 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from mda_quat._arrays import Floats, as_integer
 from mda_quat.analysis.outcome import Outcome
-from mda_quat.io import format1
-from mda_quat.io.format1 import per_body, per_frame
+from mda_quat.io.format1.body_axis import per_body, per_frame
 from mda_quat.io.structures import write_movie
+from mda_quat.models.fit.model import FitModel
 from mda_quat.molecules.stand_in import stand_in
 from mda_quat.poses import morphs, motions, pairs
 from mda_quat.poses.hinges import Hinge, find_hinges
 from mda_quat.poses.motions import OrderParameters
 from mda_quat.poses.ranking import rank_bodies
 from mda_quat.poses.series import PoseSeries
-from mda_quat.report.results import FitResults, require_finished
 from mda_quat.rotation import to_euler
 from mda_quat.rotation.interpolation import Kind
 from mda_quat.rotation.screws import Screw
@@ -30,7 +29,7 @@ from mda_quat.trajectory.time_axis import check_dt
 class PoseMethods(Outcome):
     """The methods of `OrientationFit` that are functions of its poses."""
 
-    results: FitResults
+    _result_model: FitModel
 
     def axis_angle(self) -> tuple[Floats, Floats]:
         """Return the axis and the angle of each frame's rotation, modulo the symmetry.
@@ -133,8 +132,8 @@ class PoseMethods(Outcome):
         ndarray, shape (n_frames, 3)
             In degrees, in the order of `convention`.
         """
-        require_finished(self)
-        return np.degrees(to_euler(self.results.quaternions, convention))
+        poses = self._poses()
+        return np.degrees(to_euler(per_frame(poses.quaternions, poses.bodies), convention))
 
     def body_vectors(self, vector: Any) -> Floats:
         """Return a direction that is fixed in the body, as the fit carries it along.
@@ -348,5 +347,4 @@ class PoseMethods(Outcome):
         write_movie(path, stand_in(poses.bodies) if atoms is None else Merge(atoms), *movie)
 
     def _poses(self) -> PoseSeries:
-        require_finished(self)
-        return format1.get_series(self)
+        return self._result_model.poses

@@ -5,27 +5,36 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from MDAnalysis import AtomGroup, Universe
+from numpy.typing import NDArray
 
-from mda_quat._arrays import Ints
-from mda_quat._caveats import Caveat
-from mda_quat._compute import map_threads
-from mda_quat._memory import require_memory
-from mda_quat.analysis.base import Analysis, Progress
-from mda_quat.analysis.outcome import Part
+from mda_quat._arrays import Bools, Floats, Ints
+from mda_quat.analysis.base import Analysis
+from mda_quat.analysis.results import AnalysisResults
+from mda_quat.io.format1.layout import FieldLayout
+from mda_quat.models.residues import ResidueModel, ResidueOptions, measure_residues
 from mda_quat.molecules.backbone import Backbone, check_names
 from mda_quat.molecules.selections import check_group
-from mda_quat.molecules.topology import attribute
 from mda_quat.report import residues as report
-from mda_quat.report.results import ResidueResults
-from mda_quat.report.summary import Summary
-from mda_quat.rotation.algebra import angle, conjugate, continuous, multiply, shortest
-from mda_quat.trajectory.blocks import blocks
-from mda_quat.trajectory.readers import open_reader
+from mda_quat.report.summary import Columns, Summary
+from mda_quat.running.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BYTES_PER_FRAME = 200  # of one residue: its results, and a copy while the parts are joined
+
+class ResidueResults(AnalysisResults):
+    """The results of `ResidueFrames`."""
+
+    quaternions: Floats
+    centers: Floats
+    steps: Floats
+    step_angles: Floats
+    linked: Bools
+    missing: Bools
+    resids: Ints
+    resnames: NDArray[np.str_]
+    segids: NDArray[np.str_]
+    atom_indices: Ints
 
 
 class ResidueFrames(Analysis):
@@ -89,8 +98,10 @@ class ResidueFrames(Analysis):
 
     _methods = ()
     _results_type = ResidueResults
+    _file_layout = FieldLayout(ResidueModel)
 
     results: ResidueResults
+    _result_model: ResidueModel
 
     def __init__(
         self,
@@ -109,12 +120,20 @@ class ResidueFrames(Analysis):
             raise ValueError(
                 "atoms have no names. Load a topology, or use mq.rotation.from_points on arrays."
             )
-        super().__init__(
-            atoms.universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose, dt=dt
+        self._backbone = Backbone(atoms, names)
+        self._residue_options = ResidueOptions(
+            names=names,
+            unwrap=bool(unwrap),
+            residues_left_out=atoms.n_residues - len(self._backbone.residues),
         )
-        self._chain = Backbone(atoms, names)
-        left_out = atoms.n_residues - len(self._chain.residues)
-        self.parameters |= {"names": names, "unwrap": bool(unwrap), "residues_left_out": left_out}
+        super().__init__(
+            atoms.universe,
+            self._residue_options,
+            dt=dt,
+            n_threads=n_threads,
+            fast_read=fast_read,
+            verbose=verbose,
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the quaternion protein map.
@@ -131,59 +150,11 @@ class ResidueFrames(Analysis):
 
         return plot.protein_map(self, ax=ax)
 
-    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
-        count = len(self._chain.residues)
-        n_bytes = len(frames) * count * _BYTES_PER_FRAME
-        require_memory(n_bytes, f"{len(frames)} frames of {count} residues")
-        return []
-
-    def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
-        chain, frames = self._chain, frames[part]
-        shape = len(frames), len(chain.residues)
-        tails = {"quaternions": (4,), "centers": (3,), "steps": (4,), "step_angles": ()}
-        out: Part = {name: np.empty(shape + tail) for name, tail in tails.items()}
-        out["times"] = np.empty(len(frames))
-
-        def work(rows: slice) -> None:
-            block = reader.read(frames[rows])
-            boxes = block.cells * self.parameters["unwrap"]
-            q, out["centers"][rows], linked = chain.measure(block.positions, boxes)
-            steps = shortest(multiply(conjugate(q), np.roll(q, -1, axis=1)))
-            steps[~linked] = np.nan
-            out["quaternions"][rows], out["steps"][rows] = q, steps
-            out["step_angles"][rows], out["times"][rows] = np.degrees(angle(steps)), block.times
-            progress(len(q))
-
-        with open_reader(self._trajectory, chain.indices, self._source.fast_read) as reader:
-            pieces = blocks(slice(0, len(frames)), 2 * len(chain.indices))
-            map_threads(work, pieces, n_threads if reader.thread_safe else 1)
-        return out
-
-    def _finish_run(self, measured: Part) -> list[Caveat]:
-        universe, q = self._source.require("name its residues"), measured["quaternions"]
-        missing = np.isnan(q[..., 0])
-        if missing.all():
-            raise ValueError(
-                "No residue has a frame: the three atoms are in line, lie across a chain break, "
-                "or have no coordinates. Check names=, and that the trajectory holds positions."
-            )
-        for residues in blocks(slice(0, q.shape[1]), len(q)):
-            q[:, residues] = continuous(q[:, residues])
-        origins = universe.atoms[self._chain.triples[:, 1]]
-        residues = universe.residues[self._chain.residues]
-        self.results.update(
-            measured,
-            linked=np.isfinite(measured["step_angles"]),
-            missing=missing,
-            resids=attribute(residues, "resids", 0),
-            resnames=attribute(residues, "resnames").astype(str),
-            segids=attribute(residues, "segids").astype(str),
-            atom_indices=self._chain.triples,
-        )
-        return [*report.caveats(self.results, origins, universe.atoms[self._chain.repeated])]
+    def _compute_model(self, run: Run) -> ResidueModel:
+        return measure_residues(self._backbone, self._residue_options, run)
 
     def _make_summary(self) -> Summary:
-        return report.summary(type(self).__name__, self.results, self.times, self.parameters)
+        return report.summary(type(self).__name__, self._result_model)
 
-    def _make_table(self) -> Part:
-        return report.columns(self.results, self.frames, self.times)
+    def _make_table(self) -> Columns:
+        return report.columns(self._result_model)

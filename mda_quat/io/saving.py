@@ -5,10 +5,10 @@ import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from MDAnalysis import AtomGroup
@@ -17,24 +17,13 @@ from numpy.typing import NDArray
 
 from mda_quat._files import as_path, replacing
 from mda_quat._version import __version__
+from mda_quat.io.format1.layout import Views
 from mda_quat.io.npz import KINDS, Archive, write_arrays
-from mda_quat.report.results import Finished
+
+T = TypeVar("T")
 
 FORMAT = "mda_quat"
 FORMAT_VERSION = 1
-#: The only classes that a file can name. Names are added here, and never removed.
-CLASSES = (
-    "BondOrientations",
-    "Comparison",
-    "OrientationDistribution",
-    "OrientationFit",
-    "OrientationMap",
-    "OrientationProfile",
-    "ResidueFrames",
-    "RigidDomains",
-    "RotationalDynamics",
-    "Survey",
-)
 CONVENTIONS = {
     "quaternion": "scalar first (w, x, y, z), Hamilton's product; q and -q are one orientation",
     "rotation": "active, from the reference to the frame: y ~ R(q) (x - <x>) + <y>",
@@ -65,13 +54,25 @@ class _UnreadableError(Exception):
     """A file that may be sound, but is not for this release to read."""
 
 
+class SavedAnalysis(NamedTuple):
+    """What a file holds."""
+
+    class_name: str
+    views: Views
+
+
 def read(
     path: str | PathLike[str],
-    restore: Callable[..., Any],
+    class_names: Collection[str],
+    restore: Callable[[str, Views], T],
+    *,
     mapped: bool = False,
     verify: bool = True,
-) -> Any:
-    """Return ``restore(class_name, results, frames, times, parameters)``; see `Archive`."""
+) -> T:
+    """Return ``restore(class_name, views)`` for a file that names one of the `class_names`.
+
+    `Archive` says what `mapped` and `verify` do.
+    """
     path = as_path(path)
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
@@ -79,8 +80,8 @@ def read(
             raise ValueError(_foreign(path, what))
         try:
             archive = Archive(file, mapped, verify)
-            header = _read_header(archive, path)
-            return restore(header["class"], *_read_contents(archive, header))
+            header = _read_header(archive, path, class_names)
+            return restore(header["class"], _read_contents(archive, header))
         except _UnreadableError as error:
             raise ValueError(*error.args) from None
         except MemoryError as error:
@@ -91,29 +92,26 @@ def read(
             ) from error
 
 
-def save(analysis: Finished, path: str | PathLike[str]) -> None:
-    """Write a concluded analysis."""
+def save(analysis: SavedAnalysis, path: str | PathLike[str]) -> None:
+    """Write a finished analysis."""
     arrays = to_arrays(analysis)
     with replacing(path) as file:
         write_arrays(file, arrays)
 
 
-def to_arrays(analysis: Finished) -> dict[str, NDArray[Any]]:
-    """Return the contents of a file. A subclass is saved as the class of ours that it extends."""
-    ours = (c for c in type(analysis).__mro__ if c.__module__.startswith("mda_quat."))
-    name = next((c.__name__ for c in ours if c.__name__ in CLASSES), None)
-    if name is None:
-        raise TypeError(f"Only {', '.join(CLASSES)} can be saved, got {type(analysis).__name__}.")
-    arrays = {"frames": np.asarray(analysis.frames), "times": np.asarray(analysis.times)}
+def to_arrays(analysis: SavedAnalysis) -> dict[str, NDArray[Any]]:
+    """Return the arrays of a file by their names. The first is the header."""
+    views = analysis.views
+    arrays = {"frames": np.asarray(views.frames), "times": np.asarray(views.times)}
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "written_by": f"mda_quat {__version__}",
-        "class": name,
-        "n_frames": len(analysis.frames),
+        "class": analysis.class_name,
+        "n_frames": len(views.frames),
         "conventions": CONVENTIONS,
-        "parameters": _encode(dict(analysis.parameters), "parameters", arrays),
-        "results": _encode(analysis._saved_results(), "results", arrays),
+        "parameters": _encode(dict(views.parameters), "parameters", arrays),
+        "results": _encode(dict(views.results), "results", arrays),
     }
     text = np.array(json.dumps(header, allow_nan=False))
     if text.nbytes > _LARGEST_HEADER - 1024:
@@ -163,7 +161,7 @@ def _unsavable(name: str, what: str) -> str:
     )
 
 
-def _read_header(archive: Archive, path: Path) -> dict[str, Any]:
+def _read_header(archive: Archive, path: Path, class_names: Collection[str]) -> dict[str, Any]:
     foreign = _UnreadableError(_foreign(path, "it has no header of mda_quat"))
     if "header" not in archive:
         raise foreign
@@ -180,7 +178,7 @@ def _read_header(archive: Archive, path: Path) -> dict[str, Any]:
     version = header["format_version"]
     if type(version) is not int or version < 1:
         raise ValueError(f"its format version is {version!r:.40}")
-    if version > FORMAT_VERSION or header["class"] not in CLASSES:
+    if version > FORMAT_VERSION or header["class"] not in class_names:
         what = f"is in format {version}"
         if version <= FORMAT_VERSION:
             what = f"holds an analysis of the unknown class {header['class']!r:.60}"
@@ -192,8 +190,7 @@ def _read_header(archive: Archive, path: Path) -> dict[str, Any]:
     return header
 
 
-def _read_contents(archive: Archive, header: dict[str, Any]) -> tuple[Any, ...]:
-    """Return the results, frames, times and parameters."""
+def _read_contents(archive: Archive, header: dict[str, Any]) -> Views:
     frames, times = archive.read("frames"), archive.read("times")
     kinds = frames.dtype.kind + times.dtype.kind
     if not frames.shape == times.shape == (header["n_frames"],) or kinds not in ("if", "uf"):
@@ -205,7 +202,7 @@ def _read_contents(archive: Archive, header: dict[str, Any]) -> tuple[Any, ...]:
     Results(results)  # refuses names that are not identifiers
     if not all(isinstance(warning, str) for warning in results["warnings"]):
         raise ValueError("its warnings are not text")
-    return results, frames, times, parameters
+    return Views(results, parameters, frames, times)
 
 
 def _decode(node: Any, archive: Archive) -> Any:

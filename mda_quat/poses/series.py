@@ -13,6 +13,21 @@ from mda_quat.rotation.algebra import conjugate, multiply, rotate
 from mda_quat.trajectory.source import Source
 from mda_quat.trajectory.time_axis import TimeAxis
 
+#: The fields of a `PoseSeries` that have a value for each frame and body.
+POSE_ARRAYS = (
+    "quaternions",
+    "centers",
+    "eigenvalues",
+    "gap",
+    "rmsd",
+    "angles",
+    "anchored_rmsd",
+    "flips",
+    "ambiguous",
+    "missing",
+    "symmetry_jumps",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class PoseSeries(ReadOnly):

@@ -1,280 +1,182 @@
-"""What a fit has to say about itself: its caveats, its findings and its table."""
-
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
-from typing import Any
+"""The summary and the table of a fit."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mda_quat._arrays import Bools, Ints
-from mda_quat._caveats import Caveat, advise, which
-from mda_quat._disk import by_chunks
-from mda_quat.molecules.selections import FOR_AN_AXIS
+from mda_quat._wording import MOST_LISTED, count
+from mda_quat.models.fit.model import FitModel
+from mda_quat.models.fit.overview import FitOverview, Turning, measure_turning, overview_of
 from mda_quat.poses.series import PoseSeries
 from mda_quat.report.ranking import describe_ranking
-from mda_quat.report.summary import MOST_LISTED, Summary, count, span
+from mda_quat.report.summary import Columns, Summary, describe_frames
 from mda_quat.rotation.symmetry import group_name
-from mda_quat.trajectory.runs import GIVE_RUNS, count_interleaved
 from mda_quat.trajectory.time_axis import TimeAxis
 
-# A body is not rigid if its usual RMSD exceeds all of: a share of its radius of gyration; a share
-# of that about its long axis, which fixes its spin; and a length in Å. A lipid has 0.4 and 0.9,
-# open adenylate kinase against closed 0.36 and 0.54, and one amino acid mostly under 1 Å.
-_OF_RADIUS, _OF_WIDTH, _THERMAL = 0.25, 0.65, 1.0
-_ROD = 0.02  # of the variance along a body, that across it: as in a linear molecule that bends
-_SAMPLED_FRAMES = 200
-_OF_POSES = ("fit.flips", "fit.not_rigid", "fit.missing")
+# A summary gives the first frame of at most this many runs.
+_MOST_RUNS_LISTED = 10
 
-_FIT_A_PART = advise(
-    'Fit a rigid part instead; [mda_quat.RigidDomains|"mda-quat domains"] finds them.'
-)
-PARTS_IN_CONTACT = advise(
-    "Select parts that stay in contact, or pass [unwrap=False|--no-unwrap] if the trajectory is "
-    "whole."
+_CAPTION = (
+    "Against time: the angle from the reference; the RMSD that the rotation leaves; and the "
+    "eigenvalue gap, which nears 0 where two orientations fit equally well."
 )
 
 
-def caveats(poses: PoseSeries, unsure: Bools, anchor_flips: int, jumps: Ints) -> Iterator[Caveat]:
-    """Judge a fit, given where making whole was `unsure`, and each body's `jumps` of image."""
-    if jumps.any():
-        text = (
-            f"{np.count_nonzero(jumps)} of {len(jumps)} bodies left the anchor for one of its "
-            f"periodic images, so their centres jump by a box length {jumps.sum()} times in all. "
-            "Orientations are not affected."
-        )
-        yield Caveat("fit.left_anchor", text, "", ("centers",), which(jumps))
-    yield from judge_poses(poses, anchor_flips)
-    if unsure.any():
-        text = (
-            f"Making the atoms whole is ambiguous in {_tally(poses, unsure, 'frame')}: parts lie "
-            "about as close to each other's periodic images."
-        )
-        yield Caveat("fit.ambiguous_images", text, PARTS_IN_CONTACT, bodies=which(unsure))
-
-
-def of_body(caveats: list[Caveat], body: int) -> Iterator[Caveat]:
-    """Yield those of a fit's caveats that touch one body, less those of `judge_poses`."""
-    for caveat in caveats:
-        if caveat.code not in _OF_POSES and (not caveat.bodies or body in caveat.bodies):
-            yield replace(caveat, bodies=(0,) * bool(caveat.bodies))
-
-
-def judge_poses(poses: PoseSeries, anchor_flips: int = 0) -> Iterator[Caveat]:
-    """Yield the caveats that the poses themselves show."""
-    tally, found = partial(_tally, poses), []
-    if poses.flips.any():
-        of_anchor = f", {anchor_flips} of them the anchor's" if anchor_flips else ""
-        found.append(tally(poses.flips, "flip", " by up to 180°") + of_anchor)
-    unclear = poses.flips[:1] & False
-    if _count_ambiguous(poses):
-        unclear = by_chunks(
-            lambda rows: poses.ambiguous[rows] & ~poses.missing[rows], poses.missing
-        )
-        found.append(tally(unclear, "ambiguous frame"))
-    if found:
-        text = (
-            f"The fit has {' and '.join(found)}. These are faults of the fit, and no ring flips: "
-            "the atoms are too flexible, or too nearly in a line, to have one best orientation."
-        )
-        touched = which(poses.flips.any(axis=0) | unclear.any(axis=0))
-        variances = np.linalg.eigvalsh(poses.bodies.spreads[list(touched)])
-        rods = (variances[:, 1] < _ROD * variances[:, 2]).any()
-        yield Caveat("fit.flips", text, _FIT_A_PART + (FOR_AN_AXIS if rods else ""), bodies=touched)
-    else:  # that says as much
-        yield from _judge_rigidity(poses)
-    if poses.missing.any():
-        text = f"Coordinates are missing or NaN in {tally(poses.missing, 'frame')}."
-        remedy = advise(
-            "The results are NaN there, flagged in [results.missing|the table], and left out of "
-            "all statistics."
-        )
-        yield Caveat("fit.missing", text, remedy, bodies=which(poses.missing))
-
-
-def judge_order(poses: PoseSeries, stage: str) -> Iterator[Caveat]:
-    """Notice runs that take turns, for an analysis that relies on the order of the frames."""
-    if (period := count_interleaved(poses.quaternions, poses.time)) > 1:
-        text = (
-            f"The frames do not follow one another in time: each is nearer to the one {period} "
-            f"later than to the next, as when {period} runs are interleaved. Kinetics and errors "
-            "are then wrong."
-        )
-        yield Caveat(f"{stage}.interleaved", text, GIVE_RUNS)
-
-
-def summary(title: str, poses: PoseSeries, parameters: dict[str, Any]) -> Summary:
-    """Return the account of a fit. The first paragraph is on turning, and the others on trust."""
-    bodies = poses.bodies
-    flips, ambiguous, rmsd = poses.flips.sum(), _count_ambiguous(poses), poses.mean(poses.rmsd)
-    mean, largest, sentence = _turning(poses, "A body", slice(None))
-    what = f"{len(bodies)} bodies" if bodies.shape else bodies.names[0]
-    facts: list[Any] = [
-        ("body", f"{what}, {bodies.sizes.sum()} atoms"),
-        ("reference", parameters["reference"]),
-        *map(tuple, parameters.get("pairing", ())),
-        ("anchor", parameters["anchor"] or "none (laboratory frame)"),
-        span(poses.time.times, parameters),
-        *describe_runs(poses.time),
-        ("angle", f"mean {mean:.1f}°, largest {largest:.1f}°"),
-        (
-            "RMSD",
-            f"mean {rmsd:.2f} Å, largest {np.fmax.reduce(poses.rmsd, axis=None, initial=0):.2f} Å",
-        ),
-        ("fit flips", f"{flips}"),
-        ("ambiguous", f"{ambiguous}"),
-    ]
-    if bodies.anchor:
-        moved = f"mean {poses.mean(poses.anchored_rmsd):.2f} Å, with only the anchor superposed"
-        if parameters.get("anchored_rmsd") == "estimated":
-            moved = "estimated from the saved poses, and NaN where they do not tell"
-        facts.insert(-2, ("anchored RMSD", moved))
-        if bodies.anchor.symmetry is not None:
-            facts.append(("anchor symmetry", group_name(bodies.anchor.symmetry)))
-    if parameters.get("crystal"):
-        facts.append(("box", "taken for a crystal's cell: no atom was moved"))
-    if len(bodies) <= MOST_LISTED:
-        each = (_turning(poses, name, slice(b, b + 1))[2] for b, name in enumerate(bodies.names))
-        sentence = " ".join(each)
-    verdict = "The fit makes no false jump, so the orientation is well defined throughout."
-    if flips or ambiguous:
-        verdict = (
-            f"It has {count(flips, 'fit flip')} and {count(ambiguous, 'ambiguous frame')}. "
-            "There, a "
-            "jump of the orientation comes from the fit and not from a real rotation."
-        )
-    paragraphs = [
-        f"Rotations are measured {seen_from(poses)}, in {count(len(poses), 'frame')}. {sentence}",
-        f"The fit leaves an RMSD of {rmsd:.2f} Å on average. {verdict}",
-    ]
-    if parameters["symmetry"] is not None:
-        groups, jumps = ", ".join(np.unique(bodies.symmetry_names)), poses.symmetry_jumps.sum()
-        facts.append(("symmetry", f"{groups}, with {count(jumps, 'real flip')} into a like pose"))
-        if rotors := parameters.get("rotors"):
-            facts.append(("like atoms", f"paired anew in each frame, in {count(rotors, 'group')}"))
-        found = (
-            f"The symmetry is {groups}. Like atoms trade places {count(jumps, 'time')}, as in a "
-        )
-        symmetric = bodies.symmetry_orders.max() > 1
-        paragraphs.append(
-            f"{found}ring flip; these are real rotations."
-            if symmetric
-            else "No symmetry was found."
-        )
-    caption = (
-        "Against time: the angle from the reference; the RMSD that the rotation leaves; and the "
-        "eigenvalue gap, which nears 0 where two orientations fit equally well."
-    )
+def summary(title: str, model: FitModel) -> Summary:
+    """Return the summary of a fit. Its first paragraph is on turning, and the others on trust."""
+    poses = model.poses
+    overview = overview_of(poses)
     table, leaders = describe_ranking(poses)
-    paragraphs[0] += leaders
-    return Summary(title, facts, table, f"Orientation of {subject(poses)}", paragraphs, caption)
+    paragraphs = [_describe_turning(poses, overview) + leaders, _describe_quality(overview)]
+    if model.fit.options.symmetry is not None:
+        paragraphs.append(_describe_symmetry(overview))
+    return Summary(
+        title=title,
+        facts=_facts(model, overview),
+        table=table,
+        headline=f"Orientation of {subject(poses)}",
+        paragraphs=paragraphs,
+        caption=_CAPTION,
+    )
 
 
-def columns(poses: PoseSeries) -> dict[str, NDArray[Any]]:
-    """Return the table of a fit, as columns that broadcast to ``(n_frames, n_bodies)``."""
+def columns(model: FitModel, more: Columns | None = None) -> Columns:
+    """Return the table of a fit, as columns that broadcast to ``(n_frames, n_bodies)``.
+
+    An analysis that extends the fit has `more` columns of its own.
+    """
+    poses = model.poses
     table = row_labels(poses)
-    table |= {f"q_{axis}": poses.quaternions[..., i] for i, axis in enumerate("wxyz")}
-    table |= {f"center_{axis}_angstrom": poses.centers[..., i] for i, axis in enumerate("xyz")}
-    table |= {"angle_deg": poses.angles, "rmsd_angstrom": poses.rmsd, "gap": poses.gap}
-    table |= {f"eigenvalue_{i}_angstrom2": poses.eigenvalues[..., i] for i in range(4)}
-    table |= {"flip": poses.flips, "symmetry_jump": poses.symmetry_jumps}
-    return table | {"ambiguous": poses.ambiguous, "missing": poses.missing}
-
-
-def row_labels(poses: PoseSeries) -> dict[str, NDArray[Any]]:
-    """Return the columns that say which frame and body a row is of."""
-    table: dict[str, NDArray[Any]] = {"frame": poses.time.frames, "time_ps": poses.time.times}
-    if poses.bodies.shape:
-        table |= {"body": np.arange(len(poses.bodies))[None], "body_name": poses.bodies.names[None]}
+    for index, component in enumerate("wxyz"):
+        table[f"q_{component}"] = poses.quaternions[..., index]
+    for index, axis in enumerate("xyz"):
+        table[f"center_{axis}_angstrom"] = poses.centers[..., index]
+    table["angle_deg"] = poses.angles
+    table["rmsd_angstrom"] = poses.rmsd
+    table["gap"] = poses.gap
+    for index in range(4):
+        table[f"eigenvalue_{index}_angstrom2"] = poses.eigenvalues[..., index]
+    table["flip"] = poses.flips
+    table["symmetry_jump"] = poses.symmetry_jumps
+    table["ambiguous"] = poses.ambiguous
+    table["missing"] = poses.missing
+    # Programs rely on the places of these columns, so newer ones come after them.
+    table.update(more or {})
+    table["anchored_rmsd_angstrom"] = poses.anchored_rmsd
+    table["run"] = model.fit.runs.labels
     return table
 
 
-def describe_hinge(poses: PoseSeries, hinges: dict[str, Any], body: int) -> str:
-    """Return the fact of one body's hinge, from the fields of all."""
-    angles = hinges["angles"][:, body]
-    near = (
-        f"{n}{i}" for n, i in zip(hinges["resnames"][body], hinges["resids"][body], strict=True)
-    )
-    return (
-        f"{poses.bodies.names[body]} turns through {np.nanmax(angles) - np.nanmin(angles):.1f}° "
-        f"about a line near {', '.join(near)}, which explains {hinges['explained'][body]:.0%}"
-    )
-
-
-def last_columns(poses: PoseSeries, runs: NDArray[Any]) -> dict[str, NDArray[Any]]:
-    """Return the columns that come after an analysis' own, so that those keep their places."""
-    return {"anchored_rmsd_angstrom": poses.anchored_rmsd, "run": runs}
+def row_labels(poses: PoseSeries) -> Columns:
+    """Return the columns that say which frame and which body a row describes."""
+    table: Columns = {"frame": poses.time.frames, "time_ps": poses.time.times}
+    if poses.bodies.shape:
+        table["body"] = np.arange(len(poses.bodies))[None]
+        table["body_name"] = poses.bodies.names[None]
+    return table
 
 
 def describe_runs(time: TimeAxis) -> list[tuple[str, str]]:
-    """Return the fact of how many runs there are, wherever that is not plain."""
-    n_runs, n_files = time.n_runs, len(time.joins) + 1
+    """Return the fact of how many runs there are. One run in one file needs no mention."""
+    n_runs = time.n_runs
     if time.members:
         return [("runs", f"{n_runs}, from {count(len(time.members), 'fit')}")]
     if time.given:
         return [("runs", f"{n_runs}, as given")]
     if n_runs == 1:
-        return [("runs", f"1: the {n_files} files were taken to continue each other")] * (
-            n_files > 1
-        )
-    starts = [str(time.frames[rows[0]]) for rows in time.by_run()]
-    listed = ", ".join(starts[: 2 * MOST_LISTED]) + ", ..." * (len(starts) > 2 * MOST_LISTED)
-    return [("runs", f"{n_runs} were found, which begin at the frames {listed}")]
+        if not time.joins:
+            return []
+        return [("runs", f"1: the {len(time.joins) + 1} files were taken to continue each other")]
+    first_frames = [str(time.frames[rows[0]]) for rows in time.by_run()]
+    if len(first_frames) > _MOST_RUNS_LISTED:
+        first_frames = [*first_frames[:_MOST_RUNS_LISTED], "..."]
+    return [("runs", f"{n_runs} were found, which begin at the frames {', '.join(first_frames)}")]
 
 
 def subject(poses: PoseSeries) -> str:
-    """Return the name of the body, or how many there are."""
+    """Return the name of the body, or how many bodies there are."""
     names = poses.bodies.names
     return str(names[0]) if len(names) == 1 else f"{len(names)} bodies"
 
 
 def seen_from(poses: PoseSeries) -> str:
-    """Return the frame in which the poses are, in words."""
-    if (anchor := poses.bodies.anchor) is None:
+    """Return in words what the rotations are measured against."""
+    anchor = poses.bodies.anchor
+    if anchor is None:
         return "in the laboratory frame"
     return "against each body's own anchor" if anchor.several else "against the anchor"
 
 
-def _tally(poses: PoseSeries, flags: Bools, noun: str, detail: str = "") -> str:
-    names, frame = poses.bodies.names, flags.any(axis=1).argmax()
-    body = flags[frame].argmax()
-    first = f"first at frame {poses.time.frames[frame]}"
-    where = f"in {flags.any(axis=0).sum()} of {len(names)} bodies ({first}, {names[body]})"
-    return f"{count(flags.sum(), noun)}{detail} {where if len(names) > 1 else f'({first})'}"
+def _facts(model: FitModel, overview: FitOverview) -> list[tuple[str, str]]:
+    fit = model.fit
+    bodies = fit.poses.bodies
+    turning = overview.turning
+    name = f"{len(bodies)} bodies" if bodies.shape else bodies.names[0]
+    facts = [
+        ("body", f"{name}, {len(bodies.atom_indices)} atoms"),
+        ("reference", fit.options.reference),
+        *((label, text) for label, text in fit.options.pairing),
+        ("anchor", fit.options.anchor or "none (laboratory frame)"),
+        describe_frames(model.timeline),
+        *describe_runs(fit.poses.time),
+        ("angle", f"mean {turning.mean_angle:.1f}°, largest {turning.largest_angle:.1f}°"),
+        ("RMSD", f"mean {overview.mean_rmsd:.2f} Å, largest {overview.largest_rmsd:.2f} Å"),
+    ]
+    if bodies.anchor is not None:
+        if fit.anchored_rmsd_is_estimated:
+            text = "estimated from the saved poses, and NaN where they do not tell"
+        else:
+            text = f"mean {overview.mean_anchored_rmsd:.2f} Å, with only the anchor superposed"
+        facts.append(("anchored RMSD", text))
+    facts.append(("fit flips", str(overview.n_flips)))
+    facts.append(("ambiguous", str(overview.n_ambiguous)))
+    if bodies.anchor is not None and bodies.anchor.symmetry is not None:
+        facts.append(("anchor symmetry", group_name(bodies.anchor.symmetry)))
+    if fit.is_crystal:
+        facts.append(("box", "taken for a crystal's cell: no atom was moved"))
+    if fit.options.symmetry is not None:
+        groups = ", ".join(overview.symmetry_names)
+        jumps = count(overview.n_symmetry_jumps, "real flip")
+        facts.append(("symmetry", f"{groups}, with {jumps} into a like pose"))
+        if fit.n_rotors:
+            rotors = count(fit.n_rotors, "group")
+            facts.append(("like atoms", f"paired anew in each frame, in {rotors}"))
+    return facts
 
 
-def _judge_rigidity(poses: PoseSeries) -> Iterator[Caveat]:
-    rows, names = slice(None, None, -(-len(poses) // _SAMPLED_FRAMES)), poses.bodies.names
-    if not np.fmax.reduce(poses.rmsd[rows], axis=None) > _THERMAL:
-        return
-    shares, squares = poses.weights[rows].copy(), np.nan_to_num(poses.rmsd[rows]) ** 2
-    rmsd = np.sqrt(shares @ squares / np.maximum(shares @ ~poses.missing[rows], 1e-300))
-    variances = np.maximum(np.linalg.eigvalsh(poses.bodies.spreads), 0)
-    width, radius = np.sqrt(np.cumsum(variances, axis=1)[:, 1:].T)
-    excess = rmsd / np.maximum(np.maximum(_OF_RADIUS * radius, _OF_WIDTH * width), _THERMAL)
-    if (floppy := excess > 1).any():
-        worst, others = excess.argmax(), int(floppy.sum()) - 1
-        text = (
-            f"{names[worst]} is not rigid: the fit leaves an RMSD of {rmsd[worst]:.1f} Å, against "
-            f"a radius of {radius[worst]:.1f} Å. Its orientation is that of no part of it, and "
-            "depends on the reference." + f" The same holds for {others} more." * bool(others)
-        )
-        yield Caveat("fit.not_rigid", text, _FIT_A_PART, bodies=which(floppy))
+def _describe_turning(poses: PoseSeries, overview: FitOverview) -> str:
+    sentences = [f"Rotations are measured {seen_from(poses)}, in {count(len(poses), 'frame')}."]
+    if len(poses.bodies) > MOST_LISTED:
+        sentences.append(_turning_sentence("A body", overview.turning))
+    else:
+        for body, name in enumerate(poses.bodies.names):
+            sentences.append(_turning_sentence(name, measure_turning(poses, slice(body, body + 1))))
+    return " ".join(sentences)
 
 
-def _count_ambiguous(poses: PoseSeries) -> int:
-    return int(np.count_nonzero(poses.ambiguous) - np.count_nonzero(poses.missing))
-
-
-def _turning(poses: PoseSeries, name: str, bodies: slice) -> tuple[float, float, str]:
-    """Return the mean and the largest angle of some bodies, and the sentence that says so."""
-    mean, by_frame = poses.mean(poses.angles, bodies), np.fmax.reduce(poses.angles[:, bodies], 1)
-    if np.isnan(mean):
-        return mean, mean, f"{name} has no coordinates."
-    row = np.nanargmax(by_frame)
-    sentence = (
-        f"{name} is turned from its reference by {mean:.1f}° on average, and by at most "
-        f"{by_frame[row]:.1f}°, in frame {poses.time.frames[row]}."
+def _turning_sentence(name: str, turning: Turning) -> str:
+    if turning.frame_of_largest is None:
+        return f"{name} has no coordinates."
+    return (
+        f"{name} is turned from its reference by {turning.mean_angle:.1f}° on average, and by at "
+        f"most {turning.largest_angle:.1f}°, in frame {turning.frame_of_largest}."
     )
-    return mean, by_frame[row], sentence
+
+
+def _describe_quality(overview: FitOverview) -> str:
+    if overview.n_flips or overview.n_ambiguous:
+        verdict = (
+            f"It has {count(overview.n_flips, 'fit flip')} and "
+            f"{count(overview.n_ambiguous, 'ambiguous frame')}. There, a jump of the orientation "
+            "comes from the fit and not from a real rotation."
+        )
+    else:
+        verdict = "The fit makes no false jump, so the orientation is well defined throughout."
+    return f"The fit leaves an RMSD of {overview.mean_rmsd:.2f} Å on average. {verdict}"
+
+
+def _describe_symmetry(overview: FitOverview) -> str:
+    if not overview.is_symmetric:
+        return "No symmetry was found."
+    return (
+        f"The symmetry is {', '.join(overview.symmetry_names)}. Like atoms trade places "
+        f"{count(overview.n_symmetry_jumps, 'time')}, as in a ring flip; these are real rotations."
+    )

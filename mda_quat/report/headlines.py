@@ -1,35 +1,27 @@
-"""The caveats that govern a report: its headline says so, and they come before the findings."""
+"""The caveats that are grave enough to be named in the headline of a report."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from mda_quat._caveats import Caveat
 
-# The gravest first. Any other caveat touches a detail, and follows the findings.
-_GOVERNING = {
-    "reading.one_frame": "only one frame",
-    "fit.many_molecules": "not one body",
-    "fit.flips": "the fit is unreliable",
-    "fit.not_rigid": "not a rigid body",
-    "fit.scattered_anchor": "the anchor is in doubt",
-    "fit.ambiguous_images": "the molecule may be broken over the box",
-    "fit.exchanged": "the frames are not in order",
-    "dynamics.sparse_frames": "the frames are too far apart",
-    "dynamics.at_rest": "it does not tumble",
-    "dynamics.confined": "it does not tumble",
-    "dynamics.not_diffusion": "not free diffusion",
-    "dynamics.short": "the run is too short",
-    "dynamics.misfit": "not simple diffusion",
-    "states.few_samples": "too few samples",
-    "states.entered_once": "not at equilibrium",
-    "states.wrapped": "the states may be periodic images",
-    "domains.indistinct": "not distinct",
-    "domains.unsteady": "not steady",
-    "map.few_samples": "too few samples",
-}
+
+class RankedCaveats(NamedTuple):
+    """The caveats of an analysis, sorted for its report."""
+
+    headline: str  #: The headline, with the verdict of the gravest caveat if there is one.
+    grave: list[Caveat]  #: These come before the findings, the gravest first.
+    minor: list[Caveat]  #: These touch a detail, and follow the findings.
 
 
-def govern(headline: str, caveats: Sequence[Caveat]) -> tuple[str, list[Caveat], list[Caveat]]:
-    """Return the headline with its verdict, the caveats that govern it, and the others."""
-    first = [each for code in _GOVERNING for each in caveats if each.code == code]
-    verdict = f": {_GOVERNING[first[0].code]}" if first else ""
-    return headline + verdict, first, [each for each in caveats if each.code not in _GOVERNING]
+def rank_caveats(headline: str, caveats: Sequence[Caveat]) -> RankedCaveats:
+    """Return the headline with its verdict, and the caveats sorted by their gravity."""
+    graded = [(caveat.rule.headline, caveat) for caveat in caveats if caveat.rule.headline]
+    graded.sort(key=lambda pair: pair[0].rank)
+    if graded:
+        headline += f": {graded[0][0].verdict}"
+    return RankedCaveats(
+        headline=headline,
+        grave=[caveat for _, caveat in graded],
+        minor=[caveat for caveat in caveats if not caveat.rule.headline],
+    )

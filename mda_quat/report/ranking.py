@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mda_quat._wording import MOST_LISTED
 from mda_quat.poses.ranking import rank_bodies
 from mda_quat.poses.series import PoseSeries
-from mda_quat.report.summary import MOST_LISTED
 
 MOST_RANKED = 1000  # bodies: more are a solvent, whose molecules nobody tells apart
 _ROWS = 15

@@ -1,117 +1,118 @@
-"""The short account that an analysis gives of itself, as text or HTML."""
+"""The short account that an analysis gives of itself, as text or as HTML."""
 
 import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any
+from typing import Any, TypeAlias
 
-from mda_quat._arrays import Floats
+from numpy.typing import NDArray
 
-MOST_LISTED = 5  # bodies or states that get a sentence each
+from mda_quat._wording import time_unit
+from mda_quat.trajectory.timeline import Timeline
 
-_NUMERIC = re.compile(r"[-+−<>≤≥~≈ ]*(\.?\d|nan\b|inf\b|$)")
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+#: The table of an analysis: from the name of each column, which ends in its unit, to its values.
+Columns: TypeAlias = dict[str, NDArray[Any]]
+
+# Notes and warnings are wrapped to this many characters.
+_LINE_WIDTH = 96
+# The range of the times is given in the unit that suits this fraction of the last time.
+_FRACTION_FOR_UNIT = 50
+# This matches a cell that is empty or begins with a number.
+_NUMERIC_CELL = re.compile(r"[-+−<>≤≥~≈ ]*(\.?\d|nan\b|inf\b|$)")
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 @dataclass
 class Summary:
-    """A title, labelled facts, and at most one table, whose first row is its header.
-
-    A report leads with the same findings in words, for someone who has not read the manual.
-    """
+    """A title, labelled facts and at most one table, and the same findings in prose."""
 
     title: str
-    facts: list[tuple[str, str]]
-    table: list[list[str]] = field(default_factory=list)
-    headline: str = ""
+    facts: list[tuple[str, str]]  #: A label and a text for each.
+    table: list[list[str]] = field(default_factory=list)  #: Its first row is the header.
+    headline: str = ""  #: The title of the HTML report.
+    #: The findings in words, with which a report leads, for someone who has not read the manual.
     paragraphs: list[str] = field(default_factory=list)
-    caption: str = ""  #: of the analysis' figure
-    notes: list[str] = field(default_factory=list)  #: paragraphs that follow the table
+    caption: str = ""  #: The caption of the analysis' figure.
+    notes: list[str] = field(default_factory=list)  #: Paragraphs that follow the table.
 
     def to_text(self, warnings: Sequence[str] = ()) -> str:
-        """Return aligned plain text."""
-        width = max((len(label) for label, _ in self.facts), default=0)
-        lines = [self.title, *(f"  {label:<{width}}  {value}" for label, value in self.facts)]
-        widths = [max(map(len, column)) for column in zip(*self.table, strict=True)]
-        pads = [str.rjust if side == "right" else str.ljust for side in self._sides()]
-        lines += [""] * bool(self.table)
-        for row in self.table:
-            cells = (pad(cell, size) for pad, cell, size in zip(pads, row, widths, strict=True))
-            lines.append(f"  {'  '.join(cells)}".rstrip())
-        lines += [""] * bool(self.notes)
-        lines += [
-            textwrap.fill(n, 96, initial_indent="  ", subsequent_indent="     ") for n in self.notes
-        ]
-        lines += [""] * bool(warnings)
-        lines += [
-            textwrap.fill(w, 96, initial_indent="  ! ", subsequent_indent="    ") for w in warnings
-        ]
+        """Return the summary and the warnings as aligned plain text."""
+        label_width = max((len(label) for label, _ in self.facts), default=0)
+        lines = [self.title]
+        lines += [f"  {label:<{label_width}}  {text}" for label, text in self.facts]
+        if self.table:
+            lines += ["", *self._table_lines()]
+        if self.notes:
+            lines += ["", *(_wrapped(note, "  ", "     ") for note in self.notes)]
+        if warnings:
+            lines += ["", *(_wrapped(warning, "  ! ", "    ") for warning in warnings)]
         return printable("\n".join(lines))
 
     def to_html(self, warnings: Sequence[str] = ()) -> str:
-        """Return an HTML fragment in which all text is escaped."""
-        title = f"<p><strong>{escape(self.title)}</strong></p>"
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        notes += "".join(f'<p class="warning">⚠ {escape(warning)}</p>' for warning in warnings)
-        return f"<div>{title}{self.html_tables()}{notes}</div>"
+        """Return the summary and the warnings as an HTML fragment in which all text is escaped."""
+        pieces = [f"<p><strong>{escape(self.title)}</strong></p>", self.html_tables()]
+        pieces += [f"<p>{escape(note)}</p>" for note in self.notes]
+        pieces += [f'<p class="warning">⚠ {escape(warning)}</p>' for warning in warnings]
+        return f"<div>{''.join(pieces)}</div>"
 
     def html_tables(self) -> str:
         """Return the facts and the table alone, as HTML."""
-        facts = "".join(
-            f"<tr>{_cell(label, 'th', 'left')}{_cell(value, 'td', 'left')}</tr>"
-            for label, value in self.facts
-        )
-        sides, rows = self._sides(), ""
-        for index, row in enumerate(self.table):
-            tags = ["td" if index else "th"] * len(row)
-            rows += f"<tr>{''.join(map(_cell, row, tags, sides))}</tr>"
-        return f"<table>{facts}</table>" + (f"<table>{rows}</table>" if rows else "")
+        html = "<table>"
+        for label, text in self.facts:
+            html += f"<tr>{_html_cell(label, 'th', 'left')}{_html_cell(text, 'td', 'left')}</tr>"
+        html += "</table>"
+        if not self.table:
+            return html
+        alignments = self._alignments()
+        html += "<table>"
+        for number, row in enumerate(self.table):
+            tag = "th" if number == 0 else "td"
+            cells = [
+                _html_cell(text, tag, side) for text, side in zip(row, alignments, strict=True)
+            ]
+            html += f"<tr>{''.join(cells)}</tr>"
+        return html + "</table>"
 
-    def _sides(self) -> list[str]:
-        """Numbers line up on the right, words on the left."""
+    def _table_lines(self) -> list[str]:
+        padded_columns = []
         columns = zip(*self.table, strict=True)
-        return ["right" if any(map(_NUMERIC.match, cells[1:])) else "left" for cells in columns]
+        for column, side in zip(columns, self._alignments(), strict=True):
+            width = max(len(cell) for cell in column)
+            pad = str.rjust if side == "right" else str.ljust
+            padded_columns.append([pad(cell, width) for cell in column])
+        return [f"  {'  '.join(row)}".rstrip() for row in zip(*padded_columns, strict=True)]
+
+    def _alignments(self) -> list[str]:
+        """Return ``"right"`` for each column of numbers, and ``"left"`` for each of words."""
+        alignments = []
+        for _, *cells in zip(*self.table, strict=True):
+            is_numeric = any(_NUMERIC_CELL.match(cell) for cell in cells)
+            alignments.append("right" if is_numeric else "left")
+        return alignments
 
 
-def count(number: int, noun: str) -> str:
-    """Return ``1 flip`` or ``1,200 flips``."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def rounded(value: float, digits: int = 3) -> str:
-    """Return so many significant digits, with no exponent."""
-    return f"{float(f'{value:.{digits}g}'):,.10g}"
-
-
-def time_unit(ps: float) -> tuple[float, str]:
-    """Return the ps in the unit that suits a time, and its name."""
-    for size, name in ((1e9, "ms"), (1e6, "µs"), (1e3, "ns")):
-        if abs(ps) >= 2 * size:
-            return size, name
-    return 1.0, "ps"
-
-
-def duration(ps: float, digits: int = 3) -> str:
-    """Return a time in the unit that suits it."""
-    size, name = time_unit(ps)
-    return f"{rounded(ps / size, digits)} {name}"
-
-
-def span(times: Floats, parameters: dict[str, Any]) -> tuple[str, str]:
-    """Return the fact of which frames were analysed."""
-    size, unit = time_unit(abs(times[-1]) / 50)
-    text = f"{len(times)}, from {times[0] / size:g} to {times[-1] / size:g} {unit}"
-    if len(times) > 1 and parameters["time"]["clock"] == "none" and not parameters.get("dt"):
+def describe_frames(timeline: Timeline) -> tuple[str, str]:
+    """Return the fact of how many frames were analysed, and from when to when."""
+    times = timeline.times
+    length, unit = time_unit(abs(times[-1]) / _FRACTION_FOR_UNIT)
+    text = f"{len(times)}, from {times[0] / length:g} to {times[-1] / length:g} {unit}"
+    if len(times) > 1 and timeline.is_made_up:
         text += ", but the file does not tell its time step: give dt for true times"
     return "frames", text
 
 
 def printable(text: str) -> str:
     """Return `text` without the control characters that would steer a terminal."""
-    return _CONTROL.sub(" ", text)
+    return _CONTROL_CHARACTERS.sub(" ", text)
 
 
-def _cell(text: str, tag: str, side: str) -> str:
+def _wrapped(text: str, first_indent: str, other_indent: str) -> str:
+    return textwrap.fill(
+        text, _LINE_WIDTH, initial_indent=first_indent, subsequent_indent=other_indent
+    )
+
+
+def _html_cell(text: str, tag: str, side: str) -> str:
     return f'<{tag} style="text-align:{side}">{escape(text)}</{tag}>'

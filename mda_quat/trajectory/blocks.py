@@ -1,13 +1,6 @@
 """Cutting frames into blocks that fit the cache, and into stretches for threads."""
 
-import threading
-from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
-
-from mda_quat._arrays import Ints
-from mda_quat._compute import map_threads
-from mda_quat.trajectory.readers import Block, BlockReader
 
 _BLOCK_ATOMS = 100_000
 _BLOCKS_PER_STRETCH = 32
@@ -48,27 +41,6 @@ def stretches(part: slice, n_atoms: int, n_threads: int) -> tuple[list[slice], i
         length = min(max(int(_SHARE * left / n_threads), shortest), size * _BLOCKS_PER_STRETCH)
         edges.append(edges[-1] + length if left >= length + shortest else part.stop)
     return [slice(*pair) for pair in pairwise(edges)], n_threads
-
-
-def visit_blocks(
-    work: Callable[[Block, slice], Any],
-    reader: BlockReader,
-    frames: Ints,
-    part: slice,
-    n_atoms: int,
-    n_threads: int,
-    progress: Callable[[int], Any],
-) -> None:
-    """Give `work` each block of a `part` of the frames, with its rows; on threads if possible."""
-    counting = threading.Lock()
-
-    def visit(stretch: slice) -> None:
-        for rows in blocks(stretch, n_atoms):
-            work(reader.read(frames[rows]), rows)
-            with counting:
-                progress(rows.stop - rows.start)
-
-    map_threads(visit, *stretches(part, n_atoms, n_threads if reader.thread_safe else 1))
 
 
 def _block_frames(n_atoms: int) -> int:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,25 +21,27 @@ _CLOCKLESS = {".pdb", ".ent", ".xyz", ".txyz", ".arc", ".trj", ".mdcrd", ".crdbo
 _FLOAT32_CLOCKS = {".xtc", ".trr", ".nc", ".ncdf"}
 
 
-def read_clock(
-    trajectory: Any, frames: Ints, stored_times: Floats
-) -> tuple[Floats, dict[str, Any]]:
-    """Continue the readers' times, in place, across chained files whose clocks restart.
+class Clock(NamedTuple):
+    """What is known about the times that a trajectory stores."""
 
-    Also return what `TimeAxis` needs to know of the clock, as plain JSON values.
-    """
+    kind: str  #: How far they can be trusted; see `TimeAxis.clock`.
+    resolution: float  #: The ps between float32 numbers at the latest stored time, or 0.
+    joins: list[int]  #: The first frame of each chained file but the first.
+    restarts: list[int]  #: Those of the joins at which the clock started again.
+
+
+def read_clock(trajectory: Any, frames: Ints, stored_times: Floats) -> tuple[Floats, Clock]:
+    """Continue the readers' times, in place, across chained files whose clocks restart."""
     times = np.asarray(stored_times, dtype=np.float64)
     parts = blocks(slice(0, len(times)), n_atoms=1)
     readers = getattr(trajectory, "readers", [trajectory])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # "Reader has no dt information"
         offset = readers[0].ts.data.get("time_offset", 0)
-        description: dict[str, Any] = {
-            "clock": kind_of_clock(trajectory),
-            "resolution": _resolution(times[part] - offset for part in parts),
-            "joins": [],
-            "restarts": [],
-        }
+        kind = kind_of_clock(trajectory)
+        resolution = _resolution(times[part] - offset for part in parts)
+        joins: list[int] = []
+        restarts: list[int] = []
         scales = np.array([_dcd_scale(reader) or 1.0 for reader in readers])
         firsts = _internals.first_frames(trajectory) if len(readers) > 1 else None
         if firsts:
@@ -51,23 +53,23 @@ def read_clock(
             for part in parts:
                 file = np.searchsorted(starts, frames[part], side="right") - 1
                 times[part] = (times[part] - counted[file]) * scales[file] + shifts[file]
-            description["joins"] = starts[1:].tolist()
-            description["restarts"] = starts[1:][np.diff(shifts) != 0].tolist()
+            joins = starts[1:].tolist()
+            restarts = starts[1:][np.diff(shifts) != 0].tolist()
         elif scales[0] != 1:
             times = (times - offset) * scales[0] + offset
         if (scales != 1).any():
-            description["resolution"] = 0.0
-    return times, description
+            resolution = 0.0
+    return times, Clock(kind, resolution, joins, restarts)
 
 
-def retime(frames: Ints, times: Floats, clock: dict[str, Any], dt: float | None) -> Floats:
+def retime(frames: Ints, times: Floats, clock: Clock, dt: float | None) -> Floats:
     """Return the times if frames are `dt` ps apart, keeping the restarts that a clock shows."""
     if dt is None:
         return times
     distinct, rows = np.unique(frames, return_index=True)
     steps = np.diff(times[rows]) / np.diff(distinct)
     usual = np.median(steps) if len(steps) else np.nan
-    if clock["clock"] == "none" or not (
+    if clock.kind == "none" or not (
         usual > 0 and np.mean(abs(steps - usual) <= 1e-3 * usual) >= _EVEN
     ):
         return frames.astype(np.float64) * dt

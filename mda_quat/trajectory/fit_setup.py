@@ -53,8 +53,9 @@ class FitSetup:
         anchor_symmetry: str | None,
         unwrap: bool,
     ) -> None:
-        self._ref_frame, self._unwrap, self._compound = ref_frame, unwrap, compound
-        self._weighting = weights if weights is None or isinstance(weights, str) else "given"
+        self.ref_frame = ref_frame
+        self._unwrap = unwrap
+        self.weighting = weights if weights is None or isinstance(weights, str) else "given"
         check_choice(anchor_symmetry, "anchor_symmetry", (None, "auto"))
         self._anchor_symmetry = anchor_symmetry
         given = make_bodies(body, compound)
@@ -87,7 +88,7 @@ class FitSetup:
             left = np.logical_or.reduceat(own.kept, given.starts[:-1])
             self._anchor_of = anchors.of_body[left]
             self._anchor = base.bodies
-            by_mass = "mass" if self._weighting == "mass" else None
+            by_mass = "mass" if self.weighting == "mass" else None
             self._weights = np.append(self._weights, make_weights(base.bodies, by_mass))
             self._references.append(
                 Reference(base.bodies, base.reference, ref_frame, "anchor_reference")
@@ -99,8 +100,8 @@ class FitSetup:
                 f"symmetry must be None, 'auto' or quaternions of shape (m, 4), got {symmetry!r}. "
                 "A name does not say where the axes lie; 'auto' finds them."
             )
-        self._symmetry = symmetry if symmetry is None or isinstance(symmetry, str) else "given"
-        self._group = as_group(symmetry if self._symmetry == "given" else None)
+        self.symmetry_kind = symmetry if symmetry is None or isinstance(symmetry, str) else "given"
+        self._group = as_group(symmetry if self.symmetry_kind == "given" else None)
 
     def prepare(
         self, frames: Ints, frame_weights: Floats | None, fast_read: bool, gap_threshold: float
@@ -112,7 +113,7 @@ class FitSetup:
             self._atoms,
             self._starts,
             self._anchor_of,
-            self._ref_frame,
+            self.ref_frame,
             self._unwrap,
             fast_read,
         )
@@ -137,7 +138,7 @@ class FitSetup:
             caveats.append(Caveat("fit.ambiguous_contacts", text, remedy, bodies=touched))
         templates = Templates(positions, self._starts, self._weights)
         frame = None
-        if "auto" in (self._symmetry, self._anchor_symmetry):
+        if "auto" in (self.symmetry_kind, self._anchor_symmetry):
             snapshot = read_all_atoms(self._atoms, None, fast_read)
             frame = snapshot.positions[0], snapshot.cells[0] * (not whole.crystal)
         symmetry = self._find_symmetry(templates, frame)
@@ -184,7 +185,7 @@ class FitSetup:
 
     def first_reference(self) -> Floats:
         """Return the references ``(n_atoms, 3)`` as they are before any averaging."""
-        where = self._starts, self._anchor_of, self._ref_frame, self._unwrap, False
+        where = self._starts, self._anchor_of, self.ref_frame, self._unwrap, False
         return read_references(self._references, self._atoms, *where)[0]
 
     def of_body(self, bodies: BodySet) -> "FitSetup":
@@ -193,12 +194,12 @@ class FitSetup:
         return FitSetup(
             replace(BodyAtoms.of(everything[bodies.atom_indices]), given_names=(*bodies.names,)),
             bodies.positions,
-            ref_frame=self._ref_frame,
+            ref_frame=self.ref_frame,
             anchor=anchor and everything[anchor.indices],
             anchor_reference=anchor and anchor.positions,
-            weights=bodies.weights if self._weighting == "given" else self._weighting,
+            weights=bodies.weights if self.weighting == "given" else self.weighting,
             compound=None,
-            symmetry=self._group if self._symmetry == "given" else self._symmetry,
+            symmetry=self._group if self.symmetry_kind == "given" else self.symmetry_kind,
             anchor_symmetry=self._anchor_symmetry,
             unwrap=self._unwrap,
         )
@@ -209,40 +210,43 @@ class FitSetup:
         return self._anchor_of is not None and bool(self._anchor_of.any())
 
     @property
-    def _shared(self) -> bool:
+    def shares_template(self) -> bool:
         """Whether the bodies' orientations compare: that takes one template for anchors too."""
         if self._anchor_of is not None and (self._anchor_of < 0).any():
             return False
         return self._references[0].shared and (self._references[-1].shared or not self._several)
 
     @property
-    def _anchor_label(self) -> str | None:
+    def anchor_label(self) -> str | None:
+        """The anchor in words, if there is one."""
         if self._anchor is None:
             return None
         return "each body's own" if self._several else str(_labels(self._anchor)[0])
 
     def _find_symmetry(self, templates: Templates, frame: Any) -> Symmetry:
-        if self._symmetry == "auto":
+        if self.symmetry_kind == "auto":
             return find_symmetry(self.bodies, templates.positions, self._weights, frame)
         return Symmetry.given(self._group, self.bodies.sizes, templates.centers)
 
-    def describe(self) -> dict[str, Any]:
-        """Return the arguments as plain JSON values."""
-        anchor = self._anchor
-        return {
-            "reference": self._references[0].description,
-            "ref_frame": self._ref_frame,
-            "shared_template": self._shared,
-            "anchor": self._anchor_label,
-            "anchor_reference": anchor and self._references[1].description,
-            "anchor_indices": anchor and anchor.atoms.indices.tolist(),
-            "weights": self._weighting,
-            "compound": self._compound,
-            "symmetry": self._symmetry,
-            "anchor_symmetry": self._anchor_symmetry,
-            "unwrap": self._unwrap,
-            "pairing": [list(fact) for fact in self._pairing.facts],
-        }
+    @property
+    def reference_description(self) -> str:
+        """The reference of the bodies, in words."""
+        return self._references[0].description
+
+    @property
+    def anchor_reference_description(self) -> str | None:
+        """The reference of the anchor in words, if there is an anchor."""
+        return None if self._anchor is None else self._references[1].description
+
+    @property
+    def anchor_indices(self) -> list[int] | None:
+        """The atoms of all anchors, one anchor after another, if there is any."""
+        return None if self._anchor is None else self._anchor.atoms.indices.tolist()
+
+    @property
+    def pairing_facts(self) -> list[tuple[str, str]]:
+        """How the atoms were matched with those of the reference: a label and a text each."""
+        return self._pairing.facts
 
     def _body_set(
         self, templates: Templates, groups: Floats, of_anchor: Symmetry | None
@@ -251,9 +255,9 @@ class FitSetup:
         own, rest = slice(len(atoms)), slice(len(atoms), None)
         orders, names = _classify(groups)
         anchor = self._anchor and Anchor(
-            str(self._anchor_label),
+            str(self.anchor_label),
             self._anchor.atoms.indices,
-            (self._references[1].description, self._ref_frame, self._weighting == "mass"),
+            (self._references[1].description, self.ref_frame, self.weighting == "mass"),
             templates.positions[rest],
             templates.weights[rest],
             of_anchor.groups[0] if of_anchor else None,
@@ -280,7 +284,7 @@ class FitSetup:
                 name: getattr(atoms, name).astype(str) for name in LABELS if hasattr(atoms, name)
             },
             anchor=anchor or None,
-            shared_template=self._shared,
+            shared_template=self.shares_template,
             shape=(len(bodies),) * bodies.many,
         )
 

@@ -51,6 +51,18 @@ class Seams(NamedTuple):
     plain: Bools  #: (n - 1,): the steps that are neither seams nor gaps
 
 
+class MemberClock(NamedTuple):
+    """The clock of one of several pooled fits. Its fields mean what those of `TimeAxis` do."""
+
+    n_frames: int
+    clock: str
+    resolution: float
+    joins: list[int]
+    restarts: list[int]
+    dt: float | None
+    given: bool
+
+
 @dataclass(frozen=True, eq=False)
 class TimeAxis(ReadOnly):
     """When each row of a series was. All that depends on time asks this."""
@@ -69,8 +81,7 @@ class TimeAxis(ReadOnly):
     quaternions: Floats
     runs: Ints  #: (n_frames,): a number for the run of each row
     given: bool = False  #: whether the user gave them; each then has a clock of its own
-    #: For pooled fits, one after another: the ``"n_frames"`` of each, and its fields above
-    members: tuple[dict[str, Any], ...] = ()
+    members: tuple[MemberClock, ...] = ()  #: For pooled fits, the clock of each, in their order.
 
     @cached_property
     def succession(self) -> Succession:
@@ -90,9 +101,21 @@ class TimeAxis(ReadOnly):
         """Return `order`, cut where a run ends."""
         return np.split(self.order, np.flatnonzero(np.diff(self.runs[self.order])) + 1)
 
+    def as_member(self) -> MemberClock:
+        """Return the clock of this axis, to be kept when its fit is pooled with others."""
+        return MemberClock(
+            n_frames=len(self.frames),
+            clock=self.clock,
+            resolution=self.resolution,
+            joins=self.joins,
+            restarts=self.restarts,
+            dt=self.dt,
+            given=self.given,
+        )
+
     def of_members(self, rows: slice) -> "TimeAxis":
         """Return the axis of some of the pooled fits, whose frames are `rows`."""
-        ends = np.cumsum([member["n_frames"] for member in self.members])
+        ends = np.cumsum([member.n_frames for member in self.members])
         members = self.members[slice(*np.searchsorted(ends, [rows.start, rows.stop], "right"))]
         return replace(self, members=members, **{k: getattr(self, k)[rows] for k in _BY_ROW})
 
@@ -195,12 +218,13 @@ class TimeAxis(ReadOnly):
         """Yield the rows and the axis of each part that has a clock of its own."""
         parts: list[tuple[Ints, dict[str, Any]]] = []
         if self.members:
-            ends = np.cumsum([member["n_frames"] for member in self.members])
+            ends = np.cumsum([member.n_frames for member in self.members])
             for member, rows in zip(
                 self.members, np.split(np.arange(ends[-1]), ends), strict=False
             ):
-                fields = {name: value for name, value in member.items() if name != "n_frames"}
-                parts.append((rows, fields | {"dt": self.dt or member["dt"]}))
+                fields = member._replace(dt=self.dt or member.dt)._asdict()
+                del fields["n_frames"]
+                parts.append((rows, fields))
         elif self.given and np.ptp(self.runs):
             order = np.argsort(self.runs, kind="stable")
             cuts = np.flatnonzero(np.diff(self.runs[order])) + 1
@@ -270,13 +294,18 @@ def check_clock(clock: str, dt: float | None) -> list[Caveat]:
             "The trajectory has no time step: its reader makes the times up, or cannot know "
             "their unit. " + GIVE_DT
         )
-    text = {
-        "default": "The coordinates are in memory with MDAnalysis' default time step of 1 ps, to "
-        "which all times and rates are scaled.",
-        "rounded": "The time step of the coordinates in memory looks like the difference of two "
-        "rounded float32 times, late in a long run.",
-    }[clock]
-    return [Caveat(f"clock.{clock}", text, advise("Pass [dt=|--dt] to confirm or correct it."))]
+    remedy = advise("Pass [dt=|--dt] to confirm or correct it.")
+    if clock == "default":
+        text = (
+            "The coordinates are in memory with MDAnalysis' default time step of 1 ps, to which "
+            "all times and rates are scaled."
+        )
+        return [Caveat("clock.default", text, remedy)]
+    text = (
+        "The time step of the coordinates in memory looks like the difference of two rounded "
+        "float32 times, late in a long run."
+    )
+    return [Caveat("clock.rounded", text, remedy)]
 
 
 def _even_step(frames: Ints, times: Floats, resolution: float) -> float | None:

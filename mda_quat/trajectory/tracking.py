@@ -1,6 +1,5 @@
 """From blocks of a trajectory to the poses of bodies, against their anchors if they have any."""
 
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Floats, Ints
-from mda_quat._compute import map_threads
 from mda_quat._disk import chunks, empty_beside
 from mda_quat.fitting.continuity import align_signs, find_symmetry_jumps
 from mda_quat.fitting.displacement import Displacements, add_shifts
@@ -20,8 +18,9 @@ from mda_quat.molecules.symmetry.search import Symmetry
 from mda_quat.rotation.algebra import angle, multiply
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.symmetry import fold
-from mda_quat.trajectory.blocks import blocks, count_as, stretches
-from mda_quat.trajectory.frame_buffers import Arrays, FrameBuffers, Shapes
+from mda_quat.trajectory.blocks import blocks, count_as
+from mda_quat.trajectory.frame_buffers import Arrays, Shapes
+from mda_quat.trajectory.measuring import Measurement, Output, Stretch
 from mda_quat.trajectory.periodic.imaging import place_beside_anchor
 from mda_quat.trajectory.periodic.whole import WholeAtoms
 from mda_quat.trajectory.readers import Block
@@ -42,11 +41,14 @@ _FLAGS = ("flips", "ambiguous", "missing", "unsure", "symmetry_jumps")
 BYTES_PER_POSE = 8 * sum(int(np.prod(shape)) for shape in _FLOATS.values()) + len(_FLAGS)
 
 
-class Tracker:
+class Tracker(Measurement):
     """Measures poses. It holds arrays only and never changes, so workers and threads share it.
 
     `templates` holds the bodies and then the anchors, if any.
     """
+
+    temporary = frozenset({"unsure", "other_copies", "anchor", "boxes"})
+    looks_back = True  # A flip is a step from the frame before.
 
     def __init__(
         self,
@@ -70,12 +72,13 @@ class Tracker:
         self._partners = np.where(anchors < 0, np.arange(n), n + anchors)
         self._largest = n + int(np.diff(templates.starts[n:]).argmax()) if self._anchored else -1
         self._free = whole.free_bodies(anchors) if self._anchored else {}
+        self.indices = whole.indices
+        self.shapes = self._row_shapes()
 
-    @property
-    def shapes(self) -> Shapes:
-        """One frame of each array that `measure` fills."""
+    def _row_shapes(self) -> Shapes:
+        """Return the shape and type of one frame of each array that is measured."""
         n = self._n_bodies
-        shapes: dict[str, tuple[tuple[int, ...], Any]] = {"times": ((), np.float64)}
+        shapes: dict[str, tuple[tuple[int, ...], Any]] = {}
         shapes |= {name: ((n, *tail), np.float64) for name, tail in _FLOATS.items()}
         shapes |= dict.fromkeys(_FLAGS, ((n,), bool))
         if self._anchored:
@@ -86,42 +89,31 @@ class Tracker:
             shapes |= {"anchor": ((len(self._free), 4), np.float64), "boxes": ((15,), np.float32)}
         return shapes
 
-    def measure(
-        self,
-        reader: Any,
-        frames: Ints,
-        part: slice,
-        buffers: FrameBuffers,
-        n_threads: int,
-        progress: Callable[[int], Any],
-    ) -> None:
-        """Write the poses ``(n_frames, n_bodies, ...)`` of ``frames[part]``, before `conclude`."""
+    @property
+    def frame_size(self) -> int:
+        """The number of atoms that a frame counts as when the length of the blocks is chosen."""
         n_atoms = max(len(self.whole.indices), len(self.templates.body))
-        n_atoms = count_as(n_atoms, len(self.templates.pivots))
-        counting, own = threading.Lock(), threading.local()
-        longest = blocks(part, n_atoms)[0].stop - part.start + 1
+        return count_as(n_atoms, len(self.templates.pivots))
 
-        def visit(rows: slice, finder: FlipFinder, lead: int) -> None:
-            block = reader.read(frames[rows.start - lead : rows.stop])
-            positions, unsure = self.whole.make_whole(block, own.space)
+    def start_stretch(self, stretch: Stretch) -> Callable[[Block, Output], None]:
+        """Return the function that fits the blocks of a stretch, and follows flips across them."""
+        finder = FlipFinder(self.templates, self._flip_bounds)
+        scratch = stretch.scratch
+        if not hasattr(scratch, "positions"):
+            scratch.positions = np.empty((stretch.longest_block, len(self.templates.body), 3))
+
+        def measure(block: Block, out: Output) -> None:
+            positions, unsure = self.whole.make_whole(block, scratch.positions)
             positions = self._relabel(positions)
-            if lead:
-                self._prime(finder, positions[:1], reader, frames[: rows.start - 1])
-                block = Block(*(each[1:] for each in block))
-            with buffers.rows(rows) as out:
-                self._fit(block, positions[lead:], unsure[lead:], finder, out)
-            with counting:
-                progress(rows.stop - rows.start)
+            begins_with_frame_before = len(positions) > out.rows.stop - out.rows.start
+            if begins_with_frame_before:
+                self._prime(finder, positions[:1], stretch.reader, stretch.earlier_frames[:-1])
+                block = Block._make(values[1:] for values in block)
+                positions = positions[1:]
+                unsure = unsure[1:]
+            self._fit(block, positions, unsure, finder, out.arrays)
 
-        def work(stretch: slice) -> None:
-            if not hasattr(own, "space"):
-                own.space = np.empty((longest, len(self.templates.body), 3))
-            finder = FlipFinder(self.templates, self._flip_bounds)
-            for rows in blocks(stretch, n_atoms):
-                # A flip is a step from the frame before, which a new finder has yet to see.
-                visit(rows, finder, lead=int(0 < rows.start == stretch.start))
-
-        map_threads(work, *stretches(part, n_atoms, n_threads if reader.thread_safe else 1))
+        return measure
 
     def conclude(self, poses: Arrays, time: TimeAxis) -> Ints:
         """Do, in place, what needs the frames in order; count each body's changes of image."""
@@ -219,11 +211,8 @@ class Tracker:
             )
         missing = np.isnan(results.gap, out=out["missing"])
         out["flips"][:], out["unsure"][:] = flips & ~missing, unsure & ~missing
-        out["ambiguous"][:], out["times"][:], out["symmetry_jumps"][:] = (
-            ambiguous,
-            block.times,
-            False,
-        )
+        out["ambiguous"][:] = ambiguous
+        out["symmetry_jumps"][:] = False
         np.sqrt(results.eigenvalues[..., 0], out=out["rmsd"])
         out["angles"][:] = np.degrees(self._angles(results.quaternions))
 

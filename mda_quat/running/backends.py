@@ -1,6 +1,5 @@
 """Running the parts of an analysis: here, in other processes, or on a dask cluster."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
@@ -15,15 +14,13 @@ from MDAnalysis.analysis.backends import (
 
 from mda_quat._arrays import as_integer
 from mda_quat._compute import count_threads
-from mda_quat.analysis import shipping
-from mda_quat.analysis.processes import Processes
+from mda_quat.running import pickling
+from mda_quat.running.processes import Processes
+from mda_quat.trajectory.measuring import Progress
 from mda_quat.trajectory.readers.xdr import has_subset
 
 if TYPE_CHECKING:
     from distributed import Client
-    from MDAnalysis import Universe
-
-Progress = Callable[[int], object]
 
 _BUILT_IN = {
     "serial": BackendSerial,
@@ -143,19 +140,19 @@ def threads_per_worker(executor: BackendBase) -> int:
 
 def apply(
     executor: BackendBase,
-    task: Callable[..., Any],
+    task: Callable[[slice, Progress], Any],
     trajectory: Any,
     n_frames: int,
     n_parts: int,
     progress: Progress,
 ) -> list[Any]:
-    """Return ``task(part, progress=...)`` for slices that cover the frames, in order."""
+    """Return ``task(part, progress)`` for slices that cover the frames, in order."""
     edges = [n_frames * index // n_parts for index in range(n_parts + 1)]
     parts = [slice(*pair) for pair in pairwise(edges)]
     if isinstance(executor, BackendSerial):
-        return [task(part, progress=progress) for part in parts]
+        return [task(part, progress) for part in parts]
     # Each part unpacks a copy of its own, so no two ever share a reader's cursor.
-    isolated = partial(_run_copy, shipping.pack(task, trajectory))
+    isolated = partial(_run_copy, pickling.pack(task, trajectory))
     if isinstance(executor, DistributedBackend | Processes):
         return executor.apply(isolated, parts, lambda part: progress(part.stop - part.start))
     results = list(executor.apply(isolated, parts))
@@ -163,16 +160,5 @@ def apply(
     return results
 
 
-def source_files(universe: "Universe") -> dict[str, Any]:
-    """Return the names of the topology and trajectory files, where they are files."""
-    trajectory = universe.trajectory
-    names = getattr(trajectory, "filenames", [trajectory.filename])
-    topology = universe.filename
-    return {
-        "topology": str(topology) if isinstance(topology, str | os.PathLike) else None,
-        "trajectories": [str(name) for name in names if isinstance(name, str | os.PathLike)],
-    }
-
-
 def _run_copy(task: bytes, part: slice) -> Any:
-    return shipping.unpack(task)(part, progress=lambda count: None)
+    return pickling.unpack(task)(part, lambda n_frames: None)

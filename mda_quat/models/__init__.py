@@ -1,0 +1,1 @@
+"""What each analysis finds, as a typed and frozen model, with the code that computes it."""

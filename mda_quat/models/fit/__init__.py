@@ -1,0 +1,1 @@
+"""The best-fit orientation of bodies in every frame."""
