@@ -156,6 +156,7 @@ RULES: dict[str, Rule] = {
     "dynamics.confined": Rule(
         To.RELAXATION, Headline(10, "it does not tumble"), "the body is confined"
     ),
+    "dynamics.imprecise": Rule(To.RELAXATION),
     "dynamics.interleaved": Rule(To.RELAXATION),
     "dynamics.misfit": Rule(To.RELAXATION, Headline(13, "not simple diffusion")),
     "dynamics.not_diffusion": Rule(
@@ -166,6 +167,7 @@ RULES: dict[str, Rule] = {
         To.RELAXATION, Headline(8, "the frames are too far apart"), "the frames are too far apart"
     ),
     "dynamics.spin": Rule(To.RELAXATION),
+    "dynamics.unlike": Rule(To.RELAXATION),
     "correlation.few_jumps": Rule(),
     "correlation.plateau": Rule(),
     "correlation.short": Rule(),
