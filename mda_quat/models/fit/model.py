@@ -72,6 +72,11 @@ class FitModel(Model):
         """The poses of the bodies in all frames."""
         return self.fit.poses
 
+    @property
+    def n_replicas(self) -> int:
+        """The number of replicas behind the results, of which `poses` holds only the first."""
+        return 1
+
     def of_body(self, body: int) -> "FitModel":
         """Return the fit of one of the bodies, with the caveats that touch it."""
         poses = self.poses.of_body(body)
