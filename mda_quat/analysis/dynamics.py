@@ -1,47 +1,50 @@
 """How fast a body tumbles: correlation functions, and the rotational diffusion tensor."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from statistics import harmonic_mean
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-import numpy as np
 from MDAnalysis import AtomGroup
 from MDAnalysis.analysis.results import Results
+from numpy.typing import ArrayLike
 
-from mda_quat._arrays import Floats, Ints, check_positive
-from mda_quat._caveats import Caveat, advise, warn
-from mda_quat._compute import count_threads
-from mda_quat._progress import stage
-from mda_quat.analysis.fit import OrientationFit
-from mda_quat.analysis.outcome import Part
-from mda_quat.analysis.pooling import as_fits
-from mda_quat.io import format1
-from mda_quat.poses.replicas import Pool, check_like_bodies, make_pool
-from mda_quat.poses.series import PoseSeries
+from mda_quat._arrays import Floats
+from mda_quat._caveats import warn
+from mda_quat.analysis.fit import FitResults, OrientationFit, as_fits
+from mda_quat.io.format1.dynamics import DYNAMICS_LAYOUT
+from mda_quat.io.format1.layout import write_fields
+from mda_quat.models.dynamics.estimate import check_solvent, dynamics_of_fits, measure_dynamics
+from mda_quat.models.dynamics.model import CorrelationTime, DynamicsModel, DynamicsOptions
+from mda_quat.poses.replicas import check_like_bodies
 from mda_quat.report import dynamics as report
-from mda_quat.report.fit import judge_order
-from mda_quat.report.results import DynamicsResults, require_finished
 from mda_quat.report.summary import Summary
-from mda_quat.stats.dynamics.diffusion import fit_diffusion
-from mda_quat.stats.dynamics.model_check import InternalMotion, largest_miss
-from mda_quat.stats.dynamics.rotor_models import box_shift, describe_spin, describe_tensor
-from mda_quat.stats.dynamics.spin import fit_spin
-from mda_quat.stats.dynamics.tracks import longest
-from mda_quat.trajectory.clock import kind_of_clock
-from mda_quat.trajectory.time_axis import check_clock, check_dt
+from mda_quat.running.run import Run
+from mda_quat.trajectory.time_axis import check_dt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FLEXIBLE = 0.25  # Å of RMSD: more than the bonds of a rigid group vibrate
 
+class DynamicsResults(FitResults):
+    """The results of `RotationalDynamics`."""
 
-class CorrelationTime(NamedTuple):
-    """A correlation time and its standard error, in ps."""
-
-    time: float
-    error: float
+    diffusion_coefficients: Floats
+    diffusion_errors: Floats
+    diffusion_axes: Floats
+    diffusion_tensor: Floats
+    tau_c: float
+    tau_c_error: float
+    anisotropy: float
+    anisotropy_error: float
+    isotropic: Results
+    axial: Results
+    diffusion_model: str
+    libration: float
+    wobble: float
+    wobble_time: float
+    infinite_box: Results | None
+    fit_range: Floats
+    dt: float
+    lag_times: Floats
 
 
 class RotationalDynamics(OrientationFit):
@@ -56,6 +59,18 @@ class RotationalDynamics(OrientationFit):
         As for `OrientationFit`.
     reference : optional
         As for `OrientationFit`.
+    ref_frame : int, optional
+        The frame of the reference.
+    anchor : AtomGroup or list of AtomGroup, optional
+        A moving frame. The rotation is measured against it, and not against the laboratory.
+    anchor_reference : optional
+        Like `reference`, for the anchor.
+    weights : "mass" or array_like, shape (n_atoms,), optional
+        The weights of the atoms in the fit; equal by default.
+    compound : {"residues", "segments", "molecules", "fragments"}, optional
+        Split `body` into many bodies, which are pooled.
+    symmetry, anchor_symmetry : optional
+        The point groups of the body and of the anchor, as for `OrientationFit`.
     dt : float, optional
         The time in ps from one frame of the trajectory to the next, whatever the stride of the
         run. By default the stored times are used, and checked.
@@ -110,25 +125,50 @@ class RotationalDynamics(OrientationFit):
     ((3,), (2001,))
     """
 
-    _methods: ClassVar[tuple[str, ...]] = ("karney2007", "favro1960", "linke2018")
-    _own_parameters = ("viscosity", "temperature")
+    _methods = ("karney2007", "favro1960", "linke2018")
     _results_type = DynamicsResults
+    _file_layout = DYNAMICS_LAYOUT
 
     results: DynamicsResults
+    _result_model: DynamicsModel
+    _dynamics_options: DynamicsOptions
 
     def __init__(
         self,
         body: AtomGroup | Sequence[AtomGroup] | Mapping[str, AtomGroup],
         reference: Any = None,
         *,
+        ref_frame: int = 0,
+        anchor: AtomGroup
+        | Sequence[AtomGroup | None]
+        | Mapping[str, AtomGroup | None]
+        | None = None,
+        anchor_reference: Any = None,
+        weights: Literal["mass"] | ArrayLike | None = None,
+        compound: str | None = None,
+        symmetry: Literal["auto"] | ArrayLike | None = None,
+        anchor_symmetry: Literal["auto"] | None = None,
         dt: float | None = None,
         viscosity: float | None = None,
         temperature: float | None = None,
         **fit_options: Any,
     ) -> None:
-        super().__init__(body, reference, dt=dt, **fit_options)
-        check_like_bodies(self._setup.bodies.sizes)
-        self._set_solvent(viscosity, temperature)
+        super().__init__(
+            body,
+            reference,
+            ref_frame=ref_frame,
+            anchor=anchor,
+            anchor_reference=anchor_reference,
+            weights=weights,
+            compound=compound,
+            symmetry=symmetry,
+            anchor_symmetry=anchor_symmetry,
+            dt=dt,
+            **fit_options,
+        )
+        check_like_bodies(self._fit_plan.setup.bodies.sizes)
+        self._dynamics_options = check_solvent(viscosity, temperature, self._fit_plan.options)
+        self.parameters.update(write_fields(self._dynamics_options))
 
     @classmethod
     def from_fit(
@@ -155,24 +195,13 @@ class RotationalDynamics(OrientationFit):
         RotationalDynamics
         """
         fits = as_fits(fit)
-        self, dt = cls._from_fit(fits[0], dt), check_dt(dt)
-        self._set_solvent(viscosity, temperature)
-        volumes = [each.parameters.get("box_volume") or 0.0 for each in fits]
-        self.parameters["box_volume"] = harmonic_mean(volumes) or None
-        members: list[PoseSeries | Pool] = []
-        caveats = []
-        for index, each in enumerate(fits):
-            members.append(each._pool() if isinstance(each, RotationalDynamics) else each._poses())
-            # What was found in its other replicas cannot be found again; a new dt mends the clock.
-            stages = (*format1.FIT_STAGES, "pool", *["clock"] * (not dt))
-            for caveat in format1.get_caveats(each):
-                if caveat.stage in stages and index and caveat.stage != "clock":
-                    text = f"Replica {index}: {caveat.text}"
-                    caveats.append(replace(caveat, code="pool.replica", text=text, bodies=()))
-                elif caveat.stage in stages:
-                    caveats.append(caveat)
-        self._extend_fit(fits[0], lambda: caveats + self._fit_diffusion(members, dt))
-        return self
+        models = [replica._result_model for replica in fits]
+        dt = check_dt(dt)
+        start = models[0].to_build_on(dt)
+        options = check_solvent(viscosity, temperature, start.fit.options)
+        self = cls._made_from(fits[0], start)
+        self._dynamics_options = options
+        return self._extend_fit(lambda: dynamics_of_fits(models, options, dt))
 
     def correlation(self, vector: Any, order: int = 2) -> Floats:
         """Return the correlation function ``<P_order(u(t) · u(t + lag))>`` of a body-fixed vector.
@@ -192,7 +221,7 @@ class RotationalDynamics(OrientationFit):
         ndarray, shape (n_lags,)
             One value for each of ``results.lag_times``; NaN where gaps leave no pair of frames.
         """
-        return self._pool().correlation(vector, order, len(self.results.lag_times))
+        return self._result_model.correlation(vector, order)
 
     def model_correlation(self, vector: Any, order: int = 2) -> Floats:
         """Return the correlation function that the fitted tensor and internal motion predict.
@@ -208,9 +237,7 @@ class RotationalDynamics(OrientationFit):
             A sum of three exponentials for order 1, and five for order 2. Internal motion
             scales it at every lag but zero.
         """
-        require_finished(self)
-        (pool, internal), results = format1.get_pool(self), self.results
-        return pool.predict(vector, order, results.diffusion_tensor, internal, results.lag_times)
+        return self._result_model.predicted_correlation(vector, order)
 
     def correlation_time(
         self, vector: Any, order: int = 2, *, subtract_plateau: bool = False
@@ -232,9 +259,9 @@ class RotationalDynamics(OrientationFit):
         time, error : float
             In ps. The error is half the width of a 68 % interval.
         """
-        found, dt = self._pool().integral(vector, order, subtract_plateau), self.results.dt
-        warn(*report.integral_caveats(found, dt, subtract_plateau))
-        return CorrelationTime(found.time * dt, found.error * dt)
+        time, caveats = self._result_model.correlation_time(vector, order, subtract_plateau)
+        warn(*caveats)
+        return time
 
     def plot(self) -> "Figure":
         """Draw the correlation functions of the diffusion axes with their fits.
@@ -247,88 +274,8 @@ class RotationalDynamics(OrientationFit):
 
         return plot.dynamics_overview(self)
 
-    def _set_solvent(self, viscosity: float | None, temperature: float | None) -> None:
-        viscosity = check_positive(viscosity, "viscosity", "mPa s")
-        temperature = check_positive(temperature, "temperature", "K")
-        if (viscosity is None) != (temperature is None) or (
-            viscosity and self.parameters["anchor"]
-        ):
-            raise ValueError(
-                advise(
-                    "The correction for the box needs both [viscosity= and temperature=|"
-                    "--viscosity and --temperature], and a body that has no anchor."
-                )
-            )
-        self.parameters |= {"viscosity": viscosity, "temperature": temperature}
-
-    def _check_box(self) -> None:
-        if self.parameters["viscosity"] and not self.parameters["box_volume"]:
-            raise ValueError(
-                advise(
-                    "The correction for the box needs its volume, and the fit has none. Leave out "
-                    "[viscosity=|--viscosity], or fit a trajectory that stores its box."
-                )
-            )
-
-    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
-        check_clock(kind_of_clock(self._trajectory), self.parameters["dt"])  # refuse early
-        caveats = super()._begin_run(frames, n_parts)
-        self._check_box()
-        return caveats
-
-    def _finish_run(self, measured: Part) -> list[Caveat]:
-        return super()._finish_run(measured) + self._fit_diffusion([format1.get_series(self)], None)
-
-    def _fit_diffusion(self, members: list[PoseSeries | Pool], dt: float | None) -> list[Caveat]:
-        self._check_box()
-        pool, caveats = make_pool(members, dt)
-        results, step, tracks = self.results, pool.step, pool.tracks()
-        n_threads = count_threads(self._source.n_threads)
-        flexible = pool.poses.mean(pool.poses.rmsd) > _FLEXIBLE
-        with stage("fitting the diffusion"):
-            found = fit_spin(tracks, n_threads, flexible) or fit_diffusion(
-                tracks, n_threads, flexible
-            )
-        internal = InternalMotion(found.intercept, found.wobble, found.memory)
-        format1.put_pool(results, pool, internal._replace(memory=step * found.memory))
-        fitted = found.tensor / step, found.deviations / step
-        axis = found.spin_axis
-        results.update(describe_tensor(*fitted) if axis is None else describe_spin(*fitted, axis))
-        results.isotropic, results.axial = Results(results.isotropic), Results(results.axial)
-        results.lag_times = step * np.arange(longest(tracks) // 2 + 1, dtype=np.float64)
-        results.fit_range = step * np.array(found.lags)
-        results.libration, results.wobble = (
-            float(np.degrees(np.sqrt(max(np.trace(each), 0)))) for each in internal[:2]
-        )
-        results.infinite_box = self._correct_for_box()
-        for member in members:
-            caveats += judge_order(member.poses if isinstance(member, Pool) else member, "dynamics")
-        if not (doubts := list(report.caveats(found, results, longest(tracks)))):
-            miss = largest_miss(tracks, results.diffusion_tensor * step, internal, found.lags[0])
-            doubts += report.model_caveats(miss)
-        return caveats + doubts
-
-    def _correct_for_box(self) -> Results | None:
-        results, parameters = self.results, self.parameters
-        if not parameters["viscosity"]:
-            return None
-        if results.diffusion_model == "spin":
-            raise ValueError(
-                advise(
-                    "The correction for the box holds for tumbling in solvent, but this body only "
-                    "spins, as in a membrane. Leave out [viscosity=|--viscosity]."
-                )
-            )
-        shift = box_shift(*(parameters[k] for k in ("viscosity", "temperature", "box_volume")))
-        values = results.diffusion_coefficients + shift
-        tau_c = float(1 / (6 * values.mean()))
-        error = float(tau_c * results.isotropic.error / values.mean())
-        return Results(diffusion_coefficients=values, tau_c=tau_c, tau_c_error=error, shift=shift)
-
-    def _pool(self) -> Pool:
-        require_finished(self)
-        return format1.get_pool(self)[0]
+    def _compute_model(self, run: Run) -> DynamicsModel:
+        return measure_dynamics(self._fit_plan, self._dynamics_options, run)
 
     def _make_summary(self) -> Summary:
-        void = report.no_tumbling_time(format1.get_caveats(self))
-        return report.summary(self.results, self._pool(), super()._make_summary(), void)
+        return report.summary(type(self).__name__, self._result_model)

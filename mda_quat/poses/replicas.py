@@ -1,4 +1,8 @@
-"""From series of poses to tracks that can be pooled: an even time axis, and common body axes."""
+"""Pooling the orientations of replicas and of like bodies, to measure how fast they rotate.
+
+Pooled series need the same time step and common body axes. The common axes are those of the
+reference of the first body in the first replica.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +15,7 @@ from mda_quat._arrays import Floats, Ints, as_integer, check_choice
 from mda_quat._caveats import Caveat, advise
 from mda_quat._compute import count_threads
 from mda_quat._disk import chunks, empty_beside
+from mda_quat._errors import CannotAnalyseError
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.poses.body_vectors import is_one_direction, reference_vectors
@@ -18,109 +23,149 @@ from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, multiply, rotate
 from mda_quat.rotation.symmetry import IDENTITY
 from mda_quat.stats.dynamics.correlation import Integral, correlate, integrate
-from mda_quat.stats.dynamics.model_check import InternalMotion, predict
 from mda_quat.stats.dynamics.tracks import Tracks
-from mda_quat.trajectory.time_axis import check_clock
+from mda_quat.trajectory.time_axis import TimeAxis, check_clock
 
-_SAME_STEP = 1e-3  # relative: times that were rounded differently, and no bias worth a digit
-UNLIKE = 0.35  # of the radius of gyration: an RMSD that blurs which axis is which
+# The time steps of replicas may differ by this fraction. That allows for times that were rounded
+# differently, and is too little to bias a result.
+_STEP_TOLERANCE = 1e-3
+# Two references are unlike if their RMSD exceeds this share of the radius of gyration. It is then
+# unclear which axis of the one corresponds to which axis of the other.
+UNLIKE = 0.35
+
+
+class EvenStretch(NamedTuple):
+    """Frames that continue each other on an even grid of times, perhaps with gaps."""
+
+    rows: Ints  #: The rows of the frames in the per-frame arrays.
+    slots: Ints  #: The place of each frame on the grid, counted from 0.
+
+    @property
+    def n_slots(self) -> int:
+        """The length of the stretch in time steps, including its gaps."""
+        return int(self.slots[-1]) + 1
 
 
 class Replica(NamedTuple):
-    """One run of a pool."""
+    """The orientations of one fit in a pool."""
 
-    quaternions: Floats  #: (n_frames, n_bodies, 4)
-    axes: Floats  #: (n_bodies, 4): from the pool's first reference to each body's
-    rows: Ints  #: of the quaternions, one evenly spaced stretch after another
-    slots: Ints  #: their places in time, from 0 in each stretch
+    quaternions: Floats  #: (n_frames, n_bodies, 4).
+    axes: Floats  #: (n_bodies, 4): the rotation from the common axes to each body's reference.
+    rows: Ints  #: The `EvenStretch.rows` of all stretches, one after another.
+    slots: Ints  #: Their `EvenStretch.slots`, so that each 0 marks the start of a stretch.
+
+    def stretches(self) -> list[EvenStretch]:
+        """Return the stretches of frames that continue each other."""
+        starts = np.flatnonzero(self.slots == 0)[1:]
+        pieces = zip(np.split(self.rows, starts), np.split(self.slots, starts), strict=True)
+        return [EvenStretch(rows, slots) for rows, slots in pieces]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pool:
-    """Replicas whose frames are `step` ps apart. The first is `poses`, in whose axes all are."""
+    """Replicas whose frames are equally far apart."""
 
-    poses: PoseSeries
+    poses: PoseSeries  #: The poses of the first replica.
     replicas: Sequence[Replica]
-    step: float
+    step: float  #: The time from one frame to the next, in ps.
+
+    @property
+    def n_bodies(self) -> int:
+        """The number of bodies in all replicas together."""
+        return sum(len(replica.axes) for replica in self.replicas)
 
     def tracks(self) -> list[Tracks]:
-        """Return each stretch of each replica; a view, where there are no gaps."""
-        tracks = []
-        for q, axes, all_rows, all_slots in self.replicas:
-            cuts = np.flatnonzero(all_slots == 0)[1:]
-            for rows, slots in zip(
-                np.split(all_rows, cuts), np.split(all_slots, cuts), strict=True
-            ):
-                if slots[-1] + 1 == len(rows) and (np.diff(rows) == 1).all():
-                    series = np.ascontiguousarray(q[rows[0] : rows[-1] + 1])
-                else:
-                    series = empty_beside(q, (slots[-1] + 1, *q.shape[1:]))
-                    series[np.setdiff1d(np.arange(len(series)), slots)] = np.nan
-                    for part in chunks(q[: len(rows)]):
-                        series[slots[part]] = q[rows[part]]
-                series.flags.writeable = False  # so that all need the same compiled code
-                tracks.append(Tracks(series, axes))
-        return tracks
+        """Return the orientations in each stretch of each replica."""
+        return [
+            Tracks(_on_even_grid(replica.quaternions, stretch), replica.axes)
+            for replica in self.replicas
+            for stretch in replica.stretches()
+        ]
 
     def correlation(self, vector: Any, order: int, n_lags: int) -> Floats:
-        """Return the correlation function of a body-fixed vector."""
+        """Return the correlation function ``(n_lags,)`` of a body-fixed vector."""
         n_threads = count_threads(self.poses.source.n_threads)
-        return correlate(*self._carried(vector, order), n_lags, n_threads=n_threads)
+        tracks = self.tracks()
+        vectors = self._vectors_of_tracks(vector, tracks)
+        return correlate(tracks, vectors, order, n_lags, n_threads=n_threads)
 
-    def integral(self, vector: Any, order: int, centered: bool) -> Integral:
-        """Return the area under that function, in frames."""
-        return integrate(*self._carried(vector, order), centered)
+    def integral(self, vector: Any, order: int, subtract_plateau: bool) -> Integral:
+        """Return the area under the correlation function of a body-fixed vector, in frames."""
+        tracks = self.tracks()
+        return integrate(tracks, self._vectors_of_tracks(vector, tracks), order, subtract_plateau)
 
-    def predict(
-        self, vector: Any, order: int, tensor: Floats, internal: InternalMotion, lags: Floats
-    ) -> Floats:
-        """Return that function for a diffusion tensor, and the motion on top of it."""
-        return predict(tensor, internal, self._common(vector), _check_order(order), lags)
+    def in_common_axes(self, vector: Any) -> Floats:
+        """Return a user's vector in the common axes.
 
-    def _common(self, vector: Any) -> Floats:
-        """Return the vector in the common axes: one for all, or one for each body."""
-        own = reference_vectors(self.poses, vector)
-        return (
-            own[:1] if is_one_direction(vector) else rotate(conjugate(self.replicas[0].axes), own)
-        )
+        The shape is ``(1, 3)`` for a single direction, and otherwise ``(n_bodies, 3)``, with a row
+        for each body of the first replica.
+        """
+        in_references = reference_vectors(self.poses, vector)
+        if is_one_direction(vector):
+            return in_references[:1]
+        return rotate(conjugate(self.replicas[0].axes), in_references)
 
-    def _carried(self, vector: Any, order: int) -> tuple[list[Tracks], list[Floats], int]:
-        order, common, tracks = _check_order(order), self._common(vector), self.tracks()
-        own = [rotate(t.axes, common if len(common) == len(t.axes) else common[0]) for t in tracks]
-        return tracks, own, order
+    def _vectors_of_tracks(self, vector: Any, all_tracks: list[Tracks]) -> list[Floats]:
+        """Return the vector ``(n_bodies, 3)`` in the references of the bodies of each stretch."""
+        common = self.in_common_axes(vector)
+        vectors = []
+        for tracks in all_tracks:
+            if len(common) == len(tracks.axes):
+                vectors.append(rotate(tracks.axes, common))
+            else:
+                vectors.append(rotate(tracks.axes, common[0]))
+        return vectors
+
+
+def first_poses(member: PoseSeries | Pool) -> PoseSeries:
+    """Return the poses of a single fit, or those of the first replica of a pool."""
+    return member.poses if isinstance(member, Pool) else member
 
 
 def make_pool(members: Sequence[PoseSeries | Pool], dt: float | None) -> tuple[Pool, list[Caveat]]:
-    """Pool series, and all the replicas of earlier pools. `dt` overrides their clocks."""
-    series = [each.poses if isinstance(each, Pool) else each for each in members]
+    """Pool single fits and all the replicas of earlier pools. `dt`, in ps, overrides the clocks."""
+    series = [first_poses(member) for member in members]
+    first = series[0]
     check_like_bodies(np.concatenate([poses.bodies.sizes for poses in series]))
     caveats = _compare_anchors([poses.bodies for poses in series])
-    steps, replicas = [], []
+
+    steps = []
+    replicas = []
     for member, poses in zip(members, series, strict=True):
-        time = replace(poses.time, dt=dt or poses.time.dt or series[0].time.dt)
+        time = replace(poses.time, dt=_choose_dt(dt, poses.time, first.time))
         caveats += check_clock(time.clock, time.dt)
-        step, stretches = time.even_stretches()
-        if not stretches:
-            raise ValueError("No two frames continue each other. Analyse consecutive frames.")
+        step, stretches = require_even_stretches(time)
         steps.append(step)
-        axes, unlike = _common_axes(poses.bodies, series[0].bodies)
-        caveats += unlike
-        rows, slots = map(np.concatenate, zip(*stretches, strict=True))
+
+        axes, shape_caveats = _find_common_axes(poses.bodies, first.bodies)
+        caveats += shape_caveats
+        rows = np.concatenate([stretch.rows for stretch in stretches])
+        slots = np.concatenate([stretch.slots for stretch in stretches])
         replicas.append(Replica(poses.followed, axes, rows, slots))
         if isinstance(member, Pool):
-            replicas += [r._replace(axes=multiply(r.axes, axes[0])) for r in member.replicas[1:]]
-    if np.ptp(steps) > _SAME_STEP * min(steps):
+            # The axes of these replicas start from the first body of their earlier pool.
+            for replica in member.replicas[1:]:
+                replicas.append(replica._replace(axes=multiply(replica.axes, axes[0])))
+
+    if np.ptp(steps) > _STEP_TOLERANCE * min(steps):
         raise ValueError(
             f"The frames of all replicas must be equally far apart, got {min(steps):g} to "
             f"{max(steps):g} ps. Match them with run(step=...), or correct them with dt=."
         )
-    return Pool(series[0], replicas, steps[0]), caveats + find_repeats(
-        [r.quaternions for r in replicas]
-    )
+    caveats += find_repeats([replica.quaternions for replica in replicas])
+    return Pool(first, replicas, steps[0]), caveats
+
+
+def require_even_stretches(time: TimeAxis) -> tuple[float, list[EvenStretch]]:
+    """Return the time step in ps and the stretches of frames, of which there must be some."""
+    step, stretches = time.even_stretches()
+    if not stretches:
+        raise CannotAnalyseError("No two frames continue each other. Analyse consecutive frames.")
+    return step, [EvenStretch(rows, slots) for rows, slots in stretches]
 
 
 def check_like_bodies(sizes: Ints) -> None:
-    """Refuse to pool bodies that cannot be superposed."""
+    """Refuse to pool bodies whose numbers of atoms differ."""
     if np.ptp(sizes):
         raise ValueError(
             f"Bodies and replicas are pooled, so they must be of one kind, but they have from "
@@ -128,45 +173,82 @@ def check_like_bodies(sizes: Ints) -> None:
         )
 
 
-def _compare_anchors(sets: Sequence[BodySet]) -> list[Caveat]:
-    sizes = sorted({len(bodies.anchor.indices) if bodies.anchor else 0 for bodies in sets})
-    if len(sizes) == 1:
-        return []
-    if not sizes[0]:
-        raise ValueError("Replicas must all have an anchor, or none of them; got some of each.")
-    text = f"The replicas are seen from unlike anchors, of {sizes[0]} to {sizes[-1]} atoms."
-    return [Caveat("pool.anchors", text, "Fit them all against the same part.")]
+def check_legendre_order(order: int) -> int:
+    """Return the order of a correlation function, which must be 1 or 2."""
+    order = as_integer(order, "order")
+    check_choice(order, "order", (1, 2))
+    return order
 
 
 def find_repeats(quaternions: Sequence[Floats]) -> list[Caveat]:
-    """Notice a run that is listed twice."""
-    for one, other in combinations(quaternions, 2):
-        alike = (np.array_equal(one[rows], other[rows], equal_nan=True) for rows in chunks(one))
-        if one.shape == other.shape and all(alike):
+    """Return a caveat if two of the series of quaternions are the same."""
+    for first, second in combinations(quaternions, 2):
+        if _are_identical(first, second):
             text = "Two of the replicas are the same run, so the errors are too small."
             return [Caveat("pool.repeat", text, "List each run once.")]
     return []
 
 
-def _common_axes(bodies: BodySet, first: BodySet) -> tuple[Floats, list[Caveat]]:
-    """Return the rotations ``(n_bodies, 4)`` from the very first reference to each body's."""
-    template, weights = first.centered[first.rows(0)], first.weights[first.rows(0)]
+def _are_identical(first: Floats, second: Floats) -> bool:
+    if first.shape != second.shape:
+        return False
+    return all(np.array_equal(first[rows], second[rows], equal_nan=True) for rows in chunks(first))
+
+
+def _on_even_grid(quaternions: Floats, stretch: EvenStretch) -> Floats:
+    """Return the quaternions of a stretch with NaN in its gaps; a view if it has no gaps."""
+    rows, slots = stretch
+    if stretch.n_slots == len(rows) and (np.diff(rows) == 1).all():
+        series = np.ascontiguousarray(quaternions[rows[0] : rows[-1] + 1])
+    else:
+        series = empty_beside(quaternions, (stretch.n_slots, *quaternions.shape[1:]))
+        gaps = np.setdiff1d(np.arange(stretch.n_slots), slots)
+        series[gaps] = np.nan
+        for part in chunks(quaternions[: len(rows)]):
+            series[slots[part]] = quaternions[rows[part]]
+    # All tracks are read-only, or else the kernels would be compiled for both kinds of array.
+    series.flags.writeable = False
+    return series
+
+
+def _choose_dt(dt: float | None, time: TimeAxis, first_time: TimeAxis) -> float | None:
+    """Return the time step that the user gave to the pool, to this fit, or to the first fit."""
+    if dt is not None:
+        return dt
+    if time.dt is not None:
+        return time.dt
+    return first_time.dt
+
+
+def _compare_anchors(body_sets: Sequence[BodySet]) -> list[Caveat]:
+    """Return a caveat if the anchors of the replicas have different numbers of atoms."""
+    sizes = {0 if bodies.anchor is None else len(bodies.anchor.indices) for bodies in body_sets}
+    if len(sizes) == 1:
+        return []
+    if 0 in sizes:
+        raise ValueError("Replicas must all have an anchor, or none of them; got some of each.")
+    text = f"The replicas are seen from unlike anchors, of {min(sizes)} to {max(sizes)} atoms."
+    return [Caveat("pool.anchors", text, "Fit them all against the same part.")]
+
+
+def _find_common_axes(bodies: BodySet, first: BodySet) -> tuple[Floats, list[Caveat]]:
+    """Return the rotations ``(n_bodies, 4)`` from the pool's first reference to each body's."""
+    template = first.centered[first.rows(0)]
+    weights = first.weights[first.rows(0)]
     references = bodies.centered.reshape(len(bodies), -1, 3)
     if (references == template).all():
         return np.tile(IDENTITY, (len(bodies), 1)), []
+
     match = best_fit(references, template, weights)
-    unlike = match.rmsd > UNLIKE * np.sqrt(weights @ np.sum(template**2, axis=1))
+    axes = np.ascontiguousarray(match.quaternions)
+    radius_of_gyration = np.sqrt(weights @ np.sum(template**2, axis=1))
+    is_unlike = match.rmsd > UNLIKE * radius_of_gyration
+    if not is_unlike.any():
+        return axes, []
     text = (
-        f"The references of {unlike.sum()} pooled bodies differ in shape from the first, by up to "
-        f"{match.rmsd.max():.2g} Å RMSD, so their axes hardly correspond and the anisotropy is "
+        f"The references of {is_unlike.sum()} pooled bodies differ in shape from the first, by up "
+        f"to {match.rmsd.max():.2g} Å RMSD, so their axes hardly correspond and the anisotropy is "
         "washed out."
     )
     remedy = advise("Pool one kind of body, and give [one template as reference=|--template].")
-    caveat = Caveat("pool.unlike", text, remedy, ("anisotropy", "diffusion_axes"))
-    return np.ascontiguousarray(match.quaternions), [caveat] if unlike.any() else []
-
-
-def _check_order(order: int) -> int:
-    order = as_integer(order, "order")
-    check_choice(order, "order", (1, 2))
-    return order
+    return axes, [Caveat("pool.unlike", text, remedy, ("anisotropy", "diffusion_axes"))]

@@ -1,264 +1,158 @@
-"""What `RotationalDynamics` has to say about itself: its caveats and its findings."""
-
-from collections.abc import Iterator, Sequence
-from typing import Any
+"""The summary and the tables of an analysis of rotational diffusion."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mda_quat._caveats import Caveat, advise
-from mda_quat.poses.replicas import Pool
-from mda_quat.report.fit import seen_from, subject
-from mda_quat.report.results import DynamicsResults
-from mda_quat.report.summary import Summary, duration, rounded
-from mda_quat.stats.dynamics.correlation import Integral
-from mda_quat.stats.dynamics.diffusion import Diffusion
+from mda_quat._wording import rounded
+from mda_quat.models.dynamics.model import DynamicsModel
+from mda_quat.models.dynamics.tensor import DiffusionTensor
+from mda_quat.report import fit as fit_report
+from mda_quat.report.summary import Columns, Summary
 
-_ENOUGH = 50  # correlation times in all: a correlation function is then good to about 0.1
-_ENOUGH_IN_EACH = 2  # in the longest stretch: in less, no vector has time to forget its direction
-_PRECISE = 0.2  # the largest relative error of a coefficient that passes without comment
-_RESOLVED = 0.5  # the correlation after one frame, below which too few lags are left to fit
-_AT_REST = 1e-12  # rad² a frame: round-off
-_DRIFT = 0.1  # of the coefficients as the lags double: twice the accuracy that is claimed for them
-_DISAGREEMENT = 2  # times the noise: less is well covered by the widened errors
-_VOID = {
-    "dynamics.sparse_frames": "the frames are too far apart",
-    "dynamics.at_rest": "the body is at rest",
-    "dynamics.confined": "the body is confined",
-    "dynamics.not_diffusion": "the motion is not free diffusion",
-}
+# The summary repeats the facts of the fit that have these labels.
+_FACTS_FROM_FIT = ("chains", "molecules", "left out", "runs")
+
+_CAPTION = (
+    "How fast each diffusion axis forgets its direction: correlation functions of order 1 and "
+    "2, with those that the fitted tensor predicts; and the three coefficients."
+)
 
 
-def caveats(found: Diffusion, results: DynamicsResults, n_frames: int) -> Iterator[Caveat]:
-    """Yield the reasons not to trust the tensor; `n_frames` is the longest stretch's length."""
-    dt, tau, values = results.dt, results.tau_c, results.diffusion_coefficients
-
-    def caveat(kind: str, text: str, remedy: str = "") -> Caveat:
-        return Caveat(f"dynamics.{kind}", text, remedy, ("diffusion_coefficients", "tau_c"))
-
-    if found.spin_axis is not None and found.first_correlation >= _RESOLVED:
-        text = (
-            "The body spins freely about one axis and is otherwise confined, as in a membrane. It "
-            f"has one coefficient, {_measured(values[2], results.diffusion_errors[2])} rad²/ps, "
-            "and no tumbling time."
-        )
-        yield Caveat("dynamics.spin", text, "", ("tau_c", "anisotropy"))
-        return
-    if found.first_correlation < _RESOLVED or tau < dt:
-        text = (
-            f"The frames are too far apart to tell the diffusion tensor: in the {dt:g} ps between "
-            f"them, an axis keeps a correlation of only {max(found.first_correlation, 0):.2f}. "
-            "The coefficients may be too low."
-        )
-        yield caveat("sparse_frames", text, "Save frames more often, or use a smaller step.")
-        return
-    if values.max() * dt < _AT_REST:
-        text = "The body does not diffuse: it is at rest or confined, and tau_c is not defined."
-        yield caveat("at_rest", text)
-        return
-    if found.drift > _DRIFT:
-        text = (
-            f"The rotation is not free diffusion at any lag up to {found.lags[1] * dt:g} ps: the "
-            f"coefficients still change by {found.drift:.0%} as the lags double. The body may be "
-            "confined or driven, or the run too short to get past its internal motion."
-        )
-        yield caveat("not_diffusion", text)
-    elif found.excess_order:
-        text = (
-            "The body keeps a preferred orientation, so it is confined. The coefficients describe "
-            f"its motion over {found.lags[1] * dt:g} ps, and tau_c is no tumbling time."
-        )
-        remedy = advise(
-            "Use [correlation_time(..., subtract_plateau=True) and order_parameters()|"
-            '"mda-quat states"] instead.'
-        )
-        yield caveat("confined", text, remedy)
-    total, longest = found.n_steps * dt, (n_frames - 1) * dt
-    # What an unseen wobble might add is no sign of a short run: no usual run would rule it out.
-    unseen = 0 if found.memory else found.doubt / dt * values / values.mean()
-    noise = np.sqrt(np.maximum(results.diffusion_errors**2 - unseen**2, 0))
-    if total < _ENOUGH * tau or longest < _ENOUGH_IN_EACH * tau:
-        text = (
-            "The run is too short to be sure of the diffusion tensor: it lasts "
-            f"{duration(longest)} "
-            f"({duration(total)} over all bodies and replicas) and the tumbling time is "
-            f"{duration(tau)}, so tumbling "
-            "cannot be told from confined motion."
-        )
-        longer = (
-            f"Simulate {_ENOUGH} tumbling times in all, here {duration(_ENOUGH * tau, 2)}, and at "
-            f"least {_ENOUGH_IN_EACH} in each run."
-        )
-        yield caveat("short", text, longer)
-    elif (noise > _PRECISE * values).any():
-        worst = np.argmax(noise - _PRECISE * values)
-        text = (
-            f"The run is too short to tell a diffusion coefficient of {values[worst]:.3g} rad²/ps, "
-            f"whose error is {results.diffusion_errors[worst]:.2g}."
-        )
-        yield caveat("imprecise", text, "Add frames, bodies or replicas.")
-    if found.disagreement > _DISAGREEMENT:
-        text = (
-            f"The bodies or replicas do not diffuse alike: they differ {found.disagreement:.1f} "
-            "times as much as their noise explains. The tensor is their average, with errors "
-            "widened to match."
-        )
-        yield caveat("unlike", text, "Analyse them apart.")
-
-
-def model_caveats(miss: float) -> Iterator[Caveat]:
-    """Yield the caveat for a model that misses the measured functions by so much."""
-    if miss:
-        text = (
-            "Rotational diffusion does not describe this motion: the fitted model misses the "
-            f"measured P2 correlation function by {miss:.2f}. The body may turn by jumps, as water "
-            "does, so tau_c is not the time that an experiment would see."
-        )
-        remedy = advise("[Use correlation_time(), which assumes no model.|See the figure.]")
-        yield Caveat("dynamics.misfit", text, remedy, ("diffusion_coefficients", "tau_c"))
-
-
-def integral_caveats(found: Integral, dt: float, subtracted: bool) -> Iterator[Caveat]:
-    """Yield the reasons not to trust a correlation time."""
-    if np.isnan(found.time):
-        yield Caveat(
-            "correlation.still", "The vector does not move, so it has no correlation time."
-        )
-    elif found.remainder:
-        text = (
-            f"The correlation function does not decay to zero: it stays at {found.remainder:.2f}, "
-            "so the correlation time is extrapolated. The run may be too short."
-        )
-        remedy = advise("[If the motion is confined, pass subtract_plateau=True.|]")
-        yield Caveat("correlation.plateau", text, "" if subtracted else remedy)
-    elif found.first < np.exp(-1):
-        text = (
-            f"The frames are too far apart to tell this correlation time: the function falls to "
-            f"{found.first:.2f} in the {dt:g} ps between them."
-        )
-        yield Caveat("correlation.sparse_frames", text, "Save frames more often.")
-    elif found.few_jumps and found.n_times >= _ENOUGH:
-        text = (
-            "This correlation time rests on a few jumps: the function has a slow tail that the run "
-            "hardly samples. The time may be several times too short."
-        )
-        yield Caveat("correlation.few_jumps", text, "Analyse a longer run, or more replicas.")
-    elif found.n_times < _ENOUGH:
-        text = (
-            f"The run is too short to tell this correlation time: it holds {found.n_times:.1f} of "
-            f"them, and {_ENOUGH} are needed. Both time and error may be too low."
-        )
-        yield Caveat("correlation.short", text)
-
-
-def no_tumbling_time(caveats: Sequence[Caveat]) -> str:
-    """Return why the run gives no tumbling time; nothing if it gives one."""
-    return next((_VOID[each.code] for each in caveats if each.code in _VOID), "")
-
-
-def summary(results: DynamicsResults, pool: Pool, of_fit: Summary, void: str) -> Summary:
-    """Return the findings on the diffusion tensor; `void` is `no_tumbling_time`."""
-    axial, values = results.axial, results.diffusion_coefficients
-    bodies = sum(len(replica.axes) for replica in pool.replicas)
-    pooled = f"{len(pool.poses)} frames, {results.dt:g} ps apart"
-    if len(pool.replicas) > 1:
-        pooled = f"{len(pool.replicas)} replicas, frames {results.dt:g} ps apart"
-    name = results.body_names[0] + (f" and {bodies - 1} more, pooled" if bodies > 1 else "")
-    tau = f"{rounded(results.tau_c, 4)} ± {rounded(results.tau_c_error, 2)} ps"
-    if void:
-        tau = f"not known, as {void} (the fit alone gives {rounded(results.tau_c, 2)} ps)"
-    facts = [
-        ("body", name),
-        *(fact for fact in of_fit.facts if fact[0] in ("chains", "molecules", "left out", "runs")),
-        ("data", pooled),
-        *([] if results.diffusion_model == "spin" else _on_tumbling(results, tau)),
-        ("fitted lags", "{:g} to {:g} ps".format(*results.fit_range)),
-        ("libration", f"{results.libration:.1f}°"),
-    ]
-    if results.get("wobble_time"):
+def summary(title: str, model: DynamicsModel) -> Summary:
+    """Return the summary of the diffusion, with what the fit says about trusting it."""
+    fit_summary = fit_report.summary(title, model)
+    facts = [("body", _describe_bodies(model))]
+    facts += [(label, text) for label, text in fit_summary.facts if label in _FACTS_FROM_FIT]
+    facts.append(("data", _describe_data(model)))
+    if not model.diffusion.only_spins:
+        facts += _tumbling_facts(model)
+    first_lag, last_lag = model.fit_range
+    facts.append(("fitted lags", f"{first_lag:g} to {last_lag:g} ps"))
+    facts.append(("libration", f"{model.libration:.1f}°"))
+    if model.wobble_time:
         facts.append(
-            ("slow wobble", f"{results.wobble:.1f}°, for {rounded(results.wobble_time, 2)} ps")
+            ("slow wobble", f"{model.wobble:.1f}°, for {rounded(model.wobble_time, 2)} ps")
         )
-    table = [["", "D (rad²/ps)", "axis x", "y", "z"]]
-    for i, axis in enumerate(results.diffusion_axes):
-        value = _measured(values[i], results.diffusion_errors[i])
-        table.append([f"D{i + 1}", value, *(f"{x:.3f}" for x in axis)])
-    if results.diffusion_model == "spin":
-        tumbling = (
-            f"It does not tumble {seen_from(pool.poses)}. It spins about one axis at "
-            f"{_measured(axial.parallel, axial.parallel_error)} rad²/ps, and that axis tilts by "
-            f"only {results.wobble:.0f}°."
-        )
-    elif void:
-        tumbling = f"This run gives no tumbling time {seen_from(pool.poses)}: {void}."
-    else:
-        tumbling = (
-            f"The tumbling time {seen_from(pool.poses)} is {tau}, from a mean rotational diffusion "
-            f"coefficient of {values.mean():.3g} rad²/ps. {_on_shape(results)}"
-        )
-    caption = (
-        "How fast each diffusion axis forgets its direction: correlation functions of order 1 and "
-        "2, with those that the fitted tensor predicts; and the three coefficients."
-    )
-    headline = f"Rotational diffusion of {subject(pool.poses)}"
+    paragraphs_on_trust = fit_summary.paragraphs[1:]
     return Summary(
-        of_fit.title, facts, table, headline, [tumbling, *of_fit.paragraphs[1:]], caption
+        title=title,
+        facts=facts,
+        table=_table_of_axes(model.diffusion),
+        headline=f"Rotational diffusion of {fit_report.subject(model.poses)}",
+        paragraphs=[_describe_tumbling(model), *paragraphs_on_trust],
+        caption=_CAPTION,
     )
 
 
-def tensor_columns(analysis: Any) -> dict[str, NDArray[Any]]:
-    """Return a row for each principal axis of diffusion."""
-    results = analysis.results
-    table = {"axis": np.arange(1, 4), "d_rad2_per_ps": results.diffusion_coefficients}
-    table["d_error_rad2_per_ps"] = results.diffusion_errors
-    table |= {f"axis_{x}": results.diffusion_axes[:, k] for k, x in enumerate("xyz")}
-    table |= {
-        "tau_c_ps": np.full(3, results.tau_c),
-        "tau_c_error_ps": np.full(3, results.tau_c_error),
+def tensor_columns(model: DynamicsModel) -> Columns:
+    """Return a table with a row for each principal axis of diffusion."""
+    diffusion = model.diffusion
+    warnings = " ".join(caveat.worded() for caveat in model.caveats)
+    return {
+        "axis": np.arange(1, 4),
+        "d_rad2_per_ps": diffusion.coefficients,
+        "d_error_rad2_per_ps": diffusion.errors,
+        "axis_x": diffusion.axes[:, 0],
+        "axis_y": diffusion.axes[:, 1],
+        "axis_z": diffusion.axes[:, 2],
+        "tau_c_ps": np.full(3, diffusion.tau_c),
+        "tau_c_error_ps": np.full(3, diffusion.tau_c_error),
+        "warnings": np.full(3, warnings),
     }
-    return table | {"warnings": np.full(3, " ".join(results.warnings))}
 
 
-def curve_columns(analysis: Any) -> dict[str, NDArray[Any]]:
-    """Return a row for each lag: the measured and the fitted functions of the three axes."""
-    table = {"lag_ps": analysis.results.lag_times}
+def curve_columns(model: DynamicsModel) -> Columns:
+    """Return a table with a row for each lag: the measured and fitted functions of the axes."""
+    table: Columns = {"lag_ps": model.lag_times}
     for order in (1, 2):
-        for number, axis in enumerate(analysis.results.diffusion_axes, start=1):
-            table[f"p{order}_axis_{number}"] = analysis.correlation(axis, order)
-            table[f"p{order}_axis_{number}_fitted"] = analysis.model_correlation(axis, order)
+        for number, axis in enumerate(model.diffusion.axes, start=1):
+            table[f"p{order}_axis_{number}"] = model.correlation(axis, order)
+            table[f"p{order}_axis_{number}_fitted"] = model.predicted_correlation(axis, order)
     return table
 
 
-def _on_tumbling(results: DynamicsResults, tau: str) -> list[tuple[str, str]]:
-    axial, sphere = results.axial, results.isotropic
-    facts = [
-        ("tau_c", tau),
-        ("anisotropy", _measured(results.anisotropy, results.anisotropy_error)),
-        ("simplest model", results.diffusion_model),
-        ("isotropic", f"D = {_measured(sphere.coefficient, sphere.error)} rad²/ps"),
-        (
-            "axial",
-            f"D∥ = {_measured(axial.parallel, axial.parallel_error)}, "
-            f"D⊥ = {_measured(axial.perpendicular, axial.perpendicular_error)} rad²/ps",
-        ),
-    ]
-    if (box := results.get("infinite_box")) is not None:
-        text = f"tau_c = {rounded(box.tau_c, 4)} ± {rounded(box.tau_c_error, 2)} ps"
-        facts.insert(1, ("infinite box", f"{text}; each D is higher by {box.shift:.3g} rad²/ps"))
+def _describe_bodies(model: DynamicsModel) -> str:
+    name = str(model.poses.bodies.names[0])
+    n_others = model.pool.n_bodies - 1
+    if n_others:
+        return f"{name} and {n_others} more, pooled"
+    return name
+
+
+def _describe_data(model: DynamicsModel) -> str:
+    step = model.pool.step
+    if model.n_replicas > 1:
+        return f"{model.n_replicas} replicas, frames {step:g} ps apart"
+    return f"{len(model.poses)} frames, {step:g} ps apart"
+
+
+def _tumbling_facts(model: DynamicsModel) -> list[tuple[str, str]]:
+    diffusion = model.diffusion
+    if model.no_tumbling_time:
+        fitted = rounded(diffusion.tau_c, 2)
+        tau_c = f"not known, as {model.no_tumbling_time} (the fit alone gives {fitted} ps)"
+    else:
+        tau_c = _time_with_error(diffusion.tau_c, diffusion.tau_c_error)
+    facts = [("tau_c", tau_c)]
+
+    box = model.infinite_box
+    if box is not None:
+        corrected = _time_with_error(box.tau_c, box.tau_c_error)
+        text = f"tau_c = {corrected}; each D is higher by {box.shift:.3g} rad²/ps"
+        facts.append(("infinite box", text))
+
+    isotropic = _with_error(diffusion.isotropic.coefficient, diffusion.isotropic.error)
+    parallel = _with_error(diffusion.axial.parallel, diffusion.axial.parallel_error)
+    perpendicular = _with_error(diffusion.axial.perpendicular, diffusion.axial.perpendicular_error)
+    facts.append(("anisotropy", _with_error(diffusion.anisotropy, diffusion.anisotropy_error)))
+    facts.append(("simplest model", diffusion.simplest_model))
+    facts.append(("isotropic", f"D = {isotropic} rad²/ps"))
+    facts.append(("axial", f"D∥ = {parallel}, D⊥ = {perpendicular} rad²/ps"))
     return facts
 
 
-def _on_shape(results: DynamicsResults) -> str:
-    axial, values = results.axial, results.diffusion_coefficients
-    return {
-        "isotropic": "Within the errors it turns equally fast about every axis, as a sphere does.",
-        "axial": "Within the errors it has one special axis, as a rod or a disc does: "
-        f"{axial.parallel:.3g} rad²/ps about that axis, and {axial.perpendicular:.3g} rad²/ps "
-        "across it.",
-        "anisotropic": "It turns at a different rate about each of three axes: "
-        f"{', '.join(f'{value:.3g}' for value in values)} rad²/ps.",
-    }[results.diffusion_model]
+def _table_of_axes(diffusion: DiffusionTensor) -> list[list[str]]:
+    table = [["", "D (rad²/ps)", "axis x", "y", "z"]]
+    for index, axis in enumerate(diffusion.axes):
+        coefficient = _with_error(diffusion.coefficients[index], diffusion.errors[index])
+        components = [f"{component:.3f}" for component in axis]
+        table.append([f"D{index + 1}", coefficient, *components])
+    return table
 
 
-def _measured(value: float, error: float) -> str:
+def _describe_tumbling(model: DynamicsModel) -> str:
+    diffusion = model.diffusion
+    seen_from = fit_report.seen_from(model.poses)
+    if diffusion.only_spins:
+        coefficient = _with_error(diffusion.axial.parallel, diffusion.axial.parallel_error)
+        return (
+            f"It does not tumble {seen_from}. It spins about one axis at {coefficient} rad²/ps, "
+            f"and that axis tilts by only {model.wobble:.0f}°."
+        )
+    if model.no_tumbling_time:
+        return f"This run gives no tumbling time {seen_from}: {model.no_tumbling_time}."
+    tau_c = _time_with_error(diffusion.tau_c, diffusion.tau_c_error)
+    return (
+        f"The tumbling time {seen_from} is {tau_c}, from a mean rotational diffusion coefficient "
+        f"of {diffusion.isotropic.coefficient:.3g} rad²/ps. {_describe_shape(diffusion)}"
+    )
+
+
+def _describe_shape(diffusion: DiffusionTensor) -> str:
+    if diffusion.simplest_model == "isotropic":
+        return "Within the errors it turns equally fast about every axis, as a sphere does."
+    if diffusion.simplest_model == "axial":
+        return (
+            "Within the errors it has one special axis, as a rod or a disc does: "
+            f"{diffusion.axial.parallel:.3g} rad²/ps about that axis, and "
+            f"{diffusion.axial.perpendicular:.3g} rad²/ps across it."
+        )
+    coefficients = ", ".join(f"{coefficient:.3g}" for coefficient in diffusion.coefficients)
+    return f"It turns at a different rate about each of three axes: {coefficients} rad²/ps."
+
+
+def _time_with_error(time: float, error: float) -> str:
+    return f"{rounded(time, 4)} ± {rounded(error, 2)} ps"
+
+
+def _with_error(value: float, error: float) -> str:
     return f"{value:.4g} ± {error:.2g}"
