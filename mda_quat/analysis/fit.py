@@ -290,11 +290,6 @@ class OrientationFit(PoseMethods, Analysis):
         self._fill_results(compute)
         return self
 
-    def _users_parameters(self) -> dict[str, Any]:
-        """Return the parameters that a user has added. They pass on to what is made from a fit."""
-        ours = self._file_layout.parameter_names(self._result_model)
-        return {name: value for name, value in self.parameters.items() if name not in ours}
-
 
 def as_fits(fit: OrientationFit | Sequence[OrientationFit]) -> list[OrientationFit]:
     """Return the argument of a ``from_fit`` as a list of finished fits."""

@@ -139,6 +139,11 @@ class Outcome:
         self._require_finished()
         return Views(self.results.data, self.parameters, self.frames, self.times)
 
+    def _users_parameters(self) -> dict[str, Any]:
+        """Return the parameters that a user has added. They pass on to analyses made from this."""
+        ours = self._file_layout.parameter_names(self._result_model)
+        return {name: value for name, value in self.parameters.items() if name not in ours}
+
     def _to_file(self) -> saving.SavedAnalysis:
         views = self._file_layout.to_file(self._views())
         return saving.SavedAnalysis(registered_name(type(self)), views)
