@@ -1,35 +1,54 @@
 """Whether a body is oriented otherwise in one condition than in another."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._caveats import warn
 from mda_quat.analysis.distribution import OrientationDistribution
-from mda_quat.analysis.fit import OrientationFit
-from mda_quat.analysis.outcome import Outcome, Part
-from mda_quat.analysis.pooling import as_fits
-from mda_quat.io import format1
-from mda_quat.poses.conditions import compare_populations, compare_poses
-from mda_quat.poses.occupancy import count_states
-from mda_quat.poses.states import assign
+from mda_quat.analysis.fit import OrientationFit, as_fits
+from mda_quat.analysis.outcome import Outcome
+from mda_quat.analysis.results import AnalysisResults
+from mda_quat.io.format1.comparison import COMPARISON_LAYOUT
+from mda_quat.models.comparison.conditions import compare_conditions
+from mda_quat.models.comparison.model import ComparisonModel
+from mda_quat.models.states.plan import StatesPlan
+from mda_quat.poses.pooling import Placement
+from mda_quat.poses.series import PoseSeries
 from mda_quat.report import comparison as report
-from mda_quat.report.fit import subject
-from mda_quat.report.results import ComparisonResults, DistributionResults
-from mda_quat.report.state_doubts import on_sampling
-from mda_quat.report.summary import Summary
+from mda_quat.report.citations import cite
+from mda_quat.report.summary import Columns, Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Conditions are meant to differ, so these are asked of each by itself, and not of the pool.
-_OF_EACH = (
-    *("runs_differ", "drift", "memory", "few_passages", "few_visits", "entered_once"),
-    *("exchanged", "interleaved", "walkers", "no_mean"),
-)
+
+class ComparisonResults(AnalysisResults):
+    """The results of `Comparison`."""
+
+    names: NDArray[np.str_]
+    n_runs: Ints
+    n_states: int
+    free: Bools
+    populations: Floats
+    population_errors: Floats
+    population_differences: Floats
+    population_difference_errors: Floats
+    free_energies: Floats | None
+    free_energy_errors: Floats | None
+    free_energy_differences: Floats | None
+    free_energy_difference_errors: Floats | None
+    p_value: float
+    rotations: Floats
+    angles: Floats
+    angle_intervals: Floats
+    shifts: Floats
+    distances: Floats
+    distance_intervals: Floats
+    conditions: Ints
 
 
 class Comparison(Outcome):
@@ -68,16 +87,24 @@ class Comparison(Outcome):
     """
 
     _results_type = ComparisonResults
+    _file_layout = COMPARISON_LAYOUT
 
     results: ComparisonResults
-    _states: OrientationDistribution | None = None
+    _result_model: ComparisonModel
+    #: If the fits were compared in this process: the poses of each, and how its axes lie.
+    _pooled_fits: Sequence[tuple[PoseSeries, Placement]] = ()
+    _shared_states: OrientationDistribution | None = None
 
     @property
     def states(self) -> OrientationDistribution:
         """The shared states, with the frames of all conditions one after another."""
-        if self._states is None:
-            self._states = OrientationDistribution._restore(*format1.get_shared(self))
-        return self._states
+        if self._shared_states is None:
+            states = OrientationDistribution._from_model(self._result_model.states)
+            states._source = self._source
+            states._pooled_fits = self._pooled_fits
+            states.parameters.update(self._users_parameters())
+            self._shared_states = states
+        return self._shared_states
 
     def plot(self) -> "Figure":
         """Draw the populations side by side, and the differences of the mean poses.
@@ -91,11 +118,10 @@ class Comparison(Outcome):
         return plot.comparison_overview(self)
 
     def _make_summary(self) -> Summary:
-        name, anchor = subject(self.states._poses()), self.states.parameters["anchor"]
-        return report.summary(self.results, name, anchor)
+        return report.summary(self._result_model)
 
-    def _make_table(self) -> Part:
-        return report.columns(self.results)
+    def _make_table(self) -> Columns:
+        return report.columns(self._result_model)
 
 
 def compare(
@@ -134,56 +160,48 @@ def compare(
     >>> both.results.populations.shape, both.results.p_value > 0.05
     ((2, 3), True)
     """
-    if not isinstance(conditions, Mapping):
-        raise TypeError(
-            'conditions must be a dict such as {"wild type": [fit_1, fit_2], "mutant": [fit_3]}, '
-            f"got {type(conditions).__name__}."
-        )
-    if len({str(name) for name in conditions}) < max(len(conditions), 2):
-        raise ValueError(f"Give at least two conditions of unlike names, got {list(conditions)}.")
-    groups = [as_fits(fits) for fits in conditions.values()]
-    fits = as_fits([fit for group in groups for fit in group])
+    fits_by_name = _check_conditions(conditions)
+    fits = as_fits([fit for replicas in fits_by_name.values() for fit in replicas])
     bodies = fits[0]._poses().bodies
     if len(bodies) > 1 and not bodies.shared_template:
         raise ValueError(
             "The bodies of a fit each have their own reference, so they share no states. Compare "
             "one body at a time, or fit them all to one template."
         )
-    options = translation, n_states, temperature, frame_weights, "local", random_state
-    states = OrientationDistribution._from_fits(fits, options, dt, announce=False)
-    sizes = [sum(len(fit.frames) for fit in group) for group in groups]
-    both = Comparison._restore({}, states.frames, states.times, format1.public(states.parameters))
-    both._states = states
-    _fill(both, [str(name) for name in conditions], sizes)
-    warn(*format1.get_caveats(both))
-    return both
+    plan = StatesPlan.of(
+        translation=translation,
+        n_states=n_states,
+        temperature=temperature,
+        frame_weights=frame_weights,
+        chart="local",
+        random_state=random_state,
+    )
+
+    pool = plan.start_from([fit._result_model for fit in fits], dt)
+    n_frames_by_name = {
+        name: sum(len(fit._poses()) for fit in replicas) for name, replicas in fits_by_name.items()
+    }
+    model = compare_conditions(plan.find_in_fit(pool.model), n_frames_by_name)
+
+    comparison = Comparison._from_model(model)
+    comparison._source = pool.model.poses.source
+    comparison._pooled_fits = pool.members
+    comparison.parameters.update(fits[0]._users_parameters())
+    cite(Comparison._methods)
+    warn(*model.caveats)
+    return comparison
 
 
-def _fill(both: Comparison, names: list[str], sizes: list[int]) -> None:
-    states, results = both.states, both.results
-    pool, shared = states._poses(), states.results
-    labels = format1.by_body(shared.labels, pool.bodies)
-    margins = np.broadcast_to(np.float32(0), labels.shape)
-    if shared.mixture is not None:
-        margins = assign(pool, shared.turns.shape[-1], shared.mixture)[1]
-    caveats = [c for c in format1.get_caveats(states) if c.code.partition(".")[2] not in _OF_EACH]
-    format1.put_caveats(states, caveats)
-    known, series, sampled = {caveat.code for caveat in caveats}, [], []
-    for name, stop, size in zip(names, np.cumsum(sizes), sizes, strict=True):
-        rows = slice(stop - size, stop)
-        if pool.missing[rows].all(where=pool.weights[rows, None] > 0):
-            raise ValueError(f"frame_weights are zero for all the frames of {name}.")
-        series.append(poses := pool.of_members(rows))
-        found, sampling = count_states(poses, labels[rows], margins[rows], shared.n_states, None)
-        sampled.append(sampling)
-        own = DistributionResults(found, n_states=shared.n_states)
-        doubts = [*on_sampling(own, poses, sampling)] or report.judge_visits(
-            own.populations, own.visits
+def _check_conditions(
+    conditions: Mapping[str, OrientationFit | Sequence[OrientationFit]],
+) -> dict[str, list[OrientationFit]]:
+    """Return the finished fits of each condition, by its name."""
+    if not isinstance(conditions, Mapping):
+        raise TypeError(
+            'conditions must be a dict such as {"wild type": [fit_1, fit_2], "mutant": [fit_3]}, '
+            f"got {type(conditions).__name__}."
         )
-        caveats += [replace(c, text=f"{name}: {c.text}") for c in doubts if c.code not in known]
-    results.update(names=np.array(names), n_states=shared.n_states, free=shared.free)
-    results.conditions = np.repeat(np.arange(len(names)), sizes)
-    results.update(compare_populations(series, sampled, states.parameters["temperature"]))
-    results.update(compare_poses(series))
-    format1.put_shared(both, states)
-    format1.put_caveats(both, [*caveats, *report.caveats(results, pool.bodies.anchor is not None)])
+    distinct_names = {str(name) for name in conditions}
+    if len(conditions) < 2 or len(distinct_names) < len(conditions):
+        raise ValueError(f"Give at least two conditions of unlike names, got {list(conditions)}.")
+    return {str(name): as_fits(fits) for name, fits in conditions.items()}

@@ -2,40 +2,70 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from MDAnalysis import AtomGroup, Merge
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from mda_quat._arrays import (
-    Floats,
-    Ints,
-    as_array,
-    as_integer,
-    as_weights,
-    check_choice,
-    check_positive,
-)
-from mda_quat._caveats import Caveat, advise
-from mda_quat.analysis.fit import OrientationFit
-from mda_quat.analysis.outcome import Part
-from mda_quat.analysis.pooling import as_fits, join
-from mda_quat.io import format1
+from mda_quat._arrays import Bools, Floats, Ints
+from mda_quat.analysis.fit import FitResults, OrientationFit, as_fits
+from mda_quat.io.format1.layout import write_fields
+from mda_quat.io.format1.states import STATES_LAYOUT
 from mda_quat.io.structures import write_movie
-from mda_quat.poses import states
+from mda_quat.models.states.model import StatesModel
+from mda_quat.models.states.plan import StatesPlan
 from mda_quat.poses.coordinates import representatives
-from mda_quat.poses.occupancy import count_states, trajectories
 from mda_quat.poses.pooling import pooled_representatives
-from mda_quat.report import state_doubts
 from mda_quat.report import states as report
-from mda_quat.report.results import DistributionResults, DynamicsResults
-from mda_quat.report.summary import Summary
-from mda_quat.stats.mixture.estimator import as_count
-from mda_quat.trajectory.time_axis import check_dt
+from mda_quat.report.summary import Columns, Summary
+from mda_quat.running.run import Run
+from mda_quat.stats.mixture.estimator import TurnMixture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class DistributionResults(FitResults):
+    """The results of `OrientationDistribution`."""
+
+    mean: Floats
+    variance: float | Floats
+    spread: float | Floats
+    mean_ambiguous: bool | Bools
+    mean_center: Floats
+    mean_translation: Floats
+    turns: Floats
+    covariance: Floats
+    mixture: TurnMixture | None
+    uniform: bool
+    n_states: int
+    labels: Ints
+    populations: Floats
+    population_errors: Floats
+    free_energies: Floats | None
+    free_energy_errors: Floats | None
+    state_means: Floats
+    state_centers: Floats
+    state_covariances: Floats
+    state_widths: Floats
+    state_axes: Floats
+    state_center_widths: Floats
+    state_center_axes: Floats
+    representative_frames: Ints
+    representative_bodies: Ints
+    transition_counts: Ints
+    visits: Ints
+    dwell_times: Floats
+    rates: Floats
+    rate_errors: Floats
+    markovian: bool | None
+    free: Bools
+    representative_runs: NDArray[Any]
+    entropy: float
+    neighbor_entropy: float
+    n_independent: float
+    frame_weights: Floats | None
 
 
 class OrientationDistribution(OrientationFit):
@@ -48,7 +78,21 @@ class OrientationDistribution(OrientationFit):
     Parameters
     ----------
     body, reference
-        As in `OrientationFit`.
+        As in `OrientationFit`, which also says more about the next seven arguments.
+    ref_frame : int, optional
+        The frame of the reference.
+    anchor : AtomGroup or list of AtomGroup, optional
+        A moving frame, such as the protein around a ligand. The states are those seen from it.
+    anchor_reference : optional
+        Like `reference`, for the anchor.
+    weights : "mass" or array_like, shape (n_atoms,), optional
+        The weights of the atoms in the fit; equal by default. Frames have `frame_weights`.
+    compound : {"residues", "segments", "molecules", "fragments"}, optional
+        Split `body` into many bodies.
+    symmetry : "auto" or array_like, shape (m, 4), optional
+        The proper rotations that map the body onto itself. Poses that they relate are one state.
+    anchor_symmetry : "auto", optional
+        Take poses modulo the anchor's symmetry too.
     translation : bool, optional
         Let the position of the centre count too: the mixture is then in six dimensions.
     n_states : int or "auto", optional
@@ -65,7 +109,7 @@ class OrientationDistribution(OrientationFit):
     random_state : int, optional
         Seeds the mixture.
     **fit_options
-        The other arguments of `OrientationFit`.
+        The other arguments of `OrientationFit`, such as ``dt``, ``runs`` and ``unwrap``.
 
     Attributes
     ----------
@@ -141,25 +185,28 @@ class OrientationDistribution(OrientationFit):
     3
     """
 
-    _bytes_per_pose: ClassVar[int] = OrientationFit._bytes_per_pose + 56  # turns and labels
-    _own_parameters = (
-        "translation",
-        "n_states",
-        "temperature",
-        "frame_weights",
-        "chart",
-        "random_state",
-        "notes",
-    )
     _results_type = DistributionResults
+    _file_layout = STATES_LAYOUT
 
     results: DistributionResults
+    _result_model: StatesModel
+    _states_plan: StatesPlan  #: A loaded analysis has none, and cannot be run again.
 
     def __init__(
         self,
         body: AtomGroup | Sequence[AtomGroup] | Mapping[str, AtomGroup],
         reference: Any = None,
         *,
+        ref_frame: int = 0,
+        anchor: AtomGroup
+        | Sequence[AtomGroup | None]
+        | Mapping[str, AtomGroup | None]
+        | None = None,
+        anchor_reference: Any = None,
+        weights: Literal["mass"] | ArrayLike | None = None,
+        compound: str | None = None,
+        symmetry: Literal["auto"] | ArrayLike | None = None,
+        anchor_symmetry: Literal["auto"] | None = None,
         translation: bool = False,
         n_states: int | Literal["auto"] = "auto",
         temperature: float | None = None,
@@ -168,8 +215,27 @@ class OrientationDistribution(OrientationFit):
         random_state: int = 0,
         **fit_options: Any,
     ) -> None:
-        super().__init__(body, reference, **fit_options)
-        self._set_options(translation, n_states, temperature, frame_weights, chart, random_state)
+        super().__init__(
+            body,
+            reference,
+            ref_frame=ref_frame,
+            anchor=anchor,
+            anchor_reference=anchor_reference,
+            weights=weights,
+            compound=compound,
+            symmetry=symmetry,
+            anchor_symmetry=anchor_symmetry,
+            **fit_options,
+        )
+        plan = StatesPlan.of(
+            translation=translation,
+            n_states=n_states,
+            temperature=temperature,
+            frame_weights=frame_weights,
+            chart=chart,
+            random_state=random_state,
+        )
+        self._set_states_plan(plan)
 
     @classmethod
     def from_fit(
@@ -200,27 +266,21 @@ class OrientationDistribution(OrientationFit):
         OrientationDistribution
             With its results; they share the fit's arrays.
         """
-        options = translation, n_states, temperature, frame_weights, chart, random_state
-        return cls._from_fits(as_fits(fit), options, dt)
-
-    @classmethod
-    def _from_fits(
-        cls,
-        fits: list[OrientationFit],
-        options: tuple[Any, ...],
-        dt: float | None,
-        announce: bool = True,
-    ) -> Self:
-        caveats = []
-        for each in fits:
-            if isinstance(each.results, DynamicsResults) and format1.get_pool(each)[0].replicas[1:]:
-                text = "The given analysis pools replicas, and only the first is taken from it."
-                caveats.append(Caveat("from_fit.first_replica", text, "List their fits instead."))
-        source = fits[0] if len(fits) == 1 else join(fits, check_dt(dt))
-        self = cls._from_fit(source, dt if len(fits) == 1 else None)
-        self._set_options(*options)
-        self._extend_fit(source, lambda: caveats + self._find_states(), announce)
-        return self
+        fits = as_fits(fit)
+        plan = StatesPlan.of(
+            translation=translation,
+            n_states=n_states,
+            temperature=temperature,
+            frame_weights=frame_weights,
+            chart=chart,
+            random_state=random_state,
+        )
+        start = plan.start_from([replica._result_model for replica in fits], dt)
+        self = cls._made_from(fits[0], start.model)
+        if start.members:
+            self._pooled_fits = start.members
+        self._set_states_plan(plan)
+        return self._extend_fit(lambda: plan.find_in_fit(start.model))
 
     def discrete_trajectories(self, *, cores: bool = True) -> list[Ints]:
         """Return the states in time, as Markov-model packages such as deeptime take them.
@@ -236,11 +296,7 @@ class OrientationDistribution(OrientationFit):
         list of ndarray of int
             One for each run and body, cut wherever a frame is missing, so that all steps are equal.
         """
-        poses, results, margins = self._poses(), self.results, None
-        if cores and results.mixture is not None and results.n_states > 1:
-            margins = states.assign(poses, results.turns.shape[-1], results.mixture)[1]
-        labels = format1.by_body(results.labels, poses.bodies)
-        return trajectories(poses.time, labels, margins, results.n_states)
+        return self._result_model.discrete_trajectories(cores)
 
     def plot(self) -> "Figure":
         """Draw the states: in time, in the ball of turns, and their populations.
@@ -267,118 +323,27 @@ class OrientationDistribution(OrientationFit):
         atoms : AtomGroup, optional
             By default the whole residues of the anchor and of the representative body.
         """
-        poses, results = self._poses(), self.results
-        chosen = results.representative_frames, results.representative_bodies
-        if self._members:
-            runs = results.representative_runs
-            group, positions = pooled_representatives(self._members, runs, *chosen, atoms)
+        model = self._result_model
+        chosen = model.representatives
+        if self._pooled_fits:
+            group, positions = pooled_representatives(
+                self._pooled_fits, chosen.runs, chosen.frames, chosen.bodies, atoms
+            )
         else:
-            group, positions = representatives(poses, *chosen, atoms)
-        write_movie(path, Merge(group), [positions], np.arange(1.0 * len(positions)))
+            group, positions = representatives(model.poses, chosen.frames, chosen.bodies, atoms)
+        # The number of each state stands in the place of its time.
+        write_movie(path, Merge(group), [positions], np.arange(len(positions), dtype=float))
 
-    def _set_options(
-        self,
-        translation: bool,
-        n_states: int | str,
-        temperature: float | None,
-        frame_weights: ArrayLike | None,
-        chart: str,
-        random_state: int,
-    ) -> None:
-        if not isinstance(translation, bool | np.bool_):
-            raise TypeError(f"translation must be True or False, got {translation!r}.")
-        check_choice(chart, "chart", ("local", "mean"))
-        self._given_weights = None
-        if frame_weights is not None:
-            weights = as_array(frame_weights, "frame_weights", ("n_frames",))
-            self._given_weights = as_weights(weights, len(weights), "frame_weights")
-        self.parameters |= {
-            "translation": bool(translation),
-            "n_states": as_count(n_states, "n_states") or "auto",
-            "temperature": check_positive(temperature, "temperature", "K"),
-            "frame_weights": None if frame_weights is None else "given",
-            "chart": chart,
-            "random_state": as_integer(random_state, "random_state", minimum=0),
-        }
+    def _set_states_plan(self, plan: StatesPlan) -> None:
+        """Keep the checked arguments for a run, and show them among the parameters."""
+        self._states_plan = plan
+        self.parameters.update(write_fields(plan.options))
 
-    def _weigh(self, frames: Ints) -> Floats | None:
-        weights, universe = self._given_weights, self._source.universe
-        if weights is not None and len(weights) != len(frames):
-            whole = None if universe is None else len(universe.trajectory)
-            if len(weights) != whole:
-                also = "" if whole in (None, len(frames)) else f", or the trajectory's {whole}"
-                raise ValueError(
-                    f"frame_weights must have one value for each of the {len(frames)} analysed "
-                    f"frames{also}; got {len(weights)}."
-                )
-            weights = weights[frames]
-        return None if weights is None else as_weights(weights, len(frames), "frame_weights")
-
-    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
-        self._check_n_states(len(self._setup.bodies))
-        return super()._begin_run(frames, n_parts)
-
-    def _finish_run(self, measured: Part) -> list[Caveat]:
-        return super()._finish_run(measured) + self._find_states()
-
-    def _check_n_states(self, n_bodies: int) -> int | None:
-        """Return the number of states that is asked for, if these frames and bodies allow it."""
-        n_states, weights = (
-            as_count(self.parameters["n_states"], "n_states"),
-            self._weigh(self.frames),
-        )
-        n_samples = n_bodies * (len(self.frames) if weights is None else np.count_nonzero(weights))
-        if n_states and n_bodies > 1 and not self.parameters["shared_template"]:
-            raise ValueError(
-                advise(
-                    "[n_states|--n-states] needs bodies that share a template, but each has its "
-                    "own reference. Give [one body's atoms as reference=|--template], or analyse "
-                    "the bodies one by one."
-                )
-            )
-        if n_states and n_states > n_samples:
-            raise ValueError(
-                advise("[n_states={n}|--n-states {n}] needs as many samples, ", n=n_states)
-                + f"got {n_samples}. Ask for fewer, or analyse more frames."
-            )
-        return n_states
-
-    def _find_states(self) -> list[Caveat]:
-        results, parameters = self.results, self.parameters
-        results.frame_weights = self._weigh(self.frames)
-        poses, d = format1.get_series(self), 6 if parameters["translation"] else 3
-        n_states = self._check_n_states(len(poses.bodies))
-        if poses.missing.all(where=poses.weights[:, None] > 0):
-            raise ValueError("frame_weights are zero for all the frames that have coordinates.")
-        each = states.describe_bodies(poses, d)
-        options = {name: parameters[name] for name in ("chart", "random_state")}
-        found, findings = states.find_states(poses, d, n_states, **options)
-        if len(poses.bodies) == 1:  # slow tumbling can seem to have a mean
-            each["mean_ambiguous"] |= found["uniform"]
-        labels = found.pop("labels")
-        format1.put(results, poses.bodies, {"turns": each.pop("turns"), "labels": labels}, each)
-        results.update(found)
-        mixture, count = results.mixture, results.n_states
-        results.update(states.describe_states(poses, d, labels, mixture, count, results.runs))
-        temperature = parameters["temperature"]
-        found, sampling = count_states(poses, labels, findings.margins, count, temperature)
-        results.update(found)
-        parameters["notes"] = state_doubts.notes(findings)
-        return [
-            *findings.caveats,
-            *report.caveats(results, poses, d == 6 and states.wraps(poses)),
-            *state_doubts.on_number(results, poses, labels, findings),
-            *state_doubts.on_sampling(results, poses, sampling),
-        ]
+    def _compute_model(self, run: Run) -> StatesModel:
+        return self._states_plan.find_in_run(self._fit_plan, run)
 
     def _make_summary(self) -> Summary:
-        summary = report.summary(self.results, self._poses(), super()._make_summary())
-        summary.facts += [(label, text) for label, text in self.parameters.get("notes", ())]
-        return summary
+        return report.summary(type(self).__name__, self._result_model)
 
-    def _more_columns(self) -> Part:
-        results = self.results
-        table = {f"turn_{axis}": results.turns[..., i] for i, axis in enumerate("xyz")}
-        if results.frame_weights is not None:
-            table["frame_weight"] = results.frame_weights
-        return table | {"state": results.labels}
+    def _make_table(self) -> Columns:
+        return report.columns(self._result_model)

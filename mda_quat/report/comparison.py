@@ -1,134 +1,154 @@
-"""What a comparison has to say about itself: its caveats, its findings and its table."""
-
-from collections.abc import Iterator
-from typing import Any
+"""The summary and the table of a comparison."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mda_quat._caveats import Caveat, advise
-from mda_quat.report.results import ComparisonResults
-from mda_quat.report.states import FEW_VISITS, OCCUPANCY, state_names, states_are
-from mda_quat.report.summary import Summary, count
+from mda_quat._arrays import Floats
+from mda_quat._wording import count
+from mda_quat.models.comparison.model import ComparisonModel
+from mda_quat.models.comparison.populations import ByCondition
+from mda_quat.report.fit import subject
+from mda_quat.report.states import state_names
+from mda_quat.report.summary import Columns, Summary
 
-LEVEL = 0.05  # the p-value below which populations are said to differ
+# A p-value below this is quoted only as being below it.
+_SMALLEST_P_QUOTED = 0.0001
 
-
-def judge_visits(shares: NDArray[Any], visits: NDArray[Any]) -> Iterator[Caveat]:
-    """Notice the states that one condition has seen too seldom."""
-    if (shares > 0).sum() > 1 and (seldom := (shares > 0) & (visits < FEW_VISITS)).any():
-        text = (
-            f"{states_are(seldom)} entered fewer than {FEW_VISITS} times, so the populations, "
-            "their errors and the test are rough."
-        )
-        yield Caveat("states.few_visits", text, "Analyse longer runs, or more.", OCCUPANCY)
+_CAPTION = (
+    "The population of each shared state in each condition, with its standard error and a dot "
+    "for each run; and how far the mean pose is turned and shifted, with 95 % intervals."
+)
 
 
-def caveats(results: ComparisonResults, anchored: bool) -> Iterator[Caveat]:
-    """Yield what holds for the comparison as a whole."""
-    if np.isnan(results.angles).any() and results.n_states < 2:  # else the states tell all
-        text = "A condition has no one mean orientation, so the rotation between them is undefined."
-        remedy = "" if anchored else advise("If the molecule tumbles, give [anchor=|--anchor].")
-        yield Caveat("compare.no_mean", text, remedy, ("rotations", "angles", "angle_intervals"))
+def summary(model: ComparisonModel) -> Summary:
+    """Return the verdict on the populations, and how the mean pose of each condition differs."""
+    names = model.names.tolist()
+    body = subject(model.states.poses)
+    anchor = model.states.fit.options.anchor
+    if anchor is None:
+        anchor = "none (laboratory frame)"
+    verdict = _describe_populations(model)
+    mean_poses = [_describe_mean_pose(model, condition) for condition in range(1, len(names))]
 
+    facts = [("body", body), ("anchor", anchor)]
+    sizes = zip(names, model.n_runs, model.n_frames_by_condition, strict=True)
+    for name, n_runs, n_frames in sizes:
+        facts.append((name, f"{count(n_runs, 'run')}, {count(n_frames, 'frame')}"))
+    facts.append(("states", str(model.n_states)))
+    facts.append(("populations", verdict))
+    facts += [("mean pose", text) for text in mean_poses]
 
-def summary(results: ComparisonResults, subject: str, anchor: str | None) -> Summary:
-    """Return the findings."""
-    names, states, p = results.names.tolist(), state_names(results), results.p_value
-    if results.n_states < 2:
-        found = "All share one state" if results.n_states else "There are no states"
-        verdict = f"{found}, so there are no populations to compare."
-    elif p < LEVEL:
-        gaps = np.abs(results.population_differences) / (
-            results.population_difference_errors + 1e-9
-        )
-        row, state = divmod(int(gaps.round(6).argmax()), results.n_states)
-        shares = 100 * results.populations[:, state]
-        verdict = (
-            f"The populations differ ({chance(p)}). State {states[state]} holds {shares[0]:.0f} % "
-            f"of {names[0]}, and {shares[row]:.0f} % of {names[row]}."
-        )
-    else:
-        widest = 100 * np.max(
-            np.abs(results.population_differences) + 1.96 * results.population_difference_errors
-        )
-        verdict = (
-            f"No difference in the populations is shown ({chance(p)}). One of up to "
-            f"{min(widest, 100):.0f} percentage points is not ruled out."
-        )
-    facts = [("body", subject), ("anchor", anchor or "none (laboratory frame)")]
-    for row, name in enumerate(names):
-        size = count(int(np.sum(results.conditions == row)), "frame")
-        facts.append((name, f"{count(results.n_runs[row], 'run')}, {size}"))
-    facts += [("states", str(results.n_states)), ("populations", verdict)]
-    moves = [_move(results, row) for row in range(1, len(names))]
-    facts += [("mean pose", text) for text in moves]
-
-    heads = {"populations": "population %", "population_differences": "change"}
-    if results.free_energies is not None:
-        heads |= {"free_energies": "ΔG kJ/mol", "free_energy_differences": "ΔΔG"}
-    table = [["state", "condition", *heads.values()]] * (results.n_states > 1)
-    for state, row in np.ndindex(results.n_states * (results.n_states > 1), len(names)):
-        cells = (_cell(results, key, row, state) for key in heads)
-        table.append([states[state], names[row], *cells])
-    caption = (
-        "The population of each shared state in each condition, with its standard error and a dot "
-        "for each run; and how far the mean pose is turned and shifted, with 95 % intervals."
+    return Summary(
+        title="Comparison",
+        facts=facts,
+        table=_table_of_states(model) if model.n_states > 1 else [],
+        headline=f"{' against '.join(names)}: {body}",
+        paragraphs=[verdict, *mean_poses],
+        caption=_CAPTION,
     )
-    headline = f"{' against '.join(names)}: {subject}"
-    return Summary("Comparison", facts, table, headline, [verdict, *moves], caption)
 
 
-def columns(results: ComparisonResults) -> dict[str, NDArray[Any]]:
+def columns(model: ComparisonModel) -> Columns:
     """Return the table, as columns that broadcast to ``(n_conditions, n_states)``."""
-    table = {"condition": results.names, "state": np.arange(results.n_states)[None]}
-    for key, name in _COLUMNS.items():
-        if results[key] is not None:
-            unit = "_kj_mol" * key.startswith("free")
-            table |= {
-                f"{name}{unit}": results[key],
-                f"{name}_error{unit}": results[f"{name}_errors"],
-            }
-    for name, unit in (("angle", "deg"), ("distance", "angstrom")):
-        low, high = results[f"{name}_intervals"].T
-        table |= {
-            f"{name}_{unit}": results[f"{name}s"],
-            f"{name}_low_{unit}": low,
-            f"{name}_high_{unit}": high,
-        }
-    return table | {"p_value": np.array([results.p_value])}
+    table: Columns = {"condition": model.names, "state": np.arange(model.n_states)[None]}
+
+    populations = model.populations
+    table["population"] = populations.values
+    table["population_error"] = populations.errors
+    table["population_difference"] = populations.differences
+    table["population_difference_error"] = populations.difference_errors
+
+    free_energies = model.free_energies
+    if free_energies is not None:
+        table["free_energy_kj_mol"] = free_energies.values
+        table["free_energy_error_kj_mol"] = free_energies.errors
+        table["free_energy_difference_kj_mol"] = free_energies.differences
+        table["free_energy_difference_error_kj_mol"] = free_energies.difference_errors
+
+    mean_poses = model.mean_poses
+    table["angle_deg"] = mean_poses.angles
+    table["angle_low_deg"] = mean_poses.angle_intervals[:, 0]
+    table["angle_high_deg"] = mean_poses.angle_intervals[:, 1]
+    table["distance_angstrom"] = mean_poses.distances
+    table["distance_low_angstrom"] = mean_poses.distance_intervals[:, 0]
+    table["distance_high_angstrom"] = mean_poses.distance_intervals[:, 1]
+    table["p_value"] = np.array([model.p_value])
+    return table
 
 
-_COLUMNS = {
-    "populations": "population",
-    "population_differences": "population_difference",
-    "free_energies": "free_energy",
-    "free_energy_differences": "free_energy_difference",
-}
+def quote_p_value(p_value: float) -> str:
+    """Return a p-value as it is quoted, such as ``p = 0.03`` or ``p < 0.0001``."""
+    if p_value < _SMALLEST_P_QUOTED:
+        return f"p < {_SMALLEST_P_QUOTED}"
+    return f"p = {p_value:.2g}"
 
 
-def _cell(results: ComparisonResults, key: str, row: int, state: int) -> str:
-    if key.endswith("differences") and not row:
-        return ""
-    scale = 100 if key.startswith("population") else 1
-    value, error = (scale * results[k][row, state] for k in (key, f"{_COLUMNS[key]}_errors"))
-    return f"{value:{'+' * key.endswith('differences')}.1f} ± {error:.1f}"
+def _describe_populations(model: ComparisonModel) -> str:
+    if model.n_states == 0:
+        return "There are no states, so there are no populations to compare."
+    if model.n_states == 1:
+        return "All share one state, so there are no populations to compare."
 
-
-def chance(p: float) -> str:
-    """Return a p-value as it is quoted."""
-    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
-
-
-def _move(results: ComparisonResults, row: int) -> str:
-    def measured(name: str, unit: str) -> str:
-        low, high = results[f"{name}_intervals"][row]
-        digits = 1 + (high < 1)
-        value = f"{results[f'{name}s'][row]:.{digits}f}{unit}"
-        return f"{value} ({low:.{digits}f} to {high:.{digits}f})"
-
-    turned = f"turned by {measured('angle', '°')} and " * bool(np.isfinite(results.angles[row]))
+    p_value = quote_p_value(model.p_value)
+    if not model.populations_differ:
+        return (
+            f"No difference in the populations is shown ({p_value}). One of up to "
+            f"{100 * model.largest_possible_change():.0f} percentage points is not ruled out."
+        )
+    condition, state = model.clearest_change()
+    percentages = 100 * model.populations.values[:, state]
     return (
-        f"In {results.names[row]} the mean pose is {turned}shifted by {measured('distance', ' Å')} "
-        f"from that in {results.names[0]}, with 95 % intervals."
-    ) + " The turn is undefined, as there is no one mean orientation." * (not turned)
+        f"The populations differ ({p_value}). State {state_names(model.states)[state]} holds "
+        f"{percentages[0]:.0f} % of {model.names[0]}, and "
+        f"{percentages[condition]:.0f} % of {model.names[condition]}."
+    )
+
+
+def _describe_mean_pose(model: ComparisonModel, condition: int) -> str:
+    mean_poses = model.mean_poses
+    angle = mean_poses.angles[condition]
+    distance = mean_poses.distances[condition]
+    shift = _with_interval(distance, mean_poses.distance_intervals[condition], " Å")
+
+    text = f"In {model.names[condition]} the mean pose is "
+    if np.isfinite(angle):
+        turn = _with_interval(angle, mean_poses.angle_intervals[condition], "°")
+        text += f"turned by {turn} and "
+    text += f"shifted by {shift} from that in {model.names[0]}, with 95 % intervals."
+    if not np.isfinite(angle):
+        text += " The turn is undefined, as there is no one mean orientation."
+    return text
+
+
+def _with_interval(value: float, interval: Floats, unit: str) -> str:
+    """Return a value with its interval, such as ``3.2° (1.0 to 5.1)``."""
+    low, high = interval
+    decimals = 2 if high < 1 else 1
+    return f"{value:.{decimals}f}{unit} ({low:.{decimals}f} to {high:.{decimals}f})"
+
+
+def _table_of_states(model: ComparisonModel) -> list[list[str]]:
+    """Return a header, and a row for each state and condition."""
+    header = ["state", "condition", "population %", "change"]
+    if model.free_energies is not None:
+        header += ["ΔG kJ/mol", "ΔΔG"]
+    table = [header]
+    for state, state_name in enumerate(state_names(model.states)):
+        for condition, condition_name in enumerate(model.names.tolist()):
+            row = [state_name, condition_name]
+            row += _value_and_change(model.populations, condition, state, scale=100)
+            if model.free_energies is not None:
+                row += _value_and_change(model.free_energies, condition, state, scale=1)
+            table.append(row)
+    return table
+
+
+def _value_and_change(quantity: ByCondition, condition: int, state: int, scale: int) -> list[str]:
+    """Return the cells of a value and of its change, which is empty for the first condition."""
+    value = scale * quantity.values[condition, state]
+    error = scale * quantity.errors[condition, state]
+    value_cell = f"{value:.1f} ± {error:.1f}"
+    if condition == 0:
+        return [value_cell, ""]
+    change = scale * quantity.differences[condition, state]
+    change_error = scale * quantity.difference_errors[condition, state]
+    return [value_cell, f"{change:+.1f} ± {change_error:.1f}"]

@@ -1,212 +1,211 @@
-"""What a distribution has to say about itself: its caveats and its findings."""
-
-from collections.abc import Iterator
-from typing import Any
+"""The summary and the table of a distribution of orientations."""
 
 import numpy as np
 
-from mda_quat._arrays import Bools, Floats
-from mda_quat._caveats import Caveat, advise, which
-from mda_quat.poses.series import PoseSeries
-from mda_quat.report.fit import seen_from, subject
-from mda_quat.report.results import AnalysisResults, DistributionResults
-from mda_quat.report.summary import MOST_LISTED, Summary, count, rounded
-from mda_quat.rotation.algebra import angle
-from mda_quat.trajectory.restarts import GIVE_DT
+from mda_quat._arrays import Floats
+from mda_quat._caveats import advise
+from mda_quat._wording import MOST_LISTED, count, rounded
+from mda_quat.models.states.model import StatesModel
+from mda_quat.report import fit as fit_report
+from mda_quat.report.summary import Columns, Summary
 
-_FEW_SAMPLES = 20  # independent ones, below which intervals cover too seldom; a state needs half
-FEW_VISITS = 5  # a population is then known to no better than half of itself
-_RESOLVED = 5  # frames in a stay: with fewer, over a tenth of the stays have no frame
-OCCUPANCY = ("populations", "free_energies", "dwell_times")
+# These facts of the fit are left out, because the mean and the spread take their place.
+_FIT_FACTS_LEFT_OUT = ("angle", "RMSD", "anchored RMSD", "ambiguous")
+# A column gets a second decimal if all its errors are below this, in the unit of the column.
+_SMALL_ERROR = 0.3
 
-
-def caveats(results: DistributionResults, poses: PoseSeries, wraps: bool) -> Iterator[Caveat]:
-    """Yield the reasons not to trust the statistics; `wraps` is whether centres that count do."""
-    longer = "Analyse a longer run."
-    if poses.time.clock == "none" and not poses.time.dt and results.n_states > 1:
-        text = (
-            "The trajectory stores no time step, so the dwell times rest on one that the reader "
-            "made up."
-        )
-        remedy = GIVE_DT
-        yield Caveat("states.no_clock", text, remedy, ("dwell_times",))
-    if wraps:
-        text = (
-            "A centre steps by over half the box, as when a molecule is wrapped, so states that "
-            "differ in position may be periodic images."
-        )
-        remedy = advise(
-            "Give [anchor=, or translation=False|--anchor, or leave out --translation]."
-        )
-        yield Caveat("states.wrapped", text, remedy)
-    if poses.flips.any():
-        text = (
-            "Flips of the fit look like jumps between states about 180° apart, so the mean, the "
-            "states and their kinetics may be artefacts."
-        )
-        yield Caveat("states.flips", text, "Fit a rigid part.", bodies=which(poses.flips))
-    if undefined := which(np.atleast_1d(results.mean_ambiguous)):
-        whose = f" of {len(undefined)} of {len(poses.bodies)} bodies" if poses.bodies.shape else ""
-        cause = (
-            "there is no preferred orientation" if results.uniform else "a distant one fits as well"
-        )
-        text = (
-            f"The mean orientation{whose} is undefined: {cause}. The turns and their covariance "
-            "are about an arbitrary point; the states and the entropy do not depend on it."
-        )
-        yield Caveat("states.no_mean", text, "", ("mean", "turns", "covariance"), undefined)
-    if results.n_independent < _FEW_SAMPLES:
-        text = (
-            f"There are too few independent samples, about {results.n_independent:.0f}, to tell "
-            "the states, widths and entropy."
-        )
-        yield Caveat("states.few_samples", text, longer, ("n_states", "state_widths", "entropy"))
-    if results.mixture is None or results.n_states < 2:
-        return
-    mixture, visits = results.mixture, results.visits
-    sparse = np.bincount(mixture.states_, mixture.n_independent_) < _FEW_SAMPLES / 2
-    if sparse.any() and results.n_independent >= _FEW_SAMPLES:
-        text = (
-            f"{states_are(sparse)} seen in too few independent samples, under {_FEW_SAMPLES // 2}, "
-            "to tell a mean pose and widths."
-        )
-        yield Caveat("states.sparse", text, longer, ("state_means", "state_widths"))
-    if (once := visits == 1).any():
-        text = (
-            f"{states_are(once)} entered only once, so the populations, free energies, dwell times "
-            "and their errors show how this run went, not equilibrium."
-        )
-        yield Caveat("states.entered_once", text, longer, OCCUPANCY)
-    if (seldom := (visits > 1) & (visits < FEW_VISITS)).any():
-        text = (
-            f"{states_are(seldom)} entered fewer than {FEW_VISITS} times, so the populations and "
-            "their errors are rough."
-        )
-        yield Caveat("states.few_visits", text, longer, OCCUPANCY)
-    if (empty := results.populations == 0).any():
-        yield Caveat("states.empty", f"{states_are(empty)} empty.", "Ask for fewer states.")
+_CAPTION = (
+    "Each orientation as a point in the ball of turns about the mean, with an ellipsoid for "
+    "each state; the populations; the angles beside those of free rotation; and the angle "
+    "against time."
+)
 
 
-def summary(results: DistributionResults, poses: PoseSeries, of_fit: Summary) -> Summary:
-    """Return the account of the fit, followed by that of the distribution."""
-    facts = [
-        fact
-        for fact in of_fit.facts
-        if fact[0] not in ("angle", "RMSD", "anchored RMSD", "ambiguous")
-    ]
-    if poses.bodies.shape:
-        spread = f"{np.nanmin(results.spread):.3g}° to {np.nanmax(results.spread):.3g}°"
-        undefined = np.count_nonzero(results.mean_ambiguous)
-        mean = f"undefined for {undefined} of {len(poses.bodies)} bodies"
-        facts.append(("mean", mean if undefined else "one for each body"))
-    else:
-        spread = f"{results.spread:.3g}° about the mean"
-        mean = f"{np.degrees(angle(results.mean)):.1f}° from the reference"
-        facts.append(("mean", "undefined" if results.mean_ambiguous else mean))
-    facts.append(("spread", spread))
-    rows, seen = _rows(results, bool(poses.time.members)), seen_from(poses)
-    if results.mixture is None:
-        facts.append(("states", "not pooled, as the bodies share no template"))
-        found: list[str] = [
-            "The bodies have different references, so their states are not pooled. Each has a "
-            f"mean and a spread of its own, from {spread}. "
-            + advise(
-                "To find states, [take one with .body(name), or give one template as reference=, "
-                "and as anchor_reference= if each has an anchor|select one, or give --template]."
-            )
-        ]
-    else:
-        states = f"{results.n_states}, from {count(results.mixture.n_components_, 'Gaussian')}"
-        if results.uniform:
-            states = f"{states}, by position alone; " * bool(rows) + "no preferred orientation"
-            places = f" There are {count(len(rows), 'state')}, by position alone." * bool(rows)
-            found = [f"There is no preferred orientation {seen}.{places}"]
-        elif len(rows) == 1:
-            found = [
-                f"There is one orientational state {seen}. Its widths, as standard deviations "
-                f"about its principal axes, are {rows[0]['widths °'].replace(' ', '°, ')}°. "
-                f"Frame {rows[0]['frame']} shows it."
-            ]
-        else:
-            found = [f"There are {len(rows)} orientational states {seen}."]
-            found += [_sentence(results, *each) for each in enumerate(rows[:MOST_LISTED])]
-        entropy = (
-            f"{results.entropy:.2f} k (mixture), {results.neighbor_entropy:.2f} k (neighbours)"
-        )
-        facts += [
-            ("states", states),
-            ("samples", f"about {results.n_independent:.0f} independent within states"),
-            ("entropy", f"{entropy}, against free rotation"),
-            *_on_rates(results, poses),
-        ]
+def summary(title: str, model: StatesModel) -> Summary:
+    """Return the facts of the fit, followed by those of the mean and of the states."""
+    of_fit = fit_report.summary(title, model)
+    facts = [(label, text) for label, text in of_fit.facts if label not in _FIT_FACTS_LEFT_OUT]
+    facts.append(("mean", _describe_mean(model)))
+    facts.append(("spread", _describe_spread(model)))
+    facts += _facts_of_states(model)
+    facts += model.notes
+    # The fit's first paragraph is on turning, and the states take its place. The others are on
+    # whether the fit can be trusted.
+    paragraphs = [*_describe_states(model), *of_fit.paragraphs[1:]]
     return Summary(
-        of_fit.title,
-        facts,
-        [list(rows[0]), *(list(row.values()) for row in rows)] if rows else of_fit.table,
-        f"Orientational states of {subject(poses)}",
-        [*found, *of_fit.paragraphs[1:]],
-        "Each orientation as a point in the ball of turns about the mean, with an ellipsoid for "
-        "each state; the populations; the angles beside those of free rotation; and the angle "
-        "against time.",
+        title=title,
+        facts=facts,
+        table=_table_of_states(model) if model.n_states else of_fit.table,
+        headline=f"Orientational states of {fit_report.subject(model.poses)}",
+        paragraphs=paragraphs,
+        caption=_CAPTION,
     )
 
 
-def _on_rates(results: DistributionResults, poses: PoseSeries) -> list[tuple[str, str]]:
-    if results.n_states < 2 or "rates" not in results:
-        return []
-    durations = poses.time.steps()[1]
-    step = np.median(durations[np.isfinite(durations)]) if np.isfinite(durations).any() else np.inf
-    if results.dwell_times.min() < _RESOLVED * step:
-        return [("rates", "too low, and dwell times too long: stays between frames go unseen")]
-    verdicts = {None: "too few passages to test", True: "Markovian", False: "not Markovian"}
-    return [("rates", verdicts[results.markovian])]
+def columns(model: StatesModel) -> Columns:
+    """Return the table of the fit, with the turn, the weight and the state of each pose."""
+    more: Columns = {}
+    for index, axis in enumerate("xyz"):
+        more[f"turn_{axis}"] = model.body_means.turns[..., index]
+    if model.fit.frame_weights is not None:
+        more["frame_weight"] = model.fit.frame_weights
+    more["state"] = model.labels
+    return fit_report.columns(model, more)
 
 
-def _rows(results: DistributionResults, pooled: bool) -> list[dict[str, str]]:
-    """Return each state's cells of the table, by their heading."""
-
-    def with_errors(values: Floats, errors: Any) -> list[str]:
-        digits = 2 if 0 < errors.max(initial=0) < 0.3 else 1
-        return [f"{v:.{digits}f} ± {e:.{digits}f}" for v, e in zip(values, errors, strict=True)]
-
-    def triples(rows: Floats, style: str) -> list[str]:
-        return [" ".join(format(value, style) for value in row) for row in rows]
-
-    columns = {"state": state_names(results)}
-    columns["population %"] = with_errors(
-        100 * results.populations, 100 * results.population_errors
-    )
-    if results.free_energies is not None:
-        columns["ΔG kJ/mol"] = with_errors(results.free_energies, results.free_energy_errors)
-    columns["angle °"] = [f"{value:.1f}" for value in np.degrees(angle(results.state_means))]
-    columns["widths °"] = triples(results.state_widths, ".3g")
-    if results.turns.shape[-1] == 6:
-        columns["widths Å"] = triples(results.state_center_widths, ".2f")
-    columns["dwell ps"] = [f"{value:.4g}" for value in results.dwell_times]
-    columns["visits"] = [str(value) for value in results.visits]
-    columns["frame"] = [str(value) for value in results.representative_frames]
-    if pooled:
-        columns["of run"] = [str(value) for value in results.representative_runs]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _sentence(results: DistributionResults, state: int, row: dict[str, str]) -> str:
-    text = f"State {row['state']} holds {row['population %']} % of the frames"
-    if state and "ΔG kJ/mol" in row:
-        text += f", which puts it {row['ΔG kJ/mol']} kJ/mol above state 0"
-    text += f". It is entered {count(results.visits[state], 'time')}"
-    if np.isfinite(results.dwell_times[state]):
-        text += f", and lasts {rounded(results.dwell_times[state])} ps on average"
-    return f"{text}." + f" Frame {row['frame']} shows it." * (row["frame"] != "-1")
-
-
-def state_names(results: AnalysisResults) -> list[str]:
+def state_names(model: StatesModel) -> list[str]:
     """Return the number of each state, with a word for the free one."""
-    free = results.get("free", [False] * results["n_states"])  # release 0.1 did not save it
-    return [f"{state} (free)" if each else str(state) for state, each in enumerate(free)]
+    names = []
+    for state, is_free in enumerate(model.is_free):
+        names.append(f"{state} (free)" if is_free else str(state))
+    return names
 
 
-def states_are(chosen: Bools) -> str:
-    """Return ``State 1 is`` or ``States 1, 2 are``."""
-    numbers = ", ".join(map(str, np.flatnonzero(chosen)))
-    return f"State {numbers} is" if chosen.sum() == 1 else f"States {numbers} are"
+def _describe_mean(model: StatesModel) -> str:
+    means = model.body_means
+    bodies = model.poses.bodies
+    if bodies.shape:
+        if means.n_ambiguous:
+            return f"undefined for {means.n_ambiguous} of {len(bodies)} bodies"
+        return "one for each body"
+    if means.n_ambiguous:
+        return "undefined"
+    return f"{means.angles[0]:.1f}° from the reference"
+
+
+def _describe_spread(model: StatesModel) -> str:
+    means = model.body_means
+    if model.poses.bodies.shape:
+        return f"{means.smallest_spread:.3g}° to {means.largest_spread:.3g}°"
+    return f"{means.spreads[0]:.3g}° about the mean"
+
+
+def _facts_of_states(model: StatesModel) -> list[tuple[str, str]]:
+    if model.mixture is None:
+        return [("states", "not pooled, as the bodies share no template")]
+
+    states = f"{model.n_states}, from {count(model.mixture.n_components_, 'Gaussian')}"
+    if model.is_uniform and model.n_states:
+        states += ", by position alone; no preferred orientation"
+    elif model.is_uniform:
+        states = "no preferred orientation"
+    entropies = f"{model.entropy:.2f} k (mixture), {model.neighbor_entropy:.2f} k (neighbours)"
+    facts = [
+        ("states", states),
+        ("samples", f"about {model.n_independent:.0f} independent within states"),
+        ("entropy", f"{entropies}, against free rotation"),
+    ]
+    if model.n_states > 1 and model.kinetics.rates is not None:
+        facts.append(("rates", _describe_rates(model)))
+    return facts
+
+
+def _describe_rates(model: StatesModel) -> str:
+    if model.misses_short_stays:
+        return "too low, and dwell times too long: stays between frames go unseen"
+    if model.kinetics.is_markovian is None:
+        return "too few passages to test"
+    return "Markovian" if model.kinetics.is_markovian else "not Markovian"
+
+
+def _describe_states(model: StatesModel) -> list[str]:
+    """Return the paragraphs that say how many states there are, and what the largest are like."""
+    if model.mixture is None:
+        text = (
+            "The bodies have different references, so their states are not pooled. Each has a "
+            f"mean and a spread of its own, from {_describe_spread(model)}. "
+        )
+        advice = advise(
+            "To find states, [take one with .body(name), or give one template as reference=, "
+            "and as anchor_reference= if each has an anchor|select one, or give --template]."
+        )
+        return [text + advice]
+
+    seen_from = fit_report.seen_from(model.poses)
+    if model.is_uniform:
+        text = f"There is no preferred orientation {seen_from}."
+        if model.n_states:
+            text += f" There are {count(model.n_states, 'state')}, by position alone."
+        return [text]
+
+    if model.n_states == 1:
+        widths = ", ".join(f"{width:.3g}°" for width in model.shapes.widths[0])
+        text = (
+            f"There is one orientational state {seen_from}. Its widths, as standard deviations "
+            f"about its principal axes, are {widths}. "
+            f"Frame {model.representatives.frames[0]} shows it."
+        )
+        return [text]
+
+    paragraphs = [f"There are {model.n_states} orientational states {seen_from}."]
+    for state in range(min(model.n_states, MOST_LISTED)):
+        paragraphs.append(_describe_one_state(model, state))
+    return paragraphs
+
+
+def _describe_one_state(model: StatesModel, state: int) -> str:
+    name = state_names(model)[state]
+    text = f"State {name} holds {_population_cells(model)[state]} % of the frames"
+    free_energies = _free_energy_cells(model)
+    if state > 0 and free_energies is not None:
+        text += f", which puts it {free_energies[state]} kJ/mol above state 0"
+
+    text += f". It is entered {count(model.kinetics.visits[state], 'time')}"
+    dwell_time = model.kinetics.dwell_times[state]
+    if np.isfinite(dwell_time):
+        text += f", and lasts {rounded(dwell_time)} ps on average"
+    text += "."
+
+    frame = model.representatives.frames[state]
+    if frame >= 0:
+        text += f" Frame {frame} shows it."
+    return text
+
+
+def _table_of_states(model: StatesModel) -> list[list[str]]:
+    """Return a header, and a row for each state."""
+    shapes = model.shapes
+    cells = {"state": state_names(model), "population %": _population_cells(model)}
+    free_energies = _free_energy_cells(model)
+    if free_energies is not None:
+        cells["ΔG kJ/mol"] = free_energies
+    cells["angle °"] = [f"{angle:.1f}" for angle in shapes.angles]
+    cells["widths °"] = _width_cells(shapes.widths, ".3g")
+    if model.options.translation:
+        cells["widths Å"] = _width_cells(shapes.center_widths, ".2f")
+    cells["dwell ps"] = [f"{time:.4g}" for time in model.kinetics.dwell_times]
+    cells["visits"] = [str(visits) for visits in model.kinetics.visits]
+    cells["frame"] = [str(frame) for frame in model.representatives.frames]
+    if model.timeline.members:
+        cells["of run"] = [str(run) for run in model.representatives.runs]
+
+    header = list(cells)
+    rows = [list(row) for row in zip(*cells.values(), strict=True)]
+    return [header, *rows]
+
+
+def _population_cells(model: StatesModel) -> list[str]:
+    """Return the population of each state with its error, in percent."""
+    occupancy = model.occupancy
+    return _cells_with_errors(100 * occupancy.populations, 100 * occupancy.population_errors)
+
+
+def _free_energy_cells(model: StatesModel) -> list[str] | None:
+    """Return the free energy of each state with its error, or None without a temperature."""
+    occupancy = model.occupancy
+    if occupancy.free_energies is None or occupancy.free_energy_errors is None:
+        return None
+    return _cells_with_errors(occupancy.free_energies, occupancy.free_energy_errors)
+
+
+def _cells_with_errors(values: Floats, errors: Floats) -> list[str]:
+    decimals = 2 if 0 < errors.max(initial=0) < _SMALL_ERROR else 1
+    return [
+        f"{value:.{decimals}f} ± {error:.{decimals}f}"
+        for value, error in zip(values, errors, strict=True)
+    ]
+
+
+def _width_cells(widths: Floats, number_format: str) -> list[str]:
+    """Return the three widths of each state as one cell."""
+    return [" ".join(format(width, number_format) for width in row) for row in widths]
