@@ -1,7 +1,6 @@
 """The directions of bonds and of linear molecules."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from MDAnalysis import AtomGroup
@@ -9,7 +8,6 @@ from MDAnalysis.core.groups import UpdatingAtomGroup
 from numpy.typing import ArrayLike, NDArray
 
 from mda_quat._arrays import (
-    Bools,
     Floats,
     Ints,
     as_array,
@@ -17,69 +15,49 @@ from mda_quat._arrays import (
     as_unit,
     check_choice,
     check_positive,
-    norm,
 )
-from mda_quat._caveats import Caveat, collecting, warn
-from mda_quat._compute import count_threads
-from mda_quat._disk import chunks
-from mda_quat._memory import require_memory
-from mda_quat.analysis.against import AgainstAnchor
-from mda_quat.analysis.base import Progress
-from mda_quat.analysis.outcome import Part
-from mda_quat.analysis.tumbling import choose_tensor
-from mda_quat.molecules.box import minimum_image
-from mda_quat.molecules.pairs import Leaflets, bonded_pairs, sides_of
+from mda_quat._caveats import warn
+from mda_quat.analysis.base import Analysis
+from mda_quat.analysis.dynamics import RotationalDynamics
+from mda_quat.analysis.results import AnalysisResults
+from mda_quat.io.format1.bonds import BOND_LAYOUT
+from mda_quat.models.anchored import AnchorPlan
+from mda_quat.models.bonds.checks import judge_field
+from mda_quat.models.bonds.labels import By
+from mda_quat.models.bonds.measure import BondPlan, measure_bonds
+from mda_quat.models.bonds.model import BondModel, BondOptions, BondOrder, Director, Relaxation
+from mda_quat.models.bonds.tumbling import TensorSource
+from mda_quat.molecules.pairs import Leaflets, bonded_pairs
 from mda_quat.molecules.selections import check_group, check_same_universe
 from mda_quat.molecules.topology import describe_atoms
-from mda_quat.molecules.torsions import directions
-from mda_quat.poses.bond_series import BondSeries
+from mda_quat.poses.replicas import check_legendre_order
 from mda_quat.report import bonds as report
-from mda_quat.report.dynamics import integral_caveats
-from mda_quat.report.results import BondResults, require_finished
-from mda_quat.report.summary import Summary
-from mda_quat.rotation.conversions import to_matrix
-from mda_quat.stats import order as statistics
+from mda_quat.report.citations import cite
+from mda_quat.report.summary import Columns, Summary
+from mda_quat.running.run import Run
 from mda_quat.stats.dynamics.nmr import Spin
-from mda_quat.trajectory.blocks import visit_blocks
-from mda_quat.trajectory.frame_buffers import FrameBuffers, Shapes
-from mda_quat.trajectory.pairing import frame_of
-from mda_quat.trajectory.readers import Block, open_reader
-from mda_quat.trajectory.time_axis import check_clock
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-By: TypeAlias = Literal["name", "pair"] | None
-
-_LOWEST_FIELD = 35  # MHz: no magnet has more tesla, and no protein is measured at less
-_SAMPLED = 8  # bonds that tell where a run ends
-_MOSTLY_CLEAR = 0.9  # of the lipids' heads are in one leaflet or the other, in a flat bilayer
+# A user's diffusion tensor may be asymmetric by this share of its largest element.
+_SYMMETRY_TOLERANCE = 1e-6
 
 
-class BondOrder(NamedTuple):
-    """What `BondOrientations.order_parameters` returns: arrays with an entry for each name."""
+class BondResults(AnalysisResults):
+    """The results of `BondOrientations`."""
 
-    p1: Floats
-    p2: Floats
-    s2: Floats
-    p1_error: Floats
-    p2_error: Floats
-    s2_error: Floats
+    vectors: Floats
+    lengths: Floats
     names: NDArray[np.str_]
-
-
-class Relaxation(NamedTuple):
-    """What `BondOrientations.relaxation` returns: arrays with an entry for each bond."""
-
-    r1: Floats
-    r2: Floats
-    noe: Floats
-    s2: Floats
-    converged: Bools
+    atom_indices: Ints
+    atom_names: NDArray[np.str_]
     resids: Ints
+    resnames: NDArray[np.str_]
+    runs: NDArray[Any]
 
 
-class BondOrientations(AgainstAnchor):
+class BondOrientations(Analysis):
     """The direction from one atom to another, for any number of pairs in every frame.
 
     It is for what has an axis and no full orientation: N-H and C-H bonds, CO2, the rods of a
@@ -125,8 +103,10 @@ class BondOrientations(AgainstAnchor):
     """
 
     _results_type = BondResults
+    _file_layout = BOND_LAYOUT
 
     results: BondResults
+    _result_model: BondModel
 
     def __init__(
         self,
@@ -149,17 +129,26 @@ class BondOrientations(AgainstAnchor):
                 f"first and second are paired in order, but have {len(first)} and {len(second)} "
                 "atoms; a proline, for one, has no amide hydrogen. Use BondOrientations.bonded."
             )
-        if (same := first.indices == second.indices).any():
-            raise ValueError(
-                f"A bond needs two atoms, but {describe_atoms(first[same])} is paired with itself."
-            )
-        options = {"dt": dt, "n_threads": n_threads, "fast_read": fast_read, "ref_frame": ref_frame}
-        super().__init__(
-            first, anchor, reference, runs=runs, verbose=verbose, unwrap=unwrap, **options
+        is_same_atom = first.indices == second.indices
+        if is_same_atom.any():
+            atoms = describe_atoms(first[is_same_atom])
+            raise ValueError(f"A bond needs two atoms, but {atoms} is paired with itself.")
+        self._bond_plan = BondPlan(
+            pairs=np.column_stack([first.indices, second.indices]).astype(np.intp),
+            leaflets=Leaflets.of(first) if anchor is None else None,
+            anchor_plan=AnchorPlan.of(
+                first, anchor, reference, ref_frame=ref_frame, unwrap=unwrap, runs=runs
+            ),
+            options=BondOptions(runs=None if runs is None else "given", unwrap=bool(unwrap)),
         )
-        self.parameters["unwrap"] = bool(unwrap)
-        self._pairs = np.column_stack([first.indices, second.indices]).astype(np.intp)
-        self._leaflets = Leaflets.of(first) if anchor is None else None
+        super().__init__(
+            first.universe,
+            self._bond_plan.options,
+            dt=dt,
+            n_threads=n_threads,
+            fast_read=fast_read,
+            verbose=verbose,
+        )
 
     @classmethod
     def bonded(
@@ -183,14 +172,14 @@ class BondOrientations(AgainstAnchor):
             Yet to be run.
         """
         _check_ends(first, second)
-        if not len(pairs := bonded_pairs(first, second)):
+        pairs = bonded_pairs(first, second)
+        if not len(pairs):
             raise ValueError(
                 f"No atom of the first group ({describe_atoms(first, 3)}) is bonded to one of the "
                 f"second ({describe_atoms(second, 3)}). Check that the model has these bonds."
             )
-        return cls(
-            first.universe.atoms[pairs[:, 0]], first.universe.atoms[pairs[:, 1]], anchor, **options
-        )
+        atoms = first.universe.atoms
+        return cls(atoms[pairs[:, 0]], atoms[pairs[:, 1]], anchor, **options)
 
     def order_parameters(
         self,
@@ -219,29 +208,12 @@ class BondOrientations(AgainstAnchor):
             ``<cos θ>``; ``<3 cos² θ - 1> / 2``, whose negative is a lipid's order parameter; and
             S², which is 1 for a bond at rest and 0 for one that points everywhere.
         """
-        series = self._series()
-        check_choice(by, "by", (None, "name", "pair"))
+        model = self._result_model
+        _check_by(by)
         check_choice(leaflet, "leaflet", (None, "upper", "lower"))
-        if isinstance(director, str):
-            check_choice(director, "director, as a word,", ("nematic",))
-            directors = self.nematic_order()[1]
-        else:
-            given = as_array(
-                (0, 0, 1) if director is None else director, "director", (3,), finite=True
-            )
-            directors = np.tile(as_unit(given, "director", (3,)), (len(self.frames), 1))
-        names, groups = report.groups_of(self.results, by)
-        found = statistics.order_of_groups(
-            series.vectors,
-            series.time.order,
-            directors,
-            groups,
-            self.results["_molecules"],
-            self._among(leaflet),
-            count_threads(self._source.n_threads),
-        )
-        warn(*report.judge_order(names, found.unsettled))
-        return BondOrder._make([*found.values, *found.errors, names])
+        order, caveats = model.order_parameters(_check_director(director), by, leaflet)
+        warn(*caveats)
+        return order
 
     def nematic_order(self) -> tuple[Floats, Floats]:
         """Return how well all bonds are aligned with each other in each frame, and along what.
@@ -253,7 +225,8 @@ class BondOrientations(AgainstAnchor):
         director : ndarray, shape (n_frames, 3)
             Unit vectors, whose sign is kept from frame to frame.
         """
-        return statistics.nematic(self._series().vectors)
+        order, directors = self._result_model.nematic_order()
+        return order, directors
 
     def correlation(
         self, order: int = 2, *, by: By = None, n_lags: int | None = None
@@ -275,9 +248,14 @@ class BondOrientations(AgainstAnchor):
             In ps.
         values : ndarray, shape (n_lags, n)
         """
-        n_lags = None if n_lags is None else as_integer(n_lags, "n_lags", minimum=1)
-        groups = self._in_time(order, by)[1]
-        return self._series().curves(groups, order, n_lags)
+        if n_lags is not None:
+            n_lags = as_integer(n_lags, "n_lags", minimum=1)
+        model = self._result_model
+        order = check_legendre_order(order)
+        _check_by(by)
+        warn(*model.judge_clock())
+        lag_times, values = model.correlation(order, by, n_lags)
+        return lag_times, values
 
     def correlation_times(
         self, order: int = 2, *, by: By = None, subtract_plateau: bool | None = None
@@ -297,22 +275,14 @@ class BondOrientations(AgainstAnchor):
         times, errors : ndarray, shape (n,)
             In ps.
         """
-        names, groups = self._in_time(order, by)
-        centered = bool(self.parameters["anchor"] if subtract_plateau is None else subtract_plateau)
-        step, found = self._series().integrals(groups, order, centered)
-        doubts = [next(integral_caveats(each, step, centered), None) for each in found]
-        for code, first in {each.code: each for each in doubts[::-1] if each}.items():
-            flags = np.array([each is not None and each.code == code for each in doubts])
-            warn(
-                Caveat(
-                    code,
-                    f"{report.some(names, flags)} in doubt. The first: {first.text}",
-                    first.remedy,
-                )
-            )
-        return step * np.array([each.time for each in found]), step * np.array(
-            [each.error for each in found]
-        )
+        model = self._result_model
+        order = check_legendre_order(order)
+        _check_by(by)
+        warn(*model.judge_clock())
+        bond_times, caveats = model.correlation_times(order, by, subtract_plateau)
+        for caveat in caveats:
+            warn(caveat)
+        return bond_times.times, bond_times.errors
 
     def relaxation(
         self,
@@ -352,26 +322,16 @@ class BondOrientations(AgainstAnchor):
             The rates are in 1/s. `converged` is false where the run is too short for the bond's
             internal motion. Chemical exchange, which adds to R2, is not included.
         """
-        series = self._series()
-        check_choice(nucleus, "nucleus", ("15N", "13C"))
-        for name, value, unit in (("field", field, "MHz"), ("bond_length", bond_length, "Å")):
-            check_positive(np.nan if value is None else value, name, unit)
-        if field < _LOWEST_FIELD:
-            warn(
-                Caveat(
-                    "bonds.field",
-                    f"The field was taken to be {field:g} MHz, not tesla.",
-                    "14.1 T is 600 MHz.",
-                )
-            )
-        spin = Spin(field, nucleus, bond_length, float(as_array(csa, "csa", (), finite=True)))
-        tensor, caveats = choose_tensor(self._anchor_fit(), diffusion, tau_c)
-        if moves := series.moves:
-            caveats += check_clock(series.time.clock, series.time.dt)
-        rates = series.relaxation(spin, tensor)
-        in_laboratory = moves and not self.parameters["anchor"]
-        warn(*caveats, *report.judge_relaxation(self.results.names, rates.converged, in_laboratory))
-        return Relaxation(*rates, self.results.resids)
+        model = self._result_model
+        spin = _check_spin(field, nucleus, bond_length, csa)
+        warn(*judge_field(field))
+        tau_c = check_positive(tau_c, "tau_c", "ps")
+        tensor_source = _check_diffusion(diffusion, tau_c)
+        relaxation, caveats = model.relaxation(spin, tensor_source, tau_c)
+        if isinstance(tensor_source, str):
+            cite(RotationalDynamics._methods)
+        warn(*caveats)
+        return relaxation
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the order parameters: S² along a chain, or else the profile by name.
@@ -388,131 +348,63 @@ class BondOrientations(AgainstAnchor):
 
         return plot.order_profile(self, ax=ax)
 
-    def _series(self) -> BondSeries:
-        require_finished(self)
-        return BondSeries(self.results.vectors, self._time())
-
-    def _in_time(self, order: int, by: By) -> tuple[NDArray[np.str_], list[Ints]]:
-        """Check the arguments and the clock of a correlation; return the groups."""
-        time = self._series().time
-        check_choice(as_integer(order, "order"), "order", (1, 2))
-        check_choice(by, "by", (None, "name", "pair"))
-        warn(*check_clock(time.clock, time.dt))
-        names, groups = report.groups_of(self.results, by)
-        return names, np.split(
-            np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]
-        )
-
-    def _among(self, leaflet: str | None) -> statistics.Among | None:
-        if leaflet is None:
-            return None
-        if not self.parameters["bilayer"]:
-            raise ValueError(
-                "Leaflets need the bonds of many lipids that form a flat bilayer across z, and no "
-                "anchor. These do not; take the bonds of each side by a selection."
-            )
-        return statistics.Among(
-            self.results["_sides"], self.results["_molecules"], 1 if leaflet == "upper" else -1
-        )
-
-    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
-        if self._store is None:
-            n_bytes = 24 * min(n_parts, 2) * len(frames) * len(self._pairs)
-            require_memory(
-                n_bytes, f"{len(frames)} frames of {len(self._pairs)} bonds", storable=True
-            )
-        atoms = self._source.require("run again").atoms[self._pairs.ravel()]
-        positions, box = frame_of(atoms, None, self.parameters["unwrap"])
-        self._periodic = self.parameters["unwrap"] and (
-            bool(box.any()) or len(self._trajectory) > 1
-        )
-        self._lengths = norm(
-            minimum_image(np.diff(positions[self._pairs], axis=1)[None, :, 0], box[None])[0]
-        )
-        return self._fit_anchor(frames)
-
-    def _shapes(self) -> Shapes:
-        shapes: dict[str, Any] = {"times": ((), np.float64), "longest": ((), np.float32)}
-        shapes["vectors"] = (len(self._pairs), 3), np.float64
-        if self._leaflets:
-            shapes["_sides"] = (len(self._leaflets.heads),), np.int8
-        return shapes
-
-    def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
-        leaflets: Sequence[Ints] = (
-            (self._leaflets.heads, self._leaflets.body) if self._leaflets else ()
-        )
-        indices = np.unique(np.concatenate([self._pairs.ravel(), *leaflets]))
-        pairs, *others = (np.searchsorted(indices, each) for each in (self._pairs, *leaflets))
-        with (
-            open_reader(self._trajectory, indices, self._source.fast_read) as reader,
-            FrameBuffers(self._shapes(), self._regions, part) as buffers,
-        ):
-
-            def work(block: Block, rows: slice) -> None:
-                with buffers.rows(rows) as out:
-                    out["times"][:], boxes = block.times, block.cells * self._periodic
-                    out["longest"][:] = directions(block.positions, boxes, pairs, out["vectors"])
-                    if others:
-                        heights = block.positions[..., 2]
-                        out["_sides"][:] = sides_of(
-                            heights[:, others[0]], heights[:, others[1]], block.cells
-                        )
-
-            visit_blocks(work, reader, frames, part, len(indices) // 4 + 1, n_threads, progress)
-        return buffers.held
-
-    def _finish_run(self, measured: Part) -> list[Caveat]:
-        vectors, results, n_missing = measured["vectors"], self.results, 0
-        for rows in chunks(vectors):
-            if self._fit is not None:
-                vectors[rows] = vectors[rows] @ to_matrix(self._fit.results.quaternions[rows])
-            n_missing += int(np.count_nonzero(np.isnan(vectors[rows, :, 0])))
-        if n_missing == vectors[..., 0].size:
-            raise ValueError(
-                "No frame has finite coordinates for these atoms. Check that the trajectory "
-                "holds positions."
-            )
-        atoms = self._source.require("run again").atoms[self._pairs.ravel()]
-        results.update(
-            vectors=vectors, lengths=self._lengths, atom_indices=self._pairs, **report.labels(atoms)
-        )
-        results["_molecules"] = np.unique(atoms.resindices[::2], return_inverse=True)[1]
-        self.parameters["bilayer"] = False
-        if self._leaflets:
-            results["_sides"] = sides = measured["_sides"]
-            shares = (
-                np.bincount(sides[:: 1 + len(sides) // 50].ravel() + 1, minlength=3)
-                / sides[:: 1 + len(sides) // 50].size
-            )
-            self.parameters["bilayer"] = bool(
-                shares[1] < 1 - _MOSTLY_CLEAR and shares[::2].min() > 0.1
-            )
-        sample = vectors[:, :: -(-len(self._pairs) // _SAMPLED)]
-        return [
-            *report.caveats(results, float(measured["longest"].max()), n_missing),
-            *self._find_runs(sample),
-        ]
-
-    def _quietly(self, **options: Any) -> tuple[BondOrder, list[Caveat]]:
-        with collecting() as caveats:
-            return self.order_parameters(**options), caveats
+    def _compute_model(self, run: Run) -> BondModel:
+        return measure_bonds(self._bond_plan, run)
 
     def _make_summary(self) -> Summary:
-        order, caveats = self._quietly(by=None if report.along_a_chain(self.results) else "name")
-        nematic = statistics.nematic(self.results.vectors[:: 1 + len(self.frames) // 200])[0]
-        summary = report.summary(self.results, self._time(), self.parameters, order, nematic)
-        summary.notes += [each.worded() for each in caveats]
-        summary.paragraphs += summary.notes
-        return summary
+        return report.summary(self._result_model)
 
-    def _make_table(self) -> Part:
-        return report.columns(self._quietly()[0]) | {"resid": self.results.resids}
+    def _make_table(self) -> Columns:
+        return report.columns_by_bond(self._result_model)
 
 
 def _check_ends(first: AtomGroup, second: AtomGroup) -> None:
+    """Refuse groups that cannot be the two ends of bonds."""
     for atoms, name in ((first, "first"), (second, "second")):
         if isinstance(atoms, AtomGroup) and not isinstance(atoms, UpdatingAtomGroup):
-            atoms = atoms.universe.atoms[np.unique(atoms.indices)]  # repeats are in order here
+            # An atom may be in several bonds, and `check_group` would refuse its repeats.
+            atoms = atoms.universe.atoms[np.unique(atoms.indices)]
         check_group(atoms, name, minimum=1)
     check_same_universe(first, second, "second")
+
+
+def _check_by(by: By) -> None:
+    check_choice(by, "by", (None, "name", "pair"))
+
+
+def _check_director(director: ArrayLike | Literal["nematic"] | None) -> Director:
+    """Return the argument `director`, with a direction scaled to length 1."""
+    if director is None:
+        return None
+    if isinstance(director, str):
+        check_choice(director, "director, as a word,", ("nematic",))
+        return "nematic"
+    direction = as_array(director, "director", (3,), finite=True)
+    return as_unit(direction, "director", (3,))
+
+
+def _check_spin(field: float, nucleus: str, bond_length: float, csa: float) -> Spin:
+    """Return the NMR experiment that the arguments of ``relaxation`` describe."""
+    check_choice(nucleus, "nucleus", ("15N", "13C"))
+    # `check_positive` lets None pass, but these two numbers are required.
+    check_positive(np.nan if field is None else field, "field", "MHz")
+    check_positive(np.nan if bond_length is None else bond_length, "bond_length", "Å")
+    csa = float(as_array(csa, "csa", (), finite=True))
+    return Spin(field, nucleus, bond_length, csa)
+
+
+def _check_diffusion(diffusion: Any, tau_c: float | None) -> TensorSource:
+    """Return the source of the diffusion tensor that the arguments of ``relaxation`` name."""
+    if diffusion is None:
+        if tau_c is None:
+            return "run"
+        return np.eye(3)  # A sphere, which is then scaled to `tau_c`.
+    if isinstance(diffusion, str):
+        check_choice(diffusion, "diffusion, as a word,", ("run",))
+        return "run"
+    if isinstance(diffusion, RotationalDynamics):
+        return diffusion._result_model
+    tensor = as_array(diffusion, "diffusion", (3, 3), finite=True)
+    if not np.allclose(tensor, tensor.T, atol=_SYMMETRY_TOLERANCE * np.abs(tensor).max()):
+        raise ValueError("diffusion must be a symmetric matrix, in rad²/ps.")
+    return tensor

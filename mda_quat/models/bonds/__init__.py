@@ -1,0 +1,1 @@
+"""The directions of bonds: their order parameters, correlation functions and NMR relaxation."""
