@@ -1,143 +1,107 @@
-"""What RigidDomains has to say about itself: its caveats, its findings and its table."""
+"""The summary and the table of `RigidDomains`."""
 
+import math
 import textwrap
-from collections.abc import Iterator
 from itertools import groupby
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from mda_quat._arrays import Floats, Ints
-from mda_quat._caveats import Caveat, advise
-from mda_quat.fitting.domains import CONTRAST_OVER_NOISE
+from mda_quat._caveats import advise
+from mda_quat._wording import count
+from mda_quat.models.domains.model import DomainModel
 from mda_quat.molecules.ranges import ranges, ranges_by_chain
-from mda_quat.report.fit import PARTS_IN_CONTACT
-from mda_quat.report.results import DomainResults
-from mda_quat.report.summary import MOST_LISTED, Summary, count, span
+from mda_quat.report.summary import Columns, Summary, describe_frames
+
+# At most this many domains get a sentence each.
+_MOST_DESCRIBED = 10
+# In the table, the list of a domain's members is cut to this many characters.
+_MEMBERS_WIDTH = 120
+
+_CAPTION = (
+    "The domains along the sequence, and how much the distances of each atom fluctuate: to "
+    "its own domain, and to the whole selection."
+)
 
 
-def caveats(
-    results: DomainResults, frames: Ints, flexible: Ints, unsure: bool, steady: bool
-) -> Iterator[Caveat]:
-    """Yield each reason not to trust the domains."""
-    if results.missing.any():
-        text = (
-            f"Coordinates are missing or NaN in {results.missing.sum()} of {len(frames)} frames "
-            f"(first at frame {frames[results.missing.argmax()]})."
-        )
-        remedy = advise("These [are flagged in results.missing, and |]were left out.")
-        yield Caveat("domains.missing", text, remedy)
-    if unsure:
-        text = (
-            "Making the atoms whole is ambiguous: parts lie about as close to each other's "
-            "periodic images."
-        )
-        yield Caveat("domains.ambiguous_images", text, PARTS_IN_CONTACT)
-    if flexible.size:
-        numbers = ", ".join(map(str, flexible))
-        text = (
-            f"{f'Domains {numbers} are' if flexible.size > 1 else f'Domain {numbers} is'} not "
-            "rigid: the distances within fluctuate by up to "
-            f"{results.domain_fluctuations.diagonal()[flexible].max():.1f} Å, over a fifth of "
-            "their length."
-        )
-        remedy = advise("Do not fit such a part; leave it out, or ask for more domains.")
-        yield Caveat("domains.flexible", text, remedy, bodies=tuple(flexible.tolist()))
-    contrast = results.evidence.contrast[results.n_domains - 1]
-    if contrast < CONTRAST_OVER_NOISE:
-        text = (
-            f"Two of the {results.n_domains} domains move against each other only {contrast:.1f} "
-            "times as much as within themselves, so the border between them means little."
-        )
-        remedy = advise("Ask for fewer, or use [n_domains='auto'|--n-domains auto].")
-        yield Caveat("domains.indistinct", text, remedy)
-    elif not steady:
-        text = (
-            f"The two halves of the frames do not agree on these {results.n_domains} domains, so "
-            "another run may give others."
-        )
-        yield Caveat("domains.unsteady", text, "Analyse a longer run.")
-
-
-def summary(results: DomainResults, times: Floats, parameters: dict[str, Any]) -> Summary:
-    """Return the account of the domains."""
-    how = "chosen automatically" if parameters["n_domains"] == "auto" else "as asked"
-    whole, within = results.evidence.fluctuation[[0, results.n_domains - 1]]
-    facts: list[Any] = [
-        ("atoms", f"{len(results.labels)}, divided by {parameters['level']}"),
-        span(times, parameters),
-        *map(tuple, parameters.get("pairing", ())),
-        ("domains", f"{results.n_domains}, {how}"),
-        ("fluctuation", f"{whole:.2f} Å in the whole selection"),
-    ]
-    table, sentences = [["domain", "atoms", "fluctuation (Å)", "turn °", "members"]], []
-    turns = results.get("domain_angles", np.full((1, results.n_domains), np.nan))[0]
-    for domain, own in enumerate(results.domain_fluctuations.diagonal()):
-        members, size = members_of(results, domain), (results.labels == domain).sum()
-        short = textwrap.shorten(members, 120, placeholder=" ...")
-        table.append([f"{domain}", f"{size}", f"{own:.2f}", f"{turns[domain]:.1f}", short])
-        turn = f" It turns by up to {turns[domain]:.0f}° against domain 0." * bool(
-            turns[domain] > 0
-        )
-        sentences.append(f"Domain {domain} has {count(size, 'atom')}: {members}.{turn}")
-    found = [f"The selection is one domain. Its distances fluctuate by {whole:.2f} Å."]
-    if results.n_domains > 1:
-        contrast = results.evidence.contrast[results.n_domains - 1]
-        facts.append(
-            ("contrast", f"domains move at least {contrast:.1f} times more than they flex")
-        )
-        found = [
-            f"The selection divides into {results.n_domains} domains. Distances fluctuate by "
-            f"{whole:.2f} Å in the whole, and by {within:.2f} Å within the domains.",
-            *sentences[: 2 * MOST_LISTED],
-            advise(
-                "To see how one turns against another, give [two of results.domains to "
-                'mda_quat.OrientationFit|the .ndx file to "mda-quat fit" with --index, and add '
-                "--select domain_1 --anchor domain_0]."
-            ),
-        ]
-    caption = (
-        "The domains along the sequence, and how much the distances of each atom fluctuate: to "
-        "its own domain, and to the whole selection."
+def summary(model: DomainModel) -> Summary:
+    """Return the summary of the domains."""
+    table = [["domain", "atoms", "fluctuation (Å)", "turn °", "members"]]
+    sentences = []
+    for domain, indices in enumerate(model.domains):
+        members = describe_members(model, domain)
+        fluctuation = model.domain_fluctuations[domain, domain]
+        angle = math.nan if model.domain_angles is None else model.domain_angles[0, domain]
+        short = textwrap.shorten(members, _MEMBERS_WIDTH, placeholder=" ...")
+        table.append([str(domain), str(len(indices)), f"{fluctuation:.2f}", f"{angle:.1f}", short])
+        sentence = f"Domain {domain} has {count(len(indices), 'atom')}: {members}."
+        if angle > 0:
+            sentence += f" It turns by up to {angle:.0f}° against domain 0."
+        sentences.append(sentence)
+    return Summary(
+        title="RigidDomains",
+        facts=_facts(model),
+        table=table,
+        headline="Rigid domains",
+        paragraphs=_paragraphs(model, sentences),
+        caption=_CAPTION,
     )
-    return Summary("RigidDomains", facts, table, "Rigid domains", found, caption)
 
 
-def columns(results: DomainResults) -> dict[str, NDArray[Any]]:
+def columns(model: DomainModel) -> Columns:
     """Return the table, which has a row for each atom."""
     return {
-        "atom_index": results.atom_indices,
-        "segid": results.atom_segids,
-        "resid": results.atom_resids,
-        "resname": results.atom_resnames,
-        "name": results.atom_names,
-        "domain": results.labels,
-        "fluctuation_angstrom": results.fluctuations,
-        "global_fluctuation_angstrom": results.global_fluctuations,
+        "atom_index": model.atoms.indices,
+        "segid": model.atoms.segids,
+        "resid": model.atoms.resids,
+        "resname": model.atoms.resnames,
+        "name": model.atoms.names,
+        "domain": model.labels,
+        "fluctuation_angstrom": model.fluctuations,
+        "global_fluctuation_angstrom": model.global_fluctuations,
     }
 
 
-def members_of(results: DomainResults, domain: int) -> str:
-    """Return ranges of residues, such as ``resid 1-29 60-121``, or atoms where one is shared."""
-    order = np.argsort(results.atom_indices)
-    inside, outside = (order[(results.labels[order] == domain) == flag] for flag in (True, False))
-    chains = results.get("atom_chains", results.atom_segids)  # release 0.1 did not save them
-    residues = list(
-        zip(
-            chains.tolist(),
-            results.atom_resnames.tolist(),
-            results.atom_resids.tolist(),
-            strict=True,
-        )
+def describe_members(model: DomainModel, domain: int) -> str:
+    """Return a domain's residues, such as ``resid 1-29 60-121``, or its atoms if it splits one."""
+    atoms = model.atoms
+    rows = model.rows_of(domain)
+    if not model.splits_a_residue(domain):
+        has_several_chains = len(set(atoms.chains)) > 1
+        return ranges_by_chain(atoms.chains[rows], atoms.resids[rows], has_several_chains)
+    if not atoms.names[rows[0]]:
+        return f"index {ranges(atoms.indices[rows])}"
+    residues = groupby(rows, key=lambda row: (atoms.resnames[row], atoms.resids[row]))
+    return ", ".join(
+        f"{resname}{resid} {' '.join(atoms.names[list(residue_rows)])}"
+        for (resname, resid), residue_rows in residues
     )
-    if {residues[i] for i in inside} & {residues[i] for i in outside}:
-        if not results.atom_names[inside[0]]:
-            return f"index {ranges(results.atom_indices[inside])}"
-        return ", ".join(
-            f"{resname}{resid} {' '.join(results.atom_names[list(atoms)])}"
-            for (resname, resid), atoms in groupby(
-                inside, lambda i: (results.atom_resnames[i], results.atom_resids[i])
-            )
-        )
-    return ranges_by_chain(chains[inside], results.atom_resids[inside], len(set(chains)) > 1)
+
+
+def _facts(model: DomainModel) -> list[tuple[str, str]]:
+    options = model.options
+    how = "chosen automatically" if options.n_domains == "auto" else "as asked"
+    facts = [
+        ("atoms", f"{len(model.labels)}, divided by {options.level}"),
+        describe_frames(model.timeline),
+        *((label, text) for label, text in options.pairing),
+        ("domains", f"{model.n_domains}, {how}"),
+        ("fluctuation", f"{model.overall_fluctuation:.2f} Å in the whole selection"),
+    ]
+    if model.n_domains > 1:
+        text = f"domains move at least {model.contrast:.1f} times more than they flex"
+        facts.append(("contrast", text))
+    return facts
+
+
+def _paragraphs(model: DomainModel, domain_sentences: list[str]) -> list[str]:
+    overall = f"{model.overall_fluctuation:.2f} Å"
+    if model.n_domains == 1:
+        return [f"The selection is one domain. Its distances fluctuate by {overall}."]
+    opening = (
+        f"The selection divides into {model.n_domains} domains. Distances fluctuate by {overall} "
+        f"in the whole, and by {model.fluctuation_within_domains:.2f} Å within the domains."
+    )
+    next_step = advise(
+        "To see how one turns against another, give [two of results.domains to "
+        'mda_quat.OrientationFit|the .ndx file to "mda-quat fit" with --index, and add '
+        "--select domain_1 --anchor domain_0]."
+    )
+    return [opening, *domain_sentences[:_MOST_DESCRIBED], next_step]

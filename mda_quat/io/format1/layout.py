@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any, Generic, NamedTuple, TypeVar, get_type_hints
 
 import numpy as np
+from MDAnalysis.analysis.results import Results
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat._caveat_codes import RULES, To
@@ -129,6 +130,11 @@ class FieldLayout(Layout[M]):
 def write_fields(record: Any) -> dict[str, Any]:
     """Return the fields of a dataclass by their names."""
     return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def as_results(record: Any) -> Results:
+    """Return a dataclass as the nested ``Results`` that users see."""
+    return Results({name: _unlocked(value) for name, value in write_fields(record).items()})
 
 
 def read_fields(record_type: type[T], values: Mapping[str, Any]) -> T:

@@ -1,0 +1,1 @@
+"""The parts of a molecule that move as rigid bodies."""
