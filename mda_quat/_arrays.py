@@ -110,10 +110,13 @@ def norm(vectors: Floats) -> Floats:
     return length
 
 
-def check_positive(value: Any, name: str, unit: str) -> float | None:
-    """Return a positive, finite number as a float; or None."""
-    if value is None:
-        return None
+def require_positive(value: Any, name: str, unit: str) -> float:
+    """Return a positive, finite number as a float, and refuse anything else."""
     if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) < np.inf):
         raise ValueError(f"{name} must be a positive number, in {unit}; got {value!r}.")
     return float(value)
+
+
+def check_positive(value: Any, name: str, unit: str) -> float | None:
+    """Return a positive, finite number as a float, or None for an argument that was left out."""
+    return None if value is None else require_positive(value, name, unit)

@@ -1,53 +1,42 @@
 """How solvent is oriented across an interface, or around some atoms."""
 
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 from MDAnalysis import AtomGroup
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from mda_quat._arrays import Floats, Ints, as_array, as_integer, check_choice, norm
-from mda_quat._caveats import Caveat, advise, warn
+from mda_quat._arrays import Floats, Ints, as_integer, check_choice
+from mda_quat._caveats import warn
 from mda_quat._compute import count_threads
-from mda_quat._memory import require_memory
-from mda_quat.analysis.against import AgainstAnchor
-from mda_quat.analysis.base import Progress
-from mda_quat.analysis.outcome import Part
-from mda_quat.fitting.templates import Templates
-from mda_quat.molecules.box import Cells
-from mda_quat.molecules.selections import check_group, check_same_universe
-from mda_quat.molecules.solvent import Solvent, whole_molecules
-from mda_quat.report import solvent as report
-from mda_quat.report.results import ProfileResults, require_finished
-from mda_quat.report.summary import Summary
-from mda_quat.rotation.algebra import rotate
-from mda_quat.stats.dynamics.shells import RULES, shell_correlation
-from mda_quat.stats.layers import layer_means
-from mda_quat.trajectory.blocks import visit_blocks
-from mda_quat.trajectory.frame_buffers import Arrays, FrameBuffers, Shapes
-from mda_quat.trajectory.layers import Layers
-from mda_quat.trajectory.pairing import frame_of
-from mda_quat.trajectory.periodic.whole import WholeAtoms
-from mda_quat.trajectory.readers import Block, open_reader
-from mda_quat.trajectory.time_axis import check_clock
+from mda_quat.analysis.base import Analysis
+from mda_quat.analysis.results import AnalysisResults
+from mda_quat.io.format1.profile import ProfileLayout
+from mda_quat.models.profile.model import ProfileModel
+from mda_quat.models.profile.plan import ProfilePlan
+from mda_quat.models.profile.shells import ShellCorrelation, correlate_shell
+from mda_quat.report import profile as report
+from mda_quat.report.summary import Columns, Summary
+from mda_quat.running.run import Run
+from mda_quat.stats.dynamics.shells import RULES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SAMPLED = 8  # molecules that tell where a run ends
-_MOST_LAYERS = 10_000
-_MARGIN = 3.0  # Å beyond the first frame's molecules, where there is no box
+
+class ProfileResults(AnalysisResults):
+    """The results of `OrientationProfile`."""
+
+    edges: Floats
+    counts: Ints
+    p1: Floats
+    p2: Floats
+    count_errors: Floats
+    p1_errors: Floats
+    p2_errors: Floats
+    runs: NDArray[Any]
 
 
-class ShellCorrelation(NamedTuple):
-    """What `OrientationProfile.correlation` returns: arrays with an entry for each lag."""
-
-    lag_times: Floats
-    values: Floats
-    n_pairs: Floats
-
-
-class OrientationProfile(AgainstAnchor):
+class OrientationProfile(Analysis):
     """How a direction in each solvent molecule lies, layer by layer.
 
     Parameters
@@ -97,8 +86,10 @@ class OrientationProfile(AgainstAnchor):
     """
 
     _results_type = ProfileResults
+    _file_layout = ProfileLayout()
 
     results: ProfileResults
+    _result_model: ProfileModel
 
     def __init__(
         self,
@@ -117,39 +108,25 @@ class OrientationProfile(AgainstAnchor):
         fast_read: bool = True,
         verbose: bool = False,
     ) -> None:
-        self._solvent = Solvent.of(solvent, place, fewest=2)
-        check_choice(distance, "distance", ("nearest", "center"))
-        group = center if isinstance(along, str) else along
-        if isinstance(along, str):
-            check_choice(along, "along, as a word,", ("x", "y", "z"))
-        elif center is not None:
-            raise ValueError(
-                advise("[center=|--center] is for flat layers. Shells begin at their own atoms.")
-            )
-        if group is not None:
-            check_same_universe(
-                solvent, check_group(group, "along or center", minimum=1), "along or center"
-            )
-        self._group = np.zeros(0, np.intp) if group is None else group.indices
-        one = solvent.universe.atoms[self._solvent.indices[0]]
-        self._vector, self._charges = vector, getattr(one, "charges", None)
-        self._weights = self._solvent.between_atoms(vector, self._charges)
-        if self._weights is None and len(self._solvent.real) < 3:
-            raise ValueError(
-                "A molecule of two atoms has no fit. Give the vector as their two names."
-            )
-        self._bins = _check_bins(bins)
-        options = {"dt": dt, "n_threads": n_threads, "fast_read": fast_read}
-        super().__init__(solvent, None, None, runs=runs, verbose=verbose, **options)
-        self.parameters |= {
-            "solvent": self._solvent.title,
-            "vector": report.describe_vector(vector),
-            "along": along if isinstance(along, str) else None,
-            "group": len(self._group),
-            "distance": distance,
-            "place": place,
-            "dynamics": bool(dynamics),
-        }
+        self._profile_plan = ProfilePlan.of(
+            solvent,
+            vector,
+            along,
+            bins,
+            center=center,
+            distance=distance,
+            place=place,
+            dynamics=dynamics,
+            runs=runs,
+        )
+        super().__init__(
+            solvent.universe,
+            self._profile_plan.options,
+            dt=dt,
+            n_threads=n_threads,
+            fast_read=fast_read,
+            verbose=verbose,
+        )
 
     def correlation(
         self,
@@ -182,30 +159,20 @@ class OrientationProfile(AgainstAnchor):
         lag_times, values, n_pairs : ndarray, shape (n_lags,)
             The lags in ps; the function, NaN where nothing counts; and what it is averaged over.
         """
-        require_finished(self)
-        if not self.parameters["dynamics"]:
-            raise ValueError(
-                advise("The directions were not kept. Run again with [dynamics=True|--shell].")
-            )
+        model = self._result_model
         check_choice(as_integer(order, "order"), "order", (1, 2))
         check_choice(rule, "rule", RULES)
-        edges, time = self.results.edges, self._time()
-        if not (
-            inside := (edges[1:] + edges[:-1] >= 2 * low) & (edges[1:] + edges[:-1] <= 2 * high)
-        ).any():
-            raise ValueError(
-                f"No layer has its middle from {low:g} to {high:g} Å. The layers go from "
-                f"{edges[0]:.3g} "
-                f"to {edges[-1]:.3g} Å, {edges[1] - edges[0]:.3g} Å apart."
-            )
-        caveats, (step, stretches) = check_clock(time.clock, time.dt), time.even_stretches()
-        n_lags = min(as_integer(n_lags, "n_lags", minimum=1), max(len(self.frames) // 2, 2))
-        kept = self.results["_vectors"], self.results["_layers"]
-        found = shell_correlation(
-            *kept, inside, stretches, order, rule, n_lags, count_threads(self._source.n_threads)
+        correlation, caveats = correlate_shell(
+            model,
+            low,
+            high,
+            order=order,
+            rule=rule,
+            n_lags=as_integer(n_lags, "n_lags", minimum=1),
+            n_threads=count_threads(self._source.n_threads),
         )
-        warn(*caveats, *report.judge_shell(edges, inside, (low, high), found[0], step))
-        return ShellCorrelation(step * np.arange(n_lags, dtype=np.float64), *found)
+        warn(*caveats)
+        return correlation
 
     def plot(self) -> "Figure":
         """Draw the molecules in each layer, and their P1 and P2.
@@ -218,142 +185,11 @@ class OrientationProfile(AgainstAnchor):
 
         return plot.profile_overview(self)
 
-    def _begin_run(self, frames: Ints, n_parts: int) -> list[Caveat]:
-        solvent, parameters, everything = (
-            self._solvent,
-            self.parameters,
-            self._source.require("run again").atoms,
-        )
-        if self._store is None:
-            n_bytes = len(frames) * (
-                24 * np.size(self._bins) + 14 * len(solvent.indices) * parameters["dynamics"]
-            )
-            require_memory(
-                min(n_parts, 2) * n_bytes, f"{len(frames)} frames of {solvent.title}", storable=True
-            )
-        positions, box = frame_of(everything[solvent.indices.ravel()], None)
-        molecules = whole_molecules(positions[None], box[None], solvent.indices)[0]
-        if self._weights is None:
-            self._direction = solvent.in_template(self._vector, self._charges, molecules[0])
-            self._template = Templates(
-                molecules[0, solvent.real],
-                np.array([0, len(solvent.real)]),
-                np.ones(len(solvent.real)),
-            )
-        by_center = parameters["along"] is None and parameters["distance"] == "center"
-        self._whole = WholeAtoms(everything[self._group]) if by_center else None
-        width = float(Cells.from_boxes(box[None]).width[0])
-        self._layers = self._make_layers(solvent.place @ molecules, positions[self._group], width)
-        return [*self._fit_anchor(frames), *report.judge_reach(self._layers, width)]
-
-    def _make_layers(self, points: Floats, atoms: Floats, width: float) -> Layers:
-        along, edges = self.parameters["along"], self._bins
-        axis, scaled = along and "xyz".index(along), False
-        if isinstance(edges, int):
-            if along and width < np.inf:
-                low, high, scaled = -0.5 * bool(len(atoms)), 1 - 0.5 * bool(len(atoms)), True
-            elif along:
-                heights = points[:, axis] - (atoms[:, axis].mean() if len(atoms) else 0)
-                low, high = np.nanmin(heights) - _MARGIN, np.nanmax(heights) + _MARGIN
-            else:
-                low, high = (
-                    0,
-                    width / 2
-                    if width < np.inf
-                    else np.nanmax(norm(points - atoms.mean(axis=0))) + _MARGIN,
-                )
-            edges = np.linspace(low, high, edges + 1)
-        return Layers(edges, scaled, axis, self.parameters["distance"] == "nearest")
-
-    def _shapes(self) -> Shapes:
-        n = len(self._solvent.indices)
-        shapes: dict[str, Any] = dict.fromkeys(("times", "sizes"), ((), np.float64))
-        shapes["sums"] = (len(self._layers.edges) - 1, 3), np.float64
-        shapes["sample"] = (len(range(0, n, -(-n // _SAMPLED))), 3), np.float64
-        if self.parameters["dynamics"]:
-            shapes |= {"_vectors": ((n, 3), np.float32), "_layers": ((n,), np.int16)}
-        return shapes
-
-    def _measure_part(self, frames: Ints, part: slice, n_threads: int, progress: Progress) -> Part:
-        group = self._group if self._whole is None else self._whole.indices
-        indices = np.union1d(self._solvent.indices, group)
-        molecules, atoms = (
-            np.searchsorted(indices, each) for each in (self._solvent.indices, group)
-        )
-        with (
-            open_reader(self._trajectory, indices, self._source.fast_read) as reader,
-            FrameBuffers(self._shapes(), self._regions, part) as buffers,
-        ):
-
-            def work(block: Block, rows: slice) -> None:
-                with buffers.rows(rows) as out:
-                    self._measure(block, molecules, atoms, out)
-
-            visit_blocks(work, reader, frames, part, len(indices), n_threads, progress)
-        return buffers.held
-
-    def _measure(self, block: Block, molecules: Ints, atoms: Ints, out: Arrays) -> None:
-        x = whole_molecules(block.positions, block.cells, molecules)
-        group: Any = block.positions.take(atoms, axis=1)
-        if self._whole is not None:
-            group = self._whole.positions(block._replace(positions=group))
-        if self._weights is None:
-            flat = x[:, :, self._solvent.real].reshape(-1, len(self._solvent.real), 3)
-            u = rotate(
-                self._template.fit(flat).quaternions.reshape(*x.shape[:2], 4), self._direction
-            )
-        else:
-            u = np.einsum("k,fmki->fmi", self._weights, x)
-            u /= np.where(norm(u) > 0, norm(u), np.nan)[..., None]
-        points = np.einsum("k,fmki->fmi", self._solvent.place, x)
-        layers, normals, out["sizes"][:] = self._layers.assign(points, group, block.cells)
-        cosines = np.sum(u * normals, axis=-1)
-        layers[np.isnan(cosines)] = -1
-        n_layers, counted = out["sums"].shape[1], layers >= 0
-        cells, cosines = (layers + n_layers * np.arange(len(u))[:, None])[counted], cosines[counted]
-        for k, terms in enumerate((None, cosines, 1.5 * cosines**2 - 0.5)):
-            out["sums"][..., k] = np.bincount(cells, terms, len(u) * n_layers).reshape(len(u), -1)
-        out["times"][:], out["sample"][:] = block.times, u[:, :: -(-u.shape[1] // _SAMPLED)]
-        if "_vectors" in out:
-            out["_vectors"][:], out["_layers"][:] = u, layers
-
-    def _finish_run(self, measured: Part) -> list[Caveat]:
-        caveats = self._find_runs(measured["sample"])
-        time, sizes = self._time(), measured["sizes"]
-        seen = time.order[np.isfinite(measured["sample"][time.order, :, 0]).any(axis=1)]
-        found, unsettled = layer_means(measured["sums"], seen, time.runs[seen])
-        if not found["counts"].any():
-            raise ValueError(
-                "No molecule lies in any layer. Check the edges, and that the trajectory "
-                "holds positions."
-            )
-        self.results.update(
-            found, edges=self._layers.edges * (sizes[seen].mean() if self._layers.scaled else 1)
-        )
-        self.results.update(
-            {name: measured[name] for name in ("_vectors", "_layers") if name in measured}
-        )
-        self.parameters["n_counted"] = len(seen)
-        return [
-            *caveats,
-            *report.profile_caveats(self.results, unsettled, len(self.frames) - len(seen)),
-        ]
+    def _compute_model(self, run: Run) -> ProfileModel:
+        return self._profile_plan.make_profile(run)
 
     def _make_summary(self) -> Summary:
-        return report.profile_summary(self.results, self._time(), self.parameters)
+        return report.summary(self._result_model)
 
-    def _make_table(self) -> Part:
-        return report.profile_columns(self.results)
-
-
-def _check_bins(bins: Any) -> int | Floats:
-    if np.ndim(bins) == 0:
-        bins = as_integer(bins, "bins", minimum=1)
-    elif (
-        len(bins := as_array(bins, "bins", ("n_edges",), finite=True)) < 2
-        or (np.diff(bins) <= 0).any()
-    ):
-        raise ValueError(f"bins must be a number, or two or more edges that ascend; got {bins}.")
-    if (bins if isinstance(bins, int) else len(bins)) > _MOST_LAYERS:
-        raise ValueError(f"There may be at most {_MOST_LAYERS:,} layers. Ask for fewer.")
-    return bins
+    def _make_table(self) -> Columns:
+        return report.columns(self._result_model)

@@ -1,0 +1,1 @@
+"""How solvent points across an interface or around some atoms, layer by layer."""
