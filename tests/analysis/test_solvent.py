@@ -171,3 +171,57 @@ def test_a_profiles_errors_cover_the_truth(rng):
     results = mq.OrientationProfile(waters(*gas(rng, 400)), BISECTOR, bins=60).run().results
     for values, errors in ((results.p1, results.p1_errors), (results.p2, results.p2_errors)):
         assert np.std(values / errors) == pytest.approx(1, abs=0.3)
+
+
+def test_totals_within_a_radius_count_the_molecules_inside_it(rng):
+    q, centers = gas(rng)
+    space = mq.OrientationMap(waters(q, centers), spacing=1.0).run()
+    points = np.array([[3.0, 4.0, 5.0], [9.0, 9.0, 2.0]])
+    voxel_centers = np.floor(centers.astype(np.float32)) + 0.5
+    distances = np.linalg.norm(voxel_centers[:, :, None] - points, axis=-1)
+    one = space.totals(center=points[0], radius=2.5).n_molecules
+    both = space.totals(center=points, radius=2.5).n_molecules
+    assert one == pytest.approx(np.sum(distances[..., 0] <= 2.5) / len(q))
+    assert both == pytest.approx(np.sum(distances.min(axis=-1) <= 2.5) / len(q))
+    upper_half = np.broadcast_to(np.arange(12) >= 5, (12, 12, 12))
+    cap = space.totals(upper_half, center=points[0], radius=2.5).n_molecules
+    assert cap == pytest.approx(
+        np.sum((distances[..., 0] <= 2.5) & (centers[..., 2] >= 5)) / len(q)
+    )
+
+
+def test_flat_layers_are_measured_from_a_drifting_center(rng):
+    """One water stays 2.5 Å above the group and points up. One is 4.5 Å below, pointing down."""
+    drift = rng.uniform(0, SIDE, (40, 1, 3))
+    flat_group = np.array([[1.0, 0, 0], [0, 1, 0], [-1, -1, 0]])
+    q = np.tile([[1.0, 0, 0, 0], [0, 1, 0, 0]], (40, 1, 1))
+    water, group = waters(q, drift + [[0, 0, 2.5], [0, 0, -4.5]], solute=drift + flat_group)
+    results = mq.OrientationProfile(water, BISECTOR, bins=12, center=group).run().results
+    np.testing.assert_allclose(results.edges, np.arange(-6, 7), atol=1e-5)
+    assert {layer: count for layer, count in enumerate(results.counts) if count} == {1: 40, 8: 40}
+    np.testing.assert_allclose(results.p1[[1, 8]], [-1, 1], atol=1e-5)
+
+
+def test_shells_begin_at_the_center_of_a_group_or_at_its_nearest_atom(rng):
+    """The group is cut by the box, and its first atom is 2 Å from its centre."""
+    shape = np.array([[2.0, 0, 0], [-1, 1, 0], [-1, -1, 0]])
+    drift = rng.uniform(-1, 1, (30, 1, 3))
+    offsets = rng.normal(size=(30, 20, 3))
+    offsets *= rng.uniform(2.5, 5.5, (30, 20, 1)) / np.linalg.norm(offsets, axis=-1, keepdims=True)
+    q = random_quaternions(rng, 30, 20)
+    water, group = waters(q, drift + offsets, 20.0, solute=drift + shape)
+    bisectors = pose(np.array([[0, 0, 1.0]]), q)[:, :, 0]
+    from_atoms = offsets[:, :, None] - shape
+    nearest = np.linalg.norm(from_atoms, axis=-1).argmin(axis=-1)
+    from_nearest = np.take_along_axis(from_atoms, nearest[..., None, None], axis=2)[:, :, 0]
+    edges = [0, 3, 4, 5, 6]
+    for distance, outward in (("center", offsets), ("nearest", from_nearest)):
+        results = (
+            mq.OrientationProfile(water, BISECTOR, group, edges, distance=distance).run().results
+        )
+        radii = np.linalg.norm(outward, axis=-1)
+        cosines = np.sum(bisectors * outward, axis=-1) / radii
+        counts = np.histogram(radii, edges)[0]
+        np.testing.assert_array_equal(results.counts, counts)
+        sums = np.histogram(radii, edges, weights=cosines)[0]
+        np.testing.assert_allclose(results.p1 * counts, sums, atol=1e-3)

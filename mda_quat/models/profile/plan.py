@@ -240,8 +240,8 @@ def _describe_vector(vector: Any) -> str:
 def _judge_reach(layers: Layers, box_width: float) -> Iterator[Caveat]:
     if layers.axis is None and layers.edges[-1] > box_width / 2 + _ROUND_OFF:
         text = (
-            f"Shells beyond {box_width / 2:.1f} Å, half the width of the box, meet their own images "
-            "and are not whole."
+            f"Shells beyond {box_width / 2:.1f} Å, half the width of the box, meet their own "
+            "images and are not whole."
         )
         yield Caveat("profile.reach", text)
 

@@ -136,7 +136,7 @@ class MapPlan:
         return _Template(template, symmetry)
 
     def _make_grid(self, anchor: FitModel | None, cell: Floats, points: Floats) -> VoxelGrid:
-        """Return the grid. By default it covers the anchor, or else the box, or else the solvent."""
+        """Return the grid. By default it covers the anchor, else the box, else the solvent."""
         if anchor is not None:
             reference = anchor.poses.bodies.positions
             low = reference.min(axis=0) - PADDING
