@@ -1,3 +1,5 @@
+import inspect
+import re
 import shutil
 
 import numpy as np
@@ -5,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mda_quat as mq
+from mda_quat.report.dynamics import curve_columns, tensor_columns
 from tests.helpers import RING, make_universe, matrices, pose
 from tests.rotors import SHAPE, D, brownian, naive_correlation, product, turn, universe_of
 
@@ -12,6 +15,10 @@ from tests.rotors import SHAPE, D, brownian, naive_correlation, product, turn, u
 def dynamics(q, dt=1.0, **run):
     atoms = universe_of(q, dt=dt).atoms
     return mq.RotationalDynamics(atoms, SHAPE, compound="residues").run(**run)
+
+
+def codes_of(analysis):
+    return [caveat.code for caveat in analysis._result_model.caveats]
 
 
 def test_a_brownian_rotor(rng):
@@ -64,6 +71,80 @@ def test_replicas_are_pooled_and_saved(rng, tmp_path):
     assert dyn.results.axial.parallel > 0
     assert "3 replicas" in dyn.summary()
     assert "diffusion_axes" not in fits[0].results
+
+
+def test_a_pool_of_pools_keeps_every_body_in_the_same_axes(rng, quiet):
+    q, _ = brownian(rng, 200, 3)
+    fits = [mq.OrientationFit(universe_of(q[:, [k]]).atoms).run() for k in range(3)]
+    from_fit = mq.RotationalDynamics.from_fit
+    dyn = from_fit([fits[0], from_fit(fits[1:])])
+    bond = (SHAPE[2] - SHAPE[0]) / np.linalg.norm(SHAPE[2] - SHAPE[0])
+    expected = naive_correlation(matrices(q) @ bond, 2, 101)
+    assert_allclose(dyn.correlation(("A0", "A2")), expected, atol=1e-6)
+
+
+def test_which_caveats_of_replicas_pass_on(rng, quiet):
+    positions = pose(SHAPE, brownian(rng, 5000, 2)[0])
+    positions[7, 1] = np.nan
+    # The whole number 1 is MDAnalysis' default time step, which gets a caveat.
+    fits = [mq.OrientationFit(make_universe(positions[:, k], dt=1).atoms).run() for k in range(2)]
+    from_fit = mq.RotationalDynamics.from_fit
+    pooled = from_fit(fits)
+    assert codes_of(pooled) == ["pool.replica", "clock.default"]
+    assert pooled.results.warnings[0] == f"Replica 1: {fits[1].results.warnings[0]}"
+    assert codes_of(from_fit(fits[::-1])) == ["fit.missing", "clock.default"]
+    assert codes_of(from_fit(pooled)) == ["pool.replica", "clock.default"]
+    assert codes_of(from_fit(pooled, dt=2.0)) == ["pool.replica"]
+
+
+def test_a_new_time_step_scales_every_time_and_lasts_for_another_run(rng, quiet):
+    q, _ = brownian(rng, 2000)
+    in_frames = dynamics(q)
+    dyn = mq.RotationalDynamics.from_fit(in_frames, dt=5.0)
+    for _ in range(2):
+        for name in ("dt", "tau_c", "tau_c_error", "fit_range", "lag_times"):
+            assert_allclose(dyn.results[name], 5 * in_frames.results[name])
+        assert_allclose(dyn.results.diffusion_errors, in_frames.results.diffusion_errors / 5)
+        assert_allclose(dyn.times, 5.0 * np.arange(2000))
+        assert_allclose(
+            dyn.correlation_time("long"), 5 * np.array(in_frames.correlation_time("long"))
+        )
+        dyn.run()
+
+
+def test_the_arguments_of_the_fit_are_shown_and_used(peptide, quiet):
+    options = {
+        "ref_frame": 3,
+        "anchor": peptide.select_atoms("resid 4 and name N CA C"),
+        "anchor_reference": "average",
+        "weights": "mass",
+        "compound": "residues",
+        "symmetry": "auto",
+        "anchor_symmetry": "auto",
+    }
+    ours = inspect.signature(mq.RotationalDynamics).parameters
+    of_fit = inspect.signature(mq.OrientationFit).parameters
+    assert [ours[name] for name in options] == [of_fit[name] for name in options]
+    ring = peptide.select_atoms(RING)
+    fit = mq.OrientationFit(ring, unwrap=False, **options)
+    dyn = mq.RotationalDynamics(ring, unwrap=False, **options)
+    assert dyn.parameters == fit.parameters | {"viscosity": None, "temperature": None}
+
+
+def test_the_summary_and_the_tables_of_a_rod(rng):
+    q, axes = brownian(rng, 2000, 10, np.array([0.004, 0.004, 0.016]))
+    dyn = dynamics(q)
+    numbers = re.search(r"D∥ = (\S+) ± .* D⊥ = (\S+) ±", dyn.summary()).groups()
+    assert_allclose(np.array(numbers, dtype=float), [0.016, 0.004], rtol=0.1)
+
+    table = tensor_columns(dyn._result_model)
+    assert_allclose(table["d_rad2_per_ps"], [0.004, 0.004, 0.016], rtol=0.1)
+    unique_axis = np.array([table[f"axis_{name}"][2] for name in "xyz"])
+    assert abs(unique_axis @ axes[2]) > 0.999
+    curves = curve_columns(dyn._result_model)
+    measured = naive_correlation(matrices(q) @ unique_axis, 1, 50)
+    assert_allclose(curves["p1_axis_3"][:50], measured, atol=1e-6)
+    assert_allclose(curves["p2_axis_3_fitted"], np.exp(-6 * 0.004 * curves["lag_ps"]), atol=0.03)
 
 
 def test_missing_frames_are_left_out(rng):

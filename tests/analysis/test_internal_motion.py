@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import mda_quat as mq
 from tests import processes
-from tests.helpers import RING
+from tests.helpers import RING, make_universe, pose
 from tests.processes import hops, rotor, wells
 from tests.rotors import SHAPE, brownian, running_product, turn, universe_of
 
@@ -57,6 +57,11 @@ def test_a_membrane_protein_has_one_coefficient(tmp_path, rng, n_frames, coeffic
     assert mq.load(tmp_path / "a.npz").summary() == dynamics.summary()
 
 
+def test_the_time_of_a_wobble_is_in_ps(rng, quiet):
+    dynamics = dynamics_of(processes.spinning(rng, 5000, 1e-4, memory=20), dt=3.0)
+    assert dynamics.results.wobble_time == pytest.approx(20 * 3.0, rel=0.2)
+
+
 @pytest.mark.parametrize("apart", [60, 180])
 def test_hops_about_one_axis_are_no_spin(rng, quiet, apart):
     for stay in 20, 300:
@@ -101,6 +106,20 @@ def test_the_correction_for_the_box(rng):
     assert results.infinite_box.tau_c == pytest.approx(1 / (1 / results.tau_c + 6 * shift))
     assert "infinite box" in dynamics.summary()
     assert mq.RotationalDynamics.from_fit(dynamics).results.infinite_box is None
+
+
+def test_replicas_in_different_boxes_get_the_mean_correction(rng):
+    fits = []
+    for edge in (40, 80):
+        positions = pose(SHAPE, brownian(rng, 3000)[0][:, 0])
+        universe = make_universe(positions, box=[edge, edge, edge, 90, 90, 90], dt=500.0)
+        fits.append(mq.OrientationFit(universe.atoms).run())
+    results = mq.RotationalDynamics.from_fit(fits, viscosity=0.3, temperature=310).results
+    shifts = 1.380649e-23 * 310 / (6 * 0.3e-3 * np.array([40e-10, 80e-10]) ** 3) * 1e-12
+    box = results.infinite_box
+    assert box.shift == pytest.approx(shifts.mean())
+    # The shift is exact, so the error of the rate 1 / tau_c stays as it was.
+    assert box.tau_c_error / box.tau_c**2 == pytest.approx(results.tau_c_error / results.tau_c**2)
 
 
 def test_where_that_correction_does_not_apply(peptide, rng):
