@@ -88,9 +88,19 @@ class PoseMethods(Outcome):
             nearest residues' ``resids``, ``resnames``, ``segids`` and ``distances`` (Å).
         """
         poses = self._poses()
-        found = find_hinges(poses, as_integer(n_residues, "n_residues", minimum=1), unwrap)
-        angles = per_frame(found.pop("angles"), poses.bodies)
-        return Hinge(angles=angles, **{k: per_body(v, poses.bodies) for k, v in found.items()})
+        hinges = find_hinges(poses, as_integer(n_residues, "n_residues", minimum=1), unwrap)
+        bodies = poses.bodies
+        return Hinge(
+            axis=per_body(hinges.axis, bodies),
+            point=per_body(hinges.point, bodies),
+            angles=per_frame(hinges.angles, bodies),
+            explained=per_body(hinges.explained, bodies),
+            explained_displacement=per_body(hinges.explained_displacement, bodies),
+            resids=per_body(hinges.resids, bodies),
+            resnames=per_body(hinges.resnames, bodies),
+            segids=per_body(hinges.segids, bodies),
+            distances=per_body(hinges.distances, bodies),
+        )
 
     def tilt_spin(
         self, vector: Any, director: ArrayLike | None = None, *, unwrap: bool = False
@@ -285,7 +295,7 @@ class PoseMethods(Outcome):
             quick count, of the peaks in the turn about the body's main axis. For the full answer,
             give `body` to `OrientationDistribution.from_fit`.
         """
-        return rank_bodies(self._poses())
+        return rank_bodies(self._poses())._asdict()
 
     def write_resampled(
         self, path: str | PathLike[str], n_frames: int, *, kind: Kind = "linear"

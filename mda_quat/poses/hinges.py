@@ -1,23 +1,22 @@
 """The hinge of each body of a fit, and the residues that lie along it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
-from mda_quat._caveats import Caveat, advise, warn, which
-from mda_quat.molecules.topology import attribute
-from mda_quat.poses.coordinates import anchor_atoms, read_whole
+from mda_quat._caveats import Caveat, advise, flagged_bodies, warn
+from mda_quat.poses.residue_places import residues_of_body, surrounding_residues
 from mda_quat.poses.series import PoseSeries
-from mda_quat.rotation.algebra import rotate
 from mda_quat.rotation.tilt_spin import unwrap_angles
 from mda_quat.stats.hinge import distance_from_line, fit_hinge
 
-Residues = dict[str, NDArray[Any]]
-
-_MOSTLY = 0.5  # of the rotation; a wobble with no axis at all gives a third
+# A hinge that explains less than this share of the rotation gets a caveat. A wobble with no axis at
+# all gives a third.
+_LEAST_EXPLAINED = 0.5
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +58,9 @@ class Hinge:
     def __repr__(self) -> str:
         if self.axis.ndim > 1:
             return f"<Hinge of each of {len(self.axis)} bodies>"
-        near = ", ".join(f"{n}{i}" for n, i in zip(self.resnames, self.resids, strict=True))
+        near = ", ".join(
+            f"{name}{resid}" for name, resid in zip(self.resnames, self.resids, strict=True)
+        )
         return (
             f"<Hinge along {self.axis.round(3)} through {self.point.round(1)} Å: "
             f"{np.nanmin(self.angles):.1f}° to {np.nanmax(self.angles):.1f}°, explains "
@@ -67,105 +68,93 @@ class Hinge:
         )
 
 
-def find_hinges(poses: PoseSeries, n_residues: int, unwrap: bool) -> dict[str, Any]:
-    """Return the fields of `Hinge`, with an axis for the bodies."""
-    q, centers, bodies, weights = poses.quaternions, poses.centers, poses.bodies, poses.weights
-    counted = ~poses.missing & (weights[:, None] > 0)
-    atoms, spreads, universe = bodies.centered, bodies.spreads, poses.source.universe
-    segids = np.full(len(atoms), "")
-    if universe is not None:
-        segids = attribute(universe.atoms[bodies.atom_indices], "segids").astype(str)
-    fullest = int(counted.sum(axis=1).argmax())
-    several = bodies.anchor is not None and bodies.anchor.several
-    surroundings = None if several else _surroundings(poses, fullest)
-    angles = np.full(counted.shape, np.nan)
-    lines, nearest = [], []
-    for body, seen in enumerate(~poses.missing.T):
-        own, row = bodies.rows(body), counted[:, body].argmax()
-        path = q[seen, body], centers[seen, body], weights[seen]
-        lines.append(line := fit_hinge(*path, bodies.centers[body], spreads[body]))
-        angles[seen, body] = line.angles
-        residues = _residues(
-            rotate(q[row, body], atoms[own]) + centers[row, body],
-            bodies.atom_names[own],
-            resids=bodies.atom_resids[own],
-            resnames=bodies.atom_resnames[own],
-            segids=segids[own],
+class Hinges(NamedTuple):
+    """The fields of `Hinge` for all the bodies of a fit, always with an axis for the bodies."""
+
+    axis: Floats  #: (n_bodies, 3)
+    point: Floats  #: (n_bodies, 3), in Å.
+    angles: Floats  #: (n_frames, n_bodies), in degrees.
+    explained: Floats  #: (n_bodies,)
+    explained_displacement: Floats  #: (n_bodies,)
+    resids: Ints  #: (n_bodies, n_residues)
+    resnames: NDArray[np.str_]  #: (n_bodies, n_residues)
+    segids: NDArray[np.str_]  #: (n_bodies, n_residues)
+    distances: Floats  #: (n_bodies, n_residues), in Å.
+
+    def angle_range(self, body: int) -> float:
+        """Return the degrees through which a body turns about its hinge."""
+        angles = self.angles[:, body]
+        return float(np.nanmax(angles) - np.nanmin(angles))
+
+
+def find_hinges(poses: PoseSeries, n_residues: int, unwrap: bool) -> Hinges:
+    """Return the hinge of each body, and warn of those that mean little."""
+    bodies = poses.bodies
+    spreads = bodies.spreads
+    is_counted = ~poses.missing & (poses.weights[:, None] > 0)
+    fullest_row = int(is_counted.sum(axis=1).argmax())
+    has_own_anchors = bodies.anchor is not None and bodies.anchor.several
+    surroundings = None if has_own_anchors else surrounding_residues(poses, fullest_row)
+
+    angles = np.full(is_counted.shape, np.nan)
+    lines = []
+    nearest = []
+    distances = []
+    for body, is_present in enumerate(~poses.missing.T):
+        line = fit_hinge(
+            poses.quaternions[is_present, body],
+            poses.centers[is_present, body],
+            poses.weights[is_present],
+            bodies.centers[body],
+            spreads[body],
         )
-        if several:
-            surroundings = _surroundings(poses.of_body(body), fullest)
+        lines.append(line)
+        angles[is_present, body] = line.angles
+
+        residues = residues_of_body(poses, body, row=int(is_counted[:, body].argmax()))
+        if has_own_anchors:
+            surroundings = surrounding_residues(poses.of_body(body), fullest_row)
         if surroundings is not None:
-            residues = _with_surroundings(residues, surroundings)
-        residues["distances"] = distance_from_line(residues.pop("places"), line.axis, line.point)
-        order = np.argsort(residues["distances"], kind="stable")[:n_residues]
-        nearest.append({key: values[order] for key, values in residues.items()})
-    for rows in poses.time.by_run() if unwrap else ():
-        angles[rows] = unwrap_angles(angles[rows])
+            residues = residues.joined_with(surroundings)
+        to_line = distance_from_line(residues.positions, line.axis, line.point)
+        order = np.argsort(to_line, kind="stable")[:n_residues]
+        nearest.append(residues.take(order))
+        distances.append(to_line[order])
 
-    count = min(len(each["resids"]) for each in nearest)
-    fields = {key: np.array([each[key][:count] for each in nearest]) for key in nearest[0]}
-    for key in ("axis", "point", "explained", "explained_displacement"):
-        fields[key] = np.array([getattr(line, key) for line in lines])
-    _judge(fields["explained"], bodies.names)
-    return fields | {"angles": np.degrees(angles)}
+    if unwrap:
+        for rows in poses.time.by_run():
+            angles[rows] = unwrap_angles(angles[rows])
+
+    # All bodies list as many residues as the one that has fewest.
+    n_listed = min(len(values) for values in distances)
+    hinges = Hinges(
+        axis=np.array([line.axis for line in lines]),
+        point=np.array([line.point for line in lines]),
+        angles=np.degrees(angles),
+        explained=np.array([line.explained for line in lines]),
+        explained_displacement=np.array([line.explained_displacement for line in lines]),
+        resids=np.array([residues.resids[:n_listed] for residues in nearest]),
+        resnames=np.array([residues.resnames[:n_listed] for residues in nearest]),
+        segids=np.array([residues.segids[:n_listed] for residues in nearest]),
+        distances=np.array([values[:n_listed] for values in distances]),
+    )
+    for caveat in _judge_hinges(hinges.explained, bodies.names):
+        warn(caveat)
+    return hinges
 
 
-def _judge(explained: Floats, names: NDArray[np.str_]) -> None:
-    if (still := np.isnan(explained)).any():
-        name = names[still.argmax()]
+def _judge_hinges(explained: Floats, names: NDArray[np.str_]) -> Iterator[Caveat]:
+    is_still = np.isnan(explained)
+    if is_still.any():
+        name = names[is_still.argmax()]
         text = f"{name} never turns from its reference, so it has no hinge: the line is NaN."
-        warn(Caveat("hinge.still", text, bodies=which(still)))
-    if (poor := explained < _MOSTLY).any():
+        yield Caveat("hinge.still", text, bodies=flagged_bodies(is_still))
+    is_poor = explained < _LEAST_EXPLAINED
+    if is_poor.any():
         worst = np.nanargmin(explained)
         text = (
             f"One hinge explains only {explained[worst]:.0%} of the rotation of {names[worst]}, so "
             "its axis means little."
         )
         remedy = advise("If the whole molecule tumbles, fit with [anchor=|--anchor].")
-        warn(Caveat("hinge.poor", text, remedy, bodies=which(poor)))
-
-
-def _surroundings(poses: PoseSeries, row: int) -> Residues | None:
-    """Return the anchor's residues and the rest of the protein, where the linkers are."""
-    universe, bodies = poses.source.universe, poses.bodies
-    if universe is None or (bodies.anchor is None and len(bodies) > 1):
-        return None
-    anchor = anchor_atoms(poses)
-    fitted = universe.atoms[bodies.atom_indices] | anchor
-    if hasattr(fitted, "resnames") and hasattr(fitted, "names"):
-        anchor = anchor | fitted.segments.atoms.select_atoms("protein and name CA")
-    if not len(anchor):
-        return None
-    atoms = anchor | fitted  # made whole together, so that all lie in one periodic image
-    positions = read_whole(poses, atoms, poses.time.frames[[row]])[0]
-    wanted = np.isin(atoms.indices, anchor.indices)
-    atoms = atoms[wanted]
-    return _residues(
-        positions[wanted],
-        attribute(atoms, "names"),
-        resids=attribute(atoms, "resids", 0),
-        resnames=attribute(atoms, "resnames").astype(str),
-        segids=attribute(atoms, "segids").astype(str),
-    )
-
-
-def _residues(positions: Floats, names: NDArray[Any], **labels: NDArray[Any]) -> Residues:
-    """Place each residue at its CA atom, or else at the centre of its atoms."""
-    keys = _keys(labels)
-    begins = np.append(True, keys[1:] != keys[:-1])  # chains may repeat each other's numbers
-    first, residue = np.flatnonzero(begins), np.cumsum(begins) - 1
-    alpha = names == "CA"
-    weights = np.where(np.bincount(residue, alpha)[residue] > 0, alpha, 1.0)
-    sums = np.column_stack([np.bincount(residue, weights * x) for x in positions.T])
-    places = sums / np.bincount(residue, weights)[:, None]
-    return {"places": places, **{key: values[first] for key, values in labels.items()}}
-
-
-def _with_surroundings(own: Residues, surroundings: Residues) -> Residues:
-    extra = ~np.isin(_keys(surroundings), _keys(own))
-    return {key: np.concatenate([own[key], surroundings[key][extra]]) for key in own}
-
-
-def _keys(labels: Residues) -> NDArray[np.str_]:
-    parts = (labels[key].tolist() for key in ("segids", "resnames", "resids"))
-    return np.array([repr(each) for each in zip(*parts, strict=True)])
+        yield Caveat("hinge.poor", text, remedy, bodies=flagged_bodies(is_poor))

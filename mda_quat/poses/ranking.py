@@ -1,6 +1,6 @@
 """Which of many bodies turn most, flip, and change state."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,33 +13,67 @@ from mda_quat.rotation.symmetry import fold
 from mda_quat.stats.means import mean_orientation
 from mda_quat.stats.wells import Wells, find_wells
 
-_LEAST_APART = 15.0  # degrees between two states; nearer ones are thermal motion of a small body
-_OF_RANGE = 0.2  # or of the range, as a slow drift lingers here and there
+#: More bodies than this are a solvent, whose molecules nobody tells apart, and are not ranked.
+MOST_RANKED = 1000
+# Two states are at least this many degrees apart. Nearer peaks are a small body's thermal motion.
+_LEAST_SEPARATION = 15.0
+# They are also this share of the angle's range apart, because a slow drift lingers here and there.
+_LEAST_SHARE_OF_RANGE = 0.2
+# An angle that spans more degrees than this makes full turns, and comes back at the other end.
+_FULL_TURN = 300
 
 
-def rank_bodies(poses: PoseSeries) -> dict[str, NDArray[Any]]:
-    """Return the columns of `OrientationFit.ranking`."""
-    n_bodies, (rows, linked) = len(poses.bodies), in_time(poses)
-    spreads, states = np.full(n_bodies, np.nan), np.zeros((2, n_bodies), dtype=np.intp)
+class Ranking(NamedTuple):
+    """The columns of `OrientationFit.ranking`, each ``(n_bodies,)``. The first body turns most."""
+
+    body: Ints
+    name: NDArray[np.str_]
+    spread: Floats  #: The root-mean-square angle from the body's mean, in degrees.
+    largest_angle: Floats  #: From the body's reference, in degrees.
+    n_states: Ints
+    state_changes: Ints
+    symmetry_jumps: Ints
+    flips: Ints
+
+
+def is_worth_ranking(poses: PoseSeries) -> bool:
+    """Return whether there are several bodies, and few enough to be told apart."""
+    return 1 < len(poses.bodies) <= MOST_RANKED
+
+
+def rank_bodies(poses: PoseSeries) -> Ranking:
+    """Return the bodies in the order of how much they turn."""
+    n_bodies = len(poses.bodies)
+    rows, linked = in_time(poses)
+    spreads = np.full(n_bodies, np.nan)
+    n_states = np.zeros(n_bodies, dtype=np.intp)
+    state_changes = np.zeros(n_bodies, dtype=np.intp)
     for body in np.flatnonzero(~poses.missing.all(axis=0)).tolist():
         turns = turns_about_mean(poses, body)
-        seen = ~poses.missing[:, body]
-        squares = np.sum(turns[seen] ** 2, axis=1)
-        spreads[body] = np.sqrt(np.average(squares, weights=poses.weights[seen] + 1e-300))
+        is_present = ~poses.missing[:, body]
+        squares = np.sum(turns[is_present] ** 2, axis=1)
+        # The tiny addition serves a body that is present only in frames without weight.
+        spreads[body] = np.sqrt(np.average(squares, weights=poses.weights[is_present] + 1e-300))
         wells = main_wells(turns[rows], linked)
-        states[:, body] = len(wells.centers), wells.changes
+        n_states[body] = len(wells.centers)
+        state_changes[body] = wells.changes
+    unsorted = Ranking(
+        body=np.arange(n_bodies),
+        name=poses.bodies.names,
+        spread=spreads,
+        largest_angle=np.fmax.reduce(poses.angles, axis=0),
+        n_states=n_states,
+        state_changes=state_changes,
+        symmetry_jumps=poses.symmetry_jumps.sum(axis=0),
+        flips=poses.flips.sum(axis=0),
+    )
     order = np.argsort(-np.nan_to_num(spreads), kind="stable")
-    columns = {
-        "body": np.arange(n_bodies),
-        "name": poses.bodies.names,
-        "spread": spreads,
-        "largest_angle": np.fmax.reduce(poses.angles, axis=0),
-        "n_states": states[0],
-        "state_changes": states[1],
-        "symmetry_jumps": poses.symmetry_jumps.sum(axis=0),
-        "flips": poses.flips.sum(axis=0),
-    }
-    return {name: values[order] for name, values in columns.items()}
+    return Ranking._make(column[order] for column in unsorted)
+
+
+def leading_rows(counts: Ints) -> Ints:
+    """Return the rows of a ranking whose count is not zero, the largest count first."""
+    return np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
 
 
 def in_time(poses: PoseSeries) -> tuple[Ints, Bools]:
@@ -66,12 +100,12 @@ def turns_in_degrees(q: Floats, group: Floats, weights: Floats | None = None) ->
 def main_axis(turns: Floats) -> Floats:
     """Return the direction in which rotation vectors about their mean extend most."""
     known = np.nan_to_num(turns)
-    return np.linalg.eigh(known.T @ known)[1][:, -1]
+    return np.linalg.eigh(known.T @ known).eigenvectors[:, -1]
 
 
 def main_wells(turns: Floats, linked: Bools) -> Wells:
-    """Return the wells of the turn about the main axis."""
-    along = turns @ main_axis(turns)
-    extent = float(np.nanmax(along) - np.nanmin(along))
-    # A full turn comes back at the other end.
-    return find_wells(along, linked, max(_LEAST_APART, _OF_RANGE * extent), periodic=extent > 300)
+    """Return the wells of the angle about the main axis, for rotation vectors in order of time."""
+    angles = turns @ main_axis(turns)
+    extent = float(np.nanmax(angles) - np.nanmin(angles))
+    separation = max(_LEAST_SEPARATION, _LEAST_SHARE_OF_RANGE * extent)
+    return find_wells(angles, linked, separation, periodic=extent > _FULL_TURN)
