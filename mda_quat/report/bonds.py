@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from mda_quat._wording import MOST_LISTED, count
 from mda_quat.models.bonds.model import BondModel, BondOrder
 from mda_quat.models.bonds.overview import BondOverview, overview_of_bonds
-from mda_quat.report.fit import describe_runs
 from mda_quat.report.summary import Columns, Summary, describe_frames
+from mda_quat.running.run_facts import describe_runs
 
 # The table of a summary has at most this many rows of bonds or of names.
 _MOST_ROWS = 20

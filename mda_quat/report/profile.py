@@ -1,8 +1,8 @@
 """The summary and the table of `OrientationProfile`."""
 
 from mda_quat.models.profile.model import ProfileModel, ProfileOptions
-from mda_quat.report.fit import describe_runs
 from mda_quat.report.summary import Columns, Summary, describe_frames
+from mda_quat.running.run_facts import describe_runs
 
 _CAPTION = "The molecules in each layer, and how they point there. Bands are one standard error."
 

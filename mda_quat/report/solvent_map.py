@@ -4,8 +4,8 @@ import math
 
 from mda_quat._wording import count
 from mda_quat.models.solvent_map.model import MapModel
-from mda_quat.report.fit import describe_runs
 from mda_quat.report.summary import Columns, Summary, describe_frames
+from mda_quat.running.run_facts import describe_runs
 
 _CAPTION = (
     "A slice through the middle: the density against the bulk, and the two entropies of each "

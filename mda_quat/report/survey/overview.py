@@ -11,10 +11,10 @@ from mda_quat._arrays import Floats
 from mda_quat._caveats import Caveat
 from mda_quat.molecules.parts.inventory import Inventory
 from mda_quat.molecules.parts.layout import Layout
-from mda_quat.report.fit import describe_runs
 from mda_quat.report.results import SurveyResults
 from mda_quat.report.summary import Summary, count, span
 from mda_quat.report.survey.drafts import listed
+from mda_quat.running.run_facts import describe_runs
 from mda_quat.trajectory.time_axis import TimeAxis
 
 #: Each kind of finding: what one part is called, several, and what they do.
