@@ -32,6 +32,8 @@ class To(Flag):
     FINDING = auto()
     #: One finding of a survey of several conditions, from the fits of that part.
     COMPARED_FINDING = auto()
+    #: The terminal, from the drawing of the command's report.
+    TERMINAL = auto()
 
 
 class Headline(NamedTuple):
@@ -212,7 +214,7 @@ RULES: dict[str, Rule] = {
     "gradient.kink": Rule(),
     "parts.none": Rule(),
     "parts.unbonded": Rule(),
-    "report.no_figure": Rule(),
+    "report.no_figure": Rule(To.TERMINAL),
     # Warnings in a saved file that have no code, or a code that this release does not know.
     "fit.saved": Rule(_OF_FIT),
     "other.saved": Rule(To.COMPARE | To.RELAXATION),

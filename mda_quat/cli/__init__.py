@@ -7,29 +7,37 @@ from collections.abc import Sequence
 from mda_quat.cli import console
 from mda_quat.cli.arguments import parse
 
+# A shell reports a program that a signal has ended as 128 plus the number of the signal.
+_EXIT_INTERRUPTED = 130
+_EXIT_BROKEN_PIPE = 141
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code: 0, 1 for an error, or 2 for a wrong usage."""
     argv = list(sys.argv[1:] if argv is None else argv)
     console.tolerate_any_encoding()
     try:
-        options = parse(argv)
+        subcommand, options = parse(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
     with console.no_noise(unless=options.debug):
         try:
-            if options.command == "demo":
-                from mda_quat.cli.demo import run
+            if subcommand is None:
+                from mda_quat.cli import demo
+
+                demo.run(options)
             else:
-                from mda_quat.cli.commands import run
-            run(options)
+                from mda_quat.cli import runner
+
+                runner.run(subcommand, options, argv)
             sys.stdout.flush()
         except KeyboardInterrupt:
             console.complain("interrupted")
-            return 130
-        except BrokenPipeError:  # as after "| head"; Python would complain again as it ends
+            return _EXIT_INTERRUPTED
+        except BrokenPipeError:
+            # This happens after "| head". Python would complain again when it closes the output.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 141
+            return _EXIT_BROKEN_PIPE
         except Exception as error:
             if options.debug:
                 raise

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from mda_quat._caveats import for_shell
 
+# The messages of these errors are written for users. Any other error is named by its type.
 _EXPECTED = (ValueError, TypeError, OSError, MemoryError, ImportError)
 
 
@@ -15,8 +16,8 @@ def describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, _EXPECTED):
-        message = for_shell(error.args[0]) if len(error.args) == 1 else error
-        return str(message) or f"{type(error).__name__}."
+        message = str(for_shell(error.args[0]) if len(error.args) == 1 else error)
+        return message if message else f"{type(error).__name__}."
     return f"{type(error).__name__}: {error} (--debug shows where)."
 
 
@@ -46,11 +47,13 @@ def no_noise(unless: bool) -> Iterator[None]:
     if unless:
         yield
         return
-    hook, sys.unraisablehook = sys.unraisablehook, lambda unraisable: None
+    hook = sys.unraisablehook
+    sys.unraisablehook = lambda unraisable: None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            warnings.showwarning = lambda *args, **kwargs: None  # MDAnalysis resets filters
+            # MDAnalysis resets the filters, so the warnings are also kept from being shown.
+            warnings.showwarning = lambda *args, **kwargs: None
             yield
     finally:
         sys.unraisablehook = hook

@@ -7,21 +7,24 @@ from typing import Any, NamedTuple
 import mda_quat as mq
 from mda_quat._files import replacing
 from mda_quat.cli import outputs
-from mda_quat.cli.report import draw_offscreen
+from mda_quat.cli.html_report import draw_offscreen
 from mda_quat.report.summary import Summary, printable
 
-_TEMPERATURE = 420.0  # K, of the simulation
+# The example was simulated at this temperature, in K.
+_TEMPERATURE = 420.0
 _RING = "resname PHE and name CG CD1 CD2 CE1 CE2 CZ"
 _STEM = "resname PHE and name CA CB CG"
 _BACKBONE = "resname PHE and name N CA C CB"
 
 
 class _Tour(NamedTuple):
-    whole: Any
-    ring: Any
-    rotamers: Any
-    labelled: Any  # the ring against its stem, with its atoms told apart
-    symmetric: Any  # the same, with its symmetry
+    """The analyses of the demo."""
+
+    whole: "mq.OrientationFit"
+    ring: "mq.OrientationFit"
+    rotamers: "mq.OrientationDistribution"
+    labelled: "mq.OrientationFit"  #: The ring against its stem, with its atoms told apart.
+    symmetric: "mq.OrientationFit"  #: The same, with its symmetry taken into account.
 
 
 def run(options: Namespace) -> None:
@@ -42,7 +45,8 @@ def run(options: Namespace) -> None:
 
 def _take_tour() -> _Tour:
     universe = mq.data.peptide()
-    select, trajectory = universe.select_atoms, universe.trajectory
+    select = universe.select_atoms
+    trajectory = universe.trajectory
     _say(
         f"The example is the peptide {'-'.join(universe.residues.resnames)} at "
         f"{_TEMPERATURE:g} K: {len(trajectory):,} frames, {trajectory.dt:g} ps apart. A first run "
@@ -72,28 +76,30 @@ def _take_tour() -> _Tour:
         "rotamers, found with no dihedral angle.",
         "3. Orientations fall into states",
     )
-    print(Summary("", [], rotamers._make_summary().table).to_text(rotamers.results.warnings)[1:])
+    table_alone = Summary(title="", facts=[], table=rotamers._make_summary().table)
+    print(table_alone.to_text(rotamers.results.warnings).removeprefix("\n"))
 
-    labelled, symmetric = (
-        mq.OrientationFit(select(_RING), anchor=select(_STEM), symmetry=symmetry).run()
-        for symmetry in (None, "auto")
-    )
-    found = symmetric.results
+    labelled = mq.OrientationFit(select(_RING), anchor=select(_STEM)).run()
+    symmetric = mq.OrientationFit(select(_RING), anchor=select(_STEM), symmetry="auto").run()
+    results = symmetric.results
     _say(
-        f"The ring has {found.symmetry_order}-fold symmetry ({found.symmetry_name}). It really "
-        f"turns over {found.symmetry_jumps.sum()} times, and these ring flips are counted "
-        "apart from "
-        f"fit flips ({found.flips.sum()}). With the symmetry, its largest angle from the "
-        f"start is {found.angles.max():.0f}°, not {labelled.results.angles.max():.0f}°.",
+        f"The ring has {results.symmetry_order}-fold symmetry ({results.symmetry_name}). It really "
+        f"turns over {results.symmetry_jumps.sum()} times, and these ring flips are counted "
+        f"apart from fit flips ({results.flips.sum()}). With the symmetry, its largest angle from "
+        f"the start is {results.angles.max():.0f}°, not {labelled.results.angles.max():.0f}°.",
         "4. Symmetry is recognised",
     )
     return _Tour(whole, ring, rotamers, labelled, symmetric)
 
 
 def _say(text: str, heading: str | None = None) -> None:
-    indent = "  " if heading else ""
-    lines = textwrap.wrap(text, 88, initial_indent=indent, subsequent_indent=indent)
-    print("", *filter(None, [heading]), *lines, sep="\n", flush=True)
+    """Print a paragraph after an empty line. Under a heading, it is indented."""
+    print()
+    indent = ""
+    if heading is not None:
+        print(heading)
+        indent = "  "
+    print(textwrap.fill(text, 88, initial_indent=indent, subsequent_indent=indent), flush=True)
 
 
 def _draw(tour: _Tour) -> Any:
@@ -110,12 +116,10 @@ def _draw(tour: _Tour) -> Any:
     ]
     for panel, title in zip(panels, titles, strict=True):
         panel.suptitle(title, fontweight="bold")
-    gaps = [
-        mq.plot.time_series(fit, "gap", ax=panel.add_subplot())
-        for fit, panel in zip(tour[:2], panels, strict=False)
-    ]
-    for ax in gaps:
-        ax.set_ylim(0, 1.2 * max(fit.results.gap.max() for fit in tour[:2]))
+    largest_gap = max(tour.whole.results.gap.max(), tour.ring.results.gap.max())
+    for fit, panel in ((tour.whole, panels[0]), (tour.ring, panels[1])):
+        ax = mq.plot.time_series(fit, "gap", ax=panel.add_subplot())
+        ax.set_ylim(0, 1.2 * largest_gap)
         ax.set_ylabel("Eigenvalue gap (0: no best fit)")
     mq.plot.molecule(tour.rotamers, ax=panels[2].add_subplot())
     above, below = panels[3].subplots(2, sharex=True, sharey=True)

@@ -7,20 +7,22 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import MDAnalysis as mda
-import numpy as np
 from MDAnalysis import Universe
 
 from mda_quat._arrays import Ints
-from mda_quat.cli.habits import trajectory_beside
+from mda_quat.cli.gromacs_hints import trajectory_beside
 from mda_quat.io.text import is_plain, read_lines
-from mda_quat.trajectory.blocks import blocks
-from mda_quat.trajectory.clock import read_clock, retime
-from mda_quat.trajectory.frames import choose_frames
-from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.time_window import frames_between, read_timeline
 
-_ROUNDING = 2e-7  # of a time that was stored in single precision
-_MMCIF = ("CIF", "MMCIF")
-_TEXT = ("PDB", "ENT", "GRO", "PQR", "PDBQT", "PSF", "CRD", "MOL2", *_MMCIF)
+_MMCIF_FORMATS = ("CIF", "MMCIF")
+# Files of these formats are text, which an editor may have saved in any encoding.
+_TEXT_FORMATS = ("PDB", "ENT", "GRO", "PQR", "PDBQT", "PSF", "CRD", "MOL2", *_MMCIF_FORMATS)
+# MDAnalysis says one of these things, at great length, about a format that it does not know.
+_UNKNOWN_FORMAT = re.compile(
+    "valid topology format|Unknown coordinate trajectory|appropriate coordinate"
+)
+# An error of MDAnalysis is quoted up to this many characters.
+_LONGEST_REASON = 300
 
 
 def check_files(paths: Sequence[str]) -> None:
@@ -46,17 +48,11 @@ def load_universe(
     paths += [_readable(path, trajectory_format, scratch) for path in trajectories]
     try:
         universe = mda.Universe(*paths, format=trajectory_format, topology_format=topology_format)
-    except Exception as error:  # parsers fail with every kind of error
-        reason = " ".join(str(error).split()) or type(error).__name__
-        if re.search(
-            "valid topology format|Unknown coordinate trajectory|appropriate coordinate", reason
-        ):
-            reason = (
-                "MDAnalysis does not know the format. Give the topology first, and name unusual "
-                "formats with --topology-format and --format"
-            )
-        files = " with ".join(filter(None, [topology, ", ".join(trajectories)]))
-        raise ValueError(f"Cannot read {files}: {reason[:300].rstrip('.')}.") from error
+    except Exception as error:  # MDAnalysis' parsers fail with every kind of error.
+        files = topology
+        if trajectories:
+            files += f" with {', '.join(trajectories)}"
+        raise ValueError(f"Cannot read {files}: {_describe_failure(error)}.") from error
     if not hasattr(universe, "trajectory"):
         raise ValueError(
             f"{topology} has no coordinates. Give a trajectory after it{such_as(topology)}."
@@ -66,21 +62,36 @@ def load_universe(
 
 def such_as(topology: str) -> str:
     """Return the words that name a trajectory beside a structure, if there is one."""
-    found = trajectory_beside(topology)
-    return f", such as {found}" if found else ""
+    trajectory = trajectory_beside(topology)
+    return "" if trajectory is None else f", such as {trajectory}"
+
+
+def _describe_failure(error: Exception) -> str:
+    reason = " ".join(str(error).split())
+    if not reason:
+        return type(error).__name__
+    if _UNKNOWN_FORMAT.search(reason):
+        return (
+            "MDAnalysis does not know the format. Give the topology first, and name unusual "
+            "formats with --topology-format and --format"
+        )
+    return reason[:_LONGEST_REASON].rstrip(".")
 
 
 def _readable(path: str, given_format: str | None, scratch: Path) -> str:
+    """Return the path of a file, or of a copy in `scratch` that MDAnalysis can read."""
     name = re.sub(r"\.(gz|bz2)$", "", Path(path).name, flags=re.I)
-    kind = (given_format or Path(name).suffix[1:]).upper()
-    converted = kind in _MMCIF and not hasattr(mda.coordinates, "MMCIF")
-    if kind not in _TEXT or (is_plain(path) and not converted):
+    file_format = (given_format or Path(name).suffix[1:]).upper()
+    needs_converting = file_format in _MMCIF_FORMATS and not hasattr(mda.coordinates, "MMCIF")
+    if file_format not in _TEXT_FORMATS or (is_plain(path) and not needs_converting):
         return path
     text = "\n".join(read_lines(path)).rstrip("\n") + "\n"
-    if converted:
-        text, name = _as_pdb(text, path), f"{name}.pdb"
+    if needs_converting:
+        text = _as_pdb(text, path)
+        name += ".pdb"
     copy = Path(tempfile.mkdtemp(dir=scratch), name)
-    copy.write_text(text, encoding="ascii", errors="replace")  # one for one, so the columns stay
+    # Each character outside ASCII becomes one question mark, so that the columns stay in place.
+    copy.write_text(text, encoding="ascii", errors="replace")
     return str(copy)
 
 
@@ -98,28 +109,16 @@ def _as_pdb(text: str, path: str) -> str:
 
 def frames_in_time(universe: Universe, options: Namespace) -> Ints:
     """Return the frames from ``-b`` to ``-e``, both included, at the stride of ``--step``."""
-    trajectory = universe.trajectory
-    frames = choose_frames(trajectory, None, None, None, None)[0]
-    with open_reader(trajectory, np.zeros(1, dtype=np.intp), True) as reader:
-        stored = np.concatenate(
-            [reader.read(frames[rows]).times for rows in blocks(slice(0, len(frames)), 25)]
-        )
-    times, clock = read_clock(trajectory, frames, stored)
-    if clock["clock"] == "none" and not options.dt:
+    timeline = read_timeline(universe.trajectory, options.dt)
+    if timeline.is_made_up:
         raise ValueError(
             "-b and -e need times, and the trajectory stores none. Add --dt, or use --start "
             "and --stop."
         )
-    times = retime(frames, times, clock, options.dt)
-    slack = max(clock["resolution"], _ROUNDING * np.abs(times).max())
-    begin, end = (
-        limit if given is None else given
-        for given, limit in ((options.begin, -np.inf), (options.end, np.inf))
-    )
-    chosen = frames[(times >= begin - slack) & (times <= end + slack)]
-    if not len(chosen):
+    frames = frames_between(timeline, options.begin, options.end)
+    if not len(frames):
         raise ValueError(
-            f"No frame lies between -b and -e: the times go from {times.min():.10g} to "
-            f"{times.max():.10g} ps. Give times in ps, or with a unit, as in -b 10ns."
+            f"No frame lies between -b and -e: the times go from {timeline.times.min():.10g} to "
+            f"{timeline.times.max():.10g} ps. Give times in ps, or with a unit, as in -b 10ns."
         )
-    return chosen[:: options.step]
+    return frames[:: options.step]

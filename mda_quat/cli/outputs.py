@@ -15,11 +15,12 @@ def output_folder(name: str, *, fresh: bool = False) -> Iterator[Path]:
     With `fresh`, a name that is taken gets a number: ``name-2``, ``name-3``, ...
     """
     folder = Path(os.path.expanduser(name))
-    made = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    new_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     try:
         try:
             if fresh:
-                made = [folder := _make_fresh(name)]
+                folder = _make_fresh(name)
+                new_folders = [folder]
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
         except OSError as error:
@@ -29,7 +30,7 @@ def output_folder(name: str, *, fresh: bool = False) -> Iterator[Path]:
             ) from error
         yield folder
     finally:
-        for path in made:
+        for path in new_folders:
             with contextlib.suppress(OSError):
                 path.rmdir()
 
@@ -48,16 +49,21 @@ def check_targets(targets: Sequence[Path], inputs: Sequence[str], overwrite: boo
 
 def free_names(folder: Path, stem: str, suffixes: Sequence[str], overwrite: bool) -> list[Path]:
     """Return a path for each suffix; unless `overwrite`, numbered so that none exists yet."""
-    options = ([folder / f"{name}{suffix}" for suffix in suffixes] for name in _numbered(stem))
-    return next(paths for paths in options if overwrite or not any(map(os.path.lexists, paths)))
+    for name in _numbered(stem):
+        paths = [folder / f"{name}{suffix}" for suffix in suffixes]
+        if overwrite or not any(os.path.lexists(path) for path in paths):
+            break
+    return paths
 
 
 def _make_fresh(name: str) -> Path:
-    names = _numbered(name)
-    while True:
-        with contextlib.suppress(FileExistsError):  # mkdir decides between two runs at once
-            (folder := Path(next(names))).mkdir()
-            return folder
+    """Make a folder whose name is not taken. Of two runs at once, only one can make each."""
+    for numbered_name in _numbered(name):
+        folder = Path(numbered_name)
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir()
+            break
+    return folder
 
 
 def _numbered(name: str) -> Iterator[str]:

@@ -6,7 +6,17 @@ import math
 import re
 from typing import Any
 
-_PS = {"": 1.0, "fs": 1e-3, "ps": 1.0, "ns": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6, "ms": 1e9}
+# The picoseconds in each unit of time. Micro can be typed as either of two Unicode characters.
+_PS_IN_UNIT = {
+    "": 1.0,
+    "fs": 1e-3,
+    "ps": 1.0,
+    "ns": 1e3,
+    "us": 1e6,
+    "µs": 1e6,
+    "μs": 1e6,
+    "ms": 1e9,
+}
 
 
 def count(text: str, wanted: str = "a whole number from 1 up") -> int:
@@ -17,21 +27,23 @@ def count(text: str, wanted: str = "a whole number from 1 up") -> int:
 
 
 def count_or_auto(text: str) -> int | str:
-    """Return the same, or "auto"."""
+    """Return a whole number from 1 up, or "auto"."""
     return text if text == "auto" else count(text, "auto or a whole number from 1 up")
 
 
 def one_or_all(words: list[Any] | None) -> Any:
     """Return the only value of an option, or else all of them as a tuple."""
-    return words and (words[0] if len(words) == 1 else tuple(words))
+    if words is None:
+        return None
+    return words[0] if len(words) == 1 else tuple(words)
 
 
 def time(text: str) -> float:
     """Return a time in ps."""
-    found = re.fullmatch(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(\w*)\s*", text.lower())
+    parts = re.fullmatch(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(\w*)\s*", text.lower())
     with contextlib.suppress(KeyError, ValueError):
-        if found:
-            return float(found[1]) * _PS[found[2]]
+        if parts:
+            return float(parts[1]) * _PS_IN_UNIT[parts[2]]
     raise argparse.ArgumentTypeError(f"expected a time in ps, or one such as 2.5ns, got {text!r}")
 
 

@@ -2,12 +2,43 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from mda_quat._files import replacing
+from mda_quat.molecules.ranges import ranges
+from mda_quat.poses.coordinates import anchor_atoms
+from mda_quat.poses.series import PoseSeries
+
+# A PDB file has four digits for the number of a residue, and four letters for its name.
+_PDB_RESID_LIMIT = 10_000
+_PDB_RESNAME_WIDTH = 4
 
 Color = Sequence[float]
 
 _FEWEST_IN_CARTOON = 20  # residues
+
+
+class PymolBody(NamedTuple):
+    """How a script finds a body in the file of representative structures."""
+
+    selection: str
+    n_residues_shown: int  #: The residues in that file: those of the body and of its anchor.
+
+
+def select_body(poses: PoseSeries, body: int) -> PymolBody:
+    """Return PyMOL's selection of a body, in a file that holds it and its anchor."""
+    bodies = poses.bodies
+    rows = bodies.rows(body)
+    atoms = poses.source.require("write structures").atoms[bodies.atom_indices[rows]]
+    n_residues_shown = len(atoms.residues | anchor_atoms(poses, body).residues)
+    if bodies.anchor is None:
+        return PymolBody("all", n_residues_shown)
+    resids = ranges(bodies.atom_resids[rows] % _PDB_RESID_LIMIT)
+    selection = f"resi {resids.replace(' ', '+')}"
+    resname = str(bodies.atom_resnames[rows][0])
+    if atoms.n_residues == 1 and resname.isalnum():
+        selection += f" and resn {resname[:_PDB_RESNAME_WIDTH]}"
+    return PymolBody(selection, n_residues_shown)
 
 
 def write_states_script(

@@ -17,6 +17,8 @@ from mda_quat.stats.hinge import distance_from_line, fit_hinge
 # A hinge that explains less than this share of the rotation gets a caveat. A wobble with no axis at
 # all gives a third.
 _LEAST_EXPLAINED = 0.5
+# A hinge that explains at least this share is worth reporting without being asked for.
+_CLEAR_HINGE = 0.6
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,6 +82,14 @@ class Hinges(NamedTuple):
     resnames: NDArray[np.str_]  #: (n_bodies, n_residues)
     segids: NDArray[np.str_]  #: (n_bodies, n_residues)
     distances: Floats  #: (n_bodies, n_residues), in Å.
+
+    def turning_bodies(self) -> list[int]:
+        """Return the bodies that have any hinge at all, because they turn."""
+        return np.flatnonzero(self.explained >= 0).tolist()
+
+    def hinged_bodies(self) -> list[int]:
+        """Return the bodies most of whose rotation is about their hinge."""
+        return np.flatnonzero(self.explained >= _CLEAR_HINGE).tolist()
 
     def angle_range(self, body: int) -> float:
         """Return the degrees through which a body turns about its hinge."""

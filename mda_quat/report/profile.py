@@ -1,6 +1,7 @@
 """The summary and the table of `OrientationProfile`."""
 
 from mda_quat.models.profile.model import ProfileModel, ProfileOptions
+from mda_quat.models.profile.shells import ShellCorrelation
 from mda_quat.report.summary import Columns, Summary, describe_frames
 from mda_quat.running.run_facts import describe_runs
 
@@ -53,6 +54,16 @@ def columns(model: ProfileModel) -> Columns:
         "p1_error": model.p1_errors,
         "p2": model.p2,
         "p2_error": model.p2_errors,
+    }
+
+
+def shell_columns(first_order: ShellCorrelation, second_order: ShellCorrelation) -> Columns:
+    """Return the correlation functions of a shell, with a row for each lag."""
+    return {
+        "lag_ps": first_order.lag_times,
+        "c1": first_order.values,
+        "c2": second_order.values,
+        "n_pairs": first_order.n_pairs,
     }
 
 

@@ -4,6 +4,7 @@ from mda_quat._arrays import Ints
 from mda_quat._wording import MOST_LISTED
 from mda_quat.poses.ranking import Ranking, is_worth_ranking, leading_rows, rank_bodies
 from mda_quat.poses.series import PoseSeries
+from mda_quat.report.summary import Columns
 
 # A summary's table shows at most this many bodies.
 _MOST_ROWS = 15
@@ -18,6 +19,12 @@ def describe_ranking(poses: PoseSeries) -> tuple[list[list[str]], str]:
     text += _describe_leaders("Changes of state", ranking, ranking.state_changes)
     text += _describe_leaders("Ring flips and the like", ranking, ranking.symmetry_jumps)
     return _table(ranking, has_symmetry=bool(poses.bodies.symmetry_orders.max() > 1)), text
+
+
+def ranking_columns(ranking: Ranking) -> Columns:
+    """Return the whole ranking as a table, with the unit in the names of its angles."""
+    with_unit = {"spread": "spread_deg", "largest_angle": "largest_angle_deg"}
+    return {with_unit.get(name, name): column for name, column in ranking._asdict().items()}
 
 
 def _table(ranking: Ranking, has_symmetry: bool) -> list[list[str]]:

@@ -2,6 +2,7 @@
 
 import math
 
+from mda_quat._arrays import Floats
 from mda_quat._wording import count
 from mda_quat.models.solvent_map.model import MapModel
 from mda_quat.report.summary import Columns, Summary, describe_frames
@@ -54,7 +55,7 @@ def summary(model: MapModel) -> Summary:
     )
 
 
-def voxel_columns(model: MapModel) -> Columns:
+def _voxel_columns(model: MapModel) -> Columns:
     """Return the columns that say which occupied voxel a row describes, and its count."""
     centers = model.occupied_centers()
     table: Columns = {f"{axis}_angstrom": centers[:, index] for index, axis in enumerate("xyz")}
@@ -65,10 +66,18 @@ def voxel_columns(model: MapModel) -> Columns:
 def columns(model: MapModel) -> Columns:
     """Return the table, which has a row for each voxel that was ever occupied."""
     is_occupied = model.is_occupied
-    table = voxel_columns(model)
+    table = _voxel_columns(model)
     table["density"] = model.density[is_occupied]
     table["orientational_entropy_k"] = model.orientational_entropy[is_occupied]
     table["pose_entropy_k"] = model.pose_entropy[is_occupied]
+    return table
+
+
+def vector_columns(model: MapModel, mean_vectors: Floats) -> Columns:
+    """Return mean vectors ``(nx, ny, nz, 3)`` as a table, with a row for each occupied voxel."""
+    table = _voxel_columns(model)
+    for index, axis in enumerate("xyz"):
+        table[f"mean_{axis}"] = mean_vectors[model.is_occupied, index]
     return table
 
 

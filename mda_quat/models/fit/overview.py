@@ -6,6 +6,7 @@ import numpy as np
 
 from mda_quat.models.fit.checks import count_ambiguous
 from mda_quat.poses.series import PoseSeries
+from mda_quat.rotation.tilt_spin import TiltSpin
 
 
 class Turning(NamedTuple):
@@ -54,3 +55,8 @@ def overview_of(poses: PoseSeries) -> FitOverview:
         symmetry_names=np.unique(bodies.symmetry_names).tolist(),
         is_symmetric=bool(bodies.symmetry_orders.max() > 1),
     )
+
+
+def mean_and_largest_tilt(angles: TiltSpin) -> tuple[float, float]:
+    """Return the mean and the largest tilt over all frames and bodies that have coordinates."""
+    return float(np.nanmean(angles.tilt)), float(np.nanmax(angles.tilt))
