@@ -1,10 +1,9 @@
-"""Compiled kernels, and the threads that run them."""
+"""Compiling kernels with numba, and running them in threads."""
 
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
@@ -14,6 +13,7 @@ from numba import extending
 from mda_quat._arrays import as_integer
 from mda_quat._kernel_cache import enable_cache
 
+# With NUMBA_DISABLE_JIT=1 nothing is compiled, and every kernel runs as plain Python.
 PLAIN_PYTHON = bool(numba.config.DISABLE_JIT)
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,16 +22,20 @@ R = TypeVar("R")
 
 
 def kernel(**options: Any) -> Callable[[F], F]:
-    """Compile a function on first use, without the GIL, and cache it on disk if possible.
+    """Return a decorator that compiles a function on first use, and caches it on disk if possible.
 
-    The cache notices a change in the kernel's file and in those that this imports, and no other.
-    With ``NUMBA_DISABLE_JIT=1`` it runs as plain Python.
+    The compiled function runs without the GIL. The `options` are passed to `numba.njit`. The cache
+    notices a change in the kernel's file and in the files that it imports directly, and in no
+    other. With ``NUMBA_DISABLE_JIT=1`` the function runs as plain Python.
     """
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
 
     def compile_lazily(function: F) -> F:
         if PLAIN_PYTHON:
-            return np.errstate(all="ignore")(function) if np.__version__ >= "2" else function
+            # Compiled code gives no floating-point warnings, so plain Python should give none.
+            if np.__version__ >= "2":
+                return np.errstate(all="ignore")(function)
+            return function
         dispatcher = numba.njit(**options)(function)
         enable_cache(dispatcher, function)
         return dispatcher
@@ -40,48 +44,72 @@ def kernel(**options: Any) -> Callable[[F], F]:
 
 
 def intrinsic(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    """Declare an operation in LLVM's language, and the `plain` Python that does the same."""
-    return lambda definition: plain if PLAIN_PYTHON else extending.intrinsic(definition)
+    """Return a decorator that declares an operation written in LLVM's language.
+
+    `plain` is a Python function that does the same. It is used when nothing is compiled.
+    """
+
+    def declare(definition: Callable[..., Any]) -> Any:
+        if PLAIN_PYTHON:
+            return plain
+        return extending.intrinsic(definition)
+
+    return declare
 
 
 def count_threads(n_threads: int | None = None) -> int:
-    """Return `n_threads`, or else the CPUs of this process, capped by ``OMP_NUM_THREADS``."""
+    """Return how many threads to use.
+
+    That is `n_threads` if it is given. Otherwise it is the number of CPUs that this process may
+    use, capped by ``OMP_NUM_THREADS`` and ``NUMBA_NUM_THREADS``.
+    """
     if n_threads is not None:
         return as_integer(n_threads, "n_threads", minimum=1)
-    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [cpus or 1]
+    limits = [_count_cpus()]
     for variable in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        # OpenMP allows a list, such as "4,2", whose first entry is for the outermost level.
         limit = os.environ.get(variable, "").split(",")[0].strip()
         if limit.isdecimal() and int(limit) > 0:
             limits.append(int(limit))
     return min(limits)
 
 
-def map_threads(function: Callable[[T], R], items: Sequence[T], n_threads: int) -> list[R]:
-    """Apply `function` to each item. No thread outlives the call, so a later fork is safe.
+def _count_cpus() -> int:
+    """Return the number of CPUs that this process may run on, or 1 if that is unknown."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    n_cpus = os.cpu_count()
+    return 1 if n_cpus is None else n_cpus
 
-    The caller is one of the threads: it has a CPU already, which a new thread may wait for.
-    After an error no new item is begun, and that of the earliest item is raised.
+
+def map_threads(function: Callable[[T], R], items: Sequence[T], n_threads: int) -> list[R]:
+    """Apply `function` to each item in up to `n_threads` threads, and return the results in order.
+
+    No thread outlives the call, so a later fork is safe. The calling thread does a share of the
+    work, because it has a CPU already and a new thread may have to wait for one. After an error
+    no new item is begun. If several items fail, the error of the earliest item is raised.
     """
-    n_others = min(n_threads, len(items)) - 1
-    if n_others < 1:
+    n_extra_threads = min(n_threads, len(items)) - 1
+    if n_extra_threads < 1:
         return [function(item) for item in items]
     waiting = deque(range(len(items)))
     results: dict[int, R] = {}
     errors: dict[int, BaseException] = {}
 
     def work() -> None:
-        with suppress(IndexError):  # none are waiting
-            while not errors:
+        while not errors:
+            try:
                 index = waiting.popleft()
-                try:
-                    results[index] = function(items[index])
-                except BaseException as error:
-                    errors[index] = error
+            except IndexError:  # Every item has been taken.
+                return
+            try:
+                results[index] = function(items[index])
+            except BaseException as error:
+                errors[index] = error
 
-    with ThreadPoolExecutor(n_others) as pool:
+    with ThreadPoolExecutor(n_extra_threads) as pool:
         try:
-            for _ in range(n_others):
+            for _ in range(n_extra_threads):
                 pool.submit(work)
             work()
         finally:

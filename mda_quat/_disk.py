@@ -1,4 +1,4 @@
-"""Arrays that lie in files, so that their size is no matter for the process's own memory."""
+"""Arrays that are mapped from files, so that they may be larger than the memory."""
 
 import contextlib
 import errno
@@ -14,11 +14,13 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-CHUNK = 100_000  # items of the first two axes in a temporary array
+# A chunk holds about this many items of an array's first two axes (frames times bodies). That
+# bounds the size of the temporary arrays that are made from it.
+CHUNK = 100_000
 
 
 def mapping(array: Any) -> np.memmap | None:
-    """Return the map that an array is a view of, if any."""
+    """Return the memory-mapped array that `array` is a view of, or None if it is in memory."""
     while isinstance(array, np.ndarray):
         if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap):
             return array
@@ -27,60 +29,98 @@ def mapping(array: Any) -> np.memmap | None:
 
 
 def empty_beside(like: Any, shape: Sequence[int], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """Return an array to be filled: in memory, or if `like` is mapped, in a file that has no name.
+    """Return an uninitialised array that is in memory or on disk, as the array `like` is.
 
-    That file is in the folder of the mapped one, where there was room for that, if it can be.
+    An array on disk is mapped from a temporary file that has no name.
     """
-    source, n_bytes = mapping(like), math.prod(shape) * np.dtype(dtype).itemsize
-    if source is None or not n_bytes:
+    source = mapping(like)
+    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+    if source is None or n_bytes == 0:
         return np.empty(shape, dtype)
-    folder = Path(source.filename).parent if source.filename else getattr(source, "folder", None)
-    folder = folder if folder and os.access(folder, os.W_OK) else Path(tempfile.gettempdir())
+    folder = _scratch_folder(source)
     with tempfile.TemporaryFile(dir=folder) as file:
         reserve(file, n_bytes, folder, "The analysis of these results needs")
         array: Any = np.memmap(file, dtype, "r+", shape=tuple(shape))
-    array.filename, array.folder = None, folder
+    # The file has no name, so its folder is noted for the arrays that are made from this one.
+    array.filename = None
+    array.folder = folder
     return array.view(np.ndarray)
 
 
-def reserve(file: BinaryIO, n_bytes: int, folder: Path, who: str, besides: int = 0) -> None:
-    """Give an empty file its blocks now: a mapped one that found the disk full would be fatal."""
-    free = shutil.disk_usage(folder).free
-    if n_bytes + besides > free:
+def _scratch_folder(source: np.memmap) -> Path:
+    """Return the folder for a temporary file that goes with a mapped array.
+
+    The folder of the mapped file is preferred, because it had room for that file. If it cannot be
+    written to, the system's temporary folder is used.
+    """
+    folder: Path | None = getattr(source, "folder", None)
+    if source.filename:
+        folder = Path(source.filename).parent
+    if folder is not None and os.access(folder, os.W_OK):
+        return folder
+    return Path(tempfile.gettempdir())
+
+
+def reserve(
+    file: BinaryIO, n_bytes: int, folder: Path, message_start: str, n_other_bytes: int = 0
+) -> None:
+    """Allocate `n_bytes` of disk space to an empty file in `folder`, or raise OSError.
+
+    The space is taken now, because writing to a mapped file on a full disk kills the process.
+    `n_other_bytes` must be free in addition, for files that are written later. `message_start`
+    begins the error's message, as in "The results need".
+    """
+    n_needed = n_bytes + n_other_bytes
+    n_free = shutil.disk_usage(folder).free
+    if n_needed > n_free:
         raise OSError(
             errno.ENOSPC,
-            f"{who} {(n_bytes + besides) / 1e9:.3g} GB of disk space in {folder}, and "
-            f"{free / 1e9:.3g} GB are free. Choose another folder, or fewer frames or bodies",
+            f"{message_start} {n_needed / 1e9:.3g} GB of disk space in {folder}, and "
+            f"{n_free / 1e9:.3g} GB are free. Choose another folder, or fewer frames or bodies",
         )
     file.truncate(n_bytes)
     try:
-        if n_bytes and hasattr(os, "posix_fallocate"):
+        if n_bytes > 0 and hasattr(os, "posix_fallocate"):
             os.posix_fallocate(file.fileno(), 0, n_bytes)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # not every file system can
+        # These two codes only mean that the file system cannot allocate space in advance.
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
             raise
 
 
 def chunks(array: NDArray[Any], size: int = CHUNK) -> Iterator[slice]:
-    """Yield slices of the first axis that hold about so many items of the first two."""
-    step = max(1, size // max(array.shape[1] if array.ndim > 1 else 1, 1))
-    for start in range(0, len(array), step):
-        yield slice(start, min(start + step, len(array)))
+    """Yield slices of the first axis, each with about `size` items of the first two axes.
+
+    If the array is on disk, its pages are released after each slice.
+    """
+    items_per_row = 1
+    if array.ndim > 1:
+        items_per_row = max(array.shape[1], 1)
+    rows_per_chunk = max(1, size // items_per_row)
+    for start in range(0, len(array), rows_per_chunk):
+        yield slice(start, min(start + rows_per_chunk, len(array)))
         let_go(array)
 
 
 def by_chunks(function: Callable[[slice], NDArray[Any]], like: NDArray[Any]) -> NDArray[Any]:
-    """Return what `function` gives for all the rows of `like`, in memory or on disk as that is."""
-    first = function(slice(0, 1))
-    out = empty_beside(like, (len(like), *first.shape[1:]), first.dtype)
+    """Call `function` with each chunk of the rows of `like`, and return the results as one array.
+
+    The result is in memory or on disk, as `like` is.
+    """
+    first_row = function(slice(0, 1))
+    result = empty_beside(like, (len(like), *first_row.shape[1:]), first_row.dtype)
     for rows in chunks(like):
-        out[rows] = function(rows)
-        let_go(out)
-    return out
+        result[rows] = function(rows)
+        let_go(result)
+    return result
 
 
 def let_go(array: Any) -> None:
-    """Hand the pages of a mapped array back to the system's cache, which keeps what they hold."""
-    if (source := mapping(array)) is not None and hasattr(mmap, "MADV_DONTNEED"):
+    """Release the pages of a mapped array from this process; an array in memory is left alone.
+
+    No data are lost, because the pages go back to the system's file cache.
+    """
+    source = mapping(array)
+    if source is not None and hasattr(mmap, "MADV_DONTNEED"):
         with contextlib.suppress(OSError, ValueError):
             source.base.madvise(mmap.MADV_DONTNEED)  # type: ignore[union-attr]

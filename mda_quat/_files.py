@@ -1,4 +1,4 @@
-"""Writing a file so that nobody ever sees half of it."""
+"""Writing a file atomically, so that a half-written file is never left under its name."""
 
 import contextlib
 import os
@@ -8,6 +8,10 @@ from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
+
+# A temporary file's name repeats at most this many characters of the final name, so that it is
+# not too long for the file system.
+_MAX_NAME_LENGTH = 40
 
 
 def as_path(path: str | PathLike[str]) -> Path:
@@ -23,28 +27,32 @@ def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
     given = as_path(path)
     if given.is_dir():
         raise IsADirectoryError(f"Cannot write {given}: it is a folder. Give a file name.")
-    if given.exists() and not given.is_file():  # a pipe or a terminal must stay what it is
+    if given.exists() and not given.is_file():
+        # A pipe or a terminal must not be replaced by a file, so it is written to directly.
         with given.open("wb") as stream:
             yield stream
         return
-    target = given.resolve()  # write through a link
+    # If the path is a symbolic link, the file that it points to is replaced.
+    target = given.resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {given}: there is no folder {target.parent}.")
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(f"Cannot write {given}: the file is read-only.")
-    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
+    temporary = target.with_name(f".{target.name[:_MAX_NAME_LENGTH]}.{secrets.token_hex(4)}.tmp")
     try:
-        with draft.open("xb+") as file:
+        with temporary.open("xb+") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        with contextlib.suppress(OSError):  # there is no old file, or no modes on this disk
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        # This fails harmlessly if there is no old file, or if the disk has no permissions.
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
     except OSError as error:
-        if error.errno is None or error.filename not in (None, str(draft), draft):
+        if error.errno is None or error.filename not in (None, str(temporary), temporary):
             raise
+        # The message should name the file that the user asked for, not the temporary one.
         raise OSError(error.errno, error.strerror, str(given)) from None
     finally:
         with contextlib.suppress(OSError):
-            draft.unlink()
+            temporary.unlink()

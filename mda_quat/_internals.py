@@ -1,7 +1,8 @@
-"""All that we use of MDAnalysis and scipy that is not public, and what is done without it.
+"""Every use that the package makes of private attributes of MDAnalysis and scipy.
 
-A later release may lack any of these attributes. Each function then gives None, so that the
-ordinary reader takes over, or finds the same answer more slowly by public means.
+A later release of those libraries may lack any of these attributes. Each function here then either
+returns None, so that the ordinary reader takes over, or finds the same answer more slowly through
+the public interface.
 """
 
 from collections.abc import Iterator
@@ -14,114 +15,164 @@ import numpy as np
 
 from mda_quat._arrays import Ints
 
-_BONDS: WeakKeyDictionary[Any, tuple[Any, Ints]] = WeakKeyDictionary()  # by topology
+
+class _CachedBonds(NamedTuple):
+    """The bonds of one topology, as MDAnalysis lists them and as an array ``(n_bonds, 2)``."""
+
+    listed: list[tuple[int, int]]
+    pairs: Ints
 
 
-def private(owner: Any, *names: str) -> Any:
-    """Return a list of these attributes; None if one is missing."""
+_BONDS_BY_TOPOLOGY: WeakKeyDictionary[Any, _CachedBonds] = WeakKeyDictionary()
+
+
+def private(owner: Any, *names: str) -> list[Any] | None:
+    """Return the values of the named attributes of `owner`, or None if any of them is missing."""
     try:
         return [getattr(owner, name) for name in names]
     except AttributeError:
         return None
 
 
-class XdrFile(NamedTuple):
-    """Of a reader of XTC or TRR."""
+def _private_attribute(owner: Any, name: str) -> Any:
+    """Return the value of one attribute of `owner`, or None if it is missing."""
+    values = private(owner, name)
+    return None if values is None else values[0]
 
-    handle: Any
-    offsets: Any  #: of the frames, in bytes
-    n_atoms: int  #: in the file
-    subset: Any  #: the reader's ``sub=``
-    dt: Any  #: its ``dt=``
+
+class XdrFile(NamedTuple):
+    """What MDAnalysis' reader of an XTC or TRR file knows about the file."""
+
+    handle: Any  #: The open file.
+    offsets: Any  #: Where each frame starts, in bytes.
+    n_atoms: int  #: The number of atoms in the file.
+    subset: Any  #: The reader's ``sub=`` argument, or None.
+    dt: Any  #: The reader's ``dt=`` argument, or None.
 
 
 class DcdFile(NamedTuple):
-    """Of a reader of DCD; sizes are in bytes."""
+    """What MDAnalysis' reader of a DCD file knows about the file."""
 
-    handle: Any
-    header_size: int
-    first_size: int
-    frame_size: int
+    handle: Any  #: The open file.
+    header_size: int  #: The size of the header, in bytes.
+    first_size: int  #: The size of the first frame, in bytes.
+    frame_size: int  #: The size of each later frame, in bytes.
 
 
 def xdr_file(reader: Any) -> XdrFile | None:
-    """Return the layout of the file."""
-    if not (found := private(reader, "_xdr", "_sub", "_kwargs")):
+    """Return the layout of a reader's XTC or TRR file, or None for any other reader."""
+    attributes = private(reader, "_xdr", "_sub", "_kwargs")
+    if attributes is None:
         return None
-    file, subset, options = found
+    file, subset, options = attributes
     return XdrFile(file, file.offsets, int(file.n_atoms), subset, options.get("dt"))
 
 
 def dcd_file(reader: Any) -> DcdFile | None:
-    """Return the layout of the file."""
-    (file,) = private(reader, "_file") or [None]
+    """Return the layout of a reader's DCD file, or None for any other reader."""
+    file = _private_attribute(reader, "_file")
     sizes = private(file, "_header_size", "_firstframesize", "_framesize")
-    return DcdFile(file, *sizes) if sizes else None
+    if sizes is None:
+        return None
+    header_size, first_size, frame_size = sizes
+    return DcdFile(file, header_size, first_size, frame_size)
 
 
 def netcdf_file(file: Any) -> list[Any] | None:
-    """Return the map of one of scipy's files, an array of its bytes, and the size of a record."""
-    found = private(file, "_mm", "_mm_buf", "_recsize")
-    return found if found and found[0] is not None else None
+    """Return the layout of a NetCDF file that scipy has open, or None if it is not mapped.
+
+    The three items are the memory map, an array of its bytes, and the size of a record in bytes.
+    """
+    layout = private(file, "_mm", "_mm_buf", "_recsize")
+    if layout is None or layout[0] is None:
+        return None
+    return layout
 
 
 def text_offsets(reader: Any) -> Any:
-    """Return where the frames of a text file start."""
-    return (private(reader, "_offsets") or [None])[0]
+    """Return the offset at which each frame of a text file starts, or None if that is unknown."""
+    return _private_attribute(reader, "_offsets")
 
 
 def last_model(reader: Any) -> list[int] | None:
-    """Return where the last model of a PDB file starts and stops."""
-    found = private(reader, "_start_offsets", "_stop_offsets")
-    return found and [offsets[-1] for offsets in found]
+    """Return the offsets at which the last model of a PDB file starts and stops."""
+    offsets = private(reader, "_start_offsets", "_stop_offsets")
+    if offsets is None:
+        return None
+    starts, stops = offsets
+    return [starts[-1], stops[-1]]
 
 
 def history_contents(reader: Any) -> list[bool] | None:
-    """Return whether DL_POLY's HISTORY has a cell, velocities and forces."""
+    """Return whether a DL_POLY HISTORY file has a cell, velocities and forces, in that order."""
     return private(reader, "_has_cell", "_has_vels", "_has_forces")
 
 
 def first_frames(files: Any) -> list[int] | None:
-    """Return the number that the first frame of each file has in a chain."""
-    if found := private(files, "_start_frames"):
-        return [int(first) for first in found[0][: len(files.readers)]]
-    *firsts, total = accumulate(map(len, files.readers), initial=0)
-    return firsts if total == len(files) else None
+    """Return the index in the whole trajectory of the first frame of each file of a ChainReader."""
+    start_frames = _private_attribute(files, "_start_frames")
+    if start_frames is not None:
+        return [int(frame) for frame in start_frames[: len(files.readers)]]
+    # Adding up the lengths of the files is right only if the chain has dropped no frames.
+    edges = list(accumulate((len(reader) for reader in files.readers), initial=0))
+    if edges[-1] != len(files):
+        return None
+    return edges[:-1]
 
 
 def is_continuous(files: Any) -> bool:
-    """Return whether ``continuous=True`` has ordered and trimmed a chain by its times."""
-    return bool(private(files, "_sf")) or sum(map(len, files.readers)) != len(files)
+    """Return whether ``continuous=True`` has ordered and trimmed a ChainReader by its times."""
+    if private(files, "_sf") is not None:
+        return True
+    return sum(len(reader) for reader in files.readers) != len(files)
 
 
 def bond_pairs(universe: Any) -> Ints | None:
-    """Return the bonds ``(n_bonds, 2)``, without the seconds that ``universe.bonds`` can take."""
-    if not (found := private(universe, "_topology")):
-        return universe.bonds.indices.astype(np.intp) if hasattr(universe, "bonds") else None
-    if not hasattr(found[0], "bonds"):
+    """Return the atom indices ``(n_bonds, 2)`` of the bonds, or None if the topology has none.
+
+    This avoids ``universe.bonds``, which can take seconds.
+    """
+    topology = _private_attribute(universe, "_topology")
+    if topology is None:
+        if not hasattr(universe, "bonds"):
+            return None
+        return universe.bonds.indices.astype(np.intp)
+    if not hasattr(topology, "bonds"):
         return None
-    bonds, known = found[0].bonds.values, _BONDS.get(found[0])
-    if known is None or known[0] != bonds:  # quick, as the items are the very same
+    bonds = topology.bonds.values
+    cached = _BONDS_BY_TOPOLOGY.get(topology)
+    # The comparison is quick while the bonds are unchanged, since both lists hold the same objects.
+    if cached is None or cached.listed != bonds:
         pairs = np.fromiter(chain.from_iterable(bonds), np.intp, 2 * len(bonds)).reshape(-1, 2)
         pairs.flags.writeable = False
-        known = _BONDS[found[0]] = list(bonds), pairs
-    return known[1]
+        cached = _CachedBonds(list(bonds), pairs)
+        _BONDS_BY_TOPOLOGY[topology] = cached
+    return cached.pairs
 
 
 class Cursor:
-    """Moves a reader without transforming its frames; or by public means, which do transform."""
+    """Moves an MDAnalysis reader from frame to frame without applying its transformations.
+
+    That needs the reader's private methods. If one is missing, `is_raw` is false, and the reader is
+    moved through its public interface, which does apply the transformations.
+    """
 
     def __init__(self, reader: Any) -> None:
         from MDAnalysis.coordinates.base import ProtoReader
 
         self._reader = reader
-        names = "_read_frame", "_read_next_timestep", "_reopen", "_apply_transformations", "_auxs"
-        self.is_raw = bool(private(reader, *names))
-        own, plain = (private(kind, "_read_frame") for kind in (type(reader), ProtoReader))
-        self.can_seek = not self.is_raw or own != plain
+        needed = "_read_frame", "_read_next_timestep", "_reopen", "_apply_transformations", "_auxs"
+        self.is_raw = private(reader, *needed) is not None
+        # A reader can jump to a frame if its class overrides the base class's method for that.
+        method = _private_attribute(type(reader), "_read_frame")
+        base_method = _private_attribute(ProtoReader, "_read_frame")
+        self.can_seek = not self.is_raw or method != base_method
 
     def seek(self, frame: int) -> Any:
-        """Read any frame. One that cannot seek opens its file again, by name."""
+        """Read any frame, and return its Timestep.
+
+        A reader that cannot seek opens its file again, by name, and reads up to the frame.
+        """
         if not self.is_raw:
             return self._reader[frame]
         if self.can_seek:
@@ -130,7 +181,7 @@ class Cursor:
         return self.walk(frame + 1)
 
     def walk(self, n_steps: int) -> Any:
-        """Read on."""
+        """Move forward by `n_steps` frames, at least one, and return the Timestep."""
         if not self.is_raw:
             return self._reader[self._reader.ts.frame + n_steps]
         for _ in range(n_steps):
@@ -138,14 +189,17 @@ class Cursor:
         return ts
 
     def add_auxiliaries(self, ts: Any) -> Any:
-        """Bring the auxiliary data to a frame."""
-        for auxiliary in self._reader._auxs.values() if self.is_raw else ():
-            ts = auxiliary.update_ts(ts)
+        """Add the reader's auxiliary data to a Timestep, unless the reader has done so."""
+        if self.is_raw:
+            for auxiliary in self._reader._auxs.values():
+                ts = auxiliary.update_ts(ts)
         return ts
 
     def transform(self, ts: Any) -> Any:
-        """Apply the transformations."""
-        return self._reader._apply_transformations(self.add_auxiliaries(ts)) if self.is_raw else ts
+        """Apply the reader's transformations to a Timestep, unless the reader has done so."""
+        if not self.is_raw:
+            return ts
+        return self._reader._apply_transformations(self.add_auxiliaries(ts))
 
 
 @contextmanager
@@ -153,17 +207,22 @@ def safe_subset(reader: Any) -> Iterator[None]:
     """Make an XTC or TRR reader with ``sub=`` decode into arrays of full size, within the block.
 
     MDAnalysis 2.10 and 2.11 decode all atoms of a frame into the array that was made for the
-    subset. That overwrites other memory, and sooner or later ends the process. For a chain this
-    happens while the Universe is made, so only single files come here.
+    subset. That overwrites other memory, and sooner or later ends the process. For a chain of
+    files this happens while the Universe is made, so only single files come here.
     """
     file = xdr_file(reader)
-    needed = file and file.subset is not None and "_read_next_timestep" not in vars(reader)
-    if not (file and needed and private(reader, "_frame", "_frame_to_ts")):
+    if file is None or file.subset is None:
+        yield
+        return
+    is_patched = "_read_next_timestep" in vars(reader)
+    if is_patched or private(reader, "_frame", "_frame_to_ts") is None:
         yield
         return
 
     def read_next(ts: Any = None) -> Any:
-        ts, frame = reader.ts if ts is None else ts, file.handle.read()
+        if ts is None:
+            ts = reader.ts
+        frame = file.handle.read()
         reader._frame += 1
         reader._frame_to_ts(frame, ts)
         return ts

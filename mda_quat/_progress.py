@@ -7,36 +7,41 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_SHOWN: ContextVar[bool] = ContextVar("shown", default=False)
-_PATIENCE = 0.3  # s: a stage that is over sooner shows nothing
+# This is true while progress bars are to be shown.
+_VERBOSE: ContextVar[bool] = ContextVar("verbose", default=False)
+# A bar appears only after this many seconds, so that a quick stage shows nothing.
+_DELAY = 0.3
 
 
 @contextmanager
 def showing(verbose: bool) -> Iterator[None]:
-    """Show the stages meanwhile, if `verbose` or if they are shown already."""
-    token = _SHOWN.set(verbose or _SHOWN.get())
+    """Show progress bars within the block, if `verbose` is true or they are shown already."""
+    token = _VERBOSE.set(verbose or _VERBOSE.get())
     try:
         yield
     finally:
-        _SHOWN.reset(token)
+        _VERBOSE.reset(token)
 
 
 def steps(items: Iterable[T], title: str) -> Iterable[T]:
-    """Return the items, under a bar if stages are shown."""
-    return _bar(list(items), desc=title, delay=_PATIENCE) if _SHOWN.get() else items
+    """Return the items to loop over, wrapped in a progress bar if bars are shown."""
+    if not _VERBOSE.get():
+        return items
+    return _progress_bar(list(items), desc=title, delay=_DELAY)
 
 
 @contextmanager
 def stage(title: str) -> Iterator[None]:
-    """Name a stage whose length cannot be told, while it lasts."""
-    if not _SHOWN.get():
+    """Show the title of a stage of unknown length while the block runs, if bars are shown."""
+    if not _VERBOSE.get():
         yield
         return
-    with _bar(desc=title, bar_format="{desc} ..."):
+    with _progress_bar(desc=title, bar_format="{desc} ..."):
         yield
 
 
-def _bar(*items: Any, **options: Any) -> Any:
+def _progress_bar(items: list[Any] | None = None, **options: Any) -> Any:
+    """Return one of MDAnalysis' progress bars, which is erased when it ends."""
     from MDAnalysis.lib.log import ProgressBar
 
-    return ProgressBar(*items, leave=False, **options)
+    return ProgressBar(items, leave=False, **options)

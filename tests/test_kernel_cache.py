@@ -36,7 +36,7 @@ def start_job(tmp_path, monkeypatch):
 
     def start(step=1):
         (tmp_path / "mda_quat/made_up.py").write_text(f"STEP = {step}")
-        _kernel_cache._stamp.cache_clear()
+        _kernel_cache._source_digest.cache_clear()
         for name, file in ("mda_quat.made_up", "mda_quat/made_up.py"), ("job", "job.py"):
             spec = importlib.util.spec_from_file_location(name, tmp_path / file)
             module = importlib.util.module_from_spec(spec)
@@ -67,7 +67,7 @@ def test_jobs_that_write_at_once_each_find_their_own(tmp_path):
     meeting = threading.Barrier(8, timeout=60)
 
     def job(key):
-        files = _kernel_cache._Files(tmp_path, "add", "stamp")
+        files = _kernel_cache._CacheFiles(tmp_path, "add", "stamp")
         meeting.wait()
         for _ in range(50):
             files.save(key, [key] * 1000)

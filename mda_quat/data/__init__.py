@@ -13,6 +13,9 @@ TOPOLOGY = str(Path(__file__).with_name("peptide.pdb"))
 #: Path of the example's XTC file.
 TRAJECTORY = str(Path(__file__).with_name("peptide.xtc"))
 
+# An XTC file holds nanometres, and MDAnalysis works in Å.
+_ANGSTROMS_PER_NM = 10
+
 
 def peptide() -> "Universe":
     """Load ACE-ALA-ALA-PHE-ALA-ALA-ALA-NME, simulated at 420 K in implicit solvent.
@@ -32,6 +35,7 @@ def peptide() -> "Universe":
 
     with XTCFile(TRAJECTORY) as file:
         frames = list(file)
-    positions = np.array([frame.x for frame in frames]) * np.float32(10)  # from nm
+    positions = np.array([frame.x for frame in frames]) * np.float32(_ANGSTROMS_PER_NM)
+    time_step = frames[1].time - frames[0].time
     universe = mda.Universe(TOPOLOGY)
-    return universe.load_new(positions, format=MemoryReader, dt=frames[1].time - frames[0].time)
+    return universe.load_new(positions, format=MemoryReader, dt=time_step)
