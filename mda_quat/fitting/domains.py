@@ -1,113 +1,81 @@
 """Dividing points into rigid domains, by the fluctuations of their distances.
 
-The *fluctuation* of a pair is the standard deviation of its distance. A partition's *cost* is
-the mean, over the points, of their mean fluctuation with the rest of their domain; it is zero
-for rigid pieces. The *contrast* of two domains is the mean fluctuation between them, over the
-average of those within each. Noise that is independent from atom to atom gives at most √2,
-however unevenly it is spread.
-
-Nothing here is random: domains are split one at a time, and each partition is then refined.
-scikit-learn's spectral clustering alone would need all pairs, a seed and the number of domains.
+The module `partition_search` finds good partitions of the landmarks into 1, 2, ... domains. This
+module chooses one of them, and extends it from the landmarks to all points. The module `partitions`
+defines fluctuation, cost and contrast. Throughout, `matrix` ``(n_landmarks, n_landmarks)`` holds
+the fluctuations between the landmarks, in Å.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
 
-from mda_quat._arrays import Bools, Floats, Ints
+from mda_quat._arrays import Floats, Ints
+from mda_quat.fitting.partition_search import (
+    LOOK_AHEAD,
+    MAX_AUTOMATIC_DOMAINS,
+    MAX_SWEEPS,
+    MIN_GAIN,
+    refine_partition,
+    search_partitions,
+)
+from mda_quat.fitting.partitions import (
+    FLUCTUATION_FLOOR,
+    SMALLEST_DOMAIN,
+    DistinctnessCriterion,
+    Partition,
+    mean_to_domains,
+)
 
-SMALLEST_DOMAIN = 3  # points, which is what defines an orientation
-MOST_AUTOMATIC = 40  # domains
-_CONTRAST = 2.0  # that makes two domains distinct
-CONTRAST_OVER_NOISE = 1.5  # the same, where nothing but noise is left within the domains
-_LEAST_GAIN = 0.02  # of the cost; a split that gains less has only divided noise
-_LEAST_MOTION = 0.15  # of the points' spacing; less is the give of any molecule
-_SHARP, _GIVE = 3.0, 0.4  # a contrast that no mere give has; the share of that motion it then needs
-_SAME_DOMAIN = 0.5  # of the points in either: what a domain shares with its counterpart in a half
-_STILL = 1.25  # a contrast up to which a half shows no motion, and so has no say
-_FLEXIBLE = 0.2  # fluctuation within a domain, as a share of its distances
-_FLOOR = 0.05  # Å: fluctuations up to that of a bond's length are all alike
-_LOOK_AHEAD = 3  # splits that may bring nothing before the search ends
-_DIVISIBLE = 4 * SMALLEST_DOMAIN  # points; that a smaller domain does not split proves nothing
-_RIGID = _FLOOR / 5  # Å: only made-up coordinates fluctuate less
-_N_SEEDS, _MOST_SWEEPS = 8, 30  # starts of a split, and passes over the points: bounds on the time
+# Two domains are distinct if their contrast is at least this, and they also move enough.
+_MIN_CONTRAST = 2.0
+# They move enough if their fluctuation is at least this fraction of the spacing of the points.
+# Less than that is the elasticity that any molecule has.
+_MIN_MOTION_PER_SPACING = 0.15
+# This lower contrast is enough where nothing but noise is left within the domains.
+CONTRAST_OVER_NOISE = 1.5
+# That splitting gains nothing shows noise only if a domain has at least this many landmarks.
+_MIN_SPLITTABLE_SIZE = 4 * SMALLEST_DOMAIN
+# Domains with a cost below this, in Å, are exactly rigid. Only made-up coordinates reach it.
+_RIGID_COST = FLUCTUATION_FLOOR / 5
+# In one half of the frames, a domain with a contrast of no more than this does not move. That half
+# then says nothing about the domain.
+_MAX_RESTING_CONTRAST = 1.25
+# A half finds a domain again if one of its own domains shares this fraction of the points that are
+# in either of the two (their Jaccard index).
+_MIN_JACCARD_INDEX = 0.5
 
-
-@dataclass(frozen=True)
-class Partition:
-    """Labels of the landmarks, and the mean fluctuations ``(k, k)`` within and between domains."""
-
-    labels: Ints
-    means: Floats
-
-    @classmethod
-    def of(cls, matrix: Floats, labels: Ints) -> "Partition":
-        """Measure `labels` on a symmetric matrix with a zero diagonal."""
-        labels = np.unique(labels, return_inverse=True)[1]
-        members = np.eye(labels.max() + 1)[labels]
-        sizes = members.sum(axis=0)
-        n_pairs = np.outer(sizes, sizes) - np.diag(sizes)
-        return cls(labels, members.T @ matrix @ members / np.maximum(n_pairs, 1))
-
-    def __len__(self) -> int:
-        return len(self.means)
-
-    @property
-    def sizes(self) -> Ints:
-        """The number of landmarks in each domain."""
-        return np.bincount(self.labels)
-
-    @property
-    def cost(self) -> float:
-        """The mean fluctuation within domains, in Å."""
-        return float(self.means.diagonal()[self.labels].mean())
-
-    @property
-    def contrasts(self) -> Floats:
-        """The contrast of every two domains; infinite on the diagonal."""
-        within = np.maximum(self.means.diagonal(), _FLOOR)
-        ratios = 2 * self.means / np.add.outer(within, within)
-        np.fill_diagonal(ratios, np.inf)
-        return ratios
-
-    def flexible(self, distances: Floats) -> Bools:
-        """Return which domains are not rigid, given the landmarks' mean distances."""
-        extents = Partition.of(distances, self.labels).means.diagonal()
-        return self.means.diagonal() > _FLEXIBLE * extents
-
-
-@dataclass(frozen=True)
-class _Demand:
-    """What two domains must show to be distinct: a contrast, and a fluctuation in Å."""
-
-    contrast: float
-    motion: float
-    n_frames: int
-
-    def margins(self, partition: Partition) -> Floats:
-        """Return what each pair shows over what is asked, which is more where data are few."""
-        sizes, contrasts = np.minimum.outer(partition.sizes, partition.sizes), partition.contrasts
-        motion = self.motion * np.clip((_SHARP / np.maximum(contrasts, _SHARP)) ** 2, _GIVE, 1)
-        margins = np.minimum(
-            contrasts / (self.contrast * (1 + 8 / (sizes * (self.n_frames - 1)))),
-            partition.means / np.maximum(motion, _FLOOR),
-        )
-        np.fill_diagonal(margins, np.inf)
-        return margins
-
-    def is_met(self, partition: Partition) -> bool:
-        return bool(self.margins(partition).min() >= 1)
+# In the spectral clustering, the affinity of two points is a Gaussian of their fluctuation. Its
+# width is this multiple of the partition's cost.
+_AFFINITY_WIDTH = 3
+# A point's summed affinity is raised to at least this, so that nothing is divided by zero.
+_MIN_DEGREE = 1e-300
+# The eigenvalues of the affinities are raised to at least this, for the same reason.
+_MIN_EIGENVALUE = 1e-6
+# A point may move to another domain only if its fluctuation with that domain is less than this
+# multiple of its fluctuation with its own.
+_MAX_HINGE_FLUCTUATION_RATIO = 3
 
 
 class Division(NamedTuple):
     """What `find_domains` returns."""
 
-    labels: Ints  #: (n_points,)
-    tried: list[Partition]  #: the best partition of the landmarks into 1, 2, ... domains
-    steady: bool  #: false if the halves of the frames agree on none of the distinct divisions
+    #: Shape (n_points,): the domain of each point.
+    labels: Ints
+    #: The best partitions of the landmarks into 1, 2, ... domains.
+    tried: list[Partition]
+    #: False if the two halves of the frames confirm none of the partitions that could be chosen.
+    steady: bool
+
+
+class _ChosenPartition(NamedTuple):
+    """A partition of the landmarks, and whether the two halves of the frames confirm it."""
+
+    partition: Partition
+    steady: bool
 
 
 def find_domains(
@@ -120,243 +88,212 @@ def find_domains(
     halves: Sequence[Floats] = (),
     smallest: float = SMALLEST_DOMAIN,
 ) -> Division:
-    """Divide points into `n_domains`, or into the most that are distinct and steady.
+    """Divide points into `n_domains`, or else into as many as are distinct in both halves of a run.
 
     Parameters
     ----------
     distances, fluctuations : ndarray, shape (n_points, n_landmarks)
         The mean and the standard deviation of each distance, in Å.
     landmarks : ndarray, shape (n_landmarks,)
-        Which points the columns are.
+        The index of the point that each column stands for.
     n_frames : int
         How many frames the fluctuations come from.
     spacing : float
         The usual distance from a point to the next, in Å.
     n_domains : int, optional
-        At most a third of the landmarks.
+        At most a third of the number of landmarks.
     halves : list of ndarray, shape (n_landmarks, n_landmarks), optional
         The fluctuations in each half of the frames.
     smallest : float, optional
-        The fewest landmarks of a domain that is found unasked; fewer are a loose end.
+        The fewest landmarks that a domain may have if `n_domains` is not given. A smaller piece,
+        such as a tail or a loop, is joined to another domain.
     """
-    motion = max(_LEAST_MOTION * spacing, _FLOOR)
-    demand = _Demand(_CONTRAST, motion, n_frames)
+    min_motion = max(_MIN_MOTION_PER_SPACING * spacing, FLUCTUATION_FLOOR)
+    criterion = DistinctnessCriterion(_MIN_CONTRAST, min_motion, n_frames)
     matrix = fluctuations[landmarks]
-    tried = _search(matrix, demand, n_domains or 0)
     if n_domains:
-        tried[n_domains - 1] = _spare_rigid(
-            tried[n_domains - 1 :], matrix, distances[landmarks], demand
-        )
-        chosen = tried[n_domains - 1]
-        steady = _is_steady(chosen, halves)
+        tried = search_partitions(matrix, criterion, n_domains)
+        candidates = tried[n_domains - 1 :]
+        chosen = _prefer_rigid_domains(candidates, matrix, distances[landmarks], criterion)
+        steady = _is_found_in_both_halves(chosen, halves)
+        tried[n_domains - 1] = chosen
     else:
-        sound = [_without_loose_ends(matrix, each, smallest) for each in tried[:MOST_AUTOMATIC]]
-        chosen, steady = _choose(tried, sound, demand, halves)
+        tried = search_partitions(matrix, criterion, 0)
+        candidates = [
+            _merge_small_domains(matrix, partition, smallest)
+            for partition in tried[:MAX_AUTOMATIC_DOMAINS]
+        ]
+        chosen, steady = _choose_partition(tried, candidates, criterion, halves)
         tried[len(chosen) - 1] = chosen
     return Division(label_points(fluctuations, landmarks, chosen), tried, steady)
 
 
-def label_points(fluctuations: Floats, landmarks: Ints, chosen: Partition) -> Ints:
-    """Return the domain of every point, for a partition of the landmarks."""
-    to_domains = mean_to_domains(fluctuations, landmarks, chosen.labels)
-    labels = (to_domains - chosen.means.diagonal() / 2).argmin(axis=1)
-    labels[landmarks] = chosen.labels
-    if len(chosen) > 1:
-        labels = _settle_hinges(fluctuations, landmarks, labels, chosen, to_domains)
+def label_points(fluctuations: Floats, landmarks: Ints, partition: Partition) -> Ints:
+    """Return the domain ``(n_points,)`` of every point, given a partition of the landmarks."""
+    to_domains = mean_to_domains(fluctuations, landmarks, partition.labels)
+    labels = (to_domains - partition.means.diagonal() / 2).argmin(axis=1)
+    labels[landmarks] = partition.labels
+    if len(partition) > 1:
+        labels = _reassign_hinge_points(fluctuations, landmarks, labels, partition, to_domains)
     return labels
 
 
-def mean_to_domains(values: Floats, landmarks: Ints, labels: Ints) -> Floats:
-    """Average `values` ``(n, m)`` over the landmarks of each domain, but not a point's own."""
-    members = np.eye(labels.max() + 1)[labels]
-    counts = np.tile(members.sum(axis=0), (len(values), 1))
-    counts[landmarks] -= members
-    return values @ members / np.maximum(counts, 1)
+def _choose_partition(
+    tried: list[Partition],
+    candidates: list[Partition],
+    criterion: DistinctnessCriterion,
+    halves: Sequence[Floats],
+) -> _ChosenPartition:
+    """Choose the partition of lowest cost whose domains are distinct and found in both halves.
+
+    If the halves confirm none, the distinct partition with the fewest domains is chosen. If none is
+    distinct, there is one domain. `candidates` are the `tried` partitions after their small domains
+    have been merged.
+    """
+    distinct = [
+        partition for partition in candidates if len(partition) > 1 and criterion.is_met(partition)
+    ]
+    above_noise = _first_partition_above_noise(tried, candidates, criterion)
+    if above_noise is not None:
+        distinct.append(above_noise)
+    if not distinct:
+        return _ChosenPartition(tried[0], steady=True)
+    confirmed = [partition for partition in distinct if _is_found_in_both_halves(partition, halves)]
+    if not confirmed:
+        return _ChosenPartition(min(distinct, key=len), steady=False)
+    return _ChosenPartition(min(confirmed, key=lambda partition: partition.cost), steady=True)
 
 
-def _choose(
-    tried: list[Partition], sound: list[Partition], demand: _Demand, halves: Sequence[Floats]
-) -> tuple[Partition, bool]:
-    """Return the cheapest partition that is distinct and steady; else the coarsest distinct one."""
-    distinct = [partition for partition in sound if len(partition) > 1 and demand.is_met(partition)]
-    over_noise = replace(demand, contrast=CONTRAST_OVER_NOISE, motion=_FLOOR)
-    for place, partition in enumerate(sound):
-        if place == 0 or partition is not tried[place]:
+def _first_partition_above_noise(
+    tried: list[Partition], candidates: list[Partition], criterion: DistinctnessCriterion
+) -> Partition | None:
+    """Return the coarsest partition that leaves only noise and has `CONTRAST_OVER_NOISE`."""
+    weaker_criterion = replace(criterion, contrast=CONTRAST_OVER_NOISE, motion=FLUCTUATION_FLOOR)
+    for index, partition in enumerate(candidates):
+        had_small_domains = partition is not tried[index]
+        if index == 0 or had_small_domains:
             continue
-        # One split may gain little by chance; only noise is left if none of the next gains more.
-        finer = tried[place + 1 : place + 1 + _LOOK_AHEAD]
-        spent = [p.cost > (1 - _LEAST_GAIN) ** k * partition.cost for k, p in enumerate(finer, 1)]
-        exhausted = partition.sizes.max() >= _DIVISIBLE and finer and all(spent)
-        if (exhausted or partition.cost < _RIGID) and over_noise.is_met(partition):
-            distinct.append(partition)
-            break
-    if steady := [partition for partition in distinct if _is_steady(partition, halves)]:
-        return min(steady, key=lambda partition: partition.cost), True
-    return min(distinct, key=len, default=tried[0]), not distinct
+        finer_partitions = tried[index + 1 : index + 1 + LOOK_AHEAD]
+        if _leaves_only_noise(partition, finer_partitions) and weaker_criterion.is_met(partition):
+            return partition
+    return None
 
 
-def _without_loose_ends(matrix: Floats, partition: Partition, smallest: float) -> Partition:
-    """Give each domain that is too small to the one against which it moves least."""
-    while len(partition) > 1 and partition.sizes.min() < smallest:
-        end = partition.sizes.argmin()
-        host = np.where(np.arange(len(partition)) == end, np.inf, partition.means[end]).argmin()
-        partition = Partition.of(matrix, np.where(partition.labels == end, host, partition.labels))
+def _leaves_only_noise(partition: Partition, finer_partitions: list[Partition]) -> bool:
+    """Return whether the partitions with one, two, ... more domains gain almost nothing.
+
+    One split may gain little by chance, so several are looked at.
+    """
+    if partition.cost < _RIGID_COST:
+        return True
+    if partition.sizes.max() < _MIN_SPLITTABLE_SIZE or not finer_partitions:
+        return False
+    return all(
+        finer.cost > (1 - MIN_GAIN) ** n_splits * partition.cost
+        for n_splits, finer in enumerate(finer_partitions, start=1)
+    )
+
+
+def _merge_small_domains(matrix: Floats, partition: Partition, min_size: float) -> Partition:
+    """Join each domain of fewer than `min_size` landmarks to the one against which it moves least.
+
+    If there is no such domain, the very same object is returned.
+    """
+    while len(partition) > 1 and partition.sizes.min() < min_size:
+        smallest = int(partition.sizes.argmin())
+        to_others = partition.means[smallest].copy()
+        to_others[smallest] = np.inf
+        partition = partition.merged(matrix, smallest, into=int(to_others.argmin()))
     return partition
 
 
-def _is_steady(partition: Partition, halves: Sequence[Floats]) -> bool:
-    """Return whether each half in which the domains move keeps them, if it may move the borders."""
-    for matrix in halves if len(partition) > 1 else ():
-        own = Partition.of(matrix, partition.labels)
-        moving = (own.contrasts > _STILL).all(axis=1)
-        shared = np.zeros((len(own), len(own)))
-        np.add.at(shared, (own.labels, _refine(matrix, own).labels), 1)
-        either = shared.sum(axis=0) + shared.sum(axis=1, keepdims=True) - shared
-        if ((shared / either).max(axis=1) < _SAME_DOMAIN)[moving].any():
+def _is_found_in_both_halves(partition: Partition, halves: Sequence[Floats]) -> bool:
+    """Return whether the domains survive a refinement on each half of the frames alone.
+
+    Their borders may move. A domain is not tested in a half in which it is at rest.
+    """
+    if len(partition) == 1:
+        return True
+    for matrix in halves:
+        in_half = Partition.of(matrix, partition.labels)
+        is_moving = (in_half.contrasts > _MAX_RESTING_CONTRAST).all(axis=1)
+        refined = refine_partition(matrix, in_half)
+        # The rows are the domains before the refinement, and the columns are those after it.
+        n_in_both = np.zeros((len(in_half), len(in_half)))
+        np.add.at(n_in_both, (in_half.labels, refined.labels), 1)
+        n_in_either = n_in_both.sum(axis=0) + n_in_both.sum(axis=1, keepdims=True) - n_in_both
+        is_lost = (n_in_both / n_in_either).max(axis=1) < _MIN_JACCARD_INDEX
+        if is_lost[is_moving].any():
             return False
     return True
 
 
-def _spare_rigid(
-    candidates: list[Partition], matrix: Floats, distances: Floats, demand: _Demand
+def _prefer_rigid_domains(
+    candidates: list[Partition], matrix: Floats, distances: Floats, criterion: DistinctnessCriterion
 ) -> Partition:
-    """Return the first candidate, or a finer one that has as many domains and some loose ends."""
-    first = candidates[0]
+    """Return a partition with as many domains as the first candidate, all rigid if possible.
+
+    The first candidate may spend a domain on a flexible tail. If a finer candidate has the wanted
+    number of rigid and distinct domains, and flexible pieces besides, it is taken instead. Each
+    flexible piece then joins the rigid domain against which it moves least.
+    """
+    n_domains = len(candidates[0])
     for finer in candidates[1:]:
         rigid = np.flatnonzero(~finer.flexible(distances))
-        if len(rigid) == len(first) and demand.margins(finer)[np.ix_(rigid, rigid)].min() >= 1:
-            host = finer.means[:, rigid].argmin(axis=1)
-            host[rigid] = np.arange(len(rigid))
-            return Partition.of(matrix, host[finer.labels])
-    return first
+        if len(rigid) == n_domains and criterion.margins(finer)[np.ix_(rigid, rigid)].min() >= 1:
+            new_label = finer.means[:, rigid].argmin(axis=1)
+            new_label[rigid] = np.arange(n_domains)
+            return Partition.of(matrix, new_label[finer.labels])
+    return candidates[0]
 
 
-def _search(matrix: Floats, demand: _Demand, n_domains: int) -> list[Partition]:
-    """Return the best partition into 1, 2, ... domains; a distinct one beats any other."""
-    best: dict[int, Partition] = {}
-    splits: dict[bytes, tuple[float, Ints]] = {}
-
-    def offer(new: Partition) -> None:
-        rivals = [best.get(len(new), new), new]
-        best[len(new)] = min(rivals, key=lambda p: (not demand.is_met(p), p.cost))
-
-    current = Partition.of(matrix, np.zeros(len(matrix), dtype=np.intp))
-    offer(current)
-    most = min(len(matrix) // SMALLEST_DOMAIN, max(n_domains, MOST_AUTOMATIC) + _LOOK_AHEAD)
-    while len(current) < most:
-        found = max(k for k, partition in best.items() if demand.is_met(partition))
-        # Until all the true domains are apart, the lumps that hold several may not be distinct.
-        settled = len(current) > _LOOK_AHEAD and (
-            current.cost > (1 - _LEAST_GAIN) ** _LOOK_AHEAD * best[len(current) - _LOOK_AHEAD].cost
-            or current.cost < _FLOOR
-        )
-        if settled and len(current) >= max(found, n_domains) + _LOOK_AHEAD:
-            break
-        current = _refine(matrix, _split_one(matrix, current, splits))
-        offer(current)
-        # A floppy tail or a hinge can take a domain early. Merging gives it back.
-        merged = current
-        while len(merged) > 1 and (merged is current or not demand.is_met(merged)):
-            margins = demand.margins(merged)
-            a, b = np.unravel_index(margins.argmin(), margins.shape)
-            merged = Partition.of(matrix, np.where(merged.labels == a, b, merged.labels))
-        offer(_refine(matrix, merged))
-    return [best[k] for k in sorted(best)]
-
-
-def _split_one(
-    matrix: Floats, partition: Partition, known: dict[bytes, tuple[float, Ints]]
-) -> Partition:
-    """Return `partition` with the one more domain that lowers the cost most."""
-    options = []
-    for domain in np.flatnonzero(partition.sizes >= 2 * SMALLEST_DOMAIN):
-        members = np.flatnonzero(partition.labels == domain)
-        if members.tobytes() not in known:
-            gain, leaving = _best_split(matrix[np.ix_(members, members)])
-            known[members.tobytes()] = gain, members[leaving]
-        options.append(known[members.tobytes()])
-    if not options:  # all are too small to split, so share the points out afresh
-        shares = np.arange(len(matrix)) * (len(partition) + 1) // len(matrix)
-        return Partition.of(matrix, shares[np.argsort(np.argsort(partition.labels, kind="stable"))])
-    labels = partition.labels.copy()
-    labels[max(options, key=lambda option: option[0])[1]] = len(partition)
-    return Partition.of(matrix, labels)
-
-
-def _best_split(matrix: Floats) -> tuple[float, Ints]:
-    """Return the gain and one side of the best cut, along a few orderings of the points."""
-    n = len(matrix)
-    filled = matrix + np.diag(np.partition(matrix, 1, axis=1)[:, 1])  # no point attracts itself
-    centred = filled - filled.mean(axis=0) - filled.mean(axis=1)[:, None] + filled.mean()
-    modes = eigh(centred, subset_by_index=(0, 2))[1].T
-    seeds = [int(matrix.sum(axis=1).argmin())]
-    while len(seeds) < min(_N_SEEDS, n):
-        seeds.append(int(matrix[seeds].min(axis=0).argmax()))
-
-    sizes = np.arange(SMALLEST_DOMAIN, n - SMALLEST_DOMAIN + 1)
-    cuts = []
-    for key in (*modes, *matrix[seeds]):
-        order = np.argsort(key, kind="stable")
-        lower = np.tril(matrix[np.ix_(order, order)])
-        first = lower.sum(axis=1).cumsum()[sizes - 1]
-        second = lower.sum(axis=0)[::-1].cumsum()[n - sizes - 1]
-        costs = 2 * (first / (sizes - 1) + second / (n - sizes - 1))
-        cuts.append((matrix.sum() / (n - 1) - costs.min(), order[: sizes[costs.argmin()]]))
-    return max(cuts, key=lambda cut: cut[0])
-
-
-def _refine(matrix: Floats, partition: Partition) -> Partition:
-    """Move points to the domain where they cost least, as k-means does, while that helps."""
-    points = np.arange(len(matrix))
-    for _ in range(_MOST_SWEEPS):
-        scores = mean_to_domains(matrix, points, partition.labels) - partition.means.diagonal() / 2
-        gains = scores[points, partition.labels] - scores.min(axis=1)
-        movers = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 1e-9)]
-        while len(movers):  # all at once, or else fewer and fewer
-            labels, sizes = partition.labels.copy(), partition.sizes
-            for point, target in zip(movers, scores[movers].argmin(axis=1), strict=True):
-                if sizes[labels[point]] > SMALLEST_DOMAIN:
-                    sizes[labels[point]] -= 1
-                    sizes[target] += 1
-                    labels[point] = target
-            moved = Partition.of(matrix, labels)
-            if moved.cost < partition.cost:
-                break
-            movers = movers[: len(movers) // 2]
-        if not len(movers):
-            break
-        partition = moved
-    return partition
-
-
-def _settle_hinges(
-    fluctuations: Floats, landmarks: Ints, labels: Ints, chosen: Partition, to_domains: Floats
+def _reassign_hinge_points(
+    fluctuations: Floats, landmarks: Ints, labels: Ints, partition: Partition, to_domains: Floats
 ) -> Ints:
-    """Let spectral clustering, started from `labels`, place the points between two domains.
+    """Return new labels, with the points between two domains placed by spectral clustering.
 
-    The cost alone cuts a flexible linker in the middle. This leaves more of it with the larger
-    domain, so the small, mobile one is clean. A point that clearly belongs is never moved.
+    The cost alone cuts a flexible linker in the middle. The clustering, which starts from `labels`,
+    leaves more of it with the larger domain, so that the small, mobile domain stays rigid. A point
+    that clearly belongs to its domain is never moved. `to_domains` ``(n_points, n_domains)`` holds
+    each point's mean fluctuation with each domain.
     """
-    n_marks, n_domains = len(landmarks), len(chosen)
-    affinity = np.exp(-np.square(fluctuations / (3 * max(chosen.cost, _FLOOR))))
-    degree = np.maximum(affinity.sum(axis=1), 1e-300)
-    root = np.sqrt(degree[landmarks])
-    values, vectors = eigh(affinity[landmarks] / np.outer(root, root))
-    values, vectors = np.maximum(values[-n_domains:], 1e-6), vectors[:, n_marks - n_domains :]
-    embedded = affinity @ (vectors / root[:, None] / values) / degree[:, None]  # Nyström
+    n_domains = len(partition)
+    embedding = _spectral_embedding(fluctuations, landmarks, partition)
 
-    points, own = np.arange(len(labels)), np.take_along_axis(to_domains, labels[:, None], axis=1)
-    allowed = (to_domains < 3 * own) & (chosen.sizes > chosen.sizes[labels, None]) & (own > _FLOOR)
-    allowed[points, labels] = True
-    for _ in range(_MOST_SWEEPS):
-        members = np.eye(n_domains)[labels[landmarks]]
-        centres = members.T @ embedded[landmarks] / members.sum(axis=0)[:, None]
-        distances = np.square(centres).sum(axis=1) - 2 * embedded @ centres.T
-        moved = np.where(allowed, distances, np.inf).argmin(axis=1)
-        left = np.bincount(moved[landmarks], minlength=n_domains)
-        if (left < np.maximum(chosen.sizes / 2, SMALLEST_DOMAIN)).any() or np.array_equal(
-            moved, labels
-        ):
+    # A point may stay where it is, or go to a larger domain with which it fluctuates little more.
+    to_own_domain = np.take_along_axis(to_domains, labels[:, None], axis=1)
+    is_similar = to_domains < _MAX_HINGE_FLUCTUATION_RATIO * to_own_domain
+    is_larger = partition.sizes > partition.sizes[labels, None]
+    is_allowed = is_similar & is_larger & (to_own_domain > FLUCTUATION_FLOOR)
+    is_allowed[np.arange(len(labels)), labels] = True
+
+    # Run k-means in the embedding, but stop before a domain loses over half of its landmarks.
+    min_sizes = np.maximum(partition.sizes / 2, SMALLEST_DOMAIN)
+    for _ in range(MAX_SWEEPS):
+        membership = np.eye(n_domains)[labels[landmarks]]
+        centers = membership.T @ embedding[landmarks] / membership.sum(axis=0)[:, None]
+        # These lack each point's own squared length, which is the same for all centres.
+        squared_distances = np.square(centers).sum(axis=1) - 2 * embedding @ centers.T
+        new_labels = np.where(is_allowed, squared_distances, np.inf).argmin(axis=1)
+        new_sizes = np.bincount(new_labels[landmarks], minlength=n_domains)
+        if (new_sizes < min_sizes).any() or np.array_equal(new_labels, labels):
             break
-        labels = moved
+        labels = new_labels
     return labels
+
+
+def _spectral_embedding(fluctuations: Floats, landmarks: Ints, partition: Partition) -> Floats:
+    """Return coordinates ``(n_points, n_domains)`` in which points that move together lie close.
+
+    They are the top eigenvectors of the landmarks' normalised affinities, extended to all points by
+    Nyström's method.
+    """
+    n_domains = len(partition)
+    width = _AFFINITY_WIDTH * max(partition.cost, FLUCTUATION_FLOOR)
+    affinity = np.exp(-np.square(fluctuations / width))
+    degree = np.maximum(affinity.sum(axis=1), _MIN_DEGREE)
+    root_degree = np.sqrt(degree[landmarks])
+    eigenvalues, eigenvectors = eigh(affinity[landmarks] / np.outer(root_degree, root_degree))
+    top_values = np.maximum(eigenvalues[-n_domains:], _MIN_EIGENVALUE)
+    top_vectors = eigenvectors[:, -n_domains:]
+    return affinity @ (top_vectors / root_degree[:, None] / top_values) / degree[:, None]

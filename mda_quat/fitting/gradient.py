@@ -8,6 +8,11 @@ from mda_quat._caveats import Caveat, warn
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.rotation.conversions import to_matrix
 
+# A fit whose gap is below this has no unique rotation, so its error has a kink.
+_KINK_GAP = 1e-9
+# A reference is straight if its second extent is no more than this fraction of its first.
+_STRAIGHT_TOLERANCE = 1e-6
+
 
 def fit_gradient(
     positions: ArrayLike, reference: ArrayLike, weights: ArrayLike | None = None
@@ -36,21 +41,30 @@ def fit_gradient(
         gradient on one side of it.
     """
     fit = best_fit(positions, reference, weights)
-    positions, reference = as_array(positions, "positions"), as_array(reference, "reference")
-    w = as_weights(weights, reference.shape[-2])
-    kinks = np.count_nonzero(fit.gap < 1e-9)
-    centered = reference - (w @ reference)[..., None, :]
-    if kinks:
-        # A straight reference can spin freely without moving an atom, so that leaves no kink.
-        moments = np.linalg.svd(centered * np.sqrt(w)[:, None], compute_uv=False)
-        bent = moments[..., 1:2].sum(axis=-1) > 1e-6 * moments[..., 0]
-        kinks = np.count_nonzero((fit.gap < 1e-9) & bent)
-    if kinks:
+    positions = as_array(positions, "positions")
+    reference = as_array(reference, "reference")
+    weights = as_weights(weights, reference.shape[-2])
+    centered_reference = reference - (weights @ reference)[..., None, :]
+    n_kinks = _count_kinks(fit.gap, centered_reference, weights)
+    if n_kinks > 0:
         text = (
-            f"{kinks} of {np.size(fit.gap)} fits have no unique rotation, so the error has a kink "
-            "and its gradient is one-sided."
+            f"{n_kinks} of {np.size(fit.gap)} fits have no unique rotation, so the error has a "
+            "kink and its gradient is one-sided."
         )
         warn(Caveat("gradient.kink", text, "Fit a more rigid set of atoms."))
-    # The rotation and the translation are at a minimum, so their changes do not count.
-    fitted = centered @ to_matrix(fit.quaternions).swapaxes(-1, -2)
-    return 2 * w[:, None] * (positions - fit.centers[..., None, :] - fitted)
+    # The error is at a minimum with respect to the rotation and the translation, so their changes
+    # add nothing to the gradient.
+    fitted = centered_reference @ to_matrix(fit.quaternions).swapaxes(-1, -2)
+    return 2 * weights[:, None] * (positions - fit.centers[..., None, :] - fitted)
+
+
+def _count_kinks(gap: Floats, centered_reference: Floats, weights: Floats) -> int:
+    """Return the number of fits at which the error has a kink."""
+    is_degenerate = gap < _KINK_GAP
+    if not np.any(is_degenerate):
+        return 0
+    # A straight reference can spin freely without moving an atom, so its error has no kink.
+    extents = np.linalg.svd(centered_reference * np.sqrt(weights)[:, None], compute_uv=False)
+    # A single atom has no second extent. The sum over the slice is then zero.
+    is_bent = extents[..., 1:2].sum(axis=-1) > _STRAIGHT_TOLERANCE * extents[..., 0]
+    return int(np.count_nonzero(is_degenerate & is_bent))

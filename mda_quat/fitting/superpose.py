@@ -12,8 +12,13 @@ from mda_quat._compute import count_threads, map_threads
 from mda_quat.fitting.templates import Fits, Templates
 from mda_quat.rotation.algebra import rotate
 
-GAP_THRESHOLD = 1e-3  # two rotations, 180° apart, then fit equally well to a thousandth
-_ATOMS_PER_TASK = 200_000  # less does not pay for a thread
+# By default a fit is ambiguous if its gap is below this. Two rotations that are 180° apart then fit
+# equally well to a thousandth.
+GAP_THRESHOLD = 1e-3
+# A task fits about this many atoms, counted over its frames. Less work does not pay for a thread.
+_ATOMS_PER_TASK = 200_000
+# When the work is divided into tasks, the eigenproblem of each fit counts as this many atoms.
+_ATOMS_PER_EIGENPROBLEM = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,46 +101,92 @@ def best_fit(
     positions = as_array(positions, "positions", (..., "n", 3), keep_float32=True)
     reference = as_array(reference, "reference", (..., "n", 3), finite=True)
     shape = _batch_shape(positions, reference)
-    n_atoms, count = reference.shape[-2], math.prod(shape)
+    n_atoms = reference.shape[-2]
+    n_fits = math.prod(shape)
     weights = as_weights(weights, n_atoms)
     check_gap_threshold(gap_threshold)
-    reference = -reference if mirror else reference
-    frames = np.broadcast_to(positions, (*shape, n_atoms, 3)).reshape(count, n_atoms, 3)
-
-    n_tasks = min(count, 1 + count * (n_atoms + 100) // _ATOMS_PER_TASK)
     n_threads = count_threads(n_threads)
+    if mirror:
+        reference = -reference
+
+    frames = np.broadcast_to(positions, (*shape, n_atoms, 3)).reshape(n_fits, n_atoms, 3)
     if reference.size == 3 * n_atoms:
-        n_tasks = min(n_tasks, n_threads)  # these need no memory of their own
-        shared = Templates(reference.reshape(n_atoms, 3), np.array([0, n_atoms]), weights)
-
-        def fit(part: slice) -> None:
-            shared.fit(frames[part], Fits(*(array[part] for array in poses)))
-
+        fits = _fit_to_one_reference(frames, reference.reshape(n_atoms, 3), weights, n_threads)
     else:
         references = np.broadcast_to(reference, (*shape, n_atoms, 3)).reshape(frames.shape)
+        fits = _fit_to_own_references(frames, references, weights, n_threads)
 
-        def fit(part: slice) -> None:  # one frame of many bodies
-            size = part.stop - part.start
-            starts = np.arange(size + 1) * n_atoms
-            each = Templates(references[part].reshape(-1, 3), starts, np.tile(weights, size))
-            out = Fits(*(array[part].swapaxes(0, 1) for array in poses))
-            each.fit(frames[part].reshape(1, -1, 3), out)
+    eigenvalues = fits.eigenvalues.reshape(*shape, 4)
+    # Indexing with () turns an array without axes into a scalar, and leaves any other as it is.
+    gap = fits.gap.reshape(shape)[()]
+    return BestFit(
+        quaternions=fits.quaternions.reshape(*shape, 4),
+        centers=fits.centers.reshape(*shape, 3),
+        rmsd=np.sqrt(eigenvalues[..., 0]),
+        eigenvalues=eigenvalues,
+        gap=gap,
+        ambiguous=~(gap >= gap_threshold),
+        _reference_centers=weights @ reference,
+    )
 
-    poses = Fits.empty(count, 1)
-    edges = np.linspace(0, count, n_tasks + 1).astype(int)
-    map_threads(fit, [slice(*pair) for pair in pairwise(edges)], n_threads)
-    quaternions, centers, eigenvalues, gap = (a.reshape(shape + a.shape[2:])[()] for a in poses)
-    rmsd, ambiguous = np.sqrt(eigenvalues[..., 0]), ~(gap >= gap_threshold)
-    return BestFit(quaternions, centers, rmsd, eigenvalues, gap, ambiguous, weights @ reference)
+
+def _fit_to_one_reference(
+    frames: Floats, reference: Floats, weights: Floats, n_threads: int
+) -> Fits:
+    """Return the fits ``(n_fits, 1, ...)`` of frames ``(n_fits, n_atoms, 3)`` to one reference."""
+    n_fits, n_atoms, _ = frames.shape
+    templates = Templates(reference, np.array([0, n_atoms]), weights)
+    fits = Fits.empty(n_fits, 1)
+
+    def fit_rows(rows: slice) -> None:
+        out = Fits._make(array[rows] for array in fits)
+        templates.fit(frames[rows], out)
+
+    # These tasks need no memory of their own, so there is no reason for more tasks than threads.
+    n_tasks = min(_count_tasks(n_fits, n_atoms), n_threads)
+    map_threads(fit_rows, _equal_slices(n_fits, n_tasks), n_threads)
+    return fits
+
+
+def _fit_to_own_references(
+    frames: Floats, references: Floats, weights: Floats, n_threads: int
+) -> Fits:
+    """Return the fits ``(n_fits, 1, ...)`` of frames that each have their own reference."""
+    n_fits, n_atoms, _ = frames.shape
+    fits = Fits.empty(n_fits, 1)
+
+    def fit_rows(rows: slice) -> None:
+        # The kernel sees these rows as a single frame that holds many bodies.
+        n_bodies = rows.stop - rows.start
+        starts = np.arange(n_bodies + 1) * n_atoms
+        templates = Templates(references[rows].reshape(-1, 3), starts, np.tile(weights, n_bodies))
+        out = Fits._make(array[rows].swapaxes(0, 1) for array in fits)
+        templates.fit(frames[rows].reshape(1, -1, 3), out)
+
+    map_threads(fit_rows, _equal_slices(n_fits, _count_tasks(n_fits, n_atoms)), n_threads)
+    return fits
+
+
+def _count_tasks(n_fits: int, n_atoms: int) -> int:
+    """Return into how many tasks the fits are worth dividing."""
+    work = n_fits * (n_atoms + _ATOMS_PER_EIGENPROBLEM)
+    return min(n_fits, 1 + work // _ATOMS_PER_TASK)
+
+
+def _equal_slices(length: int, n_slices: int) -> list[slice]:
+    """Return consecutive slices of nearly equal size that cover `length` items."""
+    edges = np.linspace(0, length, n_slices + 1).astype(int)
+    return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 def check_gap_threshold(value: float) -> None:
-    """Refuse a threshold that no gap can be compared with."""
+    """Raise ValueError unless the threshold is a number from 0 to 1, as a gap is."""
     if not 0 <= as_array(value, "gap_threshold", ()) <= 1:
         raise ValueError(f"gap_threshold must be from 0 to 1, got {value!r}.")
 
 
 def _batch_shape(positions: Floats, reference: Floats) -> tuple[int, ...]:
+    """Return the shape to which the leading axes broadcast, or raise ValueError."""
     shapes = f"got shapes {positions.shape} and {reference.shape}"
     if positions.shape[-2] != reference.shape[-2] or reference.shape[-2] == 0:
         raise ValueError(

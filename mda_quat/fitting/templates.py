@@ -1,4 +1,4 @@
-"""The references of many bodies, laid out for the kernels."""
+"""The references of many bodies, laid out for the kernels that fit frames and find flips."""
 
 from typing import NamedTuple
 
@@ -7,104 +7,184 @@ import numpy as np
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat.fitting import kernels
 from mda_quat.fitting.interleaved import widen
+from mda_quat.fitting.lanes import new_work_array
+
+# The least moment of inertia is lowered by this fraction of the body's spread, so that round-off
+# cannot make the first bound on flips too generous.
+_LEAST_MOMENT_MARGIN = 1e-12
+# The greatest moment is raised by this fraction of itself, which does the same for the second.
+_GREATEST_MOMENT_MARGIN = 1e-6
 
 
 class Fits(NamedTuple):
-    """The fits of a block of frames, each with leading shape ``(n_frames, n_bodies)``."""
+    """The fits of a block of frames. `BestFit` describes the quantities."""
 
-    quaternions: Floats
-    centers: Floats
-    eigenvalues: Floats
-    gap: Floats
+    quaternions: Floats  #: Shape (n_frames, n_bodies, 4).
+    centers: Floats  #: Shape (n_frames, n_bodies, 3), in Å.
+    eigenvalues: Floats  #: Shape (n_frames, n_bodies, 4), in Å². The first is the squared RMSD.
+    gap: Floats  #: Shape (n_frames, n_bodies), from 0 to 1.
 
     @classmethod
     def empty(cls, *shape: int) -> "Fits":
-        """Return arrays to be filled."""
-        return cls(*(np.empty((*shape, *tail)) for tail in [(4,), (3,), (4,), ()]))
+        """Return uninitialised arrays with the given leading shape."""
+        return cls(
+            quaternions=np.empty((*shape, 4)),
+            centers=np.empty((*shape, 3)),
+            eigenvalues=np.empty((*shape, 4)),
+            gap=np.empty(shape),
+        )
 
 
 class Templates:
-    """References ``(n_atoms, 3)`` of bodies that begin at ``starts[:-1]``, with their weights."""
+    """The reference structures of several bodies, to which frames are fitted.
+
+    Attributes
+    ----------
+    positions : ndarray, shape (n_atoms, 3)
+        The references as they were given, one body after another, in Å.
+    starts : ndarray, shape (n_bodies + 1,)
+        The index of each body's first atom, and last the number of atoms.
+    weights : ndarray, shape (n_atoms,)
+        The given weights, scaled to sum to 1 in each body.
+    body : ndarray, shape (n_atoms,)
+        The index of each atom's body.
+    pivots : ndarray, shape (n_bodies,)
+        The index of each body's first atom of greatest weight. Sums are taken about this atom.
+    centers : ndarray, shape (n_bodies, 3)
+        The weighted centre of each body, in Å.
+    centered : ndarray, shape (n_atoms, 3)
+        The positions about their body's centre, in Å.
+    spreads : ndarray, shape (n_bodies,)
+        The squared radius of gyration of each body, in Å².
+    table : ndarray, shape (4, n_atoms)
+        The centred x, y and z and the weights, as the kernels take them.
+    """
 
     def __init__(self, positions: Floats, starts: Ints, weights: Floats) -> None:
-        self.positions, self.starts = positions, starts.astype(np.intp)
-        self.body = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        self.weights = weights / np.add.reduceat(weights, starts[:-1])[self.body]
-        heaviest = np.maximum.reduceat(self.weights, starts[:-1])[self.body]
-        candidates = np.flatnonzero(self.weights == heaviest)
-        self.pivots = candidates[np.searchsorted(candidates, starts[:-1])]
-        # Centring by way of an atom leaves no round-off of the distance from the origin.
-        local = positions - positions[self.pivots][self.body]
-        offsets = self.average(local)
-        self.centers = positions[self.pivots] + offsets
-        self.centered = local - offsets[self.body]
+        first_atoms = starts[:-1]
+        self.positions = positions
+        self.starts = starts.astype(np.intp)
+        self.body = np.repeat(np.arange(len(first_atoms)), np.diff(starts))
+        self.weights = weights / np.add.reduceat(weights, first_atoms)[self.body]
+        greatest_weights = np.maximum.reduceat(self.weights, first_atoms)[self.body]
+        heaviest_atoms = np.flatnonzero(self.weights == greatest_weights)
+        self.pivots = heaviest_atoms[np.searchsorted(heaviest_atoms, first_atoms)]
+        # Subtracting an atom first loses no digits if the body is far from the origin.
+        from_pivot = positions - positions[self.pivots][self.body]
+        center_from_pivot = self.average(from_pivot)
+        self.centers = positions[self.pivots] + center_from_pivot
+        self.centered = from_pivot - center_from_pivot[self.body]
         self.spreads = self.average(self.centered**2).sum(axis=1)
         self.table = np.ascontiguousarray(np.vstack([self.centered.T, self.weights]))
-        self._wide = widen(self.table, self.starts, self.pivots)
+        self._wide_table = widen(self.table, self.starts, self.pivots)
 
     def average(self, values: Floats) -> Floats:
-        """Return each body's weighted mean of `values` ``(n_atoms, k)``."""
+        """Return each body's weighted mean ``(n_bodies, k)`` of `values` ``(n_atoms, k)``."""
         return np.add.reduceat(values * self.weights[:, None], self.starts[:-1])
 
     def fit(self, positions: Floats, out: Fits | None = None) -> Fits:
-        """Fit frames ``(n_frames, n_atoms, 3)``, float32 or float64."""
-        poses = Fits.empty(len(positions), len(self.pivots)) if out is None else out
-        bodies = self.table, self._wide, self.starts, self.pivots, self.spreads
-        kernels.fit_frames(flatten(positions), *bodies, _work(), *poses)
-        return poses
+        """Fit frames ``(n_frames, n_atoms, 3)`` of float32 or float64, into `out` if given."""
+        if out is None:
+            out = Fits.empty(len(positions), len(self.pivots))
+        kernels.fit_frames(
+            _flatten_frames(positions),
+            self.table,
+            self._wide_table,
+            self.starts,
+            self.pivots,
+            self.spreads,
+            new_work_array(),
+            out.quaternions,
+            out.centers,
+            out.eigenvalues,
+            out.gap,
+        )
+        return out
 
     def flip_bounds(self) -> Floats:
-        """Return two numbers for each body, by which most steps are known to be no flip.
+        """Return two numbers for each body, ``(n_bodies, 2)``, that rule out most flips cheaply.
 
-        The first is the sum of two frames' RMSDs below which there is no flip between them.
-        Let the frames be ``x + e`` and ``x + f`` in the body's axes. Their own best rotation R,
-        which is the failure to close, fits no worse than none, so ``|x - R x| <= 2 (|e| + |f|)``.
-        But a rotation over 90° has ``|x - R x|² > 2 I``, with I the least moment of inertia.
+        The first is the sum of two frames' RMSDs, in Å, below which there is no flip between them.
+        Let the frames be ``x + e`` and ``x + f`` in the body's axes. A flip means that the best
+        rotation R from one to the other exceeds 90°. R fits no worse than no rotation does, so
+        ``|x - R x| <= 2 (|e| + |f|)``. But a rotation over 90° has ``|x - R x|² > 2 I``, with I the
+        least moment of inertia.
 
-        The second is the greatest moment J, for floppier bodies. Against no rotation, one by θ
-        loses an overlap of at least ``(1 - cos θ) (g + h - J) - 2 sin(θ / 2) |e| |f|``, where g and
-        h are a quarter of the distance between the two lowest eigenvalues in each frame's fit.
-        So there is no flip if ``g + h - J > √2 |e| |f|``.
+        The second is the greatest moment of inertia J, in Å², and serves for floppier bodies.
+        Compared with no rotation, a rotation by θ lowers the overlap of the two frames by at least
+        ``(1 - cos θ) (g + h - J) - 2 sin(θ / 2) |e| |f|``. Here g and h are a quarter of the
+        difference between the two lowest eigenvalues of each frame's fit. So there is no flip if
+        ``g + h - J > √2 |e| |f|``.
         """
-        second = np.stack([self.average(self.centered * row[:, None]) for row in self.table[:3]], 1)
-        variances, slack = np.linalg.eigvalsh(second), 1e-12 * self.spreads
-        least, greatest = variances[:, :2].sum(axis=1) - slack, variances[:, 1:].sum(axis=1)
-        return np.column_stack([np.sqrt(np.maximum(least, 0) / 2), greatest * (1 + 1e-6)])
+        rows = [self.average(self.centered * coordinate[:, None]) for coordinate in self.table[:3]]
+        gyration_tensors = np.stack(rows, axis=1)
+        variances = np.linalg.eigvalsh(gyration_tensors)
+        # The moment about a principal axis is the sum of the variances along the other two.
+        least_moment = variances[:, :2].sum(axis=1) - _LEAST_MOMENT_MARGIN * self.spreads
+        greatest_moment = variances[:, 1:].sum(axis=1) * (1 + _GREATEST_MOMENT_MARGIN)
+        safe_rmsd_sum = np.sqrt(np.maximum(least_moment, 0) / 2)
+        return np.column_stack([safe_rmsd_sum, greatest_moment])
 
 
 class FlipFinder:
-    """Finds flips in consecutive blocks of frames, remembering each body's last valid frame."""
+    """Finds flips in consecutive blocks of frames, keeping each body's last valid frame.
+
+    `bounds` is the result of ``templates.flip_bounds()``. `kernels.find_flips` defines a flip.
+    """
 
     def __init__(self, templates: Templates, bounds: Floats) -> None:
-        self._bodies = templates.starts, templates.pivots, bounds
+        self._starts = templates.starts
+        self._pivots = templates.pivots
+        self._bounds = bounds
         self._last_table = templates.table.copy()
-        self._last_fit = np.full((len(bounds), 7), np.nan)
+        self._last_fit = np.full((len(bounds), kernels.LAST_FIT_COLUMNS), np.nan)
 
     def find(self, positions: Floats, poses: Fits) -> Bools:
-        """Return where `poses`, the fits of `positions`, have flipped since the frame before."""
+        """Return where the fits have flipped since the frame before, ``(n_frames, n_bodies)``.
+
+        `poses` are the fits of `positions` ``(n_frames, n_atoms, 3)``.
+        """
         flips = np.zeros(poses.gap.shape, dtype=bool)
-        fits = poses.quaternions, poses.centers, poses.eigenvalues
-        last = self._last_table, self._last_fit
-        kernels.find_flips(flatten(positions), *fits, *self._bodies, _work(), *last, flips)
+        kernels.find_flips(
+            _flatten_frames(positions),
+            poses.quaternions,
+            poses.centers,
+            poses.eigenvalues,
+            self._starts,
+            self._pivots,
+            self._bounds,
+            new_work_array(),
+            self._last_table,
+            self._last_fit,
+            flips,
+        )
         return flips
 
     def last_quaternion(self, body: int) -> Floats:
-        """Return that of a body's last valid frame; NaN if there was none."""
+        """Return the quaternion of a body's last valid frame, or NaN if there was none."""
         return self._last_fit[body, :4].copy()
 
     def look_back(self, positions: Floats, poses: Fits) -> bool:
-        """Remember one earlier frame for the bodies that have none; say whether all have one."""
-        poses.eigenvalues[:, ~np.isnan(self._last_fit[:, 0])] = np.nan
+        """Take an earlier frame as the last valid frame of those bodies that have none yet.
+
+        Return whether every body now has one. The eigenvalues in `poses` are overwritten.
+        """
+        # The kernel skips a fit whose eigenvalues are NaN, so the other bodies keep their frames.
+        poses.eigenvalues[:, self._has_last_frame()] = np.nan
         self.find(positions, poses)
-        return not np.isnan(self._last_fit[:, 0]).any()
+        return bool(self._has_last_frame().all())
+
+    def _has_last_frame(self) -> Bools:
+        """Return for each body whether a valid frame has been seen."""
+        return ~np.isnan(self._last_fit[:, 0])
 
 
-def flatten(positions: Floats) -> Floats:
-    """Return one row a frame, read-only: then any input needs the same compiled code."""
+def _flatten_frames(positions: Floats) -> Floats:
+    """Return frames as a contiguous, read-only array ``(n_frames, 3 * n_atoms)``.
+
+    numba compiles separately for read-only and for writeable arrays. Making all of them read-only
+    lets one compiled kernel serve any input.
+    """
     flat = np.ascontiguousarray(positions).reshape(len(positions), 3 * positions.shape[1])
     flat.flags.writeable = False
     return flat
-
-
-def _work() -> Floats:
-    return np.zeros(kernels.WORK_SIZE)

@@ -26,7 +26,7 @@ def test_bodies_of_any_size_and_place(seed, sizes, dtype, distance, weighted):
     moved = pose(shape, random_quaternions(rng, 2), rng.normal(0, distance, (2, 3)))
     frames = (moved + rng.normal(0, 0.2, moved.shape)).astype(dtype)
     templates = Templates(shape, starts, weights)
-    assert bool(templates._wide.size) != weighted
+    assert bool(templates._wide_table.size) != weighted
     poses = templates.fit(frames)
     for frame, body in np.ndindex(poses.gap.shape):
         atoms = slice(starts[body], starts[body + 1])
