@@ -50,36 +50,54 @@ def covering(name: str | None = None, *, radius: float | None = None) -> Grid:
     if (name is None) == (radius is None):
         raise TypeError("Give either a name, such as 'c48u27', or radius= in radians.")
     if radius is not None:
-        return _by_radius(float(as_array(radius, "radius", (), finite=True)))
+        return _smallest_within_radius(float(as_array(radius, "radius", (), finite=True)))
     if not isinstance(name, str):
         raise TypeError(f"name must be text such as 'c48u27', got {name!r}. Did you mean radius=?")
     if name not in SIZES:
-        count = int(re.findall(r"\d{1,9}", f"1 {name}")[-1])
-        near = sorted(UNIFORM, key=lambda known: abs(known - count))[:2]
-        raise ValueError(
-            f"There is no set named {name!r}. There are c600v, c600vc, c600vec, and lattices such "
-            f"as c48u{near[0]} and c48u{near[1]}; or choose by radius=."
-        )
+        raise ValueError(_describe_unknown_name(name))
     if name.startswith("c600"):
-        grid = Grid(cell600(name[4:]))
+        grid = Grid(cell600(name.removeprefix("c600")))
         grid._name = name
         return grid
-    count = SIZES[name] // 24
-    spacing, stretch = STRETCHED[count] if name[3] == "n" else (UNIFORM[count], 0.0)
-    return Cell48(spacing, "bcc", stretch, name)
+    points_per_cell = SIZES[name] // 24
+    if name.startswith("c48n"):
+        spacing, stretch = STRETCHED[points_per_cell]
+        return Cell48(spacing, "bcc", stretch, name)
+    return Cell48(UNIFORM[points_per_cell], "bcc", name=name)
 
 
 def least_coverage(size: int) -> float:
-    """Return a bound below the coverage of the named sets of this size."""
-    return 1.44 if size < 1000 else 1.9 if size < 20_000 else 1.97
+    """Return a lower bound on the `Grid.coverage` of the named sets of `size` orientations.
+
+    The bounds lie just below the coverages that Karney lists for his sets.
+    """
+    if size < 1000:
+        return 1.44
+    if size < 20_000:
+        return 1.9
+    return 1.97
 
 
-def _by_radius(radius: float) -> Grid:
+def _describe_unknown_name(name: str) -> str:
+    """Return an error message that suggests the two lattices nearest to the number in `name`."""
+    numbers = re.findall(r"\d{1,9}", name)
+    wanted = int(numbers[-1]) if numbers else 1
+    nearest = sorted(UNIFORM, key=lambda count: abs(count - wanted))
+    return (
+        f"There is no set named {name!r}. There are c600v, c600vc, c600vec, and lattices such "
+        f"as c48u{nearest[0]} and c48u{nearest[1]}; or choose by radius=."
+    )
+
+
+def _smallest_within_radius(radius: float) -> Grid:
+    """Return the smallest named set whose covering radius is at most `radius`, in radians."""
     if radius > np.pi:
         raise ValueError(f"radius must be in radians, at most π; got {radius:g}. Use np.radians.")
-    ball = (radius - np.sin(radius)) / np.pi
-    for name in sorted(SIZES, key=SIZES.__getitem__):
-        if SIZES[name] * ball >= least_coverage(SIZES[name]):
+    # This fraction of all orientations lies within the radius of one point.
+    ball_fraction = (radius - np.sin(radius)) / np.pi
+    for name in sorted(SIZES, key=lambda name: SIZES[name]):
+        # Computing a set's radius takes time, so sets that have too few points are skipped.
+        if SIZES[name] * ball_fraction >= least_coverage(SIZES[name]):
             grid = covering(name)
             if grid.radius <= radius:
                 return grid

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from mda_quat._arrays import Floats, Ints, as_array, as_unit, as_weights
-from mda_quat.grids.voronoi import sphere_tree, tessellate
+from mda_quat.grids.voronoi import Tessellation, sphere_tree, tessellate
 from mda_quat.rotation.algebra import multiply
 from mda_quat.rotation.symmetry import as_group
 
@@ -39,23 +39,24 @@ class Grid:
         q = as_unit(as_array(quaternions, "quaternions", ("n", 4), finite=True), "quaternions")
         if not len(q):
             raise ValueError("quaternions must hold at least one orientation, got none.")
-        self._points, self._size = q, len(q)
+        self._points = q
+        self._size = len(q)
 
     @cached_property
     def quaternions(self) -> Floats:
         """The orientations, shape (n, 4). Read-only."""
-        return _frozen(self._make_points())
+        return _read_only(self._make_points())
 
     @cached_property
     def weights(self) -> Floats:
         """The share of all orientations in each cell, shape (n,). They sum to 1. Read-only."""
         weights = self._make_weights()
-        return _frozen(weights / weights.sum())
+        return _read_only(weights / weights.sum())
 
     @property
     def radius(self) -> float:
         """The covering radius α: the largest rotation from anywhere to the set, in radians."""
-        return self._cells[1]
+        return self._tessellation.radius
 
     @property
     def coverage(self) -> float:
@@ -104,10 +105,12 @@ class Grid:
         q = as_unit(q, "q", (..., "n_samples", 4))
         counts = np.zeros(len(self))
         if q.size:
-            w = as_weights(weights, len(q)).repeat(q[0].size // 4)
+            samples_per_row = q[0].size // 4
+            sample_weights = as_weights(weights, len(q)).repeat(samples_per_row)
             for element in as_group(symmetry):
                 index = self.index(multiply(q, element)).ravel()
-                counts += np.bincount(index + 1, w, len(self) + 1)[1:]
+                # NaN samples have the index -1. They are counted in an extra bin, which is dropped.
+                counts += np.bincount(index + 1, sample_weights, len(self) + 1)[1:]
         if not counts.any():
             raise ValueError("q must hold at least one finite sample that has weight.")
         return counts / counts.sum() / self.weights
@@ -138,28 +141,36 @@ class Grid:
     def __repr__(self) -> str:
         return f"<{self._name}: {len(self):,} orientations>"
 
+    # A subclass that knows the structure of its points overrides the next four methods.
+
     def _make_points(self) -> Floats:
+        """Return the orientations ``(n, 4)``."""
         return self._points
 
     def _make_weights(self) -> Floats:
-        return self._cells[0]
+        """Return numbers ``(n,)`` that are proportional to the volumes of the cells."""
+        return self._tessellation.shares
 
-    def _make_cells(self) -> tuple[Floats, float]:
-        """Return the Voronoi shares, of all points or of those that symmetry leaves, and α."""
+    def _make_tessellation(self) -> Tessellation:
+        """Return the Voronoi cells of all points, or of one from each class of symmetric points."""
         return tessellate(self.quaternions)
 
     def _locate(self, q: Floats) -> Ints:
-        return self._tree.query(q)[1] % len(self)
+        """Return the index of the cell that holds each of some finite unit quaternions."""
+        _, nearest = self._tree.query(q)
+        # The tree holds each point twice, as q and as -q.
+        return nearest % len(self)
 
     @cached_property
-    def _cells(self) -> tuple[Floats, float]:
-        return self._make_cells()
+    def _tessellation(self) -> Tessellation:
+        return self._make_tessellation()
 
     @cached_property
     def _tree(self) -> KDTree:
         return sphere_tree(self.quaternions)
 
 
-def _frozen(array: Floats) -> Floats:
+def _read_only(array: Floats) -> Floats:
+    """Make an array read-only, and return it."""
     array.flags.writeable = False
     return array

@@ -1,7 +1,7 @@
 """Lattices in the cells of the tesseract and of the 48-cell (Karney, section VIII)."""
 
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import erf, roots_genlaguerre
@@ -9,15 +9,37 @@ from scipy.special import erf, roots_genlaguerre
 from mda_quat._arrays import Floats, Ints, as_array, as_integer, as_unit, check_choice
 from mda_quat.grids.grid import Grid
 from mda_quat.grids.polytopes import cube_group
-from mda_quat.grids.voronoi import cells
+from mda_quat.grids.voronoi import Tessellation, cells
 from mda_quat.rotation.algebra import canonical, join, multiply
 
 Lattice: TypeAlias = Literal["bcc", "cubic"]
 
-_MAX_POINTS = 40_000_000  # 1.3 GB of quaternions
-_HALF_WIDTH = np.sqrt(2) - 1  # of the truncated cube, eq. 26
-_CELL_ARC = np.arccos((2 * np.sqrt(2) - 1) / 4) / 2  # from its centre to its corners
+# No grid may have more points than this, which take 1.3 GB as quaternions.
+_MAX_POINTS = 40_000_000
+# One cell of the 48-cell is a truncated cube of Gibbs vectors. This is half its width (eq. 26).
+_HALF_WIDTH = np.sqrt(2) - 1
+# This is the arc on the unit sphere from the cell's centre to its corners, in radians.
+_CELL_ARC = np.arccos((2 * np.sqrt(2) - 1) / 4) / 2
+# This is the volume of the cell: that of the cube, less its eight corners.
 _CELL_VOLUME = 8 * _HALF_WIDTH**3 - 4 / 3 * (3 * _HALF_WIDTH - 1) ** 3
+# A point whose Gibbs vector is within this distance of a face counts as on it, and is left out.
+_FACE_TOLERANCE = 1e-7
+# When the size of a grid is estimated, a smaller spacing counts as this, to avoid dividing by zero.
+_MIN_SPACING = 1e-9
+# The neighbours of a cell's points are first sought within this many spacings of the cell.
+_FIRST_REACH = 3
+# The volumes of a tesseract's small cubes are integrated with this many Gauss-Laguerre nodes.
+_N_LAGUERRE_NODES = 48
+
+
+class _SymmetryClasses(NamedTuple):
+    """The classes of lattice points that differ only in the signs and order of their coordinates.
+
+    The points of a class have Voronoi cells of the same shape, so only one needs to be computed.
+    """
+
+    representatives: Ints  #: Shape (n_classes,): the index of one point of each class.
+    class_of_point: Ints  #: Shape (n_points,).
 
 
 def tesseract(divisions: int, lattice: Lattice = "cubic") -> Grid:
@@ -41,8 +63,10 @@ def tesseract(divisions: int, lattice: Lattice = "cubic") -> Grid:
     """
     divisions = as_integer(divisions, "divisions", minimum=1)
     check_choice(lattice, "lattice", ("cubic", "bcc"))
-    _check_size(divisions**3 * (8 if lattice == "bcc" else 4), "Use fewer divisions.")
-    return (_CubicTesseract if lattice == "cubic" else _Tesseract)(divisions, lattice)
+    _check_size(4 * _points_per_cube(lattice) * divisions**3, "Use fewer divisions.")
+    if lattice == "cubic":
+        return _CubicTesseract(divisions, lattice)
+    return _Tesseract(divisions, lattice)
 
 
 def cell48(spacing: float, lattice: Lattice = "bcc") -> Grid:
@@ -65,29 +89,41 @@ def cell48(spacing: float, lattice: Lattice = "bcc") -> Grid:
     check_choice(lattice, "lattice", ("bcc", "cubic"))
     if not as_array(spacing, "spacing", (), finite=True) > 0:
         raise ValueError(f"spacing must be positive, got {spacing!r}.")
-    per_cube = 2 if lattice == "bcc" else 1
-    _check_size(24 * per_cube * _CELL_VOLUME / max(spacing, 1e-9) ** 3, "Use a wider spacing.")
+    n_points = 24 * _points_per_cube(lattice) * _CELL_VOLUME / max(spacing, _MIN_SPACING) ** 3
+    _check_size(n_points, "Use a wider spacing.")
     return Cell48(spacing, lattice, name=f"cell48({spacing:g}, {lattice!r})")
 
 
 class Cell48(Grid):
-    """A lattice in the 48-cell. Only one point in 24 × 48 needs its Voronoi cell found."""
+    """A lattice in one cell of the 48-cell, copied by the 24 rotations of a cube.
+
+    Because of the symmetry, only one Voronoi cell in about 24 × 48 has to be computed. `spacing`
+    and `lattice` are as in `cell48`. `stretch` is Karney's σ, which widens the lattice toward the
+    faces of the cell.
+    """
 
     def __init__(
         self, spacing: float, lattice: str = "bcc", stretch: float = 0.0, name: str = "cell48"
     ) -> None:
-        most = int(2 * _HALF_WIDTH / spacing)
-        steps = np.arange(-most, most + 1)
-        parities = (0, 1) if lattice == "bcc" else (0,)
-        triples = np.vstack([_cube(steps[steps % 2 == parity]) for parity in parities])
-        p = triples * (spacing / 2)
+        # In units of half a spacing, the corners of the lattice's cubes have even coordinates, and
+        # their centres have odd coordinates.
+        max_step = int(2 * _HALF_WIDTH / spacing)
+        steps = np.arange(-max_step, max_step + 1)
+        integers = _all_triples(steps[steps % 2 == 0])
+        if lattice == "bcc":
+            integers = np.vstack([integers, _all_triples(steps[steps % 2 == 1])])
+        gibbs = integers * (spacing / 2)
         if stretch:
-            p = np.sinh(stretch * p) / stretch
-        inside = (np.abs(p).max(axis=1) < _HALF_WIDTH - 1e-7) & (np.abs(p).sum(axis=1) < 1 - 1e-7)
+            gibbs = np.sinh(stretch * gibbs) / stretch
+        is_within_cube = np.abs(gibbs).max(axis=1) < _HALF_WIDTH - _FACE_TOLERANCE
+        is_within_octahedron = np.abs(gibbs).sum(axis=1) < 1 - _FACE_TOLERANCE
+        is_inside = is_within_cube & is_within_octahedron
         #: The orientations in the cell about the identity.
-        self.cell = as_unit(join(np.ones(()), p[inside]), "p")
-        self._first, self._kinds = _kinds(triples[inside])
-        self._spacing, self._size, self._name = spacing, 24 * len(self.cell), name
+        self.cell = as_unit(join(np.ones(()), gibbs[is_inside]), "p")
+        self._classes = _symmetry_classes(integers[is_inside])
+        self._spacing = spacing
+        self._size = 24 * len(self.cell)
+        self._name = name
 
     def _make_points(self) -> Floats:
         points = np.empty((24, *self.cell.shape))
@@ -96,32 +132,40 @@ class Cell48(Grid):
         return points.reshape(-1, 4)
 
     def _make_weights(self) -> Floats:
-        return np.tile(self._cells[0][self._kinds], 24)
+        return np.tile(self._tessellation.shares[self._classes.class_of_point], 24)
 
-    def _make_cells(self) -> tuple[Floats, float]:
-        reach = 3 * self._spacing
-        while True:  # leave out the points that are too far from the cell to matter
-            limit = np.cos(min(_CELL_ARC + reach, np.pi))
+    def _make_tessellation(self) -> Tessellation:
+        # Points further than `reach` from the cell are left out. They cannot matter if no Voronoi
+        # cell turns out to be larger than that. Otherwise the reach is widened.
+        reach = _FIRST_REACH * self._spacing
+        while True:
+            min_scalar_part = np.cos(min(_CELL_ARC + reach, np.pi))
             copies = (multiply(element, self.cell) for element in cube_group())
-            near = np.vstack([copy[np.abs(copy[:, 0]) >= limit] for copy in copies])
-            shares, radii = cells(self.cell[self._first], near)
+            nearby = np.vstack([copy[np.abs(copy[:, 0]) >= min_scalar_part] for copy in copies])
+            shares, radii = cells(self.cell[self._classes.representatives], nearby)
             if radii.max() <= reach:
-                return shares, float(radii.max())
+                return Tessellation(shares, float(radii.max()))
             reach = radii.max()
 
 
 class _Tesseract(Grid):
-    """Points with integer coordinates, the largest being M. Signs and order are symmetries."""
+    """A lattice in four cubes of a tesseract. The other four cubes hold the same orientations.
+
+    Before they are normalised, the points have integer coordinates, of which the largest is the
+    number of divisions.
+    """
 
     def __init__(self, divisions: int, lattice: str) -> None:
-        self._divisions, self._name = divisions, f"tesseract({divisions}, {lattice!r})"
-        centers = _cube(np.arange(1 - divisions, divisions, 2))
+        self._divisions = divisions
+        self._name = f"tesseract({divisions}, {lattice!r})"
+        centers = _all_triples(np.arange(1 - divisions, divisions, 2))
         parts = [np.insert(centers, axis, divisions, axis=1) for axis in range(4)]
         if lattice == "bcc":
-            corners = _cube(np.arange(-divisions, divisions + 1, 2))
-            for axis in range(4):  # a corner that cubes share goes to the first of them
-                own = (np.abs(corners[:, :axis]) < divisions).all(axis=1)
-                parts.append(np.insert(corners[own], axis, divisions, axis=1))
+            corners = _all_triples(np.arange(-divisions, divisions + 1, 2))
+            for axis in range(4):
+                # A corner that several of the four cubes share belongs to the first of them.
+                is_new = (np.abs(corners[:, :axis]) < divisions).all(axis=1)
+                parts.append(np.insert(corners[is_new], axis, divisions, axis=1))
         self._integers = np.vstack(parts)
         self._size = len(self._integers)
 
@@ -129,50 +173,67 @@ class _Tesseract(Grid):
         return as_unit(self._integers, "p")
 
     def _make_weights(self) -> Floats:
-        return self._cells[0][self._classes[1]]
+        return self._tessellation.shares[self._classes.class_of_point]
 
-    def _make_cells(self) -> tuple[Floats, float]:
-        shares, radii = cells(self.quaternions[self._classes[0]], self.quaternions)
-        return shares, float(radii.max())
+    def _make_tessellation(self) -> Tessellation:
+        shares, radii = cells(self.quaternions[self._classes.representatives], self.quaternions)
+        return Tessellation(shares, float(radii.max()))
 
     @cached_property
-    def _classes(self) -> tuple[Ints, Ints]:
-        return _kinds(self._integers)
+    def _classes(self) -> _SymmetryClasses:
+        return _symmetry_classes(self._integers)
 
 
 class _CubicTesseract(_Tesseract):
-    """Its cells are the cubes themselves."""
+    """The cubic lattice in a tesseract, whose cells are the small cubes and not Voronoi cells."""
 
     def _make_weights(self) -> Floats:
-        # |p|⁻⁴ is the integral of t exp(-t |p|²) over t, which separates into x, y and z.
-        t, weights = roots_genlaguerre(48, 1)
+        # The volume of a cube on the sphere is the integral of |p|⁻⁴ over it. That in turn is the
+        # integral of t exp(-t |p|²) over t, which separates into one factor for each of x, y and z.
+        t, node_weights = roots_genlaguerre(_N_LAGUERRE_NODES, 1)
         edges = np.linspace(-1, 1, self._divisions + 1)
-        slabs = np.diff(erf(np.sqrt(t) * edges[:, None]), axis=0) / np.sqrt(t)
-        return np.tile(((slabs[:, None] * slabs * weights) @ slabs.T).ravel(), 4)
+        factors = np.diff(erf(np.sqrt(t) * edges[:, None]), axis=0) / np.sqrt(t)
+        volumes = (factors[:, None] * factors * node_weights) @ factors.T
+        return np.tile(volumes.ravel(), 4)
 
     def _locate(self, q: Floats) -> Ints:
-        size, rows = self._divisions, np.arange(len(q))
+        divisions = self._divisions
+        rows = np.arange(len(q))
+        # The largest component says in which of the four cubes a quaternion lies. Divided by it,
+        # the other three run from -1 to 1, and give the small cube.
         largest = np.abs(q).argmax(axis=1)
-        scale, index = size / 2 / q[rows, largest], largest
-        for k in range(3):
-            position = q[rows, k + (k >= largest)] * scale + size / 2
-            index = index * size + np.clip(position.astype(np.intp), 0, size - 1)
+        scale = divisions / 2 / q[rows, largest]
+        index = largest
+        for axis in range(3):
+            # The components after the largest are shifted by one, to step over it.
+            component = axis + (axis >= largest)
+            position = q[rows, component] * scale + divisions / 2
+            index = index * divisions + np.clip(position.astype(np.intp), 0, divisions - 1)
         return index
 
 
-def _cube(steps: Ints) -> Ints:
-    return np.stack(np.meshgrid(steps, steps, steps, indexing="ij"), axis=-1).reshape(-1, 3)
+def _points_per_cube(lattice: str) -> int:
+    """Return the number of points that a lattice has in each of its cubes."""
+    return 2 if lattice == "bcc" else 1
 
 
-def _kinds(integers: Ints) -> tuple[Ints, Ints]:
-    """Return one row of each kind and the kind of each row, where signs and order do not count."""
+def _all_triples(values: Ints) -> Ints:
+    """Return every triple of the values, with shape ``(len(values) ** 3, 3)``."""
+    return np.stack(np.meshgrid(values, values, values, indexing="ij"), axis=-1).reshape(-1, 3)
+
+
+def _symmetry_classes(integers: Ints) -> _SymmetryClasses:
+    """Group the rows of integer coordinates that differ only in signs and order."""
+    # The sorted magnitudes of a row are read as the digits of one number, which names its class.
     digits = np.sort(np.abs(integers), axis=1)
-    keys = digits @ (digits.max() + 1) ** np.arange(digits.shape[1])
-    _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
-    return first, kinds
+    base = digits.max() + 1
+    keys = digits @ base ** np.arange(digits.shape[1])
+    _, representatives, class_of_point = np.unique(keys, return_index=True, return_inverse=True)
+    return _SymmetryClasses(representatives, class_of_point)
 
 
 def _check_size(count: float, remedy: str) -> None:
+    """Raise ValueError, with the remedy, if a grid of `count` points would be too large."""
     if count > _MAX_POINTS:
         raise ValueError(
             f"That grid would have {count:.2g} orientations; the limit is {_MAX_POINTS:,}. {remedy}"

@@ -38,17 +38,24 @@ def ball_quadrature(
     >>> round(float(weights.sum()), 4)
     0.1817
     """
-    limit = as_array(radius, "radius", (), finite=True)
-    if not 0 < limit <= np.pi:
+    max_angle = as_array(radius, "radius", (), finite=True)
+    if not 0 < max_angle <= np.pi:
         raise ValueError(f"radius must be in radians, above 0 and at most π; got {radius!r}.")
     order = as_integer(order, "order", minimum=1)
     center = as_unit(as_array(center, "center", (4,), finite=True), "center")
-    nodes, gauss = np.polynomial.legendre.leggauss(order)
-    angles = limit * (nodes + 1) / 2
+    # The Gauss-Legendre nodes, from -1 to 1, give both the angles of the shells and the z
+    # components of the axes. The azimuths of the axes are spaced evenly.
+    nodes, node_weights = np.polynomial.legendre.leggauss(order)
+    angles = max_angle * (nodes + 1) / 2
     azimuths = np.pi * (np.arange(2 * order) + 0.5) / order
-    across = np.sqrt(1 - nodes**2)[:, None]
-    parts = across * np.cos(azimuths), across * np.sin(azimuths), nodes[:, None]
-    axes = np.stack(np.broadcast_arrays(*parts), axis=-1)
+    distance_from_z = np.sqrt(1 - nodes**2)[:, None]
+    x = distance_from_z * np.cos(azimuths)
+    y = distance_from_z * np.sin(azimuths)
+    axes = np.stack(np.broadcast_arrays(x, y, nodes[:, None]), axis=-1)
     q = multiply(from_axis_angle(axes, angles[:, None, None]), center)
-    weights = np.outer(gauss * np.sin(angles / 2) ** 2, gauss).repeat(2 * order)
-    return q.reshape(-1, 4), weights * (turn_length(limit) ** 3 / weights.sum())
+
+    # The volume of the shell of rotations by θ is proportional to sin²(θ / 2).
+    shell_weights = node_weights * np.sin(angles / 2) ** 2
+    weights = np.outer(shell_weights, node_weights).repeat(2 * order)
+    ball_fraction = turn_length(max_angle) ** 3
+    return q.reshape(-1, 4), weights * (ball_fraction / weights.sum())

@@ -5,7 +5,7 @@ data files at github.com/cffk/orientation. He found them by search, and every di
 put points within 2e-5 of a face of the cell.
 """
 
-#: δ of the uniform lattices, ``c48u...``.
+#: The spacing δ of each uniform lattice, ``c48u...``, in units of ``tan(θ/2)``.
 UNIFORM = {
     1: 0.7, 9: 0.41422, 27: 0.33582, 83: 0.2597, 157: 0.2071, 181: 0.19415, 309: 0.15846,
     519: 0.13807, 527: 0.13229, 815: 0.11607, 1153: 0.1033, 1201: 0.09999, 1641: 0.08993,
@@ -27,7 +27,7 @@ UNIFORM = {
     1006449: 0.010347, 1045817: 0.010197, 1083955: 0.010086,
 }  # fmt: skip
 
-#: δ and σ of the lattices that widen toward the faces, ``c48n...``.
+#: The spacing δ and the stretch σ of each lattice that widens toward the faces, ``c48n...``.
 STRETCHED = {
     9: (0.26091, 7.0),
     309: (0.15167, 1.86),

@@ -94,6 +94,7 @@ def canonical(q: ArrayLike) -> Floats:
     """
     q = as_array(q, "q", (..., 4))
     largest = np.take_along_axis(q, np.abs(q).argmax(axis=-1, keepdims=True), axis=-1)
+    # Adding zero turns -0.0 into 0.0.
     return np.where(largest < 0, -q, q) + 0.0
 
 
@@ -113,10 +114,13 @@ def continuous(q: ArrayLike) -> Floats:
     q = as_array(q, "q", (..., "n_frames", 4))
     valid = np.isfinite(q).all(axis=-1, keepdims=True)
     frame = np.arange(len(q)).reshape(-1, *[1] * (q.ndim - 1))
-    latest = np.maximum.accumulate(np.where(valid, frame, -1), axis=0)
-    before = np.concatenate([np.full_like(latest[:1], -1), latest[:-1]])
+    latest_valid = np.maximum.accumulate(np.where(valid, frame, -1), axis=0)
+    # Each frame is compared with the last valid frame before it, whose index is -1 if there is
+    # none. Such a frame is compared with its own canonical form.
+    before = np.concatenate([np.full_like(latest_valid[:1], -1), latest_valid[:-1]])
     previous = np.where(before < 0, canonical(q), np.take_along_axis(q, before, axis=0))
     reverses = np.sum(q * previous, axis=-1, keepdims=True) < 0
+    # A frame changes its sign if the number of reversals up to it is odd.
     return np.where(np.logical_xor.accumulate(reverses, axis=0), -q, q)
 
 
@@ -195,8 +199,8 @@ def rotate(q: ArrayLike, vectors: ArrayLike) -> Floats:
     """
     q = as_unit(q, "q")
     vectors = as_array(vectors, "vectors", (..., 3))
-    twice = 2 * np.cross(q[..., 1:], vectors)
-    return vectors + q[..., :1] * twice + np.cross(q[..., 1:], twice)
+    twice_cross = 2 * np.cross(q[..., 1:], vectors)
+    return vectors + q[..., :1] * twice_cross + np.cross(q[..., 1:], twice_cross)
 
 
 def angle(q: ArrayLike) -> Floats:
@@ -241,8 +245,9 @@ def join(scalar: Floats, vector: Floats) -> Floats:
 def split_vector(vector: Floats) -> tuple[Floats, Floats]:
     """Return the length ``(...)`` and direction ``(..., 3)``; zero is given the x axis."""
     length = norm(vector)
-    zero = (length == 0)[..., None]
-    return length, np.where(zero, [1.0, 0.0, 0.0], vector / np.where(zero, 1, length[..., None]))
+    is_zero = (length == 0)[..., None]
+    direction = vector / np.where(is_zero, 1, length[..., None])
+    return length, np.where(is_zero, [1.0, 0.0, 0.0], direction)
 
 
 def shortest(q: Floats) -> Floats:

@@ -11,6 +11,9 @@ from mda_quat.rotation.algebra import canonical, join, shortest, split_vector
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
 
+# A matrix M is an exact rotation if no element of M Mᵀ differs from the identity by more than this.
+_ORTHONORMAL_TOLERANCE = 1e-14
+
 
 def to_matrix(q: ArrayLike) -> Floats:
     """Return the matrix that rotates column vectors (Karney, eq. 8).
@@ -59,8 +62,9 @@ def from_matrix(matrix: ArrayLike) -> Floats:
             "A reflection (an improper rotation) has no quaternion; check the axes' handedness."
         )
     q = from_orthonormal(m)
-    noisy = np.abs(m @ m.swapaxes(1, 2) - np.eye(3)).max(axis=(1, 2)) > 1e-14
-    q[noisy] = canonical(np.linalg.eigh(_outer(m[noisy])).eigenvectors[..., -1])
+    deviation = np.abs(m @ m.swapaxes(1, 2) - np.eye(3)).max(axis=(1, 2))
+    is_noisy = deviation > _ORTHONORMAL_TOLERANCE
+    q[is_noisy] = canonical(np.linalg.eigh(_key_matrix(m[is_noisy])).eigenvectors[..., -1])
     result = np.full((*valid.shape, 4), np.nan)
     result[valid] = q
     return result
@@ -172,18 +176,22 @@ def from_scipy(rotation: "Rotation") -> Floats:
 
 def from_orthonormal(matrix: Floats) -> Floats:
     """Do what `from_matrix` does, unchecked, for matrices that are rotations or NaN."""
-    outer = _outer(matrix) + np.eye(4)
+    # Each row of 4 q qᵀ is a multiple of q. The largest row has the least round-off.
+    outer = _key_matrix(matrix) + np.eye(4)
     largest = outer.diagonal(axis1=-2, axis2=-1).argmax(axis=-1)
     row = np.take_along_axis(outer, largest[..., None, None], axis=-2)[..., 0, :]
     return canonical(as_unit(row, "matrix"))
 
 
-def _outer(m: Floats) -> Floats:
-    """Return ``4 q qᵀ - I`` for a rotation. The top eigenvector is any matrix's nearest q."""
+def _key_matrix(m: Floats) -> Floats:
+    """Return the symmetric 4×4 matrix whose top eigenvector is the rotation nearest to `m`.
+
+    If `m` ``(..., 3, 3)`` is the matrix of the rotation q, the result is ``4 q qᵀ - I``.
+    """
     trace = np.trace(m, axis1=-2, axis2=-1)
-    outer = np.empty((*m.shape[:-2], 4, 4))
-    outer[..., 1:, 1:] = m + m.swapaxes(-1, -2) - trace[..., None, None] * np.eye(3)
-    outer[..., 0, 0] = trace
-    outer[..., 0, 1:] = m[..., [2, 0, 1], [1, 2, 0]] - m[..., [1, 2, 0], [2, 0, 1]]
-    outer[..., 1:, 0] = outer[..., 0, 1:]
-    return outer
+    key = np.empty((*m.shape[:-2], 4, 4))
+    key[..., 1:, 1:] = m + m.swapaxes(-1, -2) - trace[..., None, None] * np.eye(3)
+    key[..., 0, 0] = trace
+    key[..., 0, 1:] = m[..., [2, 0, 1], [1, 2, 0]] - m[..., [1, 2, 0], [2, 0, 1]]
+    key[..., 1:, 0] = key[..., 0, 1:]
+    return key

@@ -21,8 +21,9 @@ def to_dual(q: ArrayLike, translation: ArrayLike) -> Floats:
     ndarray, shape (..., 8)
         The real part `q`, then the dual part ``[0, translation] q / 2``.
     """
-    q, translation = as_unit(q, "q"), as_array(translation, "translation", (..., 3))
-    return _pack(q, multiply(join(np.zeros(()), translation / 2), q))
+    q = as_unit(q, "q")
+    translation = as_array(translation, "translation", (..., 3))
+    return _join_parts(q, multiply(join(np.zeros(()), translation / 2), q))
 
 
 def from_dual(dual: ArrayLike) -> tuple[Floats, Floats]:
@@ -40,7 +41,9 @@ def from_dual(dual: ArrayLike) -> tuple[Floats, Floats]:
     """
     dual = as_array(dual, "dual", (..., 8))
     q = as_unit(dual[..., :4], "The real part of dual")
-    return q, 2 * multiply(dual[..., 4:], conjugate(q))[..., 1:] / norm(dual[..., :4])[..., None]
+    length = norm(dual[..., :4])[..., None]
+    translation = 2 * multiply(dual[..., 4:], conjugate(q))[..., 1:] / length
+    return q, translation
 
 
 def multiply_dual(a: ArrayLike, b: ArrayLike) -> Floats:
@@ -56,7 +59,7 @@ def multiply_dual(a: ArrayLike, b: ArrayLike) -> Floats:
     """
     p, dp = np.split(as_array(a, "a", (..., 8)), 2, axis=-1)
     q, dq = np.split(as_array(b, "b", (..., 8)), 2, axis=-1)
-    return _pack(multiply(p, q), multiply(p, dq) + multiply(dp, q))
+    return _join_parts(multiply(p, q), multiply(p, dq) + multiply(dp, q))
 
 
 def sclerp(a: ArrayLike, b: ArrayLike, t: ArrayLike) -> Floats:
@@ -84,11 +87,14 @@ def sclerp(a: ArrayLike, b: ArrayLike, t: ArrayLike) -> Floats:
     slide = axis * np.sum(axis * chord, axis=-1, keepdims=True)
     # Across the axis the origin of the body runs on a circle. The chord of a part of the arc is
     # the whole chord, shortened and turned back; so a far-off axis costs no digits.
-    shorter = t * np.sinc(t * angle / (2 * np.pi)) / np.sinc(angle / (2 * np.pi))
-    across = shorter[..., None] * rotate(from_axis_angle(axis, (t - 1) * angle / 2), chord - slide)
+    chord_ratio = t * np.sinc(t * angle / (2 * np.pi)) / np.sinc(angle / (2 * np.pi))
+    across = chord_ratio[..., None] * rotate(
+        from_axis_angle(axis, (t - 1) * angle / 2), chord - slide
+    )
     position = start + t[..., None] * slide + across
     return to_dual(multiply(from_axis_angle(axis, t * angle), p), position)
 
 
-def _pack(real: Floats, dual: Floats) -> Floats:
+def _join_parts(real: Floats, dual: Floats) -> Floats:
+    """Return dual quaternions ``(..., 8)`` from their real and dual parts ``(..., 4)``."""
     return np.concatenate(np.broadcast_arrays(real, dual), axis=-1)

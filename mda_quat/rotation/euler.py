@@ -78,7 +78,7 @@ def from_euler(angles: ArrayLike, convention: str) -> Floats:
 
 
 def check_convention(convention: str) -> None:
-    """Refuse a name that is none of the 24 conventions."""
+    """Raise ValueError unless `convention` names one of the 24 conventions."""
     if not (
         isinstance(convention, str)
         and re.fullmatch("[xyz]{3}|[XYZ]{3}", convention)

@@ -12,9 +12,15 @@ from mda_quat.rotation.algebra import join, multiply, shortest
 Form: TypeAlias = Literal["left", "right", "S", "T", "complex"]
 
 _FORMS = ("left", "right", "S", "T", "complex")
-_COS_HALF_TURN = np.cos(np.pi / 2)  # 6e-17
-# The diagonals of the identity and of the half turns about x, y and z: a tetrahedron.
+# This is the scalar part of a rotation by 180°, which round-off makes 6e-17 and not zero.
+_COS_HALF_TURN = np.cos(np.pi / 2)
+# These are the diagonals of the identity and of the half turns about x, y and z. They are the
+# corners of a tetrahedron, which holds the diagonals of all rotations.
 _CORNERS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+# A diagonal may lie so far outside the tetrahedron that a squared component is this far below zero.
+_DIAGONAL_TOLERANCE = 1e-6
+# An element of a product matrix may deviate from its form by this fraction of the length of q.
+_FORM_TOLERANCE = 0.01
 
 
 def to_gibbs(q: ArrayLike) -> Floats:
@@ -65,7 +71,8 @@ def multiply_gibbs(a: ArrayLike, b: ArrayLike) -> Floats:
     ndarray, shape (..., 3)
         Finite even where ``a · b = 1``; see `to_gibbs`.
     """
-    a, b = as_array(a, "a", (..., 3)), as_array(b, "b", (..., 3))
+    a = as_array(a, "a", (..., 3))
+    b = as_array(b, "b", (..., 3))
     return to_gibbs(multiply(from_gibbs(a), from_gibbs(b)))
 
 
@@ -105,7 +112,7 @@ def from_diagonal(diagonal: ArrayLike, signs: ArrayLike = (1, 1, 1, 1)) -> Float
     """
     squares = (1 + as_array(diagonal, "diagonal", (..., 3)) @ _CORNERS.T) / 4
     signs = as_array(signs, "signs", (..., 4))
-    if (squares < -1e-6).any():
+    if (squares < -_DIAGONAL_TOLERANCE).any():
         raise ValueError(
             "diagonal is that of no rotation: it must lie within the tetrahedron of (1, 1, 1), "
             "(1, -1, -1), (-1, 1, -1) and (-1, -1, 1)."
@@ -133,7 +140,7 @@ def to_product_matrix(q: ArrayLike, form: Form) -> NDArray[Any]:
     ndarray, shape (..., 4, 4), or complex of shape (..., 2, 2)
     """
     check_choice(form, "form", _FORMS)
-    return np.tensordot(as_array(q, "q", (..., 4)), _units(form), axes=1)
+    return np.tensordot(as_array(q, "q", (..., 4)), _unit_matrices(form), axes=1)
 
 
 def from_product_matrix(matrix: ArrayLike, form: Form) -> Floats:
@@ -154,12 +161,14 @@ def from_product_matrix(matrix: ArrayLike, form: Form) -> Floats:
         If the matrix is more than 1 % from that form, as is one of another form.
     """
     check_choice(form, "form", _FORMS)
-    units = _units(form)
+    units = _unit_matrices(form)
     shape = (..., *units.shape[1:])
     given = np.asarray(matrix)
     as_array(given.real if form == "complex" else given, "matrix", shape)
+    # The four unit matrices are orthogonal, so each component is a projection on one of them.
     q = np.tensordot(given, units.conj(), axes=([-2, -1], [1, 2])).real / units.shape[1]
-    if (np.abs(given - np.tensordot(q, units, axes=1)).max(axis=(-1, -2)) > 0.01 * norm(q)).any():
+    deviation = np.abs(given - np.tensordot(q, units, axes=1)).max(axis=(-1, -2))
+    if (deviation > _FORM_TOLERANCE * norm(q)).any():
         raise ValueError(f"matrix does not have the pattern of the {form!r} form. Check form=.")
     return q
 
@@ -194,8 +203,8 @@ def rotate_by_series(rotvec: ArrayLike, vectors: ArrayLike, order: int) -> Float
 
 
 @cache
-def _units(form: str) -> NDArray[Any]:
-    """Return the matrices of 1, i, j and k."""
+def _unit_matrices(form: str) -> NDArray[Any]:
+    """Return the matrices of 1, i, j and k in one of the forms of `to_product_matrix`."""
     if form == "complex":
         return np.array(
             [[[1, 0], [0, 1]], [[1j, 0], [0, -1j]], [[0, 1], [-1, 0]], [[0, 1j], [1j, 0]]]

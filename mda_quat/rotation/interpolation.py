@@ -1,6 +1,6 @@
 """Smooth paths between orientations (Karney, section V; Hanson, slides 53-57)."""
 
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +10,22 @@ from mda_quat.rotation.algebra import conjugate, continuous, multiply, power, ro
 
 Kind: TypeAlias = Literal["linear", "catmull-rom", "b-spline", "bezier"]
 
-# How much of each of the three steps between four control points has been taken,
-# as polynomials in the position within a segment: rows are 1, u, u², u³.
+# Four control points have three steps between them. Each column gives the fraction of one step
+# that has been taken, as a polynomial in the position u within a segment. The rows are the
+# coefficients of 1, u, u² and u³.
 _PROGRESS = {
     "linear": np.array([[1, 0, 0], [0, 1, 0], [0, 0, 0], [0, 0, 0]]),
     "catmull-rom": np.array([[2, 0, 0], [1, 1, 0], [-2, 3, -1], [1, -2, 1]]) / 2,
     "b-spline": np.array([[5, 1, 0], [3, 3, 0], [-3, 3, 0], [1, -2, 1]]) / 6,
     "bezier": np.array([[0, 0, 0], [3, 0, 0], [-3, 3, 0], [1, -2, 1]]),
 }
+
+
+class SplinePositions(NamedTuple):
+    """Where some values of the parameter t lie on a spline."""
+
+    indices: Ints  #: Shape (..., 4): the four control points about each t.
+    progress: Floats  #: Shape (..., 3): the fraction taken of each step between those points.
 
 
 def slerp(p: ArrayLike, q: ArrayLike, t: ArrayLike) -> Floats:
@@ -41,7 +49,8 @@ def slerp(p: ArrayLike, q: ArrayLike, t: ArrayLike) -> Floats:
     array([[1.    , 0.    , 0.    , 0.    ],
            [0.7071, 0.    , 0.    , 0.7071]])
     """
-    p, q = as_unit(p, "p"), as_unit(q, "q")
+    p = as_unit(p, "p")
+    q = as_unit(q, "q")
     return multiply(power(shortest(multiply(q, conjugate(p))), as_array(t, "t")), p)
 
 
@@ -72,12 +81,16 @@ def interpolate_configuration(
     --------
     sclerp : The screw motion, which needs no chosen point.
     """
-    (p, first), (q, last) = as_configuration(start, "start"), as_configuration(end, "end")
-    point, t = as_array(point, "point", (..., 3)), as_array(t, "t")
-    first, last = first + rotate(p, point), last + rotate(q, point)
-    between = slerp(p, q, t)
-    translations = first + t[..., None] * (last - first) - rotate(between, point)
-    return np.broadcast_to(between, (*translations.shape[:-1], 4)).copy(), translations
+    p, start_translation = as_configuration(start, "start")
+    q, end_translation = as_configuration(end, "end")
+    point = as_array(point, "point", (..., 3))
+    t = as_array(t, "t")
+    point_at_start = start_translation + rotate(p, point)
+    point_at_end = end_translation + rotate(q, point)
+    quaternions = slerp(p, q, t)
+    point_at_t = point_at_start + t[..., None] * (point_at_end - point_at_start)
+    translations = point_at_t - rotate(quaternions, point)
+    return np.broadcast_to(quaternions, (*translations.shape[:-1], 4)).copy(), translations
 
 
 def spline(q: ArrayLike, t: ArrayLike, kind: Kind = "catmull-rom") -> Floats:
@@ -105,13 +118,14 @@ def spline(q: ArrayLike, t: ArrayLike, kind: Kind = "catmull-rom") -> Floats:
         Sign-continuous in `t`, whose axes come first.
     """
     q = continuous(as_unit(q, "q", (..., "n", 4)))
-    return spline_between(q, *locate(as_array(t, "t", finite=True), len(q), kind))
+    indices, progress = locate(as_array(t, "t", finite=True), len(q), kind)
+    return spline_between(q, indices, progress)
 
 
-def locate(t: Floats, n: int, kind: str) -> tuple[Ints, Floats]:
-    """Return the four control points ``(..., 4)`` about `t`, and the progress ``(..., 3)``.
+def locate(t: Floats, n: int, kind: str) -> SplinePositions:
+    """Return where each value of `t` lies on a spline that has `n` control points.
 
-    Beyond either end the last step is repeated: index -1 and `n` stand for those points.
+    Beyond either end the last step is repeated. The indices -1 and `n` stand for those points.
     """
     check_choice(kind, "kind", tuple(_PROGRESS))
     if n < 2 or (kind == "bezier" and n % 3 != 1):
@@ -121,47 +135,66 @@ def locate(t: Floats, n: int, kind: str) -> tuple[Ints, Floats]:
         raise ValueError(
             f"t must be from 0 to {n - 1} for {n} control points, got {t.min():g} to {t.max():g}."
         )
-    span, lead = (3, 0) if kind == "bezier" else (1, 1)
-    first = np.minimum(t // span * span, n - 1 - span).astype(np.intp)
-    progress = ((t - first) / span)[..., None] ** np.arange(4) @ _PROGRESS[kind]
-    indices = first[..., None] - lead + np.arange(4)
-    if kind == "linear":  # so that a NaN spoils only the segments that end in it
-        indices = np.clip(indices, first[..., None], first[..., None] + 1)
-    return indices, progress
+    if kind == "bezier":
+        # A segment runs through all three steps of its four control points.
+        steps_per_segment = 3
+        points_before_segment = 0
+    else:
+        # A segment runs between the middle two of its four control points.
+        steps_per_segment = 1
+        points_before_segment = 1
+    last_start = n - 1 - steps_per_segment
+    start = np.minimum(t // steps_per_segment * steps_per_segment, last_start).astype(np.intp)
+    u = (t - start) / steps_per_segment
+    progress = u[..., None] ** np.arange(4) @ _PROGRESS[kind]
+    indices = start[..., None] - points_before_segment + np.arange(4)
+    if kind == "linear":
+        # The outer points are not needed. Without them, a NaN spoils only the segments it ends.
+        indices = np.clip(indices, start[..., None], start[..., None] + 1)
+    return SplinePositions(indices, progress)
 
 
 def spline_between(q: Floats, indices: Ints, progress: Floats) -> Floats:
-    """Evaluate what `locate` found, for sign-continuous unit quaternions ``(n, ..., 4)``."""
+    """Evaluate a spline of sign-continuous unit quaternions ``(n, ..., 4)``; see `locate`."""
     result = q[indices[..., 1]]
-    for k, share in enumerate(_shares(progress, q.ndim - 2)):
-        low, high = _step_ends(indices, k, len(q))
-        result = multiply(result, power(multiply(conjugate(q[low]), q[high]), share))
+    for step, fraction in enumerate(_step_fractions(progress, q.ndim - 2)):
+        start, end = _step_ends(indices, step, len(q))
+        result = multiply(result, power(multiply(conjugate(q[start]), q[end]), fraction))
     return result
 
 
 def vector_spline_between(vectors: Floats, indices: Ints, progress: Floats) -> Floats:
-    """Evaluate the same spline in flat space, for vectors ``(n, ..., 3)``."""
+    """Evaluate the same spline as `spline_between` in flat space, for vectors ``(n, ..., 3)``."""
     result = vectors[indices[..., 1]]
-    for k, share in enumerate(_shares(progress, vectors.ndim - 2)):
-        low, high = _step_ends(indices, k, len(vectors))
-        result = result + share[..., None] * (vectors[high] - vectors[low])
+    for step, fraction in enumerate(_step_fractions(progress, vectors.ndim - 2)):
+        start, end = _step_ends(indices, step, len(vectors))
+        result = result + fraction[..., None] * (vectors[end] - vectors[start])
     return result
 
 
 def as_configuration(pair: tuple[ArrayLike, ArrayLike], name: str) -> tuple[Floats, Floats]:
-    """Return a checked pair of unit quaternions and vectors."""
+    """Check the argument `name`, and return its unit quaternions and its vectors."""
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise TypeError(f"{name} must be a pair of a quaternion and a vector, got {pair!r:.80}.")
     return as_unit(pair[0], f"{name}[0]"), as_array(pair[1], f"{name}[1]", (..., 3))
 
 
-def _shares(progress: Floats, n_axes: int) -> Floats:
-    """Return the three fractions as seen from the second control point, with axes for bodies."""
-    shares = np.moveaxis(progress - [1, 0, 0], -1, 0)
-    return shares.reshape(shares.shape + (1,) * n_axes)
+def _step_fractions(progress: Floats, n_body_axes: int) -> Floats:
+    """Return the fractions ``(3, ...)`` of the steps that lead on from the second control point.
+
+    The first step is complete at that point, so 1 is subtracted from its progress. Axes of length 1
+    are appended, so that the fractions broadcast over the bodies.
+    """
+    fractions = np.moveaxis(progress - [1, 0, 0], -1, 0)
+    return fractions.reshape(fractions.shape + (1,) * n_body_axes)
 
 
-def _step_ends(indices: Ints, k: int, n: int) -> tuple[Ints, Ints]:
-    low, high = indices[..., k], indices[..., k + 1]
-    shift = (low < 0).astype(np.intp) - (high >= n)
-    return low + shift, high + shift
+def _step_ends(indices: Ints, step: int, n_points: int) -> tuple[Ints, Ints]:
+    """Return the control points at which one of the three steps starts and ends.
+
+    A step beyond either end of the spline is replaced by the nearest real step.
+    """
+    start = indices[..., step]
+    end = indices[..., step + 1]
+    shift = np.where(start < 0, 1, 0) - np.where(end >= n_points, 1, 0)
+    return start + shift, end + shift

@@ -11,6 +11,12 @@ from mda_quat._arrays import Floats, Seed, as_array, as_integer, as_unit, check_
 from mda_quat.rotation.algebra import multiply
 from mda_quat.rotation.conversions import from_rotvec
 
+# A fraction π/4 of the points in a square lie in its disc. So this many, a little over 4/π, are
+# drawn for each point that is needed.
+_DRAWS_PER_DISC_POINT = 1.3
+# This many are drawn in addition, so that one round is usually enough for a few points too.
+_EXTRA_DRAWS = 8
+
 
 def random(
     size: int | tuple[int, ...] = (),
@@ -40,7 +46,7 @@ def random(
     rng = np.random.default_rng(seed)
     if method == "normal":
         return as_unit(rng.standard_normal((*shape, 4)), "q")
-    first, second = _in_disc(rng, 2 * math.prod(shape)).reshape(2, *shape, 2)
+    first, second = _points_in_disc(rng, 2 * math.prod(shape)).reshape(2, *shape, 2)
     scale = np.sqrt((1 - np.sum(first**2, axis=-1)) / np.sum(second**2, axis=-1))
     return np.concatenate([first, second * scale[..., None]], axis=-1)
 
@@ -62,8 +68,8 @@ class Move:
     quaternions: Floats
     rotvecs: Floats
     translations: Floats
-    _turning: "_Gaussian" = field(repr=False)
-    _sliding: "_Gaussian" = field(repr=False)
+    _rotation_proposal: "_Proposal" = field(repr=False)
+    _translation_proposal: "_Proposal" = field(repr=False)
 
     def log_ratio(
         self, *, torque: ArrayLike | None = None, force: ArrayLike | None = None
@@ -82,8 +88,8 @@ class Move:
         ndarray, shape (...)
             0 for an unbiased move, and ``-inf`` for a rotation by more than 180°.
         """
-        ratio = self._turning.log_ratio(self.rotvecs, torque)
-        ratio = ratio + self._sliding.log_ratio(self.translations, force)
+        ratio = self._rotation_proposal.log_ratio(self.rotvecs, torque)
+        ratio = ratio + self._translation_proposal.log_ratio(self.translations, force)
         return np.where(norm(self.rotvecs) > np.pi, -np.inf, ratio)[()]
 
 
@@ -136,66 +142,93 @@ def propose_move(
     check_choice(distribution, "distribution", ("gaussian", "ball"))
     if distribution == "ball" and (torque is not None or force is not None):
         raise ValueError("A move in a ball cannot be biased. Use distribution='gaussian'.")
-    sizes = {"step": step, "translation_step": translation_step, "bias": bias}
-    for name, value in {**sizes, "max_shift": max_shift}.items():
-        if not as_array(value, name, (), finite=name in sizes) >= 0:
-            raise ValueError(f"{name} must be zero or more, got {value!r}.")
+    _check_not_negative(step, "step")
+    _check_not_negative(translation_step, "translation_step")
+    _check_not_negative(bias, "bias")
+    _check_not_negative(max_shift, "max_shift", finite=False)
     shape = (*q.shape[:-1], 3)
-    turning = _Gaussian("torque", step, bias, max_shift, torque, shape)
-    sliding = _Gaussian("force", translation_step, bias, max_shift, force, shape)
+    rotation_proposal = _Proposal("torque", step, bias, max_shift, torque, shape)
+    translation_proposal = _Proposal("force", translation_step, bias, max_shift, force, shape)
     rng = np.random.default_rng(seed)
     deviates = rng.standard_normal((2, *shape))
     if distribution == "ball":
-        deviates *= (np.cbrt(rng.random(deviates.shape[:-1])) / norm(deviates))[..., None]
-    rotvecs, translations = turning.draw(deviates[0]), sliding.draw(deviates[1])
-    return Move(multiply(from_rotvec(rotvecs), q), rotvecs, translations, turning, sliding)
+        # Keep the directions, and draw lengths that fill the unit ball uniformly.
+        lengths = np.cbrt(rng.random(deviates.shape[:-1]))
+        deviates *= (lengths / norm(deviates))[..., None]
+    rotvecs = rotation_proposal.draw(deviates[0])
+    translations = translation_proposal.draw(deviates[1])
+    quaternions = multiply(from_rotvec(rotvecs), q)
+    return Move(quaternions, rotvecs, translations, rotation_proposal, translation_proposal)
 
 
-class _Gaussian:
-    """The proposal for either the rotation or the translation; shifts are in units of Δ."""
+def _check_not_negative(value: float, name: str, finite: bool = True) -> None:
+    """Raise ValueError unless the argument `name` is a number of zero or more."""
+    if not as_array(value, name, (), finite=finite) >= 0:
+        raise ValueError(f"{name} must be zero or more, got {value!r}.")
+
+
+class _Proposal:
+    """The distribution from which either the rotations or the translations of a move are drawn.
+
+    `force` is the torque or the force that biases it, or None. `name` is the name of that argument,
+    and `shape` is the shape of the moves. The other arguments are those of `propose_move`.
+    """
 
     def __init__(
         self,
         name: str,
         step: float,
         bias: float,
-        cap: float,
-        drive: ArrayLike | None,
+        max_shift: float,
+        force: ArrayLike | None,
         shape: tuple[int, ...],
     ) -> None:
-        self._name, self._step, self._bias, self._cap, self._shape = name, step, bias, cap, shape
-        self._forward = None if drive is None else self._shift(drive)
+        self._name = name
+        self._step = step
+        self._bias = bias
+        self._max_shift = max_shift
+        self._shape = shape
+        self._forward_shift = None if force is None else self._shift(force)
 
     def draw(self, deviates: Floats) -> Floats:
-        return self._step * (deviates if self._forward is None else deviates + self._forward)
+        """Return the moves that belong to random deviates of unit size."""
+        if self._forward_shift is not None:
+            deviates = deviates + self._forward_shift
+        return self._step * deviates
 
-    def log_ratio(self, move: Floats, drive: ArrayLike | None) -> Floats:
-        if (drive is None) != (self._forward is None):
+    def log_ratio(self, move: Floats, force: ArrayLike | None) -> Floats:
+        """Return the log of the reverse over the forward probability, given the trial's force."""
+        if (force is None) != (self._forward_shift is None):
             raise ValueError(
                 f"{self._name} must be given to both propose_move and log_ratio, or to neither: "
                 "the reverse move is biased as the forward one was."
             )
-        if drive is None or self._forward is None or self._step == 0:
+        if force is None or self._forward_shift is None or self._step == 0:
             return np.zeros(move.shape[:-1])
         move = move / self._step
-        return (norm(move - self._forward) ** 2 - norm(move + self._shift(drive)) ** 2) / 2
+        forward_deviate = norm(move - self._forward_shift)
+        reverse_deviate = norm(move + self._shift(force))
+        return (forward_deviate**2 - reverse_deviate**2) / 2
 
-    def _shift(self, drive: ArrayLike) -> Floats:
-        drive = as_array(drive, self._name, (..., 3), finite=True)
-        if drive.shape not in (self._shape, (3,)):
+    def _shift(self, force: ArrayLike) -> Floats:
+        """Return how far a force shifts the Gaussian, in units of the step and after the cap."""
+        force = as_array(force, self._name, (..., 3), finite=True)
+        if force.shape not in (self._shape, (3,)):
             raise ValueError(
                 f"{self._name} must have shape {self._shape}, a vector for each quaternion, "
-                f"got {drive.shape}."
+                f"got {force.shape}."
             )
-        shift = self._bias * self._step * drive
+        shift = self._bias * self._step * force
         length = norm(shift)[..., None]
-        return shift * (np.minimum(length, self._cap) / np.where(length > 0, length, 1))
+        return shift * (np.minimum(length, self._max_shift) / np.where(length > 0, length, 1))
 
 
-def _in_disc(rng: np.random.Generator, count: int) -> Floats:
+def _points_in_disc(rng: np.random.Generator, count: int) -> Floats:
+    """Return points ``(count, 2)`` that are uniform in the unit disc, without its centre."""
     points = np.empty((0, 2))
     while len(points) < count:
-        drawn = rng.uniform(-1, 1, (int(1.3 * (count - len(points))) + 8, 2))
-        square = np.sum(drawn**2, axis=1)
-        points = np.concatenate([points, drawn[(square < 1) & (square > 0)]])
+        n_draws = int(_DRAWS_PER_DISC_POINT * (count - len(points))) + _EXTRA_DRAWS
+        drawn = rng.uniform(-1, 1, (n_draws, 2))
+        squared_radius = np.sum(drawn**2, axis=1)
+        points = np.concatenate([points, drawn[(squared_radius < 1) & (squared_radius > 0)]])
     return points[:count]

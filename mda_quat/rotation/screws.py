@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from mda_quat._arrays import Floats, as_array, norm
 from mda_quat.rotation.conversions import to_axis_angle
 
+# A displacement that rotates by less than this, in radians, is taken to be a pure slide.
+_MIN_ANGLE = 1e-9
+
 
 class Screw(NamedTuple):
     """A turn by `angle` about the line through `point` along `axis`, and a `slide` along it."""
@@ -58,10 +61,13 @@ def to_screw(q: ArrayLike, translation: ArrayLike, center: ArrayLike = (0, 0, 0)
         axis, translation, as_array(center, "center", (..., 3))
     )
     angle = np.broadcast_to(angle, axis.shape[:-1]).copy()
-    still = (angle < 1e-9)[..., None]
+    is_pure_slide = (angle < _MIN_ANGLE)[..., None]
     length = norm(translation)[..., None]
-    axis = np.where(still & (length > 0), translation / np.where(length > 0, length, 1), axis)
+    direction = translation / np.where(length > 0, length, 1)
+    axis = np.where(is_pure_slide & (length > 0), direction, axis)
     slide = np.sum(axis * translation, axis=-1)
-    across = translation - slide[..., None] * axis
-    tangent = np.where(still, np.inf, np.tan(angle / 2)[..., None])
-    return Screw(axis, center + (across + np.cross(axis, across) / tangent) / 2, angle, slide)
+    # Across the axis, the centre moves along a chord of a circle about the line.
+    chord = translation - slide[..., None] * axis
+    tangent = np.where(is_pure_slide, np.inf, np.tan(angle / 2)[..., None])
+    point = center + (chord + np.cross(axis, chord) / tangent) / 2
+    return Screw(axis, point, angle, slide)

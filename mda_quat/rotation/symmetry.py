@@ -7,7 +7,11 @@ from mda_quat._arrays import Floats, Ints, as_array, as_unit
 from mda_quat.rotation.algebra import angle, angle_between, canonical, conjugate, multiply
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
-_SAME = np.radians(0.5)  # rotations typed to three digits still form a group
+# Rotations within this angle, in radians, count as the same. So rotations that were typed to three
+# digits still form a group.
+_SAME_ROTATION_ANGLE = np.radians(0.5)
+# These are the names of the tetrahedral, octahedral and icosahedral groups, by their order.
+_POLYHEDRAL_GROUPS = {12: "T", 24: "O", 60: "I"}
 
 
 def fold(q: ArrayLike, symmetry: ArrayLike, toward: ArrayLike = (1, 0, 0, 0)) -> Floats:
@@ -26,7 +30,8 @@ def fold(q: ArrayLike, symmetry: ArrayLike, toward: ArrayLike = (1, 0, 0, 0)) ->
     ndarray, shape (..., 4)
         ``q g`` for the best ``g``.
     """
-    q, group = as_unit(q, "q"), as_unit(symmetry, "symmetry", (..., "m", 4))
+    q = as_unit(q, "q")
+    group = as_unit(symmetry, "symmetry", (..., "m", 4))
     index = nearest_element(multiply(conjugate(q), as_unit(toward, "toward")), group)
     group = np.broadcast_to(group, (*index.shape, *group.shape[-2:]))
     return multiply(q, np.take_along_axis(group, index[..., None, None], axis=-2)[..., 0, :])
@@ -38,19 +43,19 @@ def nearest_element(q: Floats, group: Floats) -> Ints:
 
 
 def as_group(symmetry: ArrayLike | None) -> Floats:
-    """Return a checked group ``(m, 4)``, the identity first; it is added if left out."""
+    """Return a checked group ``(m, 4)`` that starts with the identity, which may be left out."""
     if symmetry is None:
         return IDENTITY[None].copy()
     given = as_unit(as_array(symmetry, "symmetry", ("m", 4), finite=True), "symmetry")
     group = canonical(np.vstack([IDENTITY, given]))
-    repeats = np.tril(angle_between(group[:, None], group) < _SAME, k=-1).any(axis=1)
+    repeats = np.tril(angle_between(group[:, None], group) < _SAME_ROTATION_ANGLE, k=-1).any(axis=1)
     group = group[~repeats]
     products = multiply(group[:, None], group)
-    miss = angle_between(products, group[nearest_element(products, group)]).max()
-    if miss > _SAME:
+    deviation = angle_between(products, group[nearest_element(products, group)]).max()
+    if deviation > _SAME_ROTATION_ANGLE:
         raise ValueError(
             f"symmetry must be a group, but a product of two of its rotations is "
-            f"{np.degrees(miss):.1f}° from all of them. List every rotation, scalar first, "
+            f"{np.degrees(deviation):.1f}° from all of them. List every rotation, scalar first, "
             "e.g. mq.rotation.from_scipy(Rotation.create_group('D6'))."
         )
     return group
@@ -61,9 +66,11 @@ def group_name(group: Floats) -> str:
     order = len(group)
     if order == 1:
         return "C1"
-    fold_count = round(2 * np.pi / np.sort(angle(group))[1])
-    if order == fold_count:
+    # The smallest rotation after the identity gives the order of the principal axis.
+    smallest_angle = np.sort(angle(group))[1]
+    axis_order = round(2 * np.pi / smallest_angle)
+    if order == axis_order:
         return f"C{order}"
-    if order == 2 * fold_count:
-        return f"D{fold_count}"
-    return {12: "T", 24: "O", 60: "I"}[order]
+    if order == 2 * axis_order:
+        return f"D{axis_order}"
+    return _POLYHEDRAL_GROUPS[order]

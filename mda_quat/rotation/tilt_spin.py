@@ -37,17 +37,22 @@ def to_tilt_spin(q: ArrayLike, axis: ArrayLike) -> TiltSpin:
     >>> np.degrees(to_tilt_spin([1, 0, 0, 1], [0, 0, 1])).round(9)
     array([ 0., 90.])
     """
-    q, axis = shortest(as_unit(q, "q")), as_unit(axis, "axis", (..., 3))
+    q = shortest(as_unit(q, "q"))
+    axis = as_unit(axis, "axis", (..., 3))
     along = np.sum(q[..., 1:] * axis, axis=-1)
     across = norm(np.cross(q[..., 1:], axis))
     scalar = np.abs(q[..., 0])
-    return TiltSpin(2 * np.arctan2(across, np.hypot(scalar, along)), 2 * np.arctan2(along, scalar))
+    tilt = 2 * np.arctan2(across, np.hypot(scalar, along))
+    spin = 2 * np.arctan2(along, scalar)
+    return TiltSpin(tilt, spin)
 
 
 def unwrap_angles(angles: Floats) -> Floats:
     """Add whole turns so that no step along the first axis exceeds π. NaN is stepped over."""
     row = np.arange(len(angles)).reshape(-1, *[1] * (angles.ndim - 1))
-    latest = np.maximum.accumulate(np.where(np.isnan(angles), 0, row), axis=0)
-    held = np.take_along_axis(angles, latest, axis=0)
-    turns = np.nan_to_num(np.round(np.diff(held, axis=0, prepend=held[:1]) / (2 * np.pi)))
-    return angles - 2 * np.pi * np.cumsum(turns, axis=0)
+    # Each NaN is replaced by the last valid angle before it, if there is one.
+    latest_valid = np.maximum.accumulate(np.where(np.isnan(angles), 0, row), axis=0)
+    filled = np.take_along_axis(angles, latest_valid, axis=0)
+    steps = np.diff(filled, axis=0, prepend=filled[:1])
+    whole_turns = np.nan_to_num(np.round(steps / (2 * np.pi)))
+    return angles - 2 * np.pi * np.cumsum(whole_turns, axis=0)

@@ -9,8 +9,13 @@ from mda_quat._arrays import Floats, as_array
 from mda_quat.rotation.algebra import split_vector
 from mda_quat.rotation.conversions import from_axis_angle, to_axis_angle
 
-# (θ - sin θ) / θ³ in powers of θ², exact to round-off up to θ = π.
+# These are the coefficients of (θ - sin θ) / θ³ in powers of θ², highest first. The series is exact
+# to round-off up to θ = π.
 _SERIES = [(-1) ** k / math.factorial(2 * k + 3) for k in range(14)][::-1]
+# A turn is on a shell if the cube of its length is within this fraction of the shell's.
+_SHELL_TOLERANCE = 8 * np.finfo(float).eps
+# This many steps of Newton's method refine the first guess of a turn's angle.
+_N_NEWTON_STEPS = 4
 
 
 def to_turn(q: ArrayLike) -> Floats:
@@ -62,14 +67,17 @@ def turn_length(angle: Floats) -> Floats:
 
 def turn_angle(length: Floats) -> Floats:
     """Return the angle in radians for turns of any length: the inverse of eq. 23b."""
+    # The cube of the length is (θ - sin θ) / π, which grows by 2 with each full turn. The nearest
+    # whole number of turns is taken off first, so that θ is between -π and π.
     volume = length**3
     shell = np.round(volume / 2)
-    rest = volume - 2 * shell
-    rest = np.where(np.abs(rest) <= 8 * np.finfo(float).eps * volume, 0.0, rest)
-    # Solve θ (6 (θ - sin θ) / θ³)^(1/3) = target, which is nearly linear, by Newton's method.
-    target = np.cbrt(6 * np.pi) * np.where(shell == 0, length, np.cbrt(rest))
+    remainder = volume - 2 * shell
+    remainder = np.where(np.abs(remainder) <= _SHELL_TOLERANCE * volume, 0.0, remainder)
+    # Solve θ (6 (θ - sin θ) / θ³)^(1/3) = target, which is nearly linear, by Newton's method. The
+    # first guess is the start of the inverse series.
+    target = np.cbrt(6 * np.pi) * np.where(shell == 0, length, np.cbrt(remainder))
     angle = target * (1 + target**2 / 60 + target**4 / 1400)
-    for _ in range(4):
+    for _ in range(_N_NEWTON_STEPS):
         factor = np.cbrt(6 * np.polyval(_SERIES, angle * angle))
         slope = (np.sinc(angle / (2 * np.pi)) / factor) ** 2
         angle = angle - (angle * factor - target) / slope
