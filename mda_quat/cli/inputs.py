@@ -11,7 +11,7 @@ import numpy as np
 from MDAnalysis import Universe
 
 from mda_quat._arrays import Ints
-from mda_quat.cli.habits import trajectory_beside
+from mda_quat.cli.gromacs_hints import trajectory_beside
 from mda_quat.io.text import is_plain, read_lines
 from mda_quat.trajectory.blocks import blocks
 from mda_quat.trajectory.clock import read_clock, retime
