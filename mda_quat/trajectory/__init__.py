@@ -1,1 +1,1 @@
-"""From a trajectory to whole bodies and their references. Internal."""
+"""Internal code that reads a trajectory, makes its bodies whole and prepares their references."""

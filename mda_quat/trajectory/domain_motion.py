@@ -1,4 +1,4 @@
-"""The structures beside a trajectory's distances: a reference, and how far the domains turn."""
+"""Helpers of `RigidDomains`: pair its atoms with a reference, and measure how domains rotate."""
 
 from itertools import combinations
 
@@ -14,29 +14,43 @@ from mda_quat.trajectory.pairing import check_partners, match, match_reference
 
 
 def pair_with_reference(atoms: AtomGroup, reference: Universe | AtomGroup, unwrap: bool) -> Match:
-    """Return the atoms that a reference has too, and their partners."""
+    """Return the atoms that the reference also has, with their partners in the reference.
+
+    An AtomGroup of the same size as `atoms` is paired with them in order.
+    """
     if isinstance(reference, Universe):
         check_group(reference.atoms, "reference")
-        found = match_reference(atoms, reference, 0, unwrap)
+        pairing = match_reference(atoms, reference, frame=0, unwrap=unwrap)
     elif isinstance(reference, AtomGroup):
-        if len(check_group(reference, "reference")) == len(atoms):
+        check_group(reference, "reference")
+        if len(reference) == len(atoms):
             return Match(atoms, reference, atoms[[]])
-        found = match(atoms, reference)
+        pairing = match(atoms, reference)
     else:
         raise TypeError(
             f"reference must be a Universe or an AtomGroup, got {type(reference).__name__}. For a "
             "file, pass MDAnalysis.Universe(filename)."
         )
-    check_partners(found, atoms, "atoms", "the reference")
-    return found
+    check_partners(pairing, atoms, "atoms", "the reference")
+    return pairing
 
 
 def largest_turns(frames: Floats, reference: Floats, labels: Ints) -> Floats:
-    """Return the most ``(k, k)`` that each domain turns against each, in degrees."""
-    order = np.argsort(labels, kind="stable")
+    """Return the largest angle by which each domain rotates relative to each other, in degrees.
+
+    `frames` has the shape ``(n_frames, n_atoms, 3)`` and `reference` the shape ``(n_atoms, 3)``.
+    `labels` holds the domain of each atom. The result has the shape ``(n_domains, n_domains)``.
+    """
+    by_domain = np.argsort(labels, kind="stable")
     starts = np.append(0, np.cumsum(np.bincount(labels)))
-    q = Templates(reference[order], starts, np.ones(len(order))).fit(frames[:, order]).quaternions
-    turns = np.zeros((len(starts) - 1, len(starts) - 1))
-    for a, b in combinations(range(len(turns)), 2):
-        turns[a, b] = turns[b, a] = np.degrees(angle(multiply(conjugate(q[:, a]), q[:, b])).max())
-    return turns
+    templates = Templates(reference[by_domain], starts, np.ones(len(by_domain)))
+    quaternions = templates.fit(frames[:, by_domain]).quaternions
+
+    n_domains = len(starts) - 1
+    largest_angles = np.zeros((n_domains, n_domains))
+    for i, j in combinations(range(n_domains), 2):
+        relative_rotations = multiply(conjugate(quaternions[:, i]), quaternions[:, j])
+        largest_angle = np.degrees(angle(relative_rotations).max())
+        largest_angles[i, j] = largest_angle
+        largest_angles[j, i] = largest_angle
+    return largest_angles

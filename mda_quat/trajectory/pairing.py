@@ -1,15 +1,18 @@
-"""Pairing atoms with those of another structure, in given frames of both."""
+"""Pair atoms with the atoms of another structure, using one frame of each structure."""
 
 import numpy as np
 from MDAnalysis import AtomGroup, Universe
 
-from mda_quat._arrays import Ints
+from mda_quat._arrays import Ints, Reals
 from mda_quat._caveats import warn
 from mda_quat.molecules.matching.match import Frame, Match, describe_residues, match_frames
 from mda_quat.molecules.selections import check_group
-from mda_quat.trajectory.frames import check_ref_frame, read_frame
+from mda_quat.trajectory.frames import read_frame, reference_frame_number
 from mda_quat.trajectory.periodic.crystals import is_crystal
 from mda_quat.trajectory.periodic.whole import read_all_atoms
+
+# It takes this many atoms to define an orientation.
+MIN_FITTED_ATOMS = 3
 
 
 def match(atoms: AtomGroup, other: Universe | AtomGroup) -> Match:
@@ -48,69 +51,111 @@ def match(atoms: AtomGroup, other: Universe | AtomGroup) -> Match:
     >>> len(pair.atoms), len(pair.unmatched), int(pair.partners[0].resid)
     (11, 9, 104)
     """
-    atoms, other = (
-        check_group(each.atoms if isinstance(each, Universe) else each, name, minimum=1)
-        for each, name in ((atoms, "atoms"), (other, "other"))
-    )
-    found = _match_present(atoms, other)
-    check_partners(found, atoms, "atoms", "other", 1)
-    found._caveats.extend(found._losses(atoms, "the selection"))
-    warn(*found._caveats)
-    return found
+    atoms = _as_checked_group(atoms, "atoms")
+    other = _as_checked_group(other, "other")
+    pairing = _match_in_current_frames(atoms, other)
+    check_partners(pairing, atoms, "atoms", "other", min_partners=1)
+    pairing._caveats.extend(pairing._losses(atoms, "the selection"))
+    warn(*pairing._caveats)
+    return pairing
 
 
 def pair_present(atoms: AtomGroup, other: AtomGroup) -> Ints:
-    """Return the places ``(2, n)`` of the partners in both groups; none if they are unrelated."""
+    """Pair two groups in their current frames, and return the pairs with shape ``(2, n)``.
+
+    The first row holds indices into `atoms`, and the second row indices into `other`. If the
+    groups are unrelated, there are no pairs.
+    """
     try:
-        found = _match_present(atoms, other)
+        pairing = _match_in_current_frames(atoms, other)
     except ValueError:
         return np.zeros((2, 0), dtype=np.intp)
-    kept = np.isin(found.partners.indices, other.indices)
-    places = []
-    for group, paired in ((atoms, found.atoms), (other, found.partners)):
-        order = np.argsort(group.indices)
-        places.append(order[np.searchsorted(group.indices[order], paired.indices[kept])])
-    return np.array(places)
+    partner_is_selected = np.isin(pairing.partners.indices, other.indices)
+    rows_in_atoms = _rows_in_group(atoms, pairing.atoms.indices[partner_is_selected])
+    rows_in_other = _rows_in_group(other, pairing.partners.indices[partner_is_selected])
+    return np.array([rows_in_atoms, rows_in_other])
 
 
 def present_frame(atoms: AtomGroup) -> Frame:
-    """Return all positions as they stand, and the cell as the file has it."""
-    universe, ts = atoms.universe, atoms.universe.trajectory.ts
-    box = read_frame(universe.trajectory, atoms.indices[:1], max(ts.frame, 0), False).cells[0]
-    return _frame(atoms, universe.atoms.positions, box * (ts.dimensions is not None))
+    """Return the current positions of all atoms of the Universe, and the cell from its file."""
+    universe = atoms.universe
+    ts = universe.trajectory.ts
+    block = read_frame(universe.trajectory, atoms.indices[:1], max(ts.frame, 0), fast=False)
+    box = block.cells[0]
+    if ts.dimensions is None:
+        box = 0 * box
+    return _without_crystal_cell(atoms, universe.atoms.positions, box)
 
 
 def frame_of(atoms: AtomGroup, frame: int | None, unwrap: bool = True) -> Frame:
-    """Return all positions and the cell of a frame, or else of the first that has these atoms."""
+    """Return the positions of all atoms of the Universe in one frame, and the cell.
+
+    If `frame` is None, the first frame in which `atoms` have coordinates is used. Without
+    `unwrap`, the cell is zeros.
+    """
     snapshot = read_all_atoms(atoms, frame, fast_read=False)
-    return _frame(atoms, snapshot.positions[0], snapshot.cells[0] * unwrap)
-
-
-def _match_present(atoms: AtomGroup, other: AtomGroup) -> Match:
-    return match_frames(atoms, other, (present_frame(atoms), present_frame(other)))
+    box = snapshot.cells[0]
+    if not unwrap:
+        box = 0 * box
+    return _without_crystal_cell(atoms, snapshot.positions[0], box)
 
 
 def match_reference(
     atoms: AtomGroup, other: Universe, frame: int, unwrap: bool, given: Ints | None = None
 ) -> Match:
-    """Pair atoms, as they are in their first frame, with a frame of a reference."""
+    """Pair `atoms`, as they lie in their first frame, with one frame of the reference `other`.
+
+    `given` holds pairs ``(2, n)`` of atom indices that are already known to be partners.
+    """
     if other is atoms.universe:
         return Match(atoms, atoms, atoms[[]])
-    frame = check_ref_frame(other.trajectory, frame) if len(other.trajectory) > 1 else 0
-    frames = frame_of(atoms, None, unwrap), frame_of(other.atoms, frame, unwrap)
-    return match_frames(atoms, other.atoms, frames, given)
+    frame = reference_frame_number(other.trajectory, frame)
+    first_frame = frame_of(atoms, None, unwrap)
+    reference_frame = frame_of(other.atoms, frame, unwrap)
+    return match_frames(atoms, other.atoms, (first_frame, reference_frame), given)
 
 
-def check_partners(found: Match, atoms: AtomGroup, name: str, where: str, least: int = 3) -> None:
-    """Refuse a group of which too few atoms have partners."""
-    lost = atoms[np.isin(atoms.indices, found.unmatched.indices)]
-    if len(atoms) - len(lost) < least:
+def check_partners(
+    pairing: Match,
+    atoms: AtomGroup,
+    name: str,
+    reference_name: str,
+    min_partners: int = MIN_FITTED_ATOMS,
+) -> None:
+    """Raise a ValueError if fewer than `min_partners` of the atoms have a partner.
+
+    `name` and `reference_name` are what the message calls the atoms and the other structure.
+    """
+    unmatched = atoms[np.isin(atoms.indices, pairing.unmatched.indices)]
+    if len(atoms) - len(unmatched) < min_partners:
         raise ValueError(
-            f"{len(lost)} of {len(atoms)} atoms of {name} have no partner in {where}: "
-            f"{describe_residues(lost)}. It lacks them, or holds no chain of a like sequence and "
+            f"{len(unmatched)} of {len(atoms)} atoms of {name} have no partner in "
+            f"{reference_name}: {describe_residues(unmatched)}. "
+            "It lacks them, or holds no chain of a like sequence and "
             "no molecule with the same bonds. Check that it is a structure of the same molecule."
         )
 
 
-def _frame(atoms: AtomGroup, positions: np.ndarray, box: np.ndarray) -> Frame:
-    return positions, 0 * box if is_crystal(atoms, positions, box) else box
+def _as_checked_group(atoms: AtomGroup | Universe, name: str) -> AtomGroup:
+    """Return the argument called `name` as an AtomGroup that has at least one atom."""
+    if isinstance(atoms, Universe):
+        atoms = atoms.atoms
+    return check_group(atoms, name, minimum=1)
+
+
+def _match_in_current_frames(atoms: AtomGroup, other: AtomGroup) -> Match:
+    """Pair two groups, each in the frame at which its trajectory stands."""
+    return match_frames(atoms, other, (present_frame(atoms), present_frame(other)))
+
+
+def _rows_in_group(group: AtomGroup, atom_indices: Ints) -> Ints:
+    """Return where in `group` the atoms with these indices are. All must be in the group."""
+    order = np.argsort(group.indices)
+    return order[np.searchsorted(group.indices[order], atom_indices)]
+
+
+def _without_crystal_cell(atoms: AtomGroup, positions: Reals, box: Reals) -> Frame:
+    """Return the positions and the box, with the box set to zero if it is a crystal's cell."""
+    if is_crystal(atoms, positions, box):
+        return positions, 0 * box
+    return positions, box

@@ -1,4 +1,4 @@
-"""Finding rigid parts in one frame of a trajectory."""
+"""Find rigid parts, such as rings, helices and chains, in one frame of a trajectory."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,7 @@ from mda_quat.molecules.selections import check_group
 from mda_quat.molecules.topology import bond_pairs
 from mda_quat.trajectory.pairing import frame_of, present_frame
 
+# This table gives the function that finds each kind of part.
 _FINDERS = {
     "fragments": bonded.fragments,
     "rings": bonded.rings,
@@ -22,18 +23,42 @@ _FINDERS = {
     "chains": polymers.subunits,
 }
 
+# The text that represents a `Parts` lists at most this many names.
+_MAX_LISTED_NAMES = 12
+
 
 @dataclass(frozen=True, repr=False)
 class Parts:
-    """What `mda_quat.find_parts` returns.
+    """The rigid parts of a structure, each with the anchor from which it is seen.
+
+    `mda_quat.find_parts` returns an instance. Pass `bodies` and `anchors` to
+    `mda_quat.OrientationFit` to fit all parts in one run. ``len(parts)`` is the number of parts.
 
     Attributes
     ----------
-    bodies : dict of AtomGroup
-        By name, such as ``"PHE38"``, ``"helix ALA10-GLY25"`` or ``"LIG1 core"``.
-    anchors : dict of AtomGroup
-        With the same names. The entry is None for a part that has nothing to be seen from, such
-        as the only chain; that is then fitted in the laboratory.
+    bodies : dict of str to AtomGroup
+        The atoms of each part, under a name such as ``"PHE38"``, ``"helix ALA10-GLY25"`` or
+        ``"LIG1 core"``. No two parts have the same name.
+    anchors : dict of str to AtomGroup or None
+        The atoms relative to which each part is fitted, under the same names and in the same
+        order as `bodies`. The entry is None for a part that has no anchor, such as the only
+        chain of a protein. Such a part is fitted in the laboratory frame.
+
+    See Also
+    --------
+    mda_quat.find_parts : Find the parts of one kind.
+    mda_quat.OrientationFit : Fit the orientation of each part in every frame.
+
+    Examples
+    --------
+    >>> import mda_quat as mq
+    >>> parts = mq.find_parts(mq.data.peptide(), "rings")
+    >>> len(parts)
+    1
+    >>> list(parts.bodies)
+    ['PHE4']
+    >>> sorted(parts.anchors["PHE4"].names)
+    ['CA', 'CB', 'CG']
     """
 
     bodies: dict[str, AtomGroup]
@@ -44,8 +69,11 @@ class Parts:
 
     def __repr__(self) -> str:
         names = list(self.bodies)
-        listed = ", ".join(names[:12]) + ", ..." * (len(names) > 12)
-        return f"<{len(names)} part{'s' * (len(names) != 1)}: {listed}>"
+        listed = ", ".join(names[:_MAX_LISTED_NAMES])
+        if len(names) > _MAX_LISTED_NAMES:
+            listed += ", ..."
+        noun = "part" if len(names) == 1 else "parts"
+        return f"<{len(names)} {noun}: {listed}>"
 
 
 def find_parts(atoms: AtomGroup | Universe, kind: str) -> Parts:
@@ -87,8 +115,12 @@ def find_parts(atoms: AtomGroup | Universe, kind: str) -> Parts:
     (4000, 4)
     """
     check_choice(kind, "kind", tuple(_FINDERS))
-    atoms = check_group(atoms.atoms if isinstance(atoms, Universe) else atoms, "atoms", minimum=1)
-    parts = parts_of(layout := Layout(atoms, *present_frame(atoms)), kind)
+    if isinstance(atoms, Universe):
+        atoms = atoms.atoms
+    atoms = check_group(atoms, "atoms", minimum=1)
+    positions, box = present_frame(atoms)
+    layout = Layout(atoms, positions, box)
+    parts = _parts_of_kind(layout, kind)
     if not parts.bodies:
         text = f"There are no {kind.replace('_', ' ')} among these {len(atoms)} atoms."
         warn(Caveat("parts.none", text, "Select whole residues, or ask for another kind."))
@@ -99,18 +131,31 @@ def find_parts(atoms: AtomGroup | Universe, kind: str) -> Parts:
 
 
 def layout_at(atoms: AtomGroup, frame: int | None, unwrap: bool = True) -> Layout:
-    """Return the layout in a frame, or else in the first that has these atoms."""
-    return Layout(atoms, *frame_of(atoms, frame, unwrap))
+    """Return the layout of the molecules in one frame.
+
+    If `frame` is None, the first frame in which the atoms have coordinates is used.
+    """
+    positions, box = frame_of(atoms, frame, unwrap)
+    return Layout(atoms, positions, box)
 
 
 def chain_titles(atoms: AtomGroup) -> NDArray[np.str_]:
-    """Return what the chain of each atom is called; nothing for an atom in no chain."""
+    """Return the name of the chain of each atom, or an empty string if it is in no chain."""
     layout = layout_at(atoms, None)
-    return np.array([*layout.titles, ""])[layout.chain_of[layout.structure.residue[atoms.indices]]]
+    residues = layout.structure.residue[atoms.indices]
+    chains = layout.chain_of[residues]
+    # A residue outside all chains has the chain number -1, which picks the empty string.
+    titles = np.array([*layout.titles, ""])
+    return titles[chains]
 
 
-def parts_of(layout: Layout, kind: str) -> Parts:
-    """Return the parts of one kind as groups."""
-    parts, atoms = distinct_names(list(_FINDERS[kind](layout))), layout.universe.atoms
-    anchors = {part.name: None if part.anchor is None else atoms[part.anchor] for part in parts}
-    return Parts({part.name: atoms[part.body] for part in parts}, anchors)
+def _parts_of_kind(layout: Layout, kind: str) -> Parts:
+    """Find the parts of one kind, and turn their atom indices into AtomGroups."""
+    find = _FINDERS[kind]
+    all_atoms = layout.universe.atoms
+    bodies: dict[str, AtomGroup] = {}
+    anchors: dict[str, AtomGroup | None] = {}
+    for part in distinct_names(list(find(layout))):
+        bodies[part.name] = all_atoms[part.body]
+        anchors[part.name] = None if part.anchor is None else all_atoms[part.anchor]
+    return Parts(bodies, anchors)

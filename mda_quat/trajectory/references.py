@@ -1,9 +1,9 @@
-"""The forms that a reference can take, and their coordinates."""
+"""Check the forms in which a user can give a reference, and read its coordinates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from MDAnalysis import AtomGroup
@@ -15,36 +15,67 @@ from mda_quat.molecules.anchors import is_one_per_body
 from mda_quat.molecules.selections import BodyAtoms, check_group
 from mda_quat.molecules.topology import describe_atoms
 from mda_quat.rotation.symmetry import IDENTITY
-from mda_quat.trajectory.frames import check_ref_frame
+from mda_quat.trajectory.frames import check_ref_frame, reference_frame_number
 from mda_quat.trajectory.periodic.imaging import place_beside_anchor
 from mda_quat.trajectory.periodic.whole import WholeAtoms
+
+# A caveat about atom names that disagree lists at most this many atoms.
+_MAX_LISTED_ATOMS = 4
 
 
 @dataclass(frozen=True)
 class Partners:
-    """Atoms that have been matched with those of the bodies, whatever their names."""
+    """Reference atoms that are already matched with the bodies, so their names are not checked."""
 
     atoms: AtomGroup
 
 
+class ReferencePositions(NamedTuple):
+    """The coordinates of a reference, after it was made whole."""
+
+    #: The positions in Å, with shape (n_atoms, 3). They are NaN for atoms whose reference is a
+    #: frame of the analysed trajectory, which is read later.
+    positions: Floats
+    #: Whether there was more than one way to make the reference whole.
+    is_ambiguous: bool
+
+
 class Reference:
-    """Where the reference of some bodies comes from. Checked when made, read when asked.
+    """The source of the reference coordinates of some bodies.
+
+    The constructor checks the reference. Its coordinates are not read until `read` is called.
+
+    Parameters
+    ----------
+    bodies : BodyAtoms
+        The bodies that are fitted.
+    reference : None, "average", Partners, AtomGroup, array or list
+        A list has one entry for each body. None stands for a frame of the bodies' trajectory.
+    frame : int
+        The frame to read, if the reference is in a trajectory.
+    name : str
+        What messages call the reference.
 
     Attributes
     ----------
     shared : bool
         Whether one template serves all bodies.
     average : bool
-        Whether the trajectory's average structure is wanted, starting from its own frame.
+        Whether the reference is the average structure of the trajectory. The averaging starts
+        from `frame`.
     description : str
+        A few words that name the reference.
     caveats : list of Caveat
-        What its pairing with the bodies leaves in doubt.
+        The doubts about how the reference is paired with the bodies.
     """
 
     def __init__(self, bodies: BodyAtoms, reference: Any, frame: int, name: str) -> None:
-        self._bodies, self._frame, self._name = bodies, frame, name
+        self._bodies = bodies
+        self._frame = frame
+        self._name = name
         self._source: Floats | AtomGroup | list[Reference] | None = None
-        self._repeats = 1
+        # The source is repeated this many times to give a position for every atom.
+        self._n_repeats = 1
         self.caveats: list[Caveat] = []
         self.average = isinstance(reference, str) and reference == "average"
         if reference is None or self.average:
@@ -55,65 +86,95 @@ class Reference:
                 f"{name} must be None, 'average', a Universe, an AtomGroup, an array or a list, "
                 f"got {reference!r}. For a file, pass MDAnalysis.Universe(filename)."
             )
-        elif isinstance(reference, Partners | AtomGroup):
-            self._take_atoms(reference)
+        elif isinstance(reference, Partners):
+            self._use_atoms(reference.atoms)
+        elif isinstance(reference, AtomGroup):
+            self._check_atoms(reference)
+            self._use_atoms(reference)
         elif is_one_per_body(reference):
-            self._take_list(reference)
+            self._use_list(reference)
         else:
             self._source = as_array(reference, name, ("n_atoms", 3), finite=True).copy()
-            self._repeats = bodies.repeats(len(self._source), name)
+            self._n_repeats = bodies.repeats(len(self._source), name)
             self.description = "given coordinates"
-        self.shared = self._repeats == len(bodies)
+        self.shared = self._n_repeats == len(bodies)
 
     @property
     def atoms(self) -> AtomGroup | None:
-        """The partner of each atom, if the reference is one structure of the whole system."""
-        return self._source if isinstance(self._source, AtomGroup) and self._repeats == 1 else None
+        """The partner of each atom if the reference is one structure of all bodies, else None."""
+        if isinstance(self._source, AtomGroup) and self._n_repeats == 1:
+            return self._source
+        return None
 
-    def read(self, unwrap: bool) -> tuple[Floats, bool]:
-        """Return `_read`'s answer, for each atom; NaN for those of the bodies' own frame."""
-        source, unsure = self._source, False
+    def read(self, unwrap: bool) -> ReferencePositions:
+        """Return the reference position of every atom of the bodies."""
+        source = self._source
         if source is None:
-            return np.full((len(self._bodies.atoms), 3), np.nan), False
+            unknown = np.full((len(self._bodies.atoms), 3), np.nan)
+            return ReferencePositions(unknown, is_ambiguous=False)
         if isinstance(source, list):
-            return _stack(source, unwrap)
+            return _read_one_by_one(source, unwrap)
         if isinstance(source, AtomGroup):
-            starts = self._bodies.starts[: None if self._repeats == 1 else 2]
-            source, unsure = _read(source, starts, self._frame, unwrap, None)
-        return np.tile(source, (self._repeats, 1)), unsure
-
-    def _take_atoms(self, reference: Partners | AtomGroup) -> None:
-        atoms, name = self._bodies.atoms, self._name
-        if isinstance(reference, Partners):
-            reference = reference.atoms
+            starts = self._bodies.starts
+            if self._n_repeats != 1:
+                # The source is the template of a single body.
+                starts = starts[:2]
+            positions, is_ambiguous = _read_atoms(source, starts, self._frame, unwrap, None)
         else:
-            self._repeats = self._bodies.repeats(len(reference), name)
-            if not (self._bodies.many and self._repeats == 1 and not reference.isunique):
-                check_group(reference, name)  # but bodies of a list may share atoms
-            self.caveats = _check_order(atoms, reference, name)
+            positions = source
+            is_ambiguous = False
+        return ReferencePositions(np.tile(positions, (self._n_repeats, 1)), is_ambiguous)
+
+    def _check_atoms(self, reference: AtomGroup) -> None:
+        """Check an AtomGroup that is paired with the bodies in order, and count its repeats."""
+        self._n_repeats = self._bodies.repeats(len(reference), self._name)
+        # The bodies of a list may share atoms, and their reference then holds these twice.
+        bodies_share_atoms = self._bodies.many and self._n_repeats == 1 and not reference.isunique
+        if not bodies_share_atoms:
+            check_group(reference, self._name)
+        self.caveats = _check_atom_names(self._bodies.atoms, reference, self._name)
+
+    def _use_atoms(self, reference: AtomGroup) -> None:
+        """Make an AtomGroup the source, and describe it by its file and its frame."""
         self._source = reference
         trajectory = reference.universe.trajectory
-        self.description = Path(str(trajectory.filename or "another Universe")).name
+        if trajectory.filename:
+            self.description = Path(str(trajectory.filename)).name
+        else:
+            self.description = "another Universe"
         if len(trajectory) > 1:
             self.description += f", frame {check_ref_frame(trajectory, self._frame)}"
 
-    def _take_list(self, references: Sequence[Any]) -> None:
-        if len(references) != len(self._bodies):
+    def _use_list(self, entries: Sequence[Any]) -> None:
+        """Make a list with one reference for each body the source."""
+        if len(entries) != len(self._bodies):
             raise ValueError(
                 f"A list as {self._name} must have one entry for each of the {len(self._bodies)} "
-                f"bodies, got {len(references)}."
+                f"bodies, got {len(entries)}."
             )
         self._source = []
-        for index, reference in enumerate(references):
-            if isinstance(reference, str):
+        for index, entry in enumerate(entries):
+            entry_name = f"{self._name}[{index}]"
+            if isinstance(entry, str):
                 raise ValueError(
-                    f"{self._name}[{index}] must be None, a Universe, an AtomGroup or an array, "
-                    f"got {reference!r}. 'average' applies to all bodies at once."
+                    f"{entry_name} must be None, a Universe, an AtomGroup or an array, "
+                    f"got {entry!r}. 'average' applies to all bodies at once."
                 )
             body = BodyAtoms.of(self._bodies[index])
-            self._source.append(Reference(body, reference, self._frame, f"{self._name}[{index}]"))
-            self.caveats += self._source[-1].caveats
+            reference = Reference(body, entry, self._frame, entry_name)
+            self._source.append(reference)
+            self.caveats += reference.caveats
         self.description = "one for each body"
+
+
+class PreparedReference(NamedTuple):
+    """What `read_references` returns."""
+
+    #: The reference positions in Å, with shape (n_atoms, 3).
+    positions: Floats
+    #: The plan for making the bodies whole in each frame of the trajectory.
+    whole: WholeAtoms
+    caveats: list[Caveat]
 
 
 def read_references(
@@ -124,67 +185,118 @@ def read_references(
     frame: int,
     unwrap: bool,
     fast_read: bool,
-) -> tuple[Floats, WholeAtoms, list[Caveat]]:
-    """Return the reference ``(n_atoms, 3)`` of `atoms`, and the plan for making them whole.
+) -> PreparedReference:
+    """Read the reference positions of `atoms`, and plan how to make these atoms whole.
 
-    `references` is that of the bodies and, if there are `anchors` (see `WholeAtoms`), theirs.
+    `references` holds the reference of the bodies and, if there are anchors, the reference of the
+    anchors. `WholeAtoms` describes the arguments `starts` and `anchors`.
     """
     caveats = [caveat for reference in references for caveat in reference.caveats]
-    first, last = references[0].atoms, references[-1].atoms
-    if (
-        references[1:]
-        and first is not None
-        and last is not None
-        and first.universe is last.universe
-    ):
-        given, unsure = _read(first + last, starts, frame, unwrap, anchors)
-    else:
-        given, unsure = _stack(references, unwrap)
-    if unsure:
-        text = (
-            "Making the reference whole is ambiguous: its parts lie about as close to each "
-            "other's periodic images."
-        )
-        remedy = advise("If it is whole, [pass its positions as an array|take the box out of it].")
-        caveats.append(Caveat("reference.ambiguous_images", text, remedy))
-    own = np.isnan(given)
-    own_frame = check_ref_frame(atoms.universe.trajectory, frame) if own.any() else None
+    positions, is_ambiguous = _read_given_positions(references, starts, anchors, frame, unwrap)
+    if is_ambiguous:
+        caveats.append(_ambiguous_images_caveat())
+
+    from_trajectory = np.isnan(positions)
+    planning_frame = None
+    if from_trajectory.any():
+        planning_frame = check_ref_frame(atoms.universe.trajectory, frame)
     whole = WholeAtoms(
         atoms,
         unwrap,
         starts=starts,
-        frame=own_frame,
-        template=given,
+        frame=planning_frame,
+        template=positions,
         anchors=anchors,
         fast_read=fast_read,
     )
-    if whole.looks_broken(given):
-        text = (
-            "The reference looks broken over the periodic boundary: neighbours lie half a box "
-            "apart in it."
-        )
-        remedy = advise(
-            "[Pass an AtomGroup or a Universe, which is made whole, not an array|Give a structure "
-            "that is whole, or that has its box]."
-        )
-        caveats.append(Caveat("reference.broken", text, remedy))
-    if own.any():
-        given[own] = read_structure(whole, starts, anchors)[own]
-        _check_finite(given, f"frame {frame}")
-    return given, whole, caveats
+    if whole.looks_broken(positions):
+        caveats.append(_broken_reference_caveat())
+    if from_trajectory.any():
+        positions[from_trajectory] = read_structure(whole, starts, anchors)[from_trajectory]
+        _check_finite(positions, f"frame {frame}")
+    return PreparedReference(positions, whole, caveats)
 
 
-def _check_order(atoms: AtomGroup, partners: AtomGroup, name: str) -> list[Caveat]:
+def read_structure(whole: WholeAtoms, starts: Ints, anchors: Ints | None) -> Floats:
+    """Return the positions ``(n_atoms, 3)`` in the frame from which `whole` was planned.
+
+    The bodies are whole, and each is in the periodic image that is nearest to its anchor.
+    """
+    positions = whole.positions(whole.first)[0]
+    if anchors is None or not np.isfinite(positions).all():
+        return positions
+    templates = Templates(positions, starts, np.ones(len(positions)))
+    n_bodies = len(anchors)
+    n_body_atoms = starts[n_bodies]
+    for anchor, is_free in whole.free_bodies(anchors).items():
+        centers = templates.centers[None, :n_bodies] - templates.centers[anchor]
+        moved = centers.copy()
+        place_beside_anchor(moved, IDENTITY[None], whole.first.cells, templates, anchor, is_free)
+        shifts = (moved - centers)[0]
+        positions[:n_body_atoms] += shifts[templates.body[:n_body_atoms]]
+    return positions
+
+
+def _read_given_positions(
+    references: list[Reference], starts: Ints, anchors: Ints | None, frame: int, unwrap: bool
+) -> ReferencePositions:
+    """Read the references of the bodies and the anchors, together if they are one structure."""
+    if len(references) > 1:
+        body_atoms = references[0].atoms
+        anchor_atoms = references[-1].atoms
+        if (
+            body_atoms is not None
+            and anchor_atoms is not None
+            and body_atoms.universe is anchor_atoms.universe
+        ):
+            return _read_atoms(body_atoms + anchor_atoms, starts, frame, unwrap, anchors)
+    return _read_one_by_one(references, unwrap)
+
+
+def _read_one_by_one(references: list[Reference], unwrap: bool) -> ReferencePositions:
+    """Read each reference separately, and join their positions in order."""
+    parts = [reference.read(unwrap) for reference in references]
+    positions = np.vstack([part.positions for part in parts])
+    return ReferencePositions(positions, any(part.is_ambiguous for part in parts))
+
+
+def _read_atoms(
+    atoms: AtomGroup, starts: Ints, frame: int, unwrap: bool, anchors: Ints | None
+) -> ReferencePositions:
+    """Read reference atoms from their Universe, and make them whole."""
+    frame = reference_frame_number(atoms.universe.trajectory, frame)
+    whole = WholeAtoms(atoms, unwrap, starts=starts, frame=frame, anchors=anchors)
+    positions = read_structure(whole, starts, anchors)
+    _check_finite(positions, "its Universe")
+    if whole.doubtful.any():
+        return ReferencePositions(positions, is_ambiguous=True)
+    _, has_long_link = whole.make_whole(whole.first)
+    return ReferencePositions(positions, is_ambiguous=bool(has_long_link.any()))
+
+
+def _check_finite(positions: Floats, origin: str) -> None:
+    """Raise a ValueError if a position is not finite. `origin` says where they were read."""
+    n_missing = np.count_nonzero(~np.isfinite(positions).all(axis=1))
+    if n_missing:
+        raise ValueError(
+            f"The reference must have finite coordinates, but {n_missing} atoms have none or NaN "
+            f"in {origin}. "
+            + advise("Choose another [ref_frame= or reference=|--ref-frame or --reference].")
+        )
+
+
+def _check_atom_names(atoms: AtomGroup, partners: AtomGroup, name: str) -> list[Caveat]:
     """Return a caveat if `partners`, repeated as needed, have other names than `atoms`."""
     if not (hasattr(atoms, "names") and hasattr(partners, "names")):
         return []
-    differ = np.flatnonzero(atoms.names.reshape(-1, len(partners)) != partners.names)
-    if not differ.size:
+    mismatches = np.flatnonzero(atoms.names.reshape(-1, len(partners)) != partners.names)
+    if not mismatches.size:
         return []
+    listed_atoms = describe_atoms(atoms[mismatches], _MAX_LISTED_ATOMS)
+    listed_partners = describe_atoms(partners[mismatches % len(partners)], _MAX_LISTED_ATOMS)
     text = (
-        f"The {name} is paired with the atoms in order, and {differ.size} of {len(atoms)} "
-        f"names disagree: {describe_atoms(atoms[differ], 4)} against "
-        f"{describe_atoms(partners[differ % len(partners)], 4)}."
+        f"The {name} is paired with the atoms in order, and {mismatches.size} of {len(atoms)} "
+        f"names disagree: {listed_atoms} against {listed_partners}."
     )
     remedy = advise(
         "Check the order[ (select_atoms sorts), or pass the Universe to have them matched"
@@ -193,41 +305,24 @@ def _check_order(atoms: AtomGroup, partners: AtomGroup, name: str) -> list[Cavea
     return [Caveat("reference.names", text, remedy)]
 
 
-def _stack(references: list[Reference], unwrap: bool) -> tuple[Floats, bool]:
-    positions, unsure = zip(*(reference.read(unwrap) for reference in references), strict=True)
-    return np.vstack(positions), any(unsure)
+def _ambiguous_images_caveat() -> Caveat:
+    """Return the caveat for a reference that can be made whole in more than one way."""
+    text = (
+        "Making the reference whole is ambiguous: its parts lie about as close to each "
+        "other's periodic images."
+    )
+    remedy = advise("If it is whole, [pass its positions as an array|take the box out of it].")
+    return Caveat("reference.ambiguous_images", text, remedy)
 
 
-def _read(
-    atoms: AtomGroup, starts: Ints, frame: int, unwrap: bool, anchors: Ints | None
-) -> tuple[Floats, bool]:
-    """Return whole coordinates ``(n_atoms, 3)``, and whether making them whole was ambiguous."""
-    trajectory = atoms.universe.trajectory
-    frame = check_ref_frame(trajectory, frame) if len(trajectory) > 1 else 0
-    whole = WholeAtoms(atoms, unwrap, starts=starts, frame=frame, anchors=anchors)
-    positions = read_structure(whole, starts, anchors)
-    _check_finite(positions, "its Universe")
-    return positions, bool(whole.doubtful.any() or whole.make_whole(whole.first)[1].any())
-
-
-def _check_finite(positions: Floats, where: str) -> None:
-    count = np.count_nonzero(~np.isfinite(positions).all(axis=1))
-    if count:
-        raise ValueError(
-            f"The reference must have finite coordinates, but {count} atoms have none or NaN in "
-            f"{where}. "
-            + advise("Choose another [ref_frame= or reference=|--ref-frame or --reference].")
-        )
-
-
-def read_structure(whole: WholeAtoms, starts: Ints, anchors: Ints | None) -> Floats:
-    """Return the frame that `whole` was planned from, with the bodies beside their anchors."""
-    positions = whole.positions(whole.first)[0]
-    if anchors is not None and np.isfinite(positions).all():
-        shapes, n = Templates(positions, starts, np.ones(len(positions))), len(anchors)
-        for anchor, free in whole.free_bodies(anchors).items():
-            before = shapes.centers[None, :n] - shapes.centers[anchor]
-            after = before.copy()
-            place_beside_anchor(after, IDENTITY[None], whole.first.cells, shapes, anchor, free)
-            positions[: starts[n]] += (after - before)[0, shapes.body[: starts[n]]]
-    return positions
+def _broken_reference_caveat() -> Caveat:
+    """Return the caveat for reference positions that are split by the periodic boundary."""
+    text = (
+        "The reference looks broken over the periodic boundary: neighbours lie half a box "
+        "apart in it."
+    )
+    remedy = advise(
+        "[Pass an AtomGroup or a Universe, which is made whole, not an array|Give a structure "
+        "that is whole, or that has its box]."
+    )
+    return Caveat("reference.broken", text, remedy)

@@ -1,4 +1,7 @@
-"""Finding the molecules that lie on a grid, which turns with an anchor, in all periodic images."""
+"""Find the molecules that lie on a grid of voxels, which may rotate with an anchor.
+
+Every periodic image of a molecule that falls on the grid is found.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,46 +13,69 @@ from mda_quat._compute import kernel
 from mda_quat.molecules.box import Cells
 from mda_quat.molecules.torsions import bond_vector
 
-MARGIN = 3.0  # Å around the grid, in which molecules are kept as neighbours of those within
+# Molecules up to this far outside the grid, in Å, are kept as neighbours of the molecules on it.
+MARGIN = 3.0
+# The output arrays first have room for one in this many molecules. They grow if that is too few.
+_MOLECULES_PER_SLOT = 4
+# The output arrays have room for at least this many molecules.
+_MIN_CAPACITY = 64
+
+Vector = tuple[float, float, float]
 
 
 class VoxelGrid(NamedTuple):
-    """Cubic voxels."""
+    """A rectangular grid of cubic voxels."""
 
-    corner: Floats  #: the lowest, in Å
+    #: The corner with the lowest x, y and z, in Å.
+    corner: Floats
+    #: The length of the edge of a voxel, in Å.
     spacing: float
+    #: The number of voxels along each axis.
     shape: tuple[int, ...]
 
     @property
     def size(self) -> Floats:
-        """Its edges, in Å."""
+        """The length of the grid along each axis, in Å."""
         return self.spacing * np.array(self.shape)
 
     @property
     def edges(self) -> list[Floats]:
-        """Those of the voxels along each axis."""
+        """The boundaries of the voxels along each axis, in Å."""
         return [
-            low + self.spacing * np.arange(n + 1)
-            for low, n in zip(self.corner, self.shape, strict=True)
+            lowest + self.spacing * np.arange(n_voxels + 1)
+            for lowest, n_voxels in zip(self.corner, self.shape, strict=True)
         ]
 
     def volumes_within(self, sides: Floats) -> Floats:
-        """Return each voxel's mean volume inside boxes ``(n, 3)`` that share its corner."""
-        x, y, z = (
-            np.array([np.clip(side - self.spacing * k, 0, self.spacing).mean() for k in range(n)])
-            for side, n in zip(sides.T, self.shape, strict=True)
-        )
+        """Return the mean volume of each voxel that lies inside the box, in Å³.
+
+        `sides` ``(n_frames, 3)`` are the lengths of a box that has the same corner as the grid.
+        The volume is NaN for a voxel that is always outside the box.
+        """
+        mean_widths = []
+        for box_lengths, n_voxels in zip(sides.T, self.shape, strict=True):
+            widths = [
+                np.clip(box_lengths - self.spacing * k, 0, self.spacing).mean()
+                for k in range(n_voxels)
+            ]
+            mean_widths.append(np.array(widths))
+        x, y, z = mean_widths
         volumes = x[:, None, None] * y[:, None] * z
         return np.where(volumes > 0, volumes, np.nan)
 
 
 class Found(NamedTuple):
-    """Of each molecule on the grid or in its margin."""
+    """The molecules on the grid or in its margin, with an entry for each image in each frame."""
 
-    rows: Ints  #: its frame in the block
-    voxels: Ints  #: flat; -1 in the margin
-    points: Floats  #: (n, 3), from the grid's corner
-    atoms: Floats  #: (n, n_atoms, 3), whole and in the grid's axes
+    #: The row of the frame in its block, with shape (n,).
+    rows: Ints
+    #: The index of the voxel in the flattened grid, with shape (n,). It is -1 in the margin.
+    voxels: Ints
+    #: The position of the molecule from the corner of the grid, in Å and with shape (n, 3).
+    points: Floats
+    #: The fitted atoms relative to the molecule's first atom, in Å and with shape (n, n_atoms, 3).
+    #: They are whole, and in the axes of the grid.
+    atoms: Floats
 
 
 def find_on_grid(
@@ -63,31 +89,68 @@ def find_on_grid(
     middles: Floats,
     margins: Floats,
 ) -> Found:
-    """Take the grid's `axes` as columns and its middle, in the laboratory, in each frame."""
-    cells, room = Cells.from_boxes(boxes), max(len(positions) * len(molecules) // 4, 64)
+    """Return every periodic image of a molecule that lies on the grid or in its margin.
+
+    Parameters
+    ----------
+    positions : ndarray, shape (n_frames, n_atoms, 3)
+        The coordinates as they were read, in Å.
+    boxes : ndarray
+        The box of each frame, as `Cells.from_boxes` takes it.
+    molecules : ndarray, shape (n_molecules, n_atoms_per_molecule)
+        The atoms of each molecule, as indices into `positions`.
+    place : ndarray, shape (n_atoms_per_molecule,)
+        The weights of the atoms in the position of a molecule.
+    fitted : ndarray
+        The atoms of a molecule whose coordinates are returned.
+    grid : VoxelGrid
+        The grid.
+    axes : ndarray, shape (n_frames, 3, 3)
+        The axes of the grid in the laboratory frame, as columns.
+    middles : ndarray, shape (n_frames, 3)
+        The centre of the grid in the laboratory frame, in Å.
+    margins : ndarray, shape (n_frames,)
+        The width of the margin around the grid, in Å.
+    """
+    cells = Cells.from_boxes(boxes)
     shape = np.array(grid.shape)
+    capacity = max(len(positions) * len(molecules) // _MOLECULES_PER_SLOT, _MIN_CAPACITY)
     while True:
-        rows, voxels = np.empty((2, room), np.intp)
-        found = Found(rows, voxels, np.empty((room, 3)), np.empty((room, len(fitted), 3)))
-        where = axes, middles, margins, grid.spacing, shape
-        count = _find(
-            positions, cells.vectors, cells.inverse, molecules, place, fitted, *where, *found
+        rows, voxels = np.empty((2, capacity), np.intp)
+        points = np.empty((capacity, 3))
+        atoms = np.empty((capacity, len(fitted), 3))
+        count = _find_images(
+            positions,
+            cells.vectors,
+            cells.inverse,
+            molecules,
+            place,
+            fitted,
+            axes,
+            middles,
+            margins,
+            grid.spacing,
+            shape,
+            rows,
+            voxels,
+            points,
+            atoms,
         )
-        if count <= room:
-            return Found._make(each[:count] for each in found)
-        room = count
+        if count <= capacity:
+            return Found(rows[:count], voxels[:count], points[:count], atoms[:count])
+        capacity = count
 
 
 @kernel(_nrt=False)
-def _find(
+def _find_images(
     positions: Reals,
-    vectors: Floats,
-    inverse: Floats,
+    cell_vectors: Floats,
+    cell_inverses: Floats,
     molecules: Ints,
-    place: Floats,
+    weights: Floats,
     fitted: Ints,
-    axes: Floats,
-    middles: Floats,
+    grid_axes: Floats,
+    grid_centers: Floats,
     margins: Floats,
     spacing: float,
     shape: Ints,
@@ -96,72 +159,92 @@ def _find(
     points: Floats,
     atoms: Floats,
 ) -> int:
-    count, half = 0, (spacing * shape[0] / 2, spacing * shape[1] / 2, spacing * shape[2] / 2)
-    for f in range(len(positions)):
-        x, cell, back, r = positions[f], vectors[f], inverse[f], axes[f]
-        reach = half[0] + margins[f], half[1] + margins[f], half[2] + margins[f]
-        # How far the grid extends along each edge of the box, as a share of it.
-        ea, eb, ec = (
-            _extent(r, back, reach, 0),
-            _extent(r, back, reach, 1),
-            _extent(r, back, reach, 2),
-        )
-        for m in range(len(molecules)):
-            first = molecules[m, 0]
-            u, v, w = (
-                x[first, 0] - middles[f, 0],
-                x[first, 1] - middles[f, 1],
-                x[first, 2] - middles[f, 2],
-            )
-            for k in range(1, len(place)):
-                if place[k] > 0:
-                    step = bond_vector(x, first, molecules[m, k], cell, back)
-                    u, v, w = u + place[k] * step[0], v + place[k] * step[1], w + place[k] * step[2]
-            if not math.isfinite(u + v + w + ea):
+    """Fill the last four arrays, which are the fields of `Found`, and count the images.
+
+    Images for which the arrays have no room are counted, but not stored.
+    """
+    count = 0
+    half_size = (spacing * shape[0] / 2, spacing * shape[1] / 2, spacing * shape[2] / 2)
+    for frame in range(len(positions)):
+        xyz = positions[frame]
+        cell = cell_vectors[frame]
+        inverse = cell_inverses[frame]
+        axes = grid_axes[frame]
+        margin = margins[frame]
+        reach = (half_size[0] + margin, half_size[1] + margin, half_size[2] + margin)
+        extent_a = _fractional_extent(axes, inverse, reach, 0)
+        extent_b = _fractional_extent(axes, inverse, reach, 1)
+        extent_c = _fractional_extent(axes, inverse, reach, 2)
+        for molecule in range(len(molecules)):
+            # (x, y, z) is the position of the whole molecule from the centre of the grid.
+            first_atom = molecules[molecule, 0]
+            x = xyz[first_atom, 0] - grid_centers[frame, 0]
+            y = xyz[first_atom, 1] - grid_centers[frame, 1]
+            z = xyz[first_atom, 2] - grid_centers[frame, 2]
+            for k in range(1, len(weights)):
+                if weights[k] > 0:
+                    bond = bond_vector(xyz, first_atom, molecules[molecule, k], cell, inverse)
+                    x = x + weights[k] * bond[0]
+                    y = y + weights[k] * bond[1]
+                    z = z + weights[k] * bond[2]
+            if not math.isfinite(x + y + z + extent_a):
                 continue
-            a = u * back[0, 0] + v * back[1, 0] + w * back[2, 0]
-            b = u * back[0, 1] + v * back[1, 1] + w * back[2, 1]
-            c = u * back[0, 2] + v * back[1, 2] + w * back[2, 2]
-            for i in range(math.ceil(a - ea), math.floor(a + ea) + 1):
-                for j in range(math.ceil(b - eb), math.floor(b + eb) + 1):
-                    for n in range(math.ceil(c - ec), math.floor(c + ec) + 1):
+
+            # (a, b, c) is the same position in fractional coordinates. The loops go through the
+            # shifts, in whole box vectors, that can bring it within reach of the grid.
+            a = x * inverse[0, 0] + y * inverse[1, 0] + z * inverse[2, 0]
+            b = x * inverse[0, 1] + y * inverse[1, 1] + z * inverse[2, 1]
+            c = x * inverse[0, 2] + y * inverse[1, 2] + z * inverse[2, 2]
+            for na in range(math.ceil(a - extent_a), math.floor(a + extent_a) + 1):
+                for nb in range(math.ceil(b - extent_b), math.floor(b + extent_b) + 1):
+                    for nc in range(math.ceil(c - extent_c), math.floor(c + extent_c) + 1):
                         image = (
-                            u - i * cell[0, 0] - j * cell[1, 0] - n * cell[2, 0],
-                            v - i * cell[0, 1] - j * cell[1, 1] - n * cell[2, 1],
-                            w - i * cell[0, 2] - j * cell[1, 2] - n * cell[2, 2],
+                            x - na * cell[0, 0] - nb * cell[1, 0] - nc * cell[2, 0],
+                            y - na * cell[0, 1] - nb * cell[1, 1] - nc * cell[2, 1],
+                            z - na * cell[0, 2] - nb * cell[1, 2] - nc * cell[2, 2],
                         )
-                        p = _turned(image, r)
-                        if abs(p[0]) > reach[0] or abs(p[1]) > reach[1] or abs(p[2]) > reach[2]:
+                        point = _in_grid_axes(image, axes)
+                        if (
+                            abs(point[0]) > reach[0]
+                            or abs(point[1]) > reach[1]
+                            or abs(point[2]) > reach[2]
+                        ):
                             continue
+                        slot = count
                         count += 1
                         if count > len(rows):
                             continue
-                        rows[count - 1], voxel = f, 0
+
+                        rows[slot] = frame
+                        voxel = 0
                         for axis in range(3):
-                            points[count - 1, axis] = p[axis] + half[axis]
-                            index = math.floor((p[axis] + half[axis]) / spacing)
-                            inside = voxel >= 0 and 0 <= index < shape[axis]
-                            voxel = voxel * shape[axis] + index if inside else -1
-                        voxels[count - 1] = voxel
+                            from_corner = point[axis] + half_size[axis]
+                            points[slot, axis] = from_corner
+                            index = math.floor(from_corner / spacing)
+                            is_inside = voxel >= 0 and 0 <= index < shape[axis]
+                            voxel = voxel * shape[axis] + index if is_inside else -1
+                        voxels[slot] = voxel
                         for k in range(len(fitted)):
-                            own = _turned(
-                                bond_vector(x, first, molecules[m, fitted[k]], cell, back), r
-                            )
+                            atom = molecules[molecule, fitted[k]]
+                            offset = bond_vector(xyz, first_atom, atom, cell, inverse)
+                            rotated = _in_grid_axes(offset, axes)
                             for axis in range(3):
-                                atoms[count - 1, k, axis] = own[axis]
+                                atoms[slot, k, axis] = rotated[axis]
     return count
 
 
 @kernel(_nrt=False, inline="always")
-def _turned(p: tuple[float, float, float], r: Floats) -> tuple[float, float, float]:
+def _in_grid_axes(vector: Vector, axes: Floats) -> Vector:
+    """Return the components of a vector along the axes of the grid, the columns of `axes`."""
     return (
-        p[0] * r[0, 0] + p[1] * r[1, 0] + p[2] * r[2, 0],
-        p[0] * r[0, 1] + p[1] * r[1, 1] + p[2] * r[2, 1],
-        p[0] * r[0, 2] + p[1] * r[1, 2] + p[2] * r[2, 2],
+        vector[0] * axes[0, 0] + vector[1] * axes[1, 0] + vector[2] * axes[2, 0],
+        vector[0] * axes[0, 1] + vector[1] * axes[1, 1] + vector[2] * axes[2, 1],
+        vector[0] * axes[0, 2] + vector[1] * axes[1, 2] + vector[2] * axes[2, 2],
     )
 
 
 @kernel(_nrt=False, inline="always")
-def _extent(r: Floats, back: Floats, reach: tuple[float, float, float], edge: int) -> float:
-    along = _turned((back[0, edge], back[1, edge], back[2, edge]), r)
+def _fractional_extent(axes: Floats, inverse: Floats, reach: Vector, edge: int) -> float:
+    """Return how far the grid extends from its centre along a box vector, as a fraction of it."""
+    along = _in_grid_axes((inverse[0, edge], inverse[1, edge], inverse[2, edge]), axes)
     return abs(along[0]) * reach[0] + abs(along[1]) * reach[1] + abs(along[2]) * reach[2]

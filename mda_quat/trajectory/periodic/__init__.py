@@ -1,1 +1,1 @@
-"""Periodic boundaries: making bodies whole, and placing them beside their anchor."""
+"""Handle periodic boundaries: make bodies whole, and place them beside their anchor."""

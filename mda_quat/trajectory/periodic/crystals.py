@@ -1,7 +1,9 @@
-"""Telling a crystal's cell from a simulation's box. A deposited structure stays as it is."""
+"""Tell the unit cell of a crystal structure from the periodic box of a simulation.
+
+The atoms of a deposited structure are left where they are, and are not moved to periodic images.
+"""
 
 import re
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -10,69 +12,115 @@ from MDAnalysis import AtomGroup
 from MDAnalysis.lib.util import anyopen
 from scipy.spatial import KDTree
 
-from mda_quat._arrays import Reals
+from mda_quat._arrays import Bools, Ints, Reals
 from mda_quat.molecules import topology
 from mda_quat.molecules.box import Cells, minimum_image
-from mda_quat.trajectory.readers.identity import locate
+from mda_quat.trajectory.readers.identity import file_readers, locate
 
-# An experimental method, or a space group that no simulation has.
-_DEPOSITED = re.compile(
-    rb"EXPDTA|_exptl\.method|CRYST1.{49}(?!P ?1 *(\d+ *)?$|P 1   |P1   )[PCIFRHAB] ?[-\d]"
-    rb"|_symmetry\.space_group_name_H-M +['\"](?!P ?1 *['\"])"
+# This matches a header line that names an experimental method, or a space group other than P 1,
+# which no simulation has.
+_DEPOSITED_HEADER_LINE = re.compile(
+    rb"EXPDTA"  # the method in a PDB file
+    rb"|_exptl\.method"  # the method in an mmCIF file
+    rb"|CRYST1.{49}(?!P ?1 *(\d+ *)?$|P 1   |P1   )[PCIFRHAB] ?[-\d]"  # the PDB space group
+    rb"|_symmetry\.space_group_name_H-M +['\"](?!P ?1 *['\"])"  # the mmCIF space group
 )
-_SUFFIXES = {".pdb", ".ent", ".pdb1", ".cif", ".mmcif", ".pdbx"}
-_LINKED, _TORN = 4.2, 12.0  # Å: neighbours in a chain are nearer, and no residue is longer
-_WATER = 30.0  # Å³ of one molecule
-_SOLVATED = 0.25  # of the cell; the ordered water of an asymmetric unit fills far less
-_TOUCHING = 6.5  # Å; C-alphas or beads of chains in contact come so close
+# Only files with one of these suffixes are searched for such a line.
+_STRUCTURE_SUFFIXES = {".pdb", ".ent", ".pdb1", ".cif", ".mmcif", ".pdbx"}
+# Neighbours in a chain are closer than this, in Å.
+_MAX_NEIGHBOUR_DISTANCE = 4.2
+# No residue is longer than this, in Å.
+_MAX_RESIDUE_LENGTH = 12.0
+# This is the volume of one water molecule, in Å³.
+_WATER_VOLUME = 30.0
+# A cell is solvated if water fills more than this fraction of it. The ordered water of an
+# asymmetric unit fills far less.
+_SOLVATED_FRACTION = 0.25
+# The C-alphas or beads of two chains in contact come as close as this, in Å.
+_CONTACT_DISTANCE = 6.5
 
 
 def is_crystal(atoms: AtomGroup, positions: Reals, box: Reals) -> bool:
-    """Return whether the cell of a frame is no reason to move any of these atoms.
+    """Return whether the cell of a frame is a crystal's, and so no reason to move these atoms.
 
-    That is so if nothing is torn by the cell's faces, no solvent fills it, and either the file is
-    that of an experiment, or it is one structure whose molecules hold together as they lie.
+    That is so if no molecule is split by the faces of the cell, no solvent fills the cell, and
+    one of two things holds: the file comes from an experiment, or it is a single structure whose
+    molecules touch each other as they lie. `positions` holds all atoms of the Universe.
     """
-    universe, cells = atoms.universe, Cells.from_boxes(box[None])
+    universe = atoms.universe
+    cells = Cells.from_boxes(box[None])
     if np.isinf(cells.width[0]):
         return False
-    deposited = all(
-        map(_says_deposited, getattr(universe.trajectory, "readers", [universe.trajectory]))
-    )
-    if not deposited and len(universe.trajectory) > 1:
+    is_deposited = all(_has_deposited_header(file) for file in file_readers(universe.trajectory))
+    if not is_deposited and len(universe.trajectory) > 1:
         return False
-    water = topology.is_water(universe)
-    if _WATER * water.sum() > _SOLVATED * abs(np.linalg.det(cells.vectors[0])):
+
+    water_volume = _WATER_VOLUME * topology.is_water(universe).sum()
+    cell_volume = abs(np.linalg.det(cells.vectors[0]))
+    if water_volume > _SOLVATED_FRACTION * cell_volume:
         return False
-    residues = universe.atoms.resindices
-    polymer = np.isin(topology.attribute(universe.residues, "resnames"), list(topology.POLYMERS))
-    steps = np.diff(positions, axis=0)
-    follows = (np.diff(residues) == 0) | (polymer[residues[1:]] & polymer[residues[:-1]])
-    far = steps[follows & (np.linalg.norm(steps, axis=1) > _TORN)]
-    if len(far) and np.linalg.norm(minimum_image(far[None], box[None])[0], axis=1).min() < _LINKED:
+
+    resindices = universe.atoms.resindices
+    resnames = topology.attribute(universe.residues, "resnames")
+    is_polymer_residue = np.isin(resnames, list(topology.POLYMERS))
+    in_polymer = is_polymer_residue[resindices]
+    if _is_split_by_boundary(positions, box, resindices, in_polymer):
         return False
-    if deposited or not polymer.any():
-        return deposited
-    solute = polymer[residues]
-    solute[atoms.indices] = True
-    return _hold_together(positions[solute], cells.width[0])
+    if is_deposited:
+        return True
+    if not is_polymer_residue.any():
+        return False
+
+    is_solute = in_polymer.copy()
+    is_solute[atoms.indices] = True
+    return _is_one_cluster(positions[is_solute], cells.width[0])
 
 
-def _says_deposited(reader: Any) -> bool:
-    name = reader.filename
-    if not isinstance(name, str | Path) or not _SUFFIXES & {s.lower() for s in Path(name).suffixes}:
+def _has_deposited_header(reader: Any) -> bool:
+    """Return whether the header of the reader's file shows that it comes from an experiment."""
+    filename = reader.filename
+    if not isinstance(filename, str | Path):
+        return False
+    suffixes = {suffix.lower() for suffix in Path(filename).suffixes}
+    if suffixes.isdisjoint(_STRUCTURE_SUFFIXES):
         return False
     try:
-        with anyopen(locate(reader) or str(name), "rb") as file:
-            header = takewhile(lambda line: not line.startswith((b"ATOM ", b"HETATM")), file)
-            return any(_DEPOSITED.match(line.rstrip()) for line in header)
+        path = locate(reader)
+        if path is None:
+            path = str(filename)
+        with anyopen(path, "rb") as file:
+            for line in file:
+                if line.startswith((b"ATOM ", b"HETATM")):
+                    break
+                if _DEPOSITED_HEADER_LINE.match(line.rstrip()):
+                    return True
     except OSError:
         return False
+    return False
 
 
-def _hold_together(positions: Reals, width: float) -> bool:
-    """Return whether all atoms are linked by contacts without the help of any image."""
-    if not np.isfinite(positions).all() or width < 2 * _TORN:  # so small a box hides a tear
+def _is_split_by_boundary(
+    positions: Reals, box: Reals, resindices: Ints, in_polymer: Bools
+) -> bool:
+    """Return whether successive atoms of a molecule lie far apart, but have close images."""
+    steps = np.diff(positions, axis=0)
+    in_same_residue = np.diff(resindices) == 0
+    both_in_polymer = in_polymer[1:] & in_polymer[:-1]
+    is_long = np.linalg.norm(steps, axis=1) > _MAX_RESIDUE_LENGTH
+    long_steps = steps[(in_same_residue | both_in_polymer) & is_long]
+    if not len(long_steps):
         return False
-    pairs = KDTree(positions).query_pairs(_TOUCHING, output_type="ndarray")
-    return not topology.components(len(positions), pairs).any()
+    shortest_images = minimum_image(long_steps[None], box[None])[0]
+    return bool(np.linalg.norm(shortest_images, axis=1).min() < _MAX_NEIGHBOUR_DISTANCE)
+
+
+def _is_one_cluster(positions: Reals, cell_width: float) -> bool:
+    """Return whether contacts connect all atoms without the help of any periodic image."""
+    if not np.isfinite(positions).all():
+        return False
+    if cell_width < 2 * _MAX_RESIDUE_LENGTH:
+        # In so small a box, a molecule that is split by the boundary would go unnoticed.
+        return False
+    contacts = KDTree(positions).query_pairs(_CONTACT_DISTANCE, output_type="ndarray")
+    cluster_of_atom = topology.components(len(positions), contacts)
+    return not cluster_of_atom.any()

@@ -1,28 +1,39 @@
-"""The plan for making bodies whole: which atoms to read, and which links to walk.
+"""Plan how to make bodies whole: which atoms to read, and along which links to walk.
 
 Bodies are linked along their molecules, where neighbours stay close whatever the conformation.
-A selection that is sparse is bridged by a few unselected atoms. Separate molecules of one body
-are linked where they touch. The plan is made from one frame and serves every other alone, so
-the frames can be taken in any order and on any worker.
+A sparse selection is bridged by a few unselected atoms. Separate molecules of one body are linked
+where they touch. The plan is made from one frame and is then applied to each frame on its own,
+so the frames can be taken in any order and on any worker.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from MDAnalysis import AtomGroup
 
 from mda_quat._arrays import Bools, Floats, Ints, norm
 from mda_quat._compute import kernel
-from mda_quat.molecules import topology
 from mda_quat.molecules.box import Cells, minimum_image
 from mda_quat.trajectory.frames import read_frame
-from mda_quat.trajectory.periodic.contacts import Contacts, closest_contacts, join_pieces
 from mda_quat.trajectory.periodic.crystals import is_crystal
-from mda_quat.trajectory.periodic.links import forest, molecule_pairs
-from mda_quat.trajectory.periodic.walk import REACH, Links, make_whole
+from mda_quat.trajectory.periodic.links import (
+    AtomForest,
+    LinkLengths,
+    build_links,
+    real_and_guessed_bonds,
+    rooted_forest,
+)
+from mda_quat.trajectory.periodic.pieces import link_pieces
+from mda_quat.trajectory.periodic.walk import WholePositions, make_whole
 from mda_quat.trajectory.readers import Block
 
-_LONGEST_PATH = 15.0  # Å along the bonds between two atoms that are read
-_SAFE_PATH = 0.3  # of the cell's width, in a small box: well short of the half that is ambiguous
-_CONTACT_ATOMS = 1200  # of a body; enough to find where its pieces touch
+# The path along the bonds between two atoms that are read is at most this long, in Å.
+_MAX_PATH_LENGTH = 15.0
+# In a small box, that path is at most this fraction of the cell's width. This is well short of
+# one half, at which the nearest image becomes ambiguous.
+_MAX_PATH_FRACTION = 0.3
+# This many frames are searched for one in which the atoms have coordinates.
+_MAX_FRAMES_SEARCHED = 100
 
 
 class WholeAtoms:
@@ -31,37 +42,42 @@ class WholeAtoms:
     Parameters
     ----------
     atoms : AtomGroup
-        The bodies, one after another.
+        The atoms of the bodies, one body after another.
     unwrap : bool
         If false, the coordinates are taken as they are.
     starts : ndarray, shape (n_bodies + 1,), optional
-        Where each body begins. One body by default.
+        Where in `atoms` each body begins. By default, all atoms are one body.
     frame : int, optional
-        The only frame that is wanted. Else the plan is made from the first that has the atoms.
+        The frame from which to make the plan. If it has no box, nothing is unwrapped. By default,
+        the plan is made from the first frame in which the atoms have coordinates.
     template : ndarray, shape (n_atoms, 3), optional
-        Whole coordinates of the bodies, NaN where unknown. They say which pieces belong together.
+        Whole coordinates of the bodies in Å, with NaN where they are unknown. They show how the
+        pieces of a body belong together.
     anchors : ndarray, optional
-        If the last bodies are anchors: for each of the others, the number of its anchor among
-        those, or -1. A body is tied to an anchor of the same molecule.
+        Given if the last bodies are anchors. For each of the other bodies, it holds the number of
+        its anchor among the anchors, or -1. A body is linked to an anchor in the same molecule.
     fast_read : bool
-        Whether that frame may be read directly.
+        Whether the frame for the plan may be read without MDAnalysis' reader.
 
     Attributes
     ----------
     indices : ndarray
-        The atoms to read, sorted.
+        The indices of the atoms to read, in ascending order.
+    unwrap : bool
+        Whether atoms are moved at all.
     trees : ndarray, shape (n_bodies,)
-        Bodies of one tree are placed together.
+        The tree of links that holds each body. The bodies of one tree are placed together.
     doubtful : ndarray of bool, shape (n_bodies,)
-        Bodies whose pieces could be put together in more than one way.
+        Whether the pieces of each body could be put together in more than one way.
     first : Block
-        The frame that the plan was made from.
+        The frame from which the plan was made.
     crystal : bool
-        Whether the cell was taken for a crystal's, and so left alone.
+        Whether the cell was taken for that of a crystal, and is therefore ignored.
     width : float
-        Of its cell, in Å; infinite if there is none.
+        The least distance between opposite faces of the cell in that frame, in Å. It is infinite
+        if there is no cell.
     volume : float or None
-        In Å³.
+        The volume of that cell in Å³, or None if there is no cell.
     """
 
     def __init__(
@@ -75,189 +91,181 @@ class WholeAtoms:
         anchors: Ints | None = None,
         fast_read: bool = False,
     ) -> None:
-        chosen = atoms.indices.astype(np.intp)
-        starts = np.array([0, len(chosen)]) if starts is None else starts
+        body_atoms = atoms.indices.astype(np.intp)
+        if starts is None:
+            starts = np.array([0, len(body_atoms)])
+        self._starts = starts
+
         snapshot = read_all_atoms(atoms, frame, fast_read)
         self.crystal = unwrap and is_crystal(atoms, snapshot.positions[0], snapshot.cells[0])
         if self.crystal or (frame is not None and not snapshot.boxes.any()):
-            unwrap, snapshot.boxes[:], snapshot.edges[:] = False, 0, 0
-        self.unwrap, self._starts = unwrap, starts
+            unwrap = False
+            snapshot.boxes[:] = 0
+            snapshot.edges[:] = 0
+        self.unwrap = unwrap
+
         cells = Cells.from_boxes(snapshot.cells)
         self.width = float(cells.width[0])
-        self.volume = float(abs(np.linalg.det(cells.vectors[0]))) if self.width < np.inf else None
+        self.volume: float | None = None
+        if self.width < np.inf:
+            self.volume = float(abs(np.linalg.det(cells.vectors[0])))
+
         self.doubtful = np.zeros(len(starts) - 1, dtype=bool)
+        known_lengths: LinkLengths = {}
         if unwrap:
-            pairs = molecule_pairs(atoms, starts, snapshot, anchors)
-            n_atoms = max(pairs.max(initial=0), chosen.max()) + 1  # the rest is of no account
+            bonds = real_and_guessed_bonds(atoms, starts, snapshot, anchors)
+            # The atoms after the last one that is bonded or selected play no part.
+            n_atoms = max(bonds.max(initial=0), body_atoms.max()) + 1
             snapshot = snapshot._replace(positions=snapshot.positions[:, :n_atoms])
-            contacts, lengths = self._join(chosen, starts, snapshot, pairs, template, anchors)
-            order, parents = forest(n_atoms, np.vstack([pairs, contacts]), chosen)
-            order, parents = _thin(
-                order, parents, np.append(chosen, contacts), snapshot, self.width
+            contacts, known_lengths, self.doubtful = link_pieces(
+                body_atoms, starts, snapshot, bonds, template, anchors, self.width
             )
+            forest = rooted_forest(n_atoms, np.vstack([bonds, contacts]), body_atoms)
+            required_atoms = np.append(body_atoms, contacts)
+            forest = _prune_forest(forest, required_atoms, snapshot, self.width)
         else:
-            order, lengths = np.unique(chosen), {}
-            parents = np.full(len(order), -1)
-        self.indices = np.sort(order)
-        self._links = _links(order, parents, np.searchsorted(self.indices, order), lengths)
-        self._wanted = np.argsort(order)[np.searchsorted(self.indices, chosen)]
-        self.trees = self._links.trees[self._wanted[starts[:-1]]]
+            distinct_atoms = np.unique(body_atoms)
+            forest = AtomForest(distinct_atoms, parents=np.full(len(distinct_atoms), -1))
+
+        self.indices = np.sort(forest.atoms)
+        block_rows = np.searchsorted(self.indices, forest.atoms)
+        self._links = build_links(forest, block_rows, known_lengths)
+        # This is the node of the forest for each atom of the bodies.
+        self._body_nodes = np.argsort(forest.atoms)[np.searchsorted(self.indices, body_atoms)]
+        self.trees = self._links.trees[self._body_nodes[starts[:-1]]]
         self.first = snapshot._replace(positions=snapshot.positions.take(self.indices, axis=1))
 
     def positions(self, block: Block) -> Floats:
-        """Return the whole bodies ``(n_frames, n_atoms, 3)``, from a block of `indices`."""
-        return self.make_whole(block)[0]
+        """Return the whole bodies ``(n_frames, n_atoms, 3)`` for a block of the atoms `indices`."""
+        return self.make_whole(block).positions
 
-    def make_whole(self, block: Block, out: Floats | None = None) -> tuple[Floats, Bools]:
-        """Return `positions`, and where ``(n_frames, n_bodies)`` a link was too long to trust.
+    def make_whole(self, block: Block, out: Floats | None = None) -> WholePositions:
+        """Return the whole bodies, and which of them have a link that is too long to trust.
 
-        They are written to the first rows of `out`, if given: fresh memory is slow to touch.
+        The flags have the shape ``(n_frames, n_bodies)``. If `out` is given, the positions are
+        written to its first rows. That saves time, because fresh memory is slow to touch.
         """
-        cells = Cells.from_boxes(block.cells if self.unwrap else 0 * block.cells)
-        whole, unsure = make_whole(block.positions, cells, self._links, self._wanted, out)
-        return whole, unsure.take(self.trees, axis=1)
+        boxes = block.cells if self.unwrap else 0 * block.cells
+        cells = Cells.from_boxes(boxes)
+        positions, by_tree = make_whole(block.positions, cells, self._links, self._body_nodes, out)
+        return WholePositions(positions, has_long_link=by_tree.take(self.trees, axis=1))
 
     def free_bodies(self, anchors: Ints) -> dict[int, Bools]:
-        """Return each anchor whose bodies may lie in any periodic image beside it, and those."""
-        places = len(anchors) + anchors
-        free = (anchors >= 0) & (self.trees[: len(anchors)] != self.trees[places]) & self.unwrap
-        return {int(place): free & (places == place) for place in np.unique(places[free])}
+        """Return the bodies that are not linked to their anchor, and so may lie in any image.
+
+        A key is the number of an anchor among all bodies and anchors. Its value flags the free
+        bodies of that anchor, and has the shape ``(n_bodies,)``.
+        """
+        if not self.unwrap:
+            return {}
+        n_bodies = len(anchors)
+        anchor_of = n_bodies + anchors
+        is_free = (anchors >= 0) & (self.trees[:n_bodies] != self.trees[anchor_of])
+        return {
+            int(anchor): is_free & (anchor_of == anchor) for anchor in np.unique(anchor_of[is_free])
+        }
 
     def looks_broken(self, given: Floats) -> bool:
-        """Return whether linked atoms of a body lie half a box further apart in `given`."""
-        slot = np.full(len(self._links.rows) + 1, -1)
-        slot[self._wanted] = np.arange(len(self._wanted))
-        parent = slot[self._links.parents[self._wanted]]
-        body = np.searchsorted(self._starts, [np.arange(len(parent)), parent], side="right")
-        inner = np.flatnonzero((body[0] == body[1]) & np.isfinite(given[:, 0]))
-        if not inner.size:
+        """Return whether the positions `given` ``(n_atoms, 3)`` look split by the boundary.
+
+        They do if two linked atoms of one body lie half a box further apart in them than in the
+        frame from which the plan was made.
+        """
+        n_atoms = len(self._body_nodes)
+        # The extra last entry is for the parent of a root, which is -1.
+        row_of_node = np.full(len(self._links.rows) + 1, -1)
+        row_of_node[self._body_nodes] = np.arange(n_atoms)
+        parent_rows = row_of_node[self._links.parents[self._body_nodes]]
+
+        body_of_atom = np.searchsorted(self._starts, np.arange(n_atoms), side="right")
+        body_of_parent = np.searchsorted(self._starts, parent_rows, side="right")
+        children = np.flatnonzero((body_of_atom == body_of_parent) & np.isfinite(given[:, 0]))
+        if not children.size:
             return False
-        own, other = (
-            np.linalg.norm(x[inner] - x[parent[inner]], axis=1)
-            for x in (self.positions(self.first)[0], given)
-        )
-        return bool((other - own > self.width / 2).any())
+        parents = parent_rows[children]
 
-    def _join(
-        self,
-        chosen: Ints,
-        starts: Ints,
-        snapshot: Block,
-        pairs: Ints,
-        template: Floats | None,
-        anchors: Ints | None,
-    ) -> tuple[Ints, dict[tuple[int, int], float]]:
-        """Return the links between the pieces of each body, and the lengths that are known."""
-        raw = snapshot.positions[0]
-        piece = topology.components(len(raw), pairs)
-        extremes = (f.reduceat(piece[chosen], starts[:-1]) for f in (np.minimum, np.maximum))
-        in_pieces = np.flatnonzero(np.not_equal(*extremes))
-        if not in_pieces.size:
-            return np.empty((0, 2), dtype=np.intp), {}
-        cells = Cells.from_boxes(snapshot.cells)
-        order, parents = forest(len(raw), pairs, chosen)
-        mended = raw.astype(np.float64)
-        links = _links(order, parents, order, {})
-        mended[order] = make_whole(snapshot.positions, cells, links, np.arange(len(order)))[0][0]
-        by_piece = np.argsort(piece, kind="stable")
-        bounds = np.searchsorted(piece[by_piece], np.arange(piece.max() + 2))
-
-        contacts: list[Contacts] = []
-        lengths: dict[tuple[int, int], float] = {}
-        known: dict[bytes, Contacts] = {}  # the anchors of a protein's helices are in like pieces
-        for body in in_pieces:
-            part = slice(starts[body], starts[body + 1])
-            own = chosen[part]
-            pieces = np.unique(piece[own])
-            every = np.sort(np.concatenate([by_piece[bounds[p] : bounds[p + 1]] for p in pieces]))
-            if template is not None and np.isfinite(template[part]).all():
-                few = _sample(piece[own])
-                found = join_pieces(
-                    template[part][few], piece[own[few]], np.zeros(6), untouched=True
-                )
-                if found.lengths.max() < REACH * self.width or len(every) == len(own):
-                    contacts.append(Contacts(own[few][found.pairs], found.lengths, False))
-                    for (i, j), length in zip(
-                        contacts[-1].pairs.tolist(), found.lengths, strict=True
-                    ):
-                        lengths[i, j] = lengths[j, i] = length
-                    continue
-            if pieces.tobytes() not in known:
-                untouched = np.array_equal(mended[every], raw[every])
-                few = every[_sample(piece[every])]
-                found = join_pieces(mended[few], piece[few], snapshot.cells[0], untouched=untouched)
-                known[pieces.tobytes()] = found._replace(pairs=few[found.pairs])
-            contacts.append(known[pieces.tobytes()])
-        if anchors is not None and anchors.any():
-            contacts = closest_contacts(contacts, piece)
-        self.doubtful[in_pieces] = [each.doubtful for each in contacts]
-        return np.vstack([each.pairs for each in contacts]), lengths
+        whole = self.positions(self.first)[0]
+        whole_lengths = np.linalg.norm(whole[children] - whole[parents], axis=1)
+        given_lengths = np.linalg.norm(given[children] - given[parents], axis=1)
+        return bool((given_lengths - whole_lengths > self.width / 2).any())
 
 
 def read_all_atoms(atoms: AtomGroup, frame: int | None, fast_read: bool) -> Block:
-    """Return all atoms of `frame`, or of an early frame in which `atoms` have coordinates."""
+    """Return one frame with all atoms of the Universe. Infinite coordinates become NaN.
+
+    If `frame` is None, this is the first frame in which `atoms` have coordinates.
+    """
     universe = atoms.universe
-    everything = np.arange(len(universe.atoms))
-    candidates = range(min(len(universe.trajectory), 100)) if frame is None else [frame]
+    all_indices = np.arange(len(universe.atoms))
+    candidates: Sequence[int]
+    if frame is None:
+        candidates = range(min(len(universe.trajectory), _MAX_FRAMES_SEARCHED))
+    else:
+        candidates = [frame]
     for candidate in candidates:
-        snapshot = read_frame(universe.trajectory, everything, candidate, fast_read)
+        snapshot = read_frame(universe.trajectory, all_indices, candidate, fast_read)
         if np.isfinite(snapshot.positions[0, atoms.indices]).all():
             break
     snapshot.positions[np.isinf(snapshot.positions)] = np.nan
     return snapshot
 
 
-def _thin(
-    order: Ints, parents: Ints, required: Ints, snapshot: Block, width: float
-) -> tuple[Ints, Ints]:
-    """Drop all atoms but the `required`, and those that keep the paths between them short."""
-    is_required = np.isin(order, required)
+def _prune_forest(
+    forest: AtomForest, required_atoms: Ints, snapshot: Block, cell_width: float
+) -> AtomForest:
+    """Keep only the required atoms, and enough others to keep the links between them short."""
+    is_required = np.isin(forest.atoms, required_atoms)
     if is_required.all():
-        return order, parents
-    raw = snapshot.positions[:, order].astype(np.float64)
-    steps = minimum_image(raw - raw[:, parents], snapshot.cells)[0]
-    kept, above, limit = is_required.copy(), parents.copy(), min(_LONGEST_PATH, _SAFE_PATH * width)
-    _keep_bridges(
-        parents, norm(steps), float(limit), is_required, kept, above, np.zeros(len(order))
+        return forest
+    positions = snapshot.positions[:, forest.atoms].astype(np.float64)
+    link_vectors = minimum_image(positions - positions[:, forest.parents], snapshot.cells)[0]
+    max_path = float(min(_MAX_PATH_LENGTH, _MAX_PATH_FRACTION * cell_width))
+
+    is_kept = is_required.copy()
+    kept_ancestors = forest.parents.copy()
+    path_lengths = np.zeros(len(forest.atoms))
+    _keep_bridging_atoms(
+        forest.parents,
+        norm(link_vectors),
+        max_path,
+        is_required,
+        is_kept,
+        kept_ancestors,
+        path_lengths,
     )
-    place = np.append(np.cumsum(kept) - 1, -1)
-    return order[kept], place[above[kept]]
+    # The extra last entry keeps the parent of a root at -1.
+    new_node_numbers = np.append(np.cumsum(is_kept) - 1, -1)
+    return AtomForest(forest.atoms[is_kept], new_node_numbers[kept_ancestors[is_kept]])
 
 
 @kernel(_nrt=False)
-def _keep_bridges(
+def _keep_bridging_atoms(
     parents: Ints,
-    steps: Floats,
-    limit: float,
-    needed: Bools,
-    kept: Bools,
-    above: Ints,
-    path: Floats,
+    link_lengths: Floats,
+    max_path: float,
+    is_on_path: Bools,
+    is_kept: Bools,
+    kept_ancestors: Ints,
+    path_lengths: Floats,
 ) -> None:
-    """Add to `kept` the atoms that a path needs, and note the nearest kept one `above` each."""
+    """Flag in `is_kept` the further nodes without which a path would exceed `max_path`.
+
+    At the start, `is_on_path` and `is_kept` both flag the required nodes. At the end,
+    `kept_ancestors` holds the nearest kept ancestor of each node on a path, and `path_lengths` the
+    distance to that ancestor along the links.
+    """
+    # Flag every node that lies between a required node and its root.
     for node in range(len(parents) - 1, -1, -1):
-        if needed[node] and parents[node] >= 0:
-            needed[parents[node]] = True
+        if is_on_path[node] and parents[node] >= 0:
+            is_on_path[parents[node]] = True
     for node in range(len(parents)):
-        up = parents[node]
-        if needed[node] and up >= 0:
-            if path[up] + steps[node] > limit:
-                kept[up] = True
-            above[node] = up if kept[up] else above[up]
-            path[node] = steps[node] + (0.0 if kept[up] else path[up])
-
-
-def _links(order: Ints, parents: Ints, rows: Ints, known: dict[tuple[int, int], float]) -> Links:
-    children = np.flatnonzero(parents >= 0)
-    lengths = np.zeros(len(order))
-    if known:
-        ends = zip(order[children].tolist(), order[parents[children]].tolist(), strict=True)
-        lengths[children] = [known.get(pair, 0.0) for pair in ends]
-    trees = topology.components(len(order), np.column_stack([children, parents[children]]))
-    return Links(rows.astype(np.intp), parents.astype(np.intp), lengths, trees)
-
-
-def _sample(pieces: Ints) -> Ints:
-    """Return evenly spread rows, with at least one of every piece."""
-    stride = -(-len(pieces) // _CONTACT_ATOMS)
-    return np.union1d(np.arange(0, len(pieces), stride), np.unique(pieces, return_index=True)[1])
+        parent = parents[node]
+        if is_on_path[node] and parent >= 0:
+            if path_lengths[parent] + link_lengths[node] > max_path:
+                is_kept[parent] = True
+            if is_kept[parent]:
+                kept_ancestors[node] = parent
+                path_lengths[node] = link_lengths[node]
+            else:
+                kept_ancestors[node] = kept_ancestors[parent]
+                path_lengths[node] = link_lengths[node] + path_lengths[parent]

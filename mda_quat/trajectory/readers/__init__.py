@@ -1,4 +1,8 @@
-"""Blocks of coordinates from any trajectory, and directly from memory, DCD, XTC, TRR and NetCDF."""
+"""Read blocks of coordinates from any trajectory.
+
+Arrays in memory and DCD, XTC, TRR and NetCDF files are read directly. Everything else goes
+through the reader of MDAnalysis.
+"""
 
 from mda_quat.trajectory.readers.block import Block, BlockReader
 from mda_quat.trajectory.readers.choice import open_reader

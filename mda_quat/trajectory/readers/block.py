@@ -1,60 +1,80 @@
-"""A block of frames, and what every reader of blocks offers."""
+"""The block of frames that every reader returns, and the types and checks that readers share."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mda_quat._arrays import Ints
+from mda_quat._arrays import Bools, Ints
 from mda_quat._caveats import advise
 
-Count = tuple[int, bool]  # the leading frames that are whole, and whether a cut-off one follows
+
+class FrameCount(NamedTuple):
+    """How much of a trajectory can be read."""
+
+    #: The number of frames, from the start, that are complete.
+    n_whole: int
+    #: Whether an incomplete frame follows them.
+    is_cut_off: bool
 
 
 class Block(NamedTuple):
     """Some atoms in some frames. The arrays belong to the caller, who may write to them."""
 
-    positions: NDArray[np.float32]  # (n_frames, n_atoms, 3), C order; NaN if there are none
-    boxes: NDArray[np.float32]  # (n_frames, 6), as ts.dimensions; zeros if there is none
-    times: NDArray[np.float64]  # (n_frames,), as ts.time
-    #: (n_frames, 3, 3): the box's edges as rows, where they do not lie as MDAnalysis lays them,
-    #: with the first along x and the second in the xy plane; else zeros
+    #: The positions, in C order and with shape (n_frames, n_atoms, 3). They are NaN in a frame
+    #: that has none.
+    positions: NDArray[np.float32]
+    #: The lengths and angles of the box as in ``ts.dimensions``, with shape (n_frames, 6). They
+    #: are zeros in a frame that has no box.
+    boxes: NDArray[np.float32]
+    #: The times as in ``ts.time``, with shape (n_frames,).
+    times: NDArray[np.float64]
+    #: The vectors of a rotated box as rows, with shape (n_frames, 3, 3). They are zeros if the box
+    #: lies as MDAnalysis assumes, with its first vector along x and its second in the xy plane.
     edges: NDArray[np.float32]
 
     @property
     def cells(self) -> NDArray[np.float32]:
-        """The boxes and their edges ``(n_frames, 15)``, as `Cells.from_boxes` takes them."""
+        """The boxes and their vectors ``(n_frames, 15)``, as `Cells.from_boxes` takes them."""
         return np.hstack([self.boxes, self.edges.reshape(-1, 9)])
 
-    def put(self, rows: Any, values: Iterable[Any]) -> None:
-        """Set these rows of each array."""
-        arrays: Iterable[NDArray[Any]] = self.positions, self.boxes, self.times, self.edges
-        for array, value in zip(arrays, values, strict=True):
-            array[rows] = value
+    def take_rows(self, rows: Ints | Bools) -> "Block":
+        """Return a copy of some frames of this block."""
+        return Block(self.positions[rows], self.boxes[rows], self.times[rows], self.edges[rows])
+
+    def set_rows(self, rows: Ints, source: "Block") -> None:
+        """Copy the frames of another block into these rows."""
+        self.positions[rows] = source.positions
+        self.boxes[rows] = source.boxes
+        self.times[rows] = source.times
+        self.edges[rows] = source.edges
 
 
 class BlockReader(Protocol):
     """Reads a fixed set of atoms from any frames of one trajectory."""
 
-    thread_safe: bool  # whether several threads may call `read` at once
+    #: Whether several threads may call `read` at once.
+    thread_safe: bool
 
     def read(self, frames: Ints) -> Block:
-        """Return the given frames, which may be in any order and repeat."""
+        """Return the given frames, which may be in any order and may repeat."""
 
 
 def empty_block(n_frames: int, n_atoms: int) -> Block:
-    """Return a block to be filled, with no boxes."""
+    """Return a block whose positions and times are still to be filled in, and that has no boxes."""
     return Block(
-        np.empty((n_frames, n_atoms, 3), dtype=np.float32),
-        np.zeros((n_frames, 6), dtype=np.float32),
-        np.empty(n_frames),
-        np.zeros((n_frames, 3, 3), dtype=np.float32),
+        positions=np.empty((n_frames, n_atoms, 3), dtype=np.float32),
+        boxes=np.zeros((n_frames, 6), dtype=np.float32),
+        times=np.empty(n_frames),
+        edges=np.zeros((n_frames, 3, 3), dtype=np.float32),
     )
 
 
 def check_frames(frames: Ints, n_frames: int) -> Ints:
-    """Return `frames` as kernels take them. Kernels trust their indices, so check them here."""
+    """Check the frame numbers, and return them in the type that the kernels take.
+
+    The kernels trust their indices, so every reader must call this first.
+    """
     frames = np.array(frames, dtype=np.intp)
     if frames.size and not 0 <= frames.min() <= frames.max() < n_frames:
         raise IndexError(
@@ -63,7 +83,7 @@ def check_frames(frames: Ints, n_frames: int) -> Ints:
     return frames
 
 
-def damaged(filename: str, frame: int, reason: str) -> OSError:
+def damaged_frame_error(filename: str, frame: int, reason: str) -> OSError:
     """Return the error for a frame that cannot be read."""
     return OSError(
         f"Frame {frame} of {filename} cannot be read: {reason}. If the file has changed since "

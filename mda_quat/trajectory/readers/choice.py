@@ -1,8 +1,8 @@
-"""Choosing the reader of blocks for a trajectory."""
+"""Choose the fastest reader of blocks that can handle a trajectory."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from mda_quat._arrays import Ints
 from mda_quat._internals import first_frames
 from mda_quat.trajectory.readers import machine
 from mda_quat.trajectory.readers.block import BlockReader
-from mda_quat.trajectory.readers.chain import ChainBlocks
+from mda_quat.trajectory.readers.chain import ChainBlocks, ChainedFile
 from mda_quat.trajectory.readers.dcd import DCDBlocks
 from mda_quat.trajectory.readers.identity import locate
 from mda_quat.trajectory.readers.memory import MemoryBlocks
@@ -27,24 +27,28 @@ from mda_quat.trajectory.readers.ordinary import OrdinaryBlocks, keep_place
 from mda_quat.trajectory.readers.trr import TRRBlocks
 from mda_quat.trajectory.readers.xtc.frames import XTCBlocks
 
-# By exact type: a subclass may read differently, as LAMMPS' DCD reader does.
-_FAST: dict[type, Callable[[Any, Ints], BlockReader | None]] = {
-    MemoryReader: MemoryBlocks.recognise
+# For a reader of MDAnalysis, this table gives the function that tries to make a direct reader.
+# The type must match exactly, because a subclass may read differently, as LAMMPS' DCD reader does.
+_DIRECT_READERS: dict[type, Callable[[Any, Ints], BlockReader | None]] = {
+    MemoryReader: MemoryBlocks.try_open
 }
 if machine.SUPPORTED:
-    _FAST |= {DCDReader: DCDBlocks.recognise, XTCReader: XTCBlocks.recognise}
-    _FAST |= {TRRReader: TRRBlocks.recognise, NCDFReader: NetCDFBlocks.recognise}
+    _DIRECT_READERS[DCDReader] = DCDBlocks.try_open
+    _DIRECT_READERS[XTCReader] = XTCBlocks.try_open
+    _DIRECT_READERS[TRRReader] = TRRBlocks.try_open
+    _DIRECT_READERS[NCDFReader] = NetCDFBlocks.try_open
 
 
 @contextmanager
 def open_reader(
     trajectory: Any, indices: Ints, fast: bool = True, *, only: int | None = None
 ) -> Iterator[BlockReader]:
-    """Open a reader of the atoms `indices`, which ascend, in any frames of a trajectory.
+    """Open a reader of the atoms `indices`, which must ascend, for any frames of a trajectory.
 
-    With `fast`, arrays in memory, the files of `_FAST` and chains of them are read directly, to
-    the same bits. Afterwards the trajectory is at the frame where it was, and unchanged.
-    If `only` one frame is wanted, the other files of a chain are not looked at.
+    With `fast`, arrays in memory, the formats in `_DIRECT_READERS` and chains of these are read
+    directly, which gives the same bits. Afterwards the trajectory is unchanged, and at the frame
+    where it was. If `only` is the number of a frame, no other frame may be read, and the other
+    files of a chain are not looked at.
     """
     indices = np.array(indices, dtype=np.intp)
     if not (
@@ -57,37 +61,63 @@ def open_reader(
             f"Atom indices must ascend, from 0 to at most {trajectory.n_atoms - 1}, got {indices}."
         )
     if type(trajectory) is ChainReader:
-        reader = _for_chain(trajectory, indices, fast, only)
+        reader = _reader_for_chain(trajectory, indices, fast, only)
     else:
-        reader = _for_file(trajectory, indices, fast)
-    with nullcontext() if reader.thread_safe else keep_place(trajectory):
+        reader = _reader_for_file(trajectory, indices, fast)
+    if reader.thread_safe:
+        # The thread-safe readers are the direct ones, which never move the trajectory.
         yield reader
-
-
-def _for_chain(chain: Any, indices: Ints, fast: bool, only: int | None) -> BlockReader:
-    readers: dict[int, tuple[BlockReader, int]]
-    firsts = first_frames(chain)
-    if len(chain) == 1 or firsts is None:
-        return OrdinaryBlocks(chain, indices)
-    if chain.transformations:  # they find their atoms through the chain's own Timestep
-        readers = dict.fromkeys(range(len(firsts)), (OrdinaryBlocks(chain, indices), 0))
     else:
-        files = range(len(firsts)) if only is None else [bisect_right(firsts, only) - 1]
-        readers = {
-            k: (_for_file(chain.readers[k], indices, fast, firsts[k]), firsts[k]) for k in files
-        }
-    return ChainBlocks(chain, firsts, len(indices), readers)
+        with keep_place(trajectory):
+            yield reader
 
 
-def _for_file(trajectory: Any, indices: Ints, fast: bool, first: int = 0) -> BlockReader:
-    recognise = _FAST.get(type(trajectory))
-    stream = isinstance(getattr(trajectory, "filename", None), NamedStream)
-    if fast and recognise and len(trajectory) > 1 and not (stream or trajectory.transformations):
+def _reader_for_chain(chain: Any, indices: Ints, fast: bool, only_frame: int | None) -> BlockReader:
+    """Return a reader for a chain of files, in which each file gets the reader that suits it."""
+    file_starts = first_frames(chain)
+    if len(chain) == 1 or file_starts is None:
+        return OrdinaryBlocks(chain, indices)
+
+    file_numbers = range(len(file_starts))
+    if chain.transformations:
+        # Transformations find their atoms through the chain's own Timestep, so all files are read
+        # through the chain.
+        whole_chain = ChainedFile(OrdinaryBlocks(chain, indices), frame_offset=0)
+        files = dict.fromkeys(file_numbers, whole_chain)
+        return ChainBlocks(chain, file_starts, len(indices), files)
+
+    if only_frame is not None:
+        only_file = bisect_right(file_starts, only_frame) - 1
+        file_numbers = range(only_file, only_file + 1)
+    files = {}
+    for number in file_numbers:
+        reader = _reader_for_file(chain.readers[number], indices, fast, file_starts[number])
+        files[number] = ChainedFile(reader, frame_offset=file_starts[number])
+    return ChainBlocks(chain, file_starts, len(indices), files)
+
+
+def _reader_for_file(
+    trajectory: Any, indices: Ints, fast: bool, first_frame: int = 0
+) -> BlockReader:
+    """Return a reader for one file. `first_frame` is the number of its first frame in a chain."""
+    try_open = _DIRECT_READERS.get(type(trajectory))
+    is_stream = isinstance(getattr(trajectory, "filename", None), NamedStream)
+    if (
+        fast
+        and try_open is not None
+        and len(trajectory) > 1
+        and not is_stream
+        and not trajectory.transformations
+    ):
         try:
-            if reader := recognise(trajectory, indices):
-                if isinstance(reader, NetCDFBlocks):
-                    reader.first = first
-                return reader
+            reader = try_open(trajectory, indices)
         except OSError:
-            locate(trajectory)  # if that has no objection, MDAnalysis holds the right file open
-    return OrdinaryBlocks(trajectory, indices, first)
+            # This raises an error if MDAnalysis has lost the file too. Otherwise MDAnalysis still
+            # holds the right file open, and can read it for us.
+            locate(trajectory)
+            reader = None
+        if isinstance(reader, NetCDFBlocks):
+            reader.first_frame = first_frame
+        if reader is not None:
+            return reader
+    return OrdinaryBlocks(trajectory, indices, first_frame)

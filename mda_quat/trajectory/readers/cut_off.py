@@ -1,4 +1,4 @@
-"""Finding the frame that a running or killed simulation has left unfinished.
+"""Detect a last frame that a running or killed simulation has left unfinished.
 
 Depending on the format and on where the cut falls, MDAnalysis leaves that frame out silently,
 counts it and fails on it, or reads a number that has lost its last digits.
@@ -21,52 +21,59 @@ from MDAnalysis.coordinates.XTC import XTCReader
 from MDAnalysis.coordinates.XYZ import XYZReader
 
 from mda_quat.trajectory.readers import dcd, netcdf, text, trr
-from mda_quat.trajectory.readers.block import Count
+from mda_quat.trajectory.readers.block import FrameCount
 from mda_quat.trajectory.readers.identity import locate
 from mda_quat.trajectory.readers.ordinary import READ_ERRORS, can_read
 from mda_quat.trajectory.readers.xtc import frames as xtc
 
+# For each reader of MDAnalysis and its subclasses, this table gives the function that counts the
+# whole frames. The function takes the reader and the path of its file.
+_FRAME_COUNTERS: dict[type, Callable[[Any, str], FrameCount | None]] = {
+    XTCReader: xtc.count_frames,
+    TRRReader: trr.count_frames,
+    DCDReader: dcd.count_frames,
+    NCDFReader: netcdf.count_frames,
+    PDBReader: text.count_pdb_frames,
+    XYZReader: text.count_xyz_frames,
+    TXYZReader: text.count_tinker_frames,
+    DumpReader: text.count_lammps_frames,
+    TRJReader: text.count_amber_frames,
+    HistoryReader: text.count_dl_poly_frames,
+}
 
-def count_whole_frames(trajectory: Any, *, try_reading: bool = True) -> Count:
+
+def count_whole_frames(trajectory: Any, *, try_reading: bool = True) -> FrameCount:
     """Return the number of leading frames that are whole, and whether a cut-off frame follows.
 
-    Only the end of the file is looked at; of a chain, the end of its last file. For a format
-    whose layout is not known here the last frame is read, unless `try_reading` is false.
+    Only the end of the file is looked at, or the end of the last file of a chain. For a format
+    whose layout is not known here, the last frame is read, unless `try_reading` is false.
     """
     n_frames = len(trajectory)
+    all_whole = FrameCount(n_frames, is_cut_off=False)
     if isinstance(trajectory, MemoryReader | SingleFrameReaderBase) or not n_frames:
-        return n_frames, False
-    last = trajectory.readers[-1] if isinstance(trajectory, ChainReader) else trajectory
-    if isinstance(last, MemoryReader | SingleFrameReaderBase):
-        return n_frames, False
-    if count := _inspect(last):
-        return n_frames - len(last) + count[0], count[1]
+        return all_whole
+    last_reader = trajectory.readers[-1] if isinstance(trajectory, ChainReader) else trajectory
+    if isinstance(last_reader, MemoryReader | SingleFrameReaderBase):
+        return all_whole
+
+    in_last_file = _count_by_layout(last_reader)
+    if in_last_file is not None:
+        n_earlier = n_frames - len(last_reader)
+        return FrameCount(n_earlier + in_last_file.n_whole, in_last_file.is_cut_off)
     if try_reading and n_frames > 1 and not can_read(trajectory, n_frames - 1):
-        return n_frames - 1, True
-    return n_frames, False
+        return FrameCount(n_frames - 1, is_cut_off=True)
+    return all_whole
 
 
-def _inspect(reader: Any) -> Count | None:
-    if (path := locate(reader)) is None:
+def _count_by_layout(reader: Any) -> FrameCount | None:
+    """Count the whole frames of one file from its layout. Return None if that is not possible."""
+    path = locate(reader)
+    if path is None:
         return None
-    for kind, count in _INSPECTORS:
-        if isinstance(reader, kind):
+    for reader_type, count_frames in _FRAME_COUNTERS.items():
+        if isinstance(reader, reader_type):
             try:
-                return count(reader, path)
+                return count_frames(reader, path)
             except READ_ERRORS:
                 return None
     return None
-
-
-_INSPECTORS: list[tuple[type, Callable[[Any, str], Count | None]]] = [
-    (XTCReader, xtc.count_frames),
-    (TRRReader, trr.count_frames),
-    (DCDReader, dcd.count_frames),
-    (NCDFReader, netcdf.count_frames),
-    (PDBReader, text.count_models),
-    (XYZReader, lambda r, path: text.count_frames(r, path, r.n_atoms + 2)),
-    (TXYZReader, lambda r, path: text.count_frames(r, path, r.n_atoms + 1 + r.periodic)),
-    (DumpReader, lambda r, path: text.count_frames(r, path, r.n_atoms + 9)),
-    (TRJReader, lambda r, path: text.count_frames(r, path, r.lines_per_frame + r.periodic)),
-    (HistoryReader, text.count_history),
-]

@@ -1,7 +1,8 @@
-"""Blocks straight from a DCD file.
+"""Read blocks directly from a DCD file.
 
-A frame is three or four Fortran records, each between two copies of its length in bytes: the
-unit cell as six doubles, if the file has one, then all x, all y and all z as floats.
+A frame consists of three or four Fortran records: the unit cell as six doubles, if the file has
+one, and then all x, all y and all z as floats. Each record lies between two *markers*, which are
+words that hold its length in bytes.
 """
 
 import os
@@ -11,132 +12,202 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mda_quat._arrays import Floats, Ints
+from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._internals import DcdFile, dcd_file
-from mda_quat.trajectory.readers.block import Block, Count, check_frames, damaged
+from mda_quat.trajectory.readers.block import Block, FrameCount, check_frames, damaged_frame_error
 from mda_quat.trajectory.readers.headers import (
+    N_CACHED_CELLS,
     FileCells,
     boxes_from_vectors,
     clear_absent_boxes,
-    clock,
-    turned_edges,
+    frame_times,
+    rotated_cell_vectors,
 )
 from mda_quat.trajectory.readers.identity import locate
-from mda_quat.trajectory.readers.records import Records, count_records
+from mda_quat.trajectory.readers.records import WORD_BYTES, Records, Words, count_records
 
+# This is CHARMM's unit of time, in ps. MDAnalysis takes the time step of every DCD to be in it.
+AKMA = 0.04888821
+# This is a femtosecond, in ps.
+_FEMTOSECOND = 0.001
+# If lengths are in Å, a time step of LAMMPS from this value up to the next can only be in fs.
+_MIN_LAMMPS_STEP_IN_FS = 0.05
+# This is the upper end of that range of time steps.
+_MAX_LAMMPS_STEP_IN_FS = 100.0
+
+# The first record of a file has this many bytes, without its markers.
 _FIRST_RECORD_BYTES = 84
-_CELL_WORDS = 14
-_NEAR = 1024  # words: a record's length is checked if it lies this close to a wanted atom
-AKMA = 0.04888821  # ps: CHARMM's unit of time, in which MDAnalysis takes every DCD's step to be
-_BORROWED_VERSION = 24  # of CHARMM, which all other programs claim to be
-_NO_ANGLE = 30.0, 55.0  # degrees: no cell has one angle under the first, or all under the second
-_IN_FEMTOSECONDS = 0.05, 100.0  # a step of LAMMPS that can be in no other unit, for lengths in Å
+# The remarks, which are lines of 80 characters, start at this byte of the file.
+_REMARKS_START = 100
+# The header is read up to this byte, which ends the second line of the remarks.
+_REMARKS_STOP = 260
+# The record of the unit cell has this many bytes, without its markers.
+_CELL_BYTES = 48
+# The record of the unit cell has this many words, with its markers.
+_CELL_RECORD_WORDS = 14
+# A marker is read and checked if it lies within this many words of a wanted atom.
+_NEAR_MARKER_WORDS = 1024
+
+# All other programs claim to be this version of CHARMM, so a higher one is CHARMM itself.
+_VERSION_CLAIMED_BY_OTHERS = 24
+# These are the places of a, b, c, alpha, beta and gamma among the six numbers of a cell.
+_BOX_ORDER = [0, 2, 5, 4, 3, 1]
+# These are the places of the elements of CHARMM's symmetric matrix among the six numbers.
+_MATRIX_ORDER = [[0, 1, 3], [1, 2, 4], [3, 4, 5]]
+# No real cell has an angle below this, in degrees.
+_MIN_CELL_ANGLE = 30.0
+# No real cell has all three angles below this, in degrees.
+_MIN_LARGEST_CELL_ANGLE = 55.0
 
 
 class DcdHeader(NamedTuple):
-    """What the header of a file says of the program that wrote it."""
+    """What the header of a DCD file says about the program that wrote it."""
 
-    remarks: str  #: in lower case
+    #: The remarks, in lower case.
+    remarks: str
+    #: The version of CHARMM that the file claims to come from. It is 0 for X-PLOR.
     version: int
-    delta: float  #: the time step of the simulation, in the writer's unit
-    every: int  #: steps from one frame to the next
-    order: str  #: of the bytes, as `struct` writes it
+    #: The time step of the simulation, in the unit of the program.
+    delta: float
+    #: The number of simulation steps from one frame to the next.
+    every: int
+    #: The byte order as `struct` writes it, which is "<" or ">".
+    byte_order: str
 
     @classmethod
     def of(cls, path: str) -> "DcdHeader":
-        """Read the header."""
+        """Read the header of the file at `path`."""
         with open(path, "rb", buffering=0) as file:
-            header = file.read(260).ljust(260, b"\0")
-        order = "<" if header[0] else ">"
-        every, delta, version = struct.unpack_from(f"{order}16xi24xf36xi", header)
-        if not version:  # X-PLOR's
-            (delta,) = struct.unpack_from(f"{order}44xd", header)
-        return cls(header[100:].decode("latin-1").lower(), version, delta, every, order)
+            header = file.read(_REMARKS_STOP).ljust(_REMARKS_STOP, b"\0")
+        # The file begins with a small marker, whose first byte is zero if it is big-endian.
+        byte_order = "<" if header[0] else ">"
+        steps_per_frame, time_step, version = struct.unpack_from(
+            f"{byte_order}16xi24xf36xi", header
+        )
+        if not version:
+            # X-PLOR stores the time step as a double.
+            (time_step,) = struct.unpack_from(f"{byte_order}44xd", header)
+        remarks = header[_REMARKS_START:].decode("latin-1").lower()
+        return cls(remarks, version, time_step, steps_per_frame, byte_order)
 
     @property
     def time_unit(self) -> float | None:
-        """That of `delta`, in ps; None where it is unknown, or the step is a placeholder."""
-        if "lammps" in self.remarks:  # it is that of the input script
-            return 0.001 if _IN_FEMTOSECONDS[0] <= self.delta <= _IN_FEMTOSECONDS[1] else None
+        """The unit of `delta` in ps, or None if it is unknown or the step is a placeholder."""
+        if "lammps" in self.remarks:
+            # LAMMPS uses the unit of its input script, which the file does not record.
+            is_in_fs = _MIN_LAMMPS_STEP_IN_FS <= self.delta <= _MAX_LAMMPS_STEP_IN_FS
+            return _FEMTOSECOND if is_in_fs else None
         if "cp2k" in self.remarks:
-            return 0.001 if self.delta > 0 else None
-        told_nothing = ("cpptraj" in self.remarks or self.delta == 1) and self.every == 1
-        return None if told_nothing or not self.delta > 0 else AKMA
+            return _FEMTOSECOND if self.delta > 0 else None
+        is_placeholder = ("cpptraj" in self.remarks or self.delta == 1) and self.every == 1
+        if self.delta > 0 and not is_placeholder:
+            return AKMA
+        return None
 
     def cells(self, numbers: Floats) -> FileCells:
-        """Return the cells for ``(n, 6)`` of any of the three things that programs store.
+        """Return the cells for the six numbers ``(n_frames, 6)`` that each frame stores.
 
-        These are lengths with cosines, lengths with degrees, and CHARMM's symmetric matrix, whose
-        rows are the edges. MDAnalysis knows a matrix only by a number that can be no angle.
+        Programs store one of three things: lengths with cosines, lengths with angles in degrees,
+        or CHARMM's symmetric matrix, whose rows are the cell vectors. MDAnalysis recognises a
+        matrix only if it holds a number that cannot be a length or an angle.
         """
         with np.errstate(all="ignore"):
-            boxes = numbers[:, [0, 2, 5, 4, 3, 1]].astype(np.float64)
+            boxes = numbers[:, _BOX_ORDER].astype(np.float64)
             angles = boxes[:, 3:].copy()
-            cosines = (np.abs(angles) <= 1).all(axis=1)
-            boxes[cosines, 3:] = 90.0 - np.arcsin(angles[cosines]) * 90.0 / (np.pi / 2)
+            has_cosines = np.asarray((np.abs(angles) <= 1).all(axis=1))
+            boxes[has_cosines, 3:] = 90.0 - np.arcsin(angles[has_cosines]) * 90.0 / (np.pi / 2)
             reported = boxes.astype(np.float32, order="C")
             edges = np.zeros((len(boxes), 3, 3), dtype=np.float32)
-            if cosines.all():
-                return FileCells(clear_absent_boxes(reported), reported, edges)
-            seen = ~cosines & ((boxes < 0).any(axis=1) | (angles > 180).any(axis=1))
-            sharp = ~cosines & (angles.max(axis=1) < _NO_ANGLE[1])
-            sharp &= self.remarks.startswith("*") | (angles.min(axis=1) < _NO_ANGLE[0])
-            small = angles.any(axis=1) & (angles.max(axis=1) < boxes[:, :3].min(axis=1) / 2)
-            matrices = seen | sharp | (small & (self.version > _BORROWED_VERSION))
-            true, vectors = reported.copy(), numbers[:, [[0, 1, 3], [1, 2, 4], [3, 4, 5]]]
-            if matrices.any():
-                true[matrices] = boxes_from_vectors(vectors[matrices])
-                reported[seen] = true[seen]
-                if "cpptraj" not in self.remarks:  # which makes the matrix, but turns no atom
-                    edges[matrices] = turned_edges(vectors[matrices], true[matrices])
-            return FileCells(clear_absent_boxes(reported), clear_absent_boxes(true), edges)
+            if has_cosines.all():
+                clear_absent_boxes(reported)
+                return FileCells(reported, reported, edges)
+
+            is_out_of_range = (boxes < 0).any(axis=1) | (angles > 180).any(axis=1)
+            is_obvious_matrix = ~has_cosines & is_out_of_range
+            is_hidden_matrix = self._is_hidden_matrix(boxes[:, :3], angles, has_cosines)
+            is_matrix = is_obvious_matrix | is_hidden_matrix
+            true_boxes = reported.copy()
+            if is_matrix.any():
+                vectors = numbers[:, _MATRIX_ORDER][is_matrix]
+                true_boxes[is_matrix] = boxes_from_vectors(vectors)
+                reported[is_obvious_matrix] = true_boxes[is_obvious_matrix]
+                # cpptraj writes the symmetric matrix, but does not rotate the atoms to match it.
+                if "cpptraj" not in self.remarks:
+                    edges[is_matrix] = rotated_cell_vectors(vectors, true_boxes[is_matrix])
+            return FileCells(clear_absent_boxes(reported), clear_absent_boxes(true_boxes), edges)
+
+    def _is_hidden_matrix(self, lengths: Floats, angles: Floats, has_cosines: Bools) -> Bools:
+        """Return which cells are matrices, although their numbers could be lengths and angles.
+
+        In a matrix, the `lengths` are the diagonal and the `angles` are the other elements.
+        """
+        largest_angle = angles.max(axis=1)
+        is_matrix = ~has_cosines & (largest_angle < _MIN_LARGEST_CELL_ANGLE)
+        # The remarks of CHARMM begin with an asterisk. Any other file needs more evidence.
+        if not self.remarks.startswith("*"):
+            is_matrix &= angles.min(axis=1) < _MIN_CELL_ANGLE
+        if self.version > _VERSION_CLAIMED_BY_OTHERS:
+            is_matrix |= angles.any(axis=1) & (largest_angle < lengths.min(axis=1) / 2)
+        return is_matrix
 
 
-@lru_cache(maxsize=8)
-def _one_cell(writer: DcdHeader, *numbers: float) -> FileCells:
-    return writer.cells(np.array([numbers]))
+@lru_cache(maxsize=N_CACHED_CELLS)
+def _constant_cell(header: DcdHeader, numbers: tuple[float, ...]) -> FileCells:
+    """Return one cell. Its numbers are given as a tuple, because an array cannot be a cache key."""
+    return header.cells(np.array([numbers]))
 
 
 class DCDBlocks:
-    """Reads the frames of an MDAnalysis ``DCDReader`` without moving it."""
+    """Reads the frames of an MDAnalysis ``DCDReader`` without moving that reader."""
 
     thread_safe = True
 
     def __init__(self, trajectory: Any, path: str, layout: DcdFile, indices: Ints) -> None:
-        file, n_atoms = layout.handle, trajectory.n_atoms
-        self._filename, self._writer = path, DcdHeader.of(path)
-        self._ts, self._n_frames = trajectory.ts, len(trajectory)
-        self._first = file.header["istart"] / file.header["nsavc"]
-        self._cell = _CELL_WORDS if file.is_periodic else 0
-        axes = self._cell + (n_atoms + 2) * np.arange(3)
-        markers = [axes[:1]]
-        if indices[0] < _NEAR:
-            markers.append(axes[1:])
-        if indices[-1] >= n_atoms - _NEAR:
-            markers.append(axes + n_atoms + 1)
-        head = np.concatenate([np.arange(self._cell), *markers])
-        body = (indices[:, None] + axes + 1).ravel()
-        self._marker = 4 * n_atoms
-        self._records = Records(
-            self._filename, layout.header_size, layout.frame_size // 4, body, head
-        )
+        n_atoms = trajectory.n_atoms
+        self._path = path
+        self._header = DcdHeader.of(path)
+        self._ts = trajectory.ts
+        self._n_frames = len(trajectory)
+        # The simulation may have run for some frames' time before it wrote the first frame.
+        self._start_in_frames = layout.handle.header["istart"] / layout.handle.header["nsavc"]
+        self._cell_words = _cell_words(layout)
+        self._axis_record_bytes = WORD_BYTES * n_atoms
+
+        # These are the indices of the markers before the records of x, y and z.
+        opening_markers = self._cell_words + (n_atoms + 2) * np.arange(3)
+        checked_markers = [opening_markers[:1]]
+        if indices[0] < _NEAR_MARKER_WORDS:
+            checked_markers.append(opening_markers[1:])
+        if indices[-1] >= n_atoms - _NEAR_MARKER_WORDS:
+            closing_markers = opening_markers + n_atoms + 1
+            checked_markers.append(closing_markers)
+        head = np.concatenate([np.arange(self._cell_words), *checked_markers])
+        body = (indices[:, None] + opening_markers + 1).ravel()
+        frame_words = layout.frame_size // WORD_BYTES
+        self._records = Records(path, layout.header_size, frame_words, body, head)
 
     @classmethod
-    def recognise(cls, trajectory: Any, indices: Ints) -> "DCDBlocks | None":
-        """Return a reader, unless the file has fixed atoms, four dimensions or a strange cell."""
-        layout, path = dcd_file(trajectory), locate(trajectory)
+    def try_open(cls, trajectory: Any, indices: Ints) -> "DCDBlocks | None":
+        """Return a reader, or None if the file has fixed atoms, four dimensions or an odd cell."""
+        layout = dcd_file(trajectory)
+        path = locate(trajectory)
         if layout is None or path is None:
             return None
-        cell = _CELL_WORDS if layout.handle.is_periodic else 0
-        if not layout.first_size == layout.frame_size == 4 * (cell + 3 * (trajectory.n_atoms + 2)):
+        cell_words = _cell_words(layout)
+        frame_words = cell_words + 3 * (trajectory.n_atoms + 2)
+        if not layout.first_size == layout.frame_size == WORD_BYTES * frame_words:
             return None
-        with open(path, "rb", buffering=0) as raw:
-            opening = raw.read(4)
-            raw.seek(layout.header_size)
-            marker = raw.read(4)
-        expected = _FIRST_RECORD_BYTES, 48 if cell else 4 * trajectory.n_atoms
-        for order in ("little", "big"):
-            if (int.from_bytes(opening, order), int.from_bytes(marker, order)) == expected:
+
+        with open(path, "rb", buffering=0) as file:
+            file_marker = file.read(WORD_BYTES)
+            file.seek(layout.header_size)
+            frame_marker = file.read(WORD_BYTES)
+        expected_frame_marker = _CELL_BYTES if cell_words else WORD_BYTES * trajectory.n_atoms
+        for byte_order in ("little", "big"):
+            if (
+                int.from_bytes(file_marker, byte_order) == _FIRST_RECORD_BYTES
+                and int.from_bytes(frame_marker, byte_order) == expected_frame_marker
+            ):
                 return cls(trajectory, path, layout, indices)
         return None
 
@@ -144,52 +215,84 @@ class DCDBlocks:
         """Return the given frames."""
         frames = check_frames(frames, self._n_frames)
         body, head = self._records.read(frames)
-        order = self._writer.order
-        words = head.view(f"{order}u4")
-        wrong = (words[:, self._cell :] != self._marker).any(axis=1)
-        if self._cell:
-            wrong |= (words[:, 0] != 48) | (words[:, self._cell - 1] != 48)
-            numbers = head[:, 1 : self._cell - 1].copy().view(f"{order}f8")
-            if len(frames) and (numbers == numbers[0]).all():  # no barostat
-                one = _one_cell(self._writer, *numbers[0].tolist())
-                _, boxes, edges = (each.repeat(len(frames), axis=0) for each in one)
-            else:
-                _, boxes, edges = self._writer.cells(numbers)
+        self._check_markers(frames, head)
+        if self._cell_words:
+            _, boxes, edges = self._cells(head)
         else:
-            boxes, edges = (np.zeros((len(frames), *tail), np.float32) for tail in ([6], [3, 3]))
-        if wrong.any():
-            raise damaged(self._filename, frames[wrong][0], "a record has the wrong length")
-        if order == ">":
+            boxes = np.zeros((len(frames), 6), np.float32)
+            edges = np.zeros((len(frames), 3, 3), np.float32)
+        if self._header.byte_order == ">":
             body.byteswap(inplace=True)
         positions = body.view(np.float32).reshape(len(frames), body.shape[1] // 3, 3)
-        return Block(positions, boxes, clock(frames + self._first, self._ts.dt, self._ts), edges)
+        times = frame_times(frames + self._start_in_frames, self._ts.dt, self._ts)
+        return Block(positions, boxes, times, edges)
+
+    def _check_markers(self, frames: Ints, head: Words) -> None:
+        """Raise an OSError for the first frame in which a marker gives a wrong length."""
+        words = head.view(f"{self._header.byte_order}u4")
+        is_damaged = (words[:, self._cell_words :] != self._axis_record_bytes).any(axis=1)
+        if self._cell_words:
+            is_damaged |= words[:, 0] != _CELL_BYTES
+            is_damaged |= words[:, self._cell_words - 1] != _CELL_BYTES
+        if is_damaged.any():
+            reason = "a record has the wrong length"
+            raise damaged_frame_error(self._path, frames[is_damaged][0], reason)
+
+    def _cells(self, head: Words) -> FileCells:
+        """Return the cells of the frames whose heads are given."""
+        between_markers = head[:, 1 : self._cell_words - 1]
+        numbers = between_markers.copy().view(f"{self._header.byte_order}f8")
+        if len(numbers) and (numbers == numbers[0]).all():
+            # The simulation has no barostat.
+            return _constant_cell(self._header, tuple(numbers[0].tolist())).repeated(len(numbers))
+        return self._header.cells(numbers)
 
 
-def count_frames(reader: Any, path: str) -> Count | None:
-    """Count the whole frames."""
-    if (layout := dcd_file(reader)) is None:
+def count_frames(reader: Any, path: str) -> FrameCount | None:
+    """Count the whole frames of a DCD file. Return None if its layout is not known."""
+    layout = dcd_file(reader)
+    if layout is None:
         return None
-    rest = os.path.getsize(path) - layout.header_size - layout.first_size
-    return count_records(rest + layout.frame_size, layout.frame_size, len(reader))
+    # With fixed atoms the first frame is longer than the others. It is counted as one of them.
+    bytes_after_first_frame = os.path.getsize(path) - layout.header_size - layout.first_size
+    n_bytes = bytes_after_first_frame + layout.frame_size
+    return count_records(n_bytes, layout.frame_size, len(reader))
 
 
 def first_cells(path: str) -> FileCells | None:
-    """Return that of the first frame, if it follows the header at once."""
-    writer = DcdHeader.of(path)
+    """Return the cell of the first frame, or None unless a cell directly follows the header."""
+    header = DcdHeader.of(path)
     with open(path, "rb") as file:
-        file.seek(_FIRST_RECORD_BYTES + 8)
-        (title,) = struct.unpack(f"{writer.order}I", file.read(4).ljust(4, b"\0"))
-        file.seek(title + 16, os.SEEK_CUR)  # and past the record of the number of atoms
-        before, *numbers, after = struct.unpack(f"{writer.order}i6di", file.read(56).ljust(56))
-    return writer.cells(np.array([numbers])) if before == after == 48 else None
+        file.seek(_FIRST_RECORD_BYTES + 2 * WORD_BYTES)
+        title_marker = file.read(WORD_BYTES).ljust(WORD_BYTES, b"\0")
+        (title_bytes,) = struct.unpack(f"{header.byte_order}I", title_marker)
+        # Skip the title, its closing marker, and the three words of the record of the atom count.
+        file.seek(title_bytes + 4 * WORD_BYTES, os.SEEK_CUR)
+        record_bytes = WORD_BYTES * _CELL_RECORD_WORDS
+        record = file.read(record_bytes).ljust(record_bytes)
+    opening_marker, *numbers, closing_marker = struct.unpack(f"{header.byte_order}i6di", record)
+    if not opening_marker == closing_marker == _CELL_BYTES:
+        return None
+    return header.cells(np.array([numbers]))
 
 
 def read_cells(reader: Any, path: str, frames: Ints) -> FileCells | None:
-    """Return the cells of some frames as the file has them."""
-    if (layout := dcd_file(reader)) is None or not layout.handle.is_periodic:
+    """Return the cells of some frames as the file stores them, or None if it has no cells."""
+    layout = dcd_file(reader)
+    if layout is None or not layout.handle.is_periodic:
         return None
-    later = layout.first_size + (frames - 1) * layout.frame_size
-    starts, writer = layout.header_size + 4 + np.where(frames > 0, later, 0), DcdHeader.of(path)
+    header = DcdHeader.of(path)
+    frame_offsets = np.where(frames > 0, layout.first_size + (frames - 1) * layout.frame_size, 0)
+    cell_starts = layout.header_size + WORD_BYTES + frame_offsets
+    cell_bytes = []
     with open(path, "rb", buffering=0) as file:
-        raw = [(file.seek(start), file.read(48))[1].ljust(48, b"\0") for start in starts.tolist()]
-    return writer.cells(np.frombuffer(b"".join(raw), f"{writer.order}f8").reshape(-1, 6))
+        for start in cell_starts.tolist():
+            file.seek(start)
+            cell_bytes.append(file.read(_CELL_BYTES).ljust(_CELL_BYTES, b"\0"))
+    numbers = np.frombuffer(b"".join(cell_bytes), f"{header.byte_order}f8")
+    return header.cells(numbers.reshape(-1, 6))
+
+
+def _cell_words(layout: DcdFile) -> int:
+    """Return the number of words that the cell takes up in each frame, which may be 0."""
+    return _CELL_RECORD_WORDS if layout.handle.is_periodic else 0

@@ -1,6 +1,8 @@
 """Machine operations that numba does not offer, for the kernels that read files.
 
-All arguments and results are int64; addresses are plain integers, and nothing here checks them.
+All arguments and results are int64. Addresses are plain integers, and nothing here checks them.
+Each operation is written in LLVM's language, and has a twin in plain Python that is used when
+numba is switched off.
 """
 
 import ctypes
@@ -16,65 +18,95 @@ from numba.core import cgutils
 
 from mda_quat._compute import intrinsic
 
+# These operations need a little-endian 64-bit machine whose C library has `pread`.
 SUPPORTED = hasattr(os, "pread") and sys.byteorder == "little" and sys.maxsize > 2**32
+# A signal may interrupt `pread`, so a call that reads nothing is tried again about this often.
+MAX_FAILED_READS = 8
 
-_INT, _LONG, _WIDE = ir.IntType(32), ir.IntType(64), ir.IntType(128)
-_ADDRESS = ir.IntType(8).as_pointer()
+_INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
+_INT128 = ir.IntType(128)
+_BYTE_POINTER = ir.IntType(8).as_pointer()
 
 
-def _on_integers(n_arguments: int, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+def _int64_operation(n_arguments: int, emit: Callable[..., Any]) -> tuple[Any, Callable[..., Any]]:
+    """Return the signature and the code generator that numba expects from an intrinsic.
+
+    `emit` takes LLVM's builder and the arguments, and writes the instructions.
+    """
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return emit(builder, *arguments)
 
-    return types.int64(*[types.int64] * n_arguments), generate
+    argument_types = [types.int64] * n_arguments
+    return types.int64(*argument_types), generate
 
 
-def _read_plainly(descriptor: int, address: int, size: int, offset: int) -> np.int64:
+def _pread_in_python(descriptor: int, address: int, size: int, offset: int) -> np.int64:
+    """Do what `pread` does, in plain Python."""
     data = os.pread(descriptor, size, offset)
     ctypes.memmove(int(address), data, len(data))
     return np.int64(len(data))
 
 
-def _load_plainly(address: int) -> np.int64:
+@intrinsic(_pread_in_python)
+def pread(context: Any, descriptor: Any, address: Any, size: Any, offset: Any) -> Any:
+    """Read up to `size` bytes from `offset` in a file to `address`, and return how many were read.
+
+    This calls the C library's ``pread``, which several threads may do on one file at once.
+    """
+
+    def emit(builder: Any, descriptor: Any, address: Any, size: Any, offset: Any) -> Any:
+        function_type = ir.FunctionType(_INT64, [_INT32, _BYTE_POINTER, _INT64, _INT64])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "pread")
+        target = builder.inttoptr(address, _BYTE_POINTER)
+        return builder.call(function, [builder.trunc(descriptor, _INT32), target, size, offset])
+
+    return _int64_operation(4, emit)
+
+
+def _load_big_endian_in_python(address: int) -> np.int64:
+    """Do what `load_big_endian` does, in plain Python."""
     return np.int64(int.from_bytes(ctypes.string_at(int(address), 8), "big", signed=True))
 
 
-@intrinsic(_read_plainly)
-def pread(context: Any, descriptor: Any, address: Any, size: Any, offset: Any) -> Any:
-    """Call the C library's ``pread``, which threads may do on one file at once."""
-
-    def emit(builder: Any, descriptor: Any, address: Any, size: Any, offset: Any) -> Any:
-        kind = ir.FunctionType(_LONG, [_INT, _ADDRESS, _LONG, _LONG])
-        function = cgutils.get_or_insert_function(builder.module, kind, "pread")
-        target = builder.inttoptr(address, _ADDRESS)
-        return builder.call(function, [builder.trunc(descriptor, _INT), target, size, offset])
-
-    return _on_integers(4, emit)
-
-
-@intrinsic(_load_plainly)
+@intrinsic(_load_big_endian_in_python)
 def load_big_endian(context: Any, address: Any) -> Any:
-    """Return the eight bytes at any address, the first as the most significant."""
+    """Return the eight bytes at any address as an integer, with the first as most significant."""
 
     def emit(builder: Any, address: Any) -> Any:
-        pointer = builder.inttoptr(address, _LONG.as_pointer())
+        pointer = builder.inttoptr(address, _INT64.as_pointer())
         return builder.bswap(builder.load(pointer, align=1))
 
-    return _on_integers(1, emit)
+    return _int64_operation(1, emit)
 
 
-@intrinsic(lambda value: np.int64(value).byteswap())
+def _swap_bytes_in_python(value: int) -> np.int64:
+    """Do what `swap_bytes` does, in plain Python."""
+    return np.int64(value).byteswap()
+
+
+@intrinsic(_swap_bytes_in_python)
 def swap_bytes(context: Any, value: Any) -> Any:
-    """Reverse the order of the eight bytes."""
-    return _on_integers(1, lambda builder, value: builder.bswap(value))
+    """Return an integer with the order of its eight bytes reversed."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        return builder.bswap(value)
+
+    return _int64_operation(1, emit)
 
 
-@intrinsic(lambda left, right: np.int64(int(left) * int(right) >> 64))
+def _multiply_high_in_python(left: int, right: int) -> np.int64:
+    """Do what `multiply_high` does, in plain Python."""
+    return np.int64((int(left) * int(right)) >> 64)
+
+
+@intrinsic(_multiply_high_in_python)
 def multiply_high(context: Any, left: Any, right: Any) -> Any:
-    """Return ``left * right // 2**64`` of two numbers that are not negative."""
+    """Return ``left * right // 2**64`` for two numbers that are not negative."""
 
     def emit(builder: Any, left: Any, right: Any) -> Any:
-        product = builder.mul(builder.zext(left, _WIDE), builder.zext(right, _WIDE))
-        return builder.trunc(builder.lshr(product, _WIDE(64)), _LONG)
+        product = builder.mul(builder.zext(left, _INT128), builder.zext(right, _INT128))
+        return builder.trunc(builder.lshr(product, _INT128(64)), _INT64)
 
-    return _on_integers(2, emit)
+    return _int64_operation(2, emit)

@@ -1,11 +1,11 @@
-"""Blocks through MDAnalysis' own reader: any format, and any transformations."""
+"""Read blocks through MDAnalysis' own reader, which handles any format and any transformation."""
 
 import mmap
 import os
 import warnings
 from bisect import bisect_right
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,155 +19,224 @@ from MDAnalysis.coordinates.XTC import XTCReader
 from mda_quat._arrays import Ints
 from mda_quat._internals import Cursor, first_frames, netcdf_file, safe_subset
 from mda_quat.trajectory.readers import dcd, trr
-from mda_quat.trajectory.readers.block import Block, check_frames, damaged, empty_block
+from mda_quat.trajectory.readers.block import Block, check_frames, damaged_frame_error, empty_block
+from mda_quat.trajectory.readers.headers import FileCells
 from mda_quat.trajectory.readers.identity import locate, lost
-from mda_quat.trajectory.readers.transformations import keep_memory
+from mda_quat.trajectory.readers.transformations import keep_transformation_state
 from mda_quat.trajectory.readers.xtc import frames as xtc
 
-# What MDAnalysis' readers raise for a frame that is incomplete or garbled.
+# MDAnalysis' readers raise one of these errors for a frame that is incomplete or garbled.
 READ_ERRORS = (OSError, EOFError, StopIteration, ValueError, IndexError, KeyError)
 
-_CELLS = {DCDReader: dcd.read_cells, TRRReader: trr.read_cells, XTCReader: xtc.read_cells}
-_ARRAYS = ("positions", "velocities", "forces")
-_RELEASE_ATOMS = 500_000
-_READ_AHEAD_ATOMS = 300  # a text file is buffered about this many atoms ahead
+# For the formats that can store rotated cells, this table gives the function that reads them.
+_CELL_READERS: dict[type, Callable[[Any, str, Ints], FileCells | None]] = {
+    DCDReader: dcd.read_cells,
+    TRRReader: trr.read_cells,
+    XTCReader: xtc.read_cells,
+}
+# A box counts as unchanged if it agrees with the file's to this relative tolerance.
+_BOX_TOLERANCE = 1e-5
+# A Timestep may hold these arrays, which the user may have edited.
+_TIMESTEP_ARRAYS = ("positions", "velocities", "forces")
+# The pages of a memory-mapped file are released each time this many atoms have been read.
+_ATOMS_BETWEEN_RELEASES = 500_000
+# A text file is buffered about this many atoms ahead.
+_READ_AHEAD_ATOMS = 300
 
 
 class OrdinaryBlocks:
     """Moves an MDAnalysis reader from frame to frame. Use it inside `keep_place`.
 
-    A lone frame is a structure, which the user may have edited: it is taken as it stands.
+    A trajectory of one frame is a structure, which the user may have edited. It is therefore taken
+    as it stands, and is not read again.
     """
 
     thread_safe = False
 
-    def __init__(self, trajectory: Any, indices: Ints, first: int = 0) -> None:
-        """For one file of a chain, `first` is the number of its first frame in the chain."""
-        self._trajectory, self._indices, self._first = trajectory, indices, first
-        self._left_at: tuple[int, int] | None = None  # our last frame, and its ts.frame
-        self._atoms_read = 0
-        self._cursor = _cursor(trajectory)
-        self._files, self._firsts = [trajectory], [0]
-        if isinstance(trajectory, ChainReader) and (firsts := first_frames(trajectory)):
-            self._files, self._firsts = trajectory.readers, firsts
+    def __init__(self, trajectory: Any, indices: Ints, first_frame: int = 0) -> None:
+        """For one file of a chain, `first_frame` is the number of its first frame in the chain."""
+        self._trajectory = trajectory
+        self._indices = indices
+        self._first_frame = first_frame
+        self._cursor = _make_cursor(trajectory)
+        self._atoms_since_release = 0
+        # These are the frame that was read last, and the value that ``ts.frame`` had afterwards.
+        # If that value has changed since, other code has moved the reader.
+        self._last_frame: int | None = None
+        self._last_ts_frame = -1
+
+        # These three lists have an entry for each file, of which a chain has several.
+        self._file_readers = [trajectory]
+        self._file_starts = [0]
+        if isinstance(trajectory, ChainReader):
+            file_starts = first_frames(trajectory)
+            if file_starts:
+                self._file_readers = trajectory.readers
+                self._file_starts = file_starts
         self._paths = [
-            locate(file) if isinstance(file, tuple(_CELLS)) else None for file in self._files
+            locate(reader) if isinstance(reader, tuple(_CELL_READERS)) else None
+            for reader in self._file_readers
         ]
-        name = str(getattr(trajectory, "filename", ""))
-        # Seeking behind the buffer of a compressed file starts over from its beginning.
-        self._longest_walk = 1
-        if name.endswith((".gz", ".bz2")) and not trajectory.transformations:
-            self._longest_walk += _READ_AHEAD_ATOMS // trajectory.n_atoms + 1
-        order = trajectory.stored_order if isinstance(trajectory, MemoryReader) else "fac"
-        self._transposed = order.find("c") < order.find("a")
+
+        # Up to this many frames ahead, reading on is cheaper than seeking. In a compressed file,
+        # seeking to a place behind the buffer starts over from the beginning.
+        self._max_frames_to_walk = 1
+        filename = str(getattr(trajectory, "filename", ""))
+        if filename.endswith((".gz", ".bz2")) and not trajectory.transformations:
+            self._max_frames_to_walk += _READ_AHEAD_ATOMS // trajectory.n_atoms + 1
+
+        # An array in memory may have its axis of coordinates, "c", before that of atoms, "a".
+        self._is_transposed = False
+        if isinstance(trajectory, MemoryReader):
+            axes = trajectory.stored_order
+            self._is_transposed = axes.find("c") < axes.find("a")
 
     def read(self, frames: Ints) -> Block:
         """Return the given frames."""
         frames = check_frames(frames, len(self._trajectory))
         block = empty_block(len(frames), len(self._indices))
-        # A transformation may remember earlier frames, so it sees them in the order asked for.
-        transformed = bool(self._trajectory.transformations)
-        rows = np.arange(len(frames)) if transformed else np.argsort(frames, kind="stable")
-        lone = len(self._trajectory) == 1
-        with _hushed():
+        if self._trajectory.transformations:
+            # A transformation may depend on earlier frames, so it sees them in the order asked for.
+            rows = np.arange(len(frames))
+        else:
+            rows = np.argsort(frames, kind="stable")
+        is_structure = len(self._trajectory) == 1
+        with _without_dt_warning():
             for row, frame in zip(rows.tolist(), frames[rows].tolist(), strict=True):
-                file = bisect_right(self._firsts, frame) - 1
-                source, path = self._files[file], self._paths[file]
-                if path and isinstance(source, XTCReader):
-                    rest = xtc.read_if_nan(source, path, frame - self._firsts[file])
-                    if rest:
-                        block.put(slice(row, row + 1), (np.nan, *rest))
+                file_number = bisect_right(self._file_starts, frame) - 1
+                file_reader = self._file_readers[file_number]
+                path = self._paths[file_number]
+                if path and isinstance(file_reader, XTCReader):
+                    frame_in_file = frame - self._file_starts[file_number]
+                    header = xtc.read_header_if_nan(file_reader, path, frame_in_file)
+                    if header is not None:
+                        block.positions[row] = np.nan
+                        block.boxes[row] = header.boxes[0]
+                        block.times[row] = header.times[0]
+                        block.edges[row] = header.edges[0]
                         continue
-                ts = self._trajectory.ts if lone else self._transform(self._go_to(frame))
+
+                ts = self._trajectory.ts if is_structure else self._transform(self._go_to(frame))
                 if ts.has_positions:
-                    positions = ts.positions.T if self._transposed else ts.positions
+                    positions = ts.positions.T if self._is_transposed else ts.positions
                     block.positions[row] = positions.take(self._indices, axis=0)
                 else:
                     block.positions[row] = np.nan
-                if (box := ts.dimensions) is not None:
+                box = ts.dimensions
+                if box is not None:
                     block.boxes[row] = box
                 block.times[row] = self._time(ts, frame)
-                self._release_pages(source)
+                self._release_pages(file_reader)
         self._correct_cells(frames, block)
         return block
 
     def _correct_cells(self, frames: Ints, block: Block) -> None:
-        """Take the cells from the file, where no transformation or edit has changed them."""
-        files = np.searchsorted(self._firsts, frames, side="right") - 1
-        for file in np.unique(files).tolist():
-            source, path, rows = self._files[file], self._paths[file], np.flatnonzero(files == file)
-            read = next((read for kind, read in _CELLS.items() if isinstance(source, kind)), None)
-            with suppress(OSError):
-                local = frames[rows] - self._firsts[file]
-                if path and read and (cells := read(source, path, local)):
-                    same = np.isclose(block.boxes[rows], cells.reported, rtol=1e-5).all(axis=1)
-                    misread = same & (cells.boxes != cells.reported).any(axis=1)
-                    block.boxes[rows[misread]] = cells.boxes[misread]
-                    block.edges[rows[same]] = cells.edges[same]
+        """Put the true cells from the file into the block, except where a box has been changed.
+
+        A transformation or the user may have changed a box, and that change is kept.
+        """
+        file_numbers = np.searchsorted(self._file_starts, frames, side="right") - 1
+        for file_number in np.unique(file_numbers).tolist():
+            rows = np.flatnonzero(file_numbers == file_number)
+            cells = self._read_cells(file_number, frames[rows])
+            if cells is None:
+                continue
+            agrees = np.isclose(block.boxes[rows], cells.reported, rtol=_BOX_TOLERANCE)
+            is_unchanged = agrees.all(axis=1)
+            is_misread = is_unchanged & (cells.boxes != cells.reported).any(axis=1)
+            block.boxes[rows[is_misread]] = cells.boxes[is_misread]
+            block.edges[rows[is_unchanged]] = cells.edges[is_unchanged]
+
+    def _read_cells(self, file_number: int, frames: Ints) -> FileCells | None:
+        """Read the cells of frames that lie in one file. Return None if that is not possible."""
+        file_reader = self._file_readers[file_number]
+        path = self._paths[file_number]
+        if path is None:
+            return None
+        for reader_type, read_cells in _CELL_READERS.items():
+            if isinstance(file_reader, reader_type):
+                try:
+                    return read_cells(file_reader, path, frames - self._file_starts[file_number])
+                except OSError:
+                    return None
+        return None
 
     def _go_to(self, frame: int) -> Any:
-        """Read one frame, by walking on where that is cheaper than seeking."""
-        trajectory, left_at, self._left_at = self._trajectory, self._left_at, None
-        known = left_at is not None and left_at[1] == trajectory.ts.frame
-        steps = frame - left_at[0] if left_at is not None and known else 0
+        """Read one frame and return its Timestep. Read on where that is cheaper than seeking."""
+        trajectory = self._trajectory
+        n_ahead = 0
+        if self._last_frame is not None and self._last_ts_frame == trajectory.ts.frame:
+            n_ahead = frame - self._last_frame
+        # If the read fails, the position of the reader is unknown.
+        self._last_frame = None
         try:
-            if steps < 1 or (self._cursor.can_seek and steps > self._longest_walk):
+            if n_ahead < 1 or (self._cursor.can_seek and n_ahead > self._max_frames_to_walk):
                 ts = self._cursor.seek(frame)
             else:
-                ts = self._cursor.walk(steps)
+                ts = self._cursor.walk(n_ahead)
         except READ_ERRORS as error:
             reason = f"MDAnalysis raised {type(error).__name__}({error})"
-            raise damaged(getattr(trajectory, "filename", ""), frame, reason) from error
-        self._left_at = frame, trajectory.ts.frame
+            raise damaged_frame_error(getattr(trajectory, "filename", ""), frame, reason) from error
+        self._last_frame = frame
+        self._last_ts_frame = trajectory.ts.frame
         return ts
 
     def _transform(self, ts: Any) -> Any:
+        """Apply the trajectory's transformations to a Timestep that was just read."""
         trajectory = self._trajectory
         if not (trajectory.transformations and ts.has_positions):
             return ts
         if isinstance(trajectory, ChainReader) and _holds_coordinates(trajectory.active_reader):
-            ts = trajectory.ts = ts.copy()  # or the chain would transform the user's arrays
+            # Without a copy, the chain would transform the user's own arrays.
+            ts = ts.copy()
+            trajectory.ts = ts
         return self._cursor.transform(ts)
 
-    def _release_pages(self, source: Any) -> None:
+    def _release_pages(self, file_reader: Any) -> None:
         """Keep a NetCDF file, which MDAnalysis maps whole, from piling up in resident memory."""
-        self._atoms_read += source.n_atoms
-        if self._atoms_read > _RELEASE_ATOMS:
-            self._atoms_read = 0
-            mapped = (netcdf_file(getattr(source, "trjfile", None)) or [None])[0]
-            if isinstance(mapped, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
-                mapped.madvise(mmap.MADV_DONTNEED)
+        self._atoms_since_release += file_reader.n_atoms
+        if self._atoms_since_release <= _ATOMS_BETWEEN_RELEASES:
+            return
+        self._atoms_since_release = 0
+        internals = netcdf_file(getattr(file_reader, "trjfile", None))
+        if internals is None:
+            return
+        memory_map = internals[0]
+        if isinstance(memory_map, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+            memory_map.madvise(mmap.MADV_DONTNEED)
 
     def _time(self, ts: Any, frame: int) -> float:
-        if "time" in ts.data or not self._first:
+        """Return the time of a frame in ps. A chained file without times counts on in the chain."""
+        if "time" in ts.data or not self._first_frame:
             return ts.time
-        return ts.dt * (self._first + frame) + ts.data.get("time_offset", 0)
+        return ts.dt * (self._first_frame + frame) + ts.data.get("time_offset", 0)
 
 
 @contextmanager
 def keep_place(trajectory: Any) -> Iterator[None]:
     """Put the trajectory back at its frame afterwards, with any edits that the user made there.
 
-    Its transformations forget what was read meanwhile.
+    The state of its transformations is restored too.
     """
     if len(trajectory) == 1:
-        yield  # it has nowhere to go
+        # A single frame is never left.
+        yield
         return
-    ts, cursor = trajectory.ts, _cursor(trajectory)
-    frame, data = ts.frame, dict(ts.data)
-    arrays = {name: getattr(ts, name).copy() for name in _ARRAYS if getattr(ts, f"has_{name}")}
+    ts = trajectory.ts
+    cursor = _make_cursor(trajectory)
+    frame = ts.frame
+    data = dict(ts.data)
+    arrays = {
+        name: getattr(ts, name).copy() for name in _TIMESTEP_ARRAYS if getattr(ts, f"has_{name}")
+    }
     box: Any = None if ts.dimensions is None else ts.dimensions.copy()
     try:
-        with safe_subset(trajectory), keep_memory(trajectory):
+        with safe_subset(trajectory), keep_transformation_state(trajectory):
             yield
     finally:
-        with _hushed(), safe_subset(trajectory), keep_memory(trajectory):
-            try:
-                cursor.seek(frame if 0 <= frame < len(trajectory) else 0)
-            except READ_ERRORS:  # the file has changed; the caller has its own error to raise
-                trajectory.ts.frame = frame
-            ts = cursor.add_auxiliaries(trajectory.ts)
-        # In memory these are the user's own arrays, which may be read-only, and are unchanged.
+        ts = _return_to_frame(trajectory, cursor, frame)
+        # Only what differs is written. For a trajectory in memory these are the user's own arrays,
+        # which are unchanged and may be read-only.
         for name, values in arrays.items():
             if not getattr(ts, f"has_{name}") or getattr(ts, name).tobytes() != values.tobytes():
                 setattr(ts, name, values)
@@ -178,30 +247,40 @@ def keep_place(trajectory: Any) -> Iterator[None]:
 
 def can_read(trajectory: Any, frame: int) -> bool:
     """Return whether MDAnalysis reads the frame without an error. The trajectory stays put."""
-    with keep_place(trajectory), _hushed():
+    with keep_place(trajectory), _without_dt_warning():
         try:
-            _cursor(trajectory).seek(frame)
+            _make_cursor(trajectory).seek(frame)
         except READ_ERRORS:
             return False
     return True
 
 
+def _return_to_frame(trajectory: Any, cursor: Cursor, frame: int) -> Any:
+    """Move the trajectory back to a frame, and return its Timestep."""
+    with _without_dt_warning(), safe_subset(trajectory), keep_transformation_state(trajectory):
+        try:
+            cursor.seek(frame if 0 <= frame < len(trajectory) else 0)
+        except READ_ERRORS:
+            # The file has changed. The caller has its own error to raise about that.
+            trajectory.ts.frame = frame
+        return cursor.add_auxiliaries(trajectory.ts)
+
+
 @contextmanager
-def _hushed() -> Iterator[None]:
+def _without_dt_warning() -> Iterator[None]:
+    """Silence MDAnalysis' warning about a file that stores no time step."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Reader has no dt information")
         yield
 
 
-def _cursor(trajectory: Any) -> Cursor:
+def _make_cursor(trajectory: Any) -> Cursor:
+    """Return a cursor. Raise an OSError if it would reopen a name that leads to another file."""
     cursor = Cursor(trajectory)
-    name = getattr(trajectory, "filename", None)
-    if (
-        not cursor.can_seek
-        and isinstance(name, str)
-        and locate(trajectory) != os.path.abspath(name)
-    ):
-        raise lost(name, "Its format can only be read by opening it again.")
+    filename = getattr(trajectory, "filename", None)
+    reopens_by_name = not cursor.can_seek and isinstance(filename, str)
+    if reopens_by_name and locate(trajectory) != os.path.abspath(str(filename)):
+        raise lost(filename, "Its format can only be read by opening it again.")
     return cursor
 
 

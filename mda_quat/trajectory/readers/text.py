@@ -1,4 +1,8 @@
-"""Trajectories in text, whose last number may have lost its digits."""
+"""Count the whole frames of trajectories in text formats.
+
+A text file may be cut off in the middle of its last number, which then still looks like a number.
+Each counting function returns None if MDAnalysis does not tell it where the frames start.
+"""
 
 from itertools import islice
 from typing import Any
@@ -6,67 +10,128 @@ from typing import Any
 from MDAnalysis.lib.util import anyopen
 
 from mda_quat._internals import history_contents, last_model, text_offsets
-from mda_quat.trajectory.readers.block import Count
+from mda_quat.trajectory.readers.block import FrameCount
 
-_PDB_ATOMS = (b"ATOM  ", b"HETATM")
-_PDB_OPENERS = (b"MODEL", b"CRYST1")
+# The lines of a PDB file that hold an atom start with one of these records.
+_PDB_ATOM_RECORDS = (b"ATOM  ", b"HETATM")
+# A frame of a PDB file may begin with one of these records.
+_PDB_OPENING_RECORDS = (b"MODEL", b"CRYST1")
+# A complete PDB file may end with one of these records.
+_PDB_CLOSING_RECORDS = (b"END", b"CONECT", b"MASTER")
+# The coordinates of an atom end at this column of its line.
 _PDB_COORDINATES_END = 54
+# A frame of an XYZ file has this many lines before its atoms.
+_XYZ_HEADER_LINES = 2
+# A frame of a LAMMPS dump has this many lines before its atoms.
+_LAMMPS_HEADER_LINES = 9
 
 
-def count_frames(reader: Any, path: str, n_lines: int) -> Count | None:
-    """Count the frames of a text file that has `n_lines` in each."""
-    n_frames, offsets = len(reader), text_offsets(reader)
-    if offsets is None:
+def count_xyz_frames(reader: Any, path: str) -> FrameCount | None:
+    """Count the whole frames of an XYZ file."""
+    return _count_frames(reader, path, _XYZ_HEADER_LINES + reader.n_atoms)
+
+
+def count_lammps_frames(reader: Any, path: str) -> FrameCount | None:
+    """Count the whole frames of a LAMMPS dump."""
+    return _count_frames(reader, path, _LAMMPS_HEADER_LINES + reader.n_atoms)
+
+
+def count_tinker_frames(reader: Any, path: str) -> FrameCount | None:
+    """Count the whole frames of a Tinker file. Each has a title line, and may have a box line."""
+    n_header_lines = 2 if reader.periodic else 1
+    return _count_frames(reader, path, n_header_lines + reader.n_atoms)
+
+
+def count_amber_frames(reader: Any, path: str) -> FrameCount | None:
+    """Count the whole frames of one of AMBER's text trajectories. Each may end with a box line."""
+    n_box_lines = 1 if reader.periodic else 0
+    return _count_frames(reader, path, reader.lines_per_frame + n_box_lines)
+
+
+def count_dl_poly_frames(reader: Any, path: str) -> FrameCount | None:
+    """Count the whole frames of a HISTORY file of DL_POLY."""
+    contents = history_contents(reader)
+    if contents is None:
         return None
-    with anyopen(path, "rb") as file:
-        file.seek(offsets[max(n_frames - 2, 0)])
-        model = list(islice(file, n_lines))[-1] if n_frames > 1 else b""
-        last = list(islice(file, n_lines))
-        beyond = [bool(line.strip()) for line in islice(file, n_lines + 1)]
-    if len(last) < n_lines or not last[-1].strip() or _is_cut(last[-1], model):
-        return n_frames - 1, True
-    return n_frames, any(beyond) and len(beyond) < n_lines
+    has_cell, has_velocities, has_forces = contents
+    # A frame starts with a line for the time step, and with three lines for a cell.
+    n_header_lines = 4 if has_cell else 1
+    # An atom has a line for its name and a line for its position, and it may have two more.
+    lines_per_atom = 2
+    if has_velocities:
+        lines_per_atom += 1
+    if has_forces:
+        lines_per_atom += 1
+    return _count_frames(reader, path, n_header_lines + reader.n_atoms * lines_per_atom)
 
 
-def _is_cut(line: bytes, model: bytes) -> bool:
-    """Return whether a line is less than the same line of the frame before.
-
-    A missing newline alone does not tell, as many whole files end without one.
-    """
-    if line.endswith(b"\n") or not model.strip():
-        return False
-    fields, expected = line.split(), model.split()
-    if len(fields) != len(expected):
-        return len(fields) < len(expected)
-    decimals, expected_decimals = (len(row[-1].partition(b".")[2]) for row in (fields, expected))
-    return decimals < expected_decimals
-
-
-def count_models(reader: Any, path: str) -> Count | None:
+def count_pdb_frames(reader: Any, path: str) -> FrameCount | None:
     """Count the whole models of a PDB file."""
     n_frames = len(reader)
     if n_frames == 1:
-        return 1, False
-    if (bounds := last_model(reader)) is None:
+        return FrameCount(1, is_cut_off=False)
+    bounds = last_model(reader)
+    if bounds is None:
         return None
     start, stop = bounds
     with anyopen(path, "rb") as file:
         file.seek(start)
         lines = file.read(stop - start).splitlines()
-    atoms = [number for number, line in enumerate(lines) if line.startswith(_PDB_ATOMS)]
-    if len(atoms) < reader.n_atoms or len(lines[atoms[-1]]) < _PDB_COORDINATES_END:
-        return n_frames - 1, True
-    # After the last model come END, CONECT and the like, but not the start of another.
-    following = [line for line in lines[atoms[-1] + 1 :] if line.strip()]
-    closed = not following or following[-1].startswith((b"END", b"CONECT", b"MASTER"))
-    return n_frames, not closed and any(
-        opener.startswith(line[: len(opener)]) for line in following for opener in _PDB_OPENERS
-    )
+    atom_rows = [row for row, line in enumerate(lines) if line.startswith(_PDB_ATOM_RECORDS)]
+    if len(atom_rows) < reader.n_atoms or len(lines[atom_rows[-1]]) < _PDB_COORDINATES_END:
+        return FrameCount(n_frames - 1, is_cut_off=True)
+
+    # After the last model come END, CONECT and the like, but not the start of another model.
+    trailing_lines = [line for line in lines[atom_rows[-1] + 1 :] if line.strip()]
+    if not trailing_lines or trailing_lines[-1].startswith(_PDB_CLOSING_RECORDS):
+        return FrameCount(n_frames, is_cut_off=False)
+    return FrameCount(n_frames, is_cut_off=any(_opens_pdb_frame(line) for line in trailing_lines))
 
 
-def count_history(reader: Any, path: str) -> Count | None:
-    """Count the whole frames of DL_POLY's HISTORY."""
-    if (contents := history_contents(reader)) is None:
+def _opens_pdb_frame(line: bytes) -> bool:
+    """Return whether a line is a record that begins a frame, or the first letters of one."""
+    return any(record.startswith(line[: len(record)]) for record in _PDB_OPENING_RECORDS)
+
+
+def _count_frames(reader: Any, path: str, lines_per_frame: int) -> FrameCount | None:
+    """Count the whole frames of a text file in which every frame has the same number of lines."""
+    n_frames = len(reader)
+    offsets = text_offsets(reader)
+    if offsets is None:
         return None
-    cell, velocities, forces = contents
-    return count_frames(reader, path, 1 + 3 * cell + reader.n_atoms * (2 + velocities + forces))
+    with anyopen(path, "rb") as file:
+        file.seek(offsets[max(n_frames - 2, 0)])
+        previous_last_line = b""
+        if n_frames > 1:
+            previous_frame = list(islice(file, lines_per_frame))
+            previous_last_line = previous_frame[-1]
+        last_frame = list(islice(file, lines_per_frame))
+        trailing_lines = list(islice(file, lines_per_frame + 1))
+    if (
+        len(last_frame) < lines_per_frame
+        or not last_frame[-1].strip()
+        or _is_truncated(last_frame[-1], previous_last_line)
+    ):
+        return FrameCount(n_frames - 1, is_cut_off=True)
+    has_more_text = any(line.strip() for line in trailing_lines)
+    return FrameCount(n_frames, is_cut_off=has_more_text and len(trailing_lines) < lines_per_frame)
+
+
+def _is_truncated(line: bytes, previous_line: bytes) -> bool:
+    """Return whether a line has fewer fields or decimals than the same line of the frame before.
+
+    A missing newline alone does not tell, because many whole files end without one.
+    """
+    if line.endswith(b"\n") or not previous_line.strip():
+        return False
+    fields = line.split()
+    expected_fields = previous_line.split()
+    if len(fields) != len(expected_fields):
+        return len(fields) < len(expected_fields)
+    return _count_decimals(fields[-1]) < _count_decimals(expected_fields[-1])
+
+
+def _count_decimals(number: bytes) -> int:
+    """Return how many characters follow the decimal point of a number."""
+    _, _, decimals = number.partition(b".")
+    return len(decimals)

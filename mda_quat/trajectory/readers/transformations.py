@@ -1,49 +1,90 @@
-"""Transformations that remember earlier frames, and must not remember those that we read."""
+"""Handle transformations whose result depends on the frames that they have seen before.
+
+The frames that an analysis reads must leave no trace in the state of such a transformation.
+"""
 
 import copy
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+#: A function that puts one piece of state back as it was.
+UndoStep = Callable[[], object]
 
-def needs_order(trajectory: Any) -> bool:
-    """Return whether a frame comes out right only after all those before it."""
-    return not all(getattr(each, "parallelizable", True) for each in trajectory.transformations)
+
+def needs_frames_in_order(trajectory: Any) -> bool:
+    """Return whether a frame is transformed correctly only after all frames before it."""
+    return not all(
+        getattr(transformation, "parallelizable", True)
+        for transformation in trajectory.transformations
+    )
 
 
 @contextmanager
-def keep_memory(trajectory: Any) -> Iterator[None]:
-    """Put the attributes and the enclosed variables of each transformation back afterwards."""
-    undo: list[Callable[[], object]] = []
+def keep_transformation_state(trajectory: Any) -> Iterator[None]:
+    """Restore the attributes and the closure variables of each transformation afterwards."""
+    undo_steps: list[UndoStep] = []
     for transformation in trajectory.transformations:
-        owner = getattr(transformation, "__self__", transformation)
-        attributes = getattr(owner, "__dict__", {})
-        for each in (attributes, *attributes.values()) if isinstance(attributes, dict) else ():
-            undo.append(partial(_refill, each, _contents(each)))
-        for cell in getattr(transformation, "__closure__", None) or ():
-            with suppress(ValueError):  # it is empty
-                value = cell.cell_contents
-                undo.append(partial(setattr, cell, "cell_contents", value))
-                undo.append(partial(_refill, value, _contents(value)))
+        undo_steps += _save_attributes(transformation)
+        undo_steps += _save_closure(transformation)
     try:
         yield
     finally:
-        for step in undo:
-            step()
+        for undo in undo_steps:
+            undo()
 
 
-def _contents(value: Any) -> Any:
-    writable = isinstance(value, np.ndarray) and value.flags.writeable
-    return copy.copy(value) if writable or type(value) in (list, dict, deque) else None
+def _save_attributes(transformation: Any) -> list[UndoStep]:
+    """Return the steps that restore the attributes of a transformation, and their contents."""
+    # The state of a bound method is in the object that it is bound to.
+    owner = getattr(transformation, "__self__", transformation)
+    attributes = getattr(owner, "__dict__", {})
+    if not isinstance(attributes, dict):
+        return []
+    return [
+        partial(_restore_contents, container, _copy_contents(container))
+        for container in (attributes, *attributes.values())
+    ]
 
 
-def _refill(value: Any, contents: Any) -> None:
+def _save_closure(transformation: Any) -> list[UndoStep]:
+    """Return the steps that restore the variables that a function encloses, and their contents."""
+    closure = getattr(transformation, "__closure__", None)
+    if closure is None:
+        return []
+    undo_steps: list[UndoStep] = []
+    for cell in closure:
+        try:
+            value = cell.cell_contents
+        except ValueError:
+            # The variable has no value yet.
+            continue
+        undo_steps.append(partial(setattr, cell, "cell_contents", value))
+        undo_steps.append(partial(_restore_contents, value, _copy_contents(value)))
+    return undo_steps
+
+
+def _copy_contents(value: Any) -> Any:
+    """Return a shallow copy of a list, dict, deque or writable array, and None for all else."""
+    is_writable_array = isinstance(value, np.ndarray) and value.flags.writeable
+    if is_writable_array or type(value) in (list, dict, deque):
+        return copy.copy(value)
+    return None
+
+
+def _restore_contents(container: Any, contents: Any) -> None:
+    """Put what `_copy_contents` returned back into the container, in place."""
+    if contents is None:
+        return
     if isinstance(contents, np.ndarray):
-        value[...] = contents
-    elif contents is not None:
-        value.clear()
-        (value.update if isinstance(value, dict) else value.extend)(contents)
+        container[...] = contents
+    elif isinstance(container, dict):
+        container.clear()
+        container.update(contents)
+    else:
+        container.clear()
+        container.extend(contents)

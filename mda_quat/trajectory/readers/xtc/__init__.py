@@ -1,1 +1,1 @@
-"""GROMACS' compressed trajectories."""
+"""Read XTC files, the compressed trajectories of GROMACS."""

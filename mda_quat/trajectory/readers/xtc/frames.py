@@ -1,163 +1,237 @@
-"""Blocks straight from an XTC file, at the offsets that MDAnalysis has found."""
+"""Read blocks directly from an XTC file, at the offsets that MDAnalysis has found.
+
+The module `decoder` describes the format.
+"""
 
 import os
 import struct
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat._internals import XdrFile, xdr_file
-from mda_quat.trajectory.readers.block import Block, Count, check_frames, damaged
-from mda_quat.trajectory.readers.headers import FileCells, cells_in_nm, clock
+from mda_quat.trajectory.readers.block import Block, FrameCount, check_frames, damaged_frame_error
+from mda_quat.trajectory.readers.headers import FileCells, cells_from_vectors
 from mda_quat.trajectory.readers.identity import locate
-from mda_quat.trajectory.readers.records import Records
-from mda_quat.trajectory.readers.xdr import count_xdr, first_headers, read_headers
+from mda_quat.trajectory.readers.records import WORD_BYTES, Records
+from mda_quat.trajectory.readers.xdr import (
+    atoms_in_file,
+    count_xdr_frames,
+    first_headers,
+    length_scale,
+    read_headers,
+    xdr_times,
+)
 from mda_quat.trajectory.readers.xtc import decoder
 
-MOST_PLAIN_ATOMS = 9  # so few are stored as floats, right after the second count of atoms
-PLAIN_HEADER_WORDS = 14
-_TO_THE_BOX = 13  # words of a header, up to the end of the box
-_MOST_BYTES_PER_ATOM = 13  # three plain numbers of 32 bits, and the six bits of a group
+# Up to this many atoms are not compressed, but stored as floats.
+_MAX_UNCOMPRESSED_ATOMS = 9
+# The header of such a frame has this many words, and ends with the second count of the atoms.
+_UNCOMPRESSED_HEADER_WORDS = 14
+# This word of a header holds the time.
+_TIME_WORD = 3
+# These words of a header hold the box vectors.
+_BOX_WORDS = slice(4, 13)
+# A header has this many bytes up to the end of the box.
+_BYTES_THROUGH_BOX = WORD_BYTES * _BOX_WORDS.stop
+# A compressed atom takes at most this many bytes: three 32-bit numbers and the six bits of a group.
+_MAX_BYTES_PER_ATOM = 13
+# The atoms up to the last wanted one are expected to take this many times their share of a frame's
+# bytes, because a solute compresses less well than water.
+_SOLUTE_SIZE_FACTOR = 1.25
 
 Singles = NDArray[np.float32]
 
 
-def count_frames(reader: Any, path: str) -> Count | None:
-    """Count the whole frames."""
-    return count_xdr(reader, path, _frame_bytes)
+class XtcHeaders(NamedTuple):
+    """What the headers of some frames hold, which is all of a `Block` but the positions."""
 
-
-def read_cells(reader: Any, path: str, frames: Ints) -> FileCells | None:
-    """Return the cells of some frames as the file has them."""
-    headers = read_headers(reader, path, frames, 4 * _TO_THE_BOX)
-    return None if headers is None else _cells(headers)
-
-
-def first_cells(path: str) -> FileCells:
-    """Return those of the first two frames."""
-    return _cells(first_headers(path, _frame_bytes, 4 * _TO_THE_BOX))
-
-
-def _cells(headers: list[bytes]) -> FileCells:
-    words = np.frombuffer(b"".join(headers), ">f4").reshape(-1, _TO_THE_BOX)
-    return cells_in_nm(words[:, 4:].reshape(-1, 3, 3))
-
-
-def read_if_nan(reader: Any, path: str, frame: int) -> tuple[Singles, Floats, Singles] | None:
-    """Return all but the positions of a frame that was written from NaN; None for any other.
-
-    MDAnalysis must not be given such a frame: it may write past the end of its buffer.
-    """
-    layout, frames = xdr_file(reader), np.array([frame])
-    if layout is None or layout.n_atoms <= MOST_PLAIN_ATOMS:
-        return None
-    try:
-        (header,) = read_headers(reader, path, frames, decoder.HEADER_BYTES) or [b""]
-    except OSError:
-        return None
-    if decoder.NOT_A_NUMBER not in struct.unpack_from(">60x3i", header):
-        return None
-    return _describe(reader, layout.dt, frames, np.frombuffer(header, ">f4")[None])
+    boxes: Singles
+    times: Floats
+    edges: Singles
 
 
 class XTCBlocks:
-    """Reads the frames of an MDAnalysis ``XTCReader`` without moving it."""
+    """Reads the frames of an MDAnalysis ``XTCReader`` without moving that reader."""
 
     thread_safe = True
 
-    def __init__(self, trajectory: Any, path: str, layout: XdrFile, atoms: Ints) -> None:
-        """Take the numbers that the atoms have in the file, in any order."""
-        self._filename, self._dt, self._n_atoms = path, layout.dt, layout.n_atoms
-        self._offsets = np.asarray(layout.offsets, dtype=np.int64)
-        self._trajectory, self._scale = trajectory, _scale(trajectory)
-        self._indices, self._order = atoms, None
+    def __init__(self, trajectory: Any, path: str, xdr: XdrFile, atoms: Ints) -> None:
+        """Take the indices that the `atoms` have in the file, in any order."""
+        self._trajectory = trajectory
+        self._path = path
+        self._dt = xdr.dt
+        self._n_atoms_in_file = xdr.n_atoms
+        self._offsets = np.asarray(xdr.offsets, dtype=np.int64)
+        self._scale = np.float32(length_scale(trajectory))
+        # The decoder needs ascending indices. Any others are sorted, and put back in order later.
+        self._indices = atoms
+        self._requested_order = None
         if (np.diff(atoms) <= 0).any():
-            self._indices, self._order = np.unique(atoms, return_inverse=True)
+            self._indices, self._requested_order = np.unique(atoms, return_inverse=True)
 
     @classmethod
-    def recognise(cls, trajectory: Any, indices: Ints) -> "XTCBlocks | None":
-        """Return a reader, unless the file is of another version of the format."""
-        layout, path = xdr_file(trajectory), locate(trajectory)
-        if layout is None or path is None:
+    def try_open(cls, trajectory: Any, indices: Ints) -> "XTCBlocks | None":
+        """Return a reader, or None if the file is in another version of the format."""
+        xdr = xdr_file(trajectory)
+        path = locate(trajectory)
+        if xdr is None or path is None:
             return None
-        with open(path, "rb", buffering=0) as raw:
-            if int.from_bytes(raw.read(4), "big") != decoder.MAGIC:
+        with open(path, "rb", buffering=0) as file:
+            if int.from_bytes(file.read(WORD_BYTES), "big") != decoder.MAGIC:
                 return None
-        if not isinstance(layout.dt, int | float | None):
-            return None  # the precision of the times then depends on how the frame was reached
-        if layout.subset is not None:
-            indices = np.arange(layout.n_atoms, dtype=np.intp)[layout.subset][indices]
-        return cls(trajectory, path, layout, indices)
+        if not isinstance(xdr.dt, int | float | None):
+            # The precision of MDAnalysis' times then depends on how the frame was reached.
+            return None
+        return cls(trajectory, path, xdr, atoms_in_file(xdr, indices))
 
     def read(self, frames: Ints) -> Block:
         """Return the given frames."""
         frames = check_frames(frames, len(self._offsets))
-        read = self._read_plain if self._n_atoms <= MOST_PLAIN_ATOMS else self._read_compressed
         with np.errstate(all="ignore"):
-            positions, headers = read(frames)
-        if self._order is not None:
-            positions = positions.take(self._order, axis=1)
-        return Block(positions, *_describe(self._trajectory, self._dt, frames, headers))
+            if self._n_atoms_in_file <= _MAX_UNCOMPRESSED_ATOMS:
+                positions, header_words = self._read_uncompressed(frames)
+            else:
+                positions, header_words = self._read_compressed(frames)
+        if self._requested_order is not None:
+            positions = positions.take(self._requested_order, axis=1)
+        headers = _decode_headers(self._trajectory, self._dt, frames, header_words)
+        return Block(positions, headers.boxes, headers.times, headers.edges)
 
-    def _read_plain(self, frames: Ints) -> tuple[Singles, Singles]:
-        words = PLAIN_HEADER_WORDS + (3 * self._indices[:, None] + np.arange(3)).ravel()
-        length = PLAIN_HEADER_WORDS + 3 * self._n_atoms
-        records = Records(self._filename, 0, length, words, np.arange(PLAIN_HEADER_WORDS))
-        body, head = (part.byteswap() for part in records.read(frames))
-        wrong = (head[:, [0, 1, 13]] != [decoder.MAGIC, self._n_atoms, self._n_atoms]).any(axis=1)
-        if wrong.any():
-            raise damaged(self._filename, frames[wrong][0], decoder.REASONS[decoder.BAD_HEADER])
+    def _read_uncompressed(self, frames: Ints) -> tuple[Singles, Singles]:
+        """Return the positions, and the words of the headers as floats, from a tiny system."""
+        n_atoms = self._n_atoms_in_file
+        coordinates = (3 * self._indices[:, None] + np.arange(3)).ravel()
+        records = Records(
+            self._path,
+            origin=0,
+            length=_UNCOMPRESSED_HEADER_WORDS + 3 * n_atoms,
+            body=_UNCOMPRESSED_HEADER_WORDS + coordinates,
+            head=np.arange(_UNCOMPRESSED_HEADER_WORDS),
+        )
+        words = records.read(frames)
+        body = words.body.byteswap()
+        head = words.head.byteswap()
+
+        checked_words = [decoder.MAGIC_WORD, decoder.N_ATOMS_WORD, decoder.N_ATOMS_AGAIN_WORD]
+        is_damaged = (head[:, checked_words] != [decoder.MAGIC, n_atoms, n_atoms]).any(axis=1)
+        if is_damaged.any():
+            reason = decoder.REASONS[decoder.BAD_HEADER]
+            raise damaged_frame_error(self._path, frames[is_damaged][0], reason)
         positions = body.view(np.float32).reshape(len(frames), len(self._indices), 3)
         return positions * self._scale, head.view(np.float32)
 
     def _read_compressed(self, frames: Ints) -> tuple[Singles, Singles]:
-        n_needed = int(self._indices[-1]) + 1
+        """Return the positions, and the words of the headers as floats, from compressed frames."""
+        n_leading_atoms = int(self._indices[-1]) + 1
+        fraction_to_read = min(1.0, _SOLUTE_SIZE_FACTOR * n_leading_atoms / self._n_atoms_in_file)
         positions = np.empty((len(frames), len(self._indices), 3), dtype=np.float32)
         headers = np.empty((len(frames), decoder.HEADER_WORDS), dtype=np.int32)
-        integers = np.empty((n_needed + decoder.SPARE_ATOMS, 3), dtype=np.int32)
-        share = min(1.0, 1.25 * n_needed / self._n_atoms)  # a solute packs worse than water
-        with open(self._filename, "rb", buffering=0) as file:
-            starts, lengths = self._extents(frames, os.fstat(file.fileno()).st_size)
+        float_headers = headers.view(np.float32)
+        integers = np.empty((n_leading_atoms + decoder.SPARE_ATOMS, 3), dtype=np.int32)
+        with open(self._path, "rb", buffering=0) as file:
+            starts, lengths = self._frame_extents(frames, os.fstat(file.fileno()).st_size)
             capacity = int(lengths.max(initial=decoder.WINDOW_BYTES))
             buffer = np.empty(capacity + decoder.SPARE_BYTES, dtype=np.uint8)
-            done, status = decoder.read_frames(
-                file.fileno(), starts, lengths, share, self._n_atoms, self._indices, self._scale,
-                buffer.ctypes.data, capacity, integers, headers, headers.view(np.float32),
+            n_read, status = decoder.read_frames(
+                file.fileno(),
+                starts,
+                lengths,
+                fraction_to_read,
+                self._n_atoms_in_file,
+                self._indices,
+                self._scale,
+                buffer.ctypes.data,
+                capacity,
+                integers,
+                headers,
+                float_headers,
                 positions,
-            )  # fmt: skip
+            )
         if status != decoder.OK:
-            raise damaged(self._filename, frames[done], decoder.REASONS[status])
-        return positions, headers.view(np.float32)
+            raise damaged_frame_error(self._path, frames[n_read], decoder.REASONS[status])
+        return positions, float_headers
 
-    def _extents(self, frames: Ints, size: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """Return where the frames start and their greatest possible lengths, inside the file."""
-        starts = np.minimum(np.maximum(self._offsets[frames], 0), size)
-        following = np.minimum(self._offsets.take(frames + 1, mode="clip"), size)
-        stops = np.where(frames + 1 < len(self._offsets), following, size)
-        longest = decoder.HEADER_BYTES + _MOST_BYTES_PER_ATOM * self._n_atoms + 4
-        return starts, np.minimum(np.maximum(stops, starts) - starts, longest)
+    def _frame_extents(
+        self, frames: Ints, file_size: int
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Return the byte at which each frame starts, and its greatest possible length in bytes.
+
+        Both are limited so that the frame lies within the file.
+        """
+        starts = np.minimum(np.maximum(self._offsets[frames], 0), file_size)
+        next_starts = np.minimum(self._offsets.take(frames + 1, mode="clip"), file_size)
+        stops = np.where(frames + 1 < len(self._offsets), next_starts, file_size)
+        lengths = np.maximum(stops, starts) - starts
+        # The compressed bytes are padded to a whole word.
+        max_stream_bytes = _MAX_BYTES_PER_ATOM * self._n_atoms_in_file + WORD_BYTES
+        return starts, np.minimum(lengths, decoder.HEADER_BYTES + max_stream_bytes)
+
+
+def count_frames(reader: Any, path: str) -> FrameCount | None:
+    """Count the whole frames of an XTC file. Return None if their offsets are not known."""
+    return count_xdr_frames(reader, path, _frame_bytes)
+
+
+def read_cells(reader: Any, path: str, frames: Ints) -> FileCells | None:
+    """Return the cells of some frames as the file stores them, or None if that is not possible."""
+    headers = read_headers(reader, path, frames, _BYTES_THROUGH_BOX)
+    if headers is None:
+        return None
+    return _cells_from_headers(headers)
+
+
+def first_cells(path: str) -> FileCells:
+    """Return the cells of the first two frames of a file."""
+    return _cells_from_headers(first_headers(path, _frame_bytes, _BYTES_THROUGH_BOX))
+
+
+def read_header_if_nan(reader: Any, path: str, frame: int) -> XtcHeaders | None:
+    """Return the header of a frame that was written from NaN, and None for any other frame.
+
+    MDAnalysis must not be given such a frame, because it may write past the end of its buffer.
+    """
+    xdr = xdr_file(reader)
+    if xdr is None or xdr.n_atoms <= _MAX_UNCOMPRESSED_ATOMS:
+        return None
+    frames = np.array([frame])
+    try:
+        headers = read_headers(reader, path, frames, decoder.HEADER_BYTES)
+    except OSError:
+        return None
+    if headers is None:
+        return None
+    minimum = struct.unpack_from(">3i", headers[0], WORD_BYTES * decoder.MINIMUM_WORD)
+    if decoder.NOT_A_NUMBER not in minimum:
+        return None
+    return _decode_headers(reader, xdr.dt, frames, np.frombuffer(headers[0], ">f4")[None])
+
+
+def _cells_from_headers(headers: list[bytes]) -> FileCells:
+    """Return the cells of some frames, given the bytes of each up to the end of its box."""
+    words = np.frombuffer(b"".join(headers), ">f4").reshape(-1, _BOX_WORDS.stop)
+    return cells_from_vectors(words[:, _BOX_WORDS].reshape(-1, 3, 3))
 
 
 def _frame_bytes(header: bytes) -> int:
-    magic, n_atoms, n_bytes = struct.unpack(">2i80xi", header)
+    """Return the length in bytes of the frame with this header, or 0 if the header is invalid."""
+    magic, n_atoms, n_stream_bytes = struct.unpack(">2i80xi", header)
     if magic != decoder.MAGIC or n_atoms < 1:
         return 0
-    if n_atoms <= MOST_PLAIN_ATOMS:
-        return 4 * (PLAIN_HEADER_WORDS + 3 * n_atoms)
-    return decoder.HEADER_BYTES + (n_bytes + 3) // 4 * 4 if n_bytes > 0 else 0
+    if n_atoms <= _MAX_UNCOMPRESSED_ATOMS:
+        return WORD_BYTES * (_UNCOMPRESSED_HEADER_WORDS + 3 * n_atoms)
+    if n_stream_bytes <= 0:
+        return 0
+    n_stream_words = (n_stream_bytes + WORD_BYTES - 1) // WORD_BYTES
+    return decoder.HEADER_BYTES + WORD_BYTES * n_stream_words
 
 
-def _describe(
-    trajectory: Any, dt: Any, frames: Ints, headers: Singles
-) -> tuple[Singles, Floats, Singles]:
-    """Return the boxes, the times and the edges of a `Block`."""
-    _, boxes, edges = cells_in_nm(headers[:, 4:13].reshape(-1, 3, 3), float(_scale(trajectory)))
+def _decode_headers(trajectory: Any, dt: Any, frames: Ints, header_words: Singles) -> XtcHeaders:
+    """Return the boxes and the times of some frames, given the words of their headers as floats."""
+    vectors = header_words[:, _BOX_WORDS].reshape(-1, 3, 3)
+    cells = cells_from_vectors(vectors, length_scale(trajectory))
     with np.errstate(all="ignore"):
-        counts, step = (headers[:, 3].astype(float), 1) if dt is None else (frames, dt)
-        return boxes, clock(counts, step, trajectory.ts), edges
-
-
-def _scale(trajectory: Any) -> np.float32:
-    return np.float32(10 if trajectory.convert_units else 1)
+        times = xdr_times(header_words[:, _TIME_WORD], frames, dt, trajectory.ts)
+    return XtcHeaders(cells.boxes, times, cells.edges)
