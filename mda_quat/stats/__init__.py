@@ -28,8 +28,9 @@ __all__ = [
     "neighbor_entropy",
 ]
 
-# Imported when first used: every fit passes through this package, and few need scikit-learn.
-_HOMES = {
+# Each name is imported from its module when it is first used, because every fit passes through
+# this package and few fits need scikit-learn.
+_NAMES_BY_MODULE = {
     "directions": ("DirectionalMean", "mean_angle", "mean_axis", "mean_direction"),
     "entropy": ("neighbor_entropy",),
     "harmonics": ("harmonic_coefficients", "harmonic_density"),
@@ -38,7 +39,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,28 +1,61 @@
-"""Errors of thousands of means at once, from the means of a few long blocks of frames."""
+"""Standard errors of thousands of means at once, from block averages over the frames."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from mda_quat._arrays import Bools, Floats
+from mda_quat.stats.confidence import UPPER_QUANTILE_95, Z_95
 
+# The frames are divided into this many blocks.
 N_BLOCKS = 32
-_STRONGEST = 0.85  # correlation of neighbouring blocks that is allowed for; then 3 are independent
-_UNSETTLED = 0.7  # one that says the mean still drifts: 32 independent blocks never show it
+
+# The correlation of neighbouring blocks is allowed for up to this value, at which about three of
+# the blocks are independent.
+_MAX_CORRELATION = 0.85
+
+# If neighbouring blocks are more correlated than this, the mean still drifts. Thirty-two
+# independent blocks never show such a correlation.
+_DRIFT_CORRELATION = 0.7
+
+# A mean whose standard error is below this, in its own unit, is not said to drift.
+_NEGLIGIBLE_ERROR = 1e-6
 
 
-def block_errors(parts: Floats) -> tuple[Floats, Bools]:
-    """Return errors of which 1.96 span a 95 % interval, and where the run is too short for them.
+class BlockAverageErrors(NamedTuple):
+    """The uncertainty of an array of means."""
 
-    `parts` ``(n_blocks, ...)`` are each block's share of the mean's deviation, and sum to zero.
+    #: The standard errors, widened so that 1.96 of them span a 95 % confidence interval.
+    errors: Floats
+    #: True where the mean still drifts, so that the run is too short for its error to hold.
+    drifts: Bools
+
+
+def block_errors(parts: Floats) -> BlockAverageErrors:
+    """Return the standard errors of means, allowing for correlation between neighbouring blocks.
+
+    `parts` ``(n_blocks, ...)`` holds the contribution of each block to the deviation from the
+    mean. The contributions sum to zero over the blocks.
     """
-    m = len(parts)
-    if m < 2:
-        return np.full(parts.shape[1:], np.nan), np.zeros(parts.shape[1:], dtype=bool)
-    squares = np.sum(parts**2, axis=0)
-    seen = np.sum(parts[1:] * parts[:-1], axis=0) / np.maximum(squares, 1e-300)
-    memory = np.clip(seen + (1 + 3 * seen) / m, 0, _STRONGEST)  # taking out the mean lowers it
-    factor = (1 + memory) / (1 - memory)
-    freedoms = np.arange(1, m + 1)
-    widening = np.interp(m / factor, freedoms, stdtrit(np.maximum(freedoms - 1, 2), 0.975) / 1.96)
-    errors = np.sqrt(squares * m / (m - 1) * factor) * widening
-    return errors, (seen > _UNSETTLED) & (errors > 1e-6)
+    n_blocks = len(parts)
+    if n_blocks < 2:
+        shape = parts.shape[1:]
+        return BlockAverageErrors(np.full(shape, np.nan), np.zeros(shape, dtype=bool))
+
+    sum_of_squares = np.sum(parts**2, axis=0)
+    lagged_products = np.sum(parts[1:] * parts[:-1], axis=0)
+    measured_correlation = lagged_products / np.maximum(sum_of_squares, 1e-300)
+    # Subtracting the mean lowers the measured correlation by this much.
+    bias = (1 + 3 * measured_correlation) / n_blocks
+    correlation = np.clip(measured_correlation + bias, 0, _MAX_CORRELATION)
+    inefficiency = (1 + correlation) / (1 - correlation)
+
+    # Student's t widens the error of few independent blocks. It is interpolated from a table.
+    counts = np.arange(1, n_blocks + 1)
+    widening_by_count = stdtrit(np.maximum(counts - 1, 2), UPPER_QUANTILE_95) / Z_95
+    widening = np.interp(n_blocks / inefficiency, counts, widening_by_count)
+
+    errors = np.sqrt(sum_of_squares * n_blocks / (n_blocks - 1) * inefficiency) * widening
+    drifts = (measured_correlation > _DRIFT_CORRELATION) & (errors > _NEGLIGIBLE_ERROR)
+    return BlockAverageErrors(errors, drifts)

@@ -1,102 +1,141 @@
-"""Whether conditions differ: in their populations, and in their mean poses."""
+"""Tests of whether conditions differ in their populations or in their mean poses."""
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, stdtr
 
 from mda_quat._arrays import Floats
+from mda_quat.stats.confidence import Z_95
 from mda_quat.stats.time_series import statistical_inefficiency
 
-_MANY_EVENTS = 30  # from here on, the autocorrelation is the better guide
-_BATCH, _MOST_BATCHES = 8, 30  # correlation times in one, which makes it independent; in a run
-_RUNS_DIFFER = 0.05  # the chance of their scatter below which each run is one sample
-_Z = 1.96  # errors on either side of a 95 % interval
+# From about this many transitions on, the autocorrelation is a better guide to the number of
+# independent samples than the number of transitions is.
+_MANY_TRANSITIONS = 30
+
+# A block is this many statistical inefficiencies long, which makes its average independent.
+_BLOCK_LENGTH = 8
+
+# A run is divided into at most this many blocks.
+_MAX_BLOCKS_PER_RUN = 30
+
+# If the runs of one condition disagree with a p-value below this, each run counts as one sample.
+_P_RUNS_DIFFER = 0.05
+
+# This is added to variances, so that a constant series causes no division by zero.
+_VARIANCE_FLOOR = 1e-18
 
 
 def fill_counts(counts: Floats, lengths: Floats, n_runs: Floats) -> Floats:
-    """Return the independent samples ``(n_conditions, n_states)``, also where a state is unseen.
+    """Return the numbers of independent samples ``(n_conditions, n_states)`` with NaN filled in.
 
-    Such a state is taken to come and go as slowly as in the slowest of the other conditions. If
-    none shows that, each run is one sample.
+    `counts` is NaN where a condition never enters or never leaves a state. Such a state is taken
+    to exchange as slowly as it does in the slowest of the other conditions. If no condition shows
+    it exchanging, each run is one sample. `lengths` and `n_runs` have shape ``(n_conditions,)``.
     """
-    slowest = np.nan_to_num(np.fmin.reduce(counts / lengths[:, None], axis=0))
-    return np.where(
-        np.isnan(counts), np.maximum(slowest * lengths[:, None], n_runs[:, None]), counts
-    )
+    samples_per_frame = counts / lengths[:, None]
+    slowest_rate = np.nan_to_num(np.fmin.reduce(samples_per_frame, axis=0))
+    assumed_counts = np.maximum(slowest_rate * lengths[:, None], n_runs[:, None])
+    return np.where(np.isnan(counts), assumed_counts, counts)
 
 
 def chance_of_equal(shares: Floats, counts: Floats, events: Floats) -> float:
-    """Return the chance of such differences if all conditions have the same populations.
+    """Return the p-value of the hypothesis that all conditions have the same populations.
 
-    Each state gets Pearson's test on its independent samples, and the least chance is multiplied
-    by the number of states that can vary (Bonferroni). `events` are the passages into and out of
-    each state, and the runs.
+    `shares` ``(n_conditions, n_states)`` are the populations, and `counts` are their numbers of
+    independent samples. `events` counts the transitions into and out of each state, plus the runs.
+
+    Each state gets Pearson's chi-squared test. The smallest p-value is multiplied by the number of
+    states that can vary (Bonferroni's correction).
     """
-    # A few brief visits look like fast exchange, but a few passages are only so many samples.
-    variance = np.maximum(shares.mean(axis=0) * (1 - shares.mean(axis=0)), 1e-12)
-    counts = np.minimum(counts, events / (4 * variance) * (1 + events / _MANY_EVENTS))
-    common = np.sum(shares * counts, axis=0) / counts.sum(axis=0)
-    varies = (common > 0) & (common < 1) & (np.ptp(shares, axis=0) > 0)
+    # A few brief visits look like fast exchange to the autocorrelation. The number of transitions
+    # therefore limits the number of independent samples.
+    mean_populations = shares.mean(axis=0)
+    variance = np.maximum(mean_populations * (1 - mean_populations), 1e-12)
+    max_counts = events / (4 * variance) * (1 + events / _MANY_TRANSITIONS)
+    counts = np.minimum(counts, max_counts)
+
+    pooled = np.sum(shares * counts, axis=0) / counts.sum(axis=0)
+    varies = (pooled > 0) & (pooled < 1) & (np.ptp(shares, axis=0) > 0)
     if not varies.any():
         return 1.0 if shares.size else np.nan
-    squares = (
-        np.sum(counts * (shares - common) ** 2, axis=0)[varies] / (common * (1 - common))[varies]
-    )
+    squared_deviations = np.sum(counts * (shares - pooled) ** 2, axis=0)
+    chi_squared = squared_deviations[varies] / (pooled * (1 - pooled))[varies]
+    smallest_p_value = chdtrc(len(shares) - 1, chi_squared.max())
+
+    # If only two states vary, one gains what the other loses, so they are a single test.
     n_tests = 1 if varies.sum() == 2 else varies.sum()
-    return float(min(n_tests * chdtrc(len(shares) - 1, squares.max()), 1))
+    return float(min(n_tests * smallest_p_value, 1))
 
 
 def chance_of_same_mean(first: list[Floats], second: list[Floats]) -> float:
-    """Return the chance of such a difference between two conditions, each a list of runs.
+    """Return the p-value of the hypothesis that two conditions have the same mean.
 
-    This is Welch's test on the means of long batches. Its tail holds where hundreds of parts are
-    tested, since a run that has not converged has two batches, and so hardly any say.
+    Each condition is a list with one time series for each run. This is Welch's t-test on block
+    averages. Its small p-values hold even where hundreds of parts are tested, because a run that
+    has not converged has only two blocks and so carries hardly any weight.
     """
-    samples = [_independent_means(runs) for runs in (first, second)]
-    if min(map(len, samples)) < 2:
+    first_means = _independent_means(first)
+    second_means = _independent_means(second)
+    sizes = np.array([len(first_means), len(second_means)])
+    if sizes.min() < 2:
         return 1.0
-    variances = np.array([each.var(ddof=1) / len(each) for each in samples]) + 1e-18
-    freedom = variances.sum() ** 2 / np.sum(variances**2 / [len(each) - 1 for each in samples])
-    t = abs(samples[0].mean() - samples[1].mean()) / np.sqrt(variances.sum())
-    return float(2 * stdtr(freedom, -t))
+    first_squared_error = first_means.var(ddof=1) / len(first_means)
+    second_squared_error = second_means.var(ddof=1) / len(second_means)
+    squared_errors = np.array([first_squared_error, second_squared_error]) + _VARIANCE_FLOOR
+    degrees_of_freedom = squared_errors.sum() ** 2 / np.sum(squared_errors**2 / (sizes - 1))
+    t = abs(first_means.mean() - second_means.mean()) / np.sqrt(squared_errors.sum())
+    return float(2 * stdtr(degrees_of_freedom, -t))
 
 
 def holm(chances: Floats) -> Floats:
-    """Return chances that allow for the number of tests, by Holm's method."""
-    order, adjusted = np.argsort(chances, kind="stable"), np.empty(len(chances))
-    adjusted[order] = np.maximum.accumulate(chances[order] * np.arange(len(chances), 0, -1))
+    """Return the p-values `chances`, adjusted for the number of tests by Holm's method."""
+    order = np.argsort(chances, kind="stable")
+    n_remaining_tests = np.arange(len(chances), 0, -1)
+    adjusted = np.empty(len(chances))
+    adjusted[order] = np.maximum.accumulate(chances[order] * n_remaining_tests)
     return np.minimum(adjusted, 1)
 
 
 def _independent_means(runs: list[Floats]) -> Floats:
-    batches = []
-    for run in (run for run in runs if len(run) > 1):
-        count = np.clip(
-            len(run) // (_BATCH * statistical_inefficiency(run - run.mean())[0]), 2, _MOST_BATCHES
-        )
-        batches.append(np.array([part.mean() for part in np.array_split(run, int(count))]))
-    every, means = np.concatenate([[], *batches]), np.array([each.mean() for each in batches])
-    if len(batches) > 1:
-        within = sum(each.var() * len(each) for each in batches) / (len(every) - len(batches))
-        between = (every.var() * len(every) - within * (len(every) - len(batches))) / (
-            len(batches) - 1
-        )
-        if (
-            fdtrc(len(batches) - 1, len(every) - len(batches), between / (within + 1e-18))
-            < _RUNS_DIFFER
-        ):
-            return means
-    return every
+    """Return the block averages of all runs, or the mean of each run if the runs disagree."""
+    blocks_by_run = [_block_averages(run) for run in runs if len(run) > 1]
+    if not blocks_by_run:
+        return np.zeros(0)
+    if len(blocks_by_run) > 1 and _p_value_of_same_runs(blocks_by_run) < _P_RUNS_DIFFER:
+        return np.array([blocks.mean() for blocks in blocks_by_run])
+    return np.concatenate(blocks_by_run, dtype=np.float64)
+
+
+def _block_averages(run: Floats) -> Floats:
+    """Return the averages of at least two blocks of a run, which are independent if it is long."""
+    inefficiency = statistical_inefficiency(run - run.mean()).value
+    n_blocks = np.clip(len(run) // (_BLOCK_LENGTH * inefficiency), 2, _MAX_BLOCKS_PER_RUN)
+    return np.array([block.mean() for block in np.array_split(run, int(n_blocks))])
+
+
+def _p_value_of_same_runs(blocks_by_run: list[Floats]) -> float:
+    """Return the p-value of a one-way analysis of variance of the runs' block averages."""
+    all_blocks = np.concatenate(blocks_by_run, dtype=np.float64)
+    freedom_between = len(blocks_by_run) - 1
+    freedom_within = len(all_blocks) - len(blocks_by_run)
+    variance_within = sum(blocks.var() * len(blocks) for blocks in blocks_by_run) / freedom_within
+    total_squares = all_blocks.var() * len(all_blocks)
+    variance_between = (total_squares - variance_within * freedom_within) / freedom_between
+    variance_ratio = variance_between / (variance_within + _VARIANCE_FLOOR)
+    return float(fdtrc(freedom_between, freedom_within, variance_ratio))
 
 
 def axes_along(vector: Floats) -> Floats:
-    """Return three directions as rows, of which the first is that of `vector`."""
-    return np.linalg.svd(vector[None])[2]
+    """Return three orthonormal directions as rows, of which the first lies along `vector`."""
+    return np.linalg.svd(vector[None]).Vh
 
 
 def length_interval(length: float, errors: Floats) -> Floats:
-    """Return a 95 % interval for the length of a vector, from its errors along `axes_along`.
+    """Return a 95 % confidence interval ``(2,)`` for the length of a vector.
 
-    Noise across a vector can only lengthen it, so that comes off the lower end.
+    `errors` ``(3,)`` are the vector's standard errors along the directions of `axes_along`. Noise
+    across a vector can only lengthen it, so that noise is subtracted from the lower end.
     """
-    least = max(length - _Z * errors[0], 0.0) ** 2 - errors[1:] @ errors[1:]
-    return np.array([np.sqrt(max(least, 0.0)), length + _Z * errors[0]])
+    margin = Z_95 * errors[0]
+    variance_across = errors[1:] @ errors[1:]
+    lower_squared = max(length - margin, 0.0) ** 2 - variance_across
+    return np.array([np.sqrt(max(lower_squared, 0.0)), length + margin])

@@ -9,8 +9,21 @@ from mda_quat._arrays import Bools, Floats, as_array, as_unit, as_weights, norm
 from mda_quat._disk import chunks
 from mda_quat.rotation.algebra import canonical, join
 
-NOISE_MARGIN = 4.0  # standard errors by which a mean must lead its rival in order to be defined
-CLEAR_LEAD = 0.25  # a lead that is enough however few the samples, so that two have a mean
+# A mean is well defined if its score exceeds that of its rival by this many standard errors.
+LEAD_IN_STANDARD_ERRORS = 4.0
+
+# A lead of this size in the score is enough however few the samples are, so that even two samples
+# have a mean. The scores are cosines or their squares.
+CLEAR_LEAD = 0.25
+
+# A lead in the score that is no larger than this is round-off.
+ROUND_OFF_LEAD = 1e-12
+
+# If the mean of the unit vectors is no longer than this, they cancel and have no mean direction.
+_CANCELLED_LENGTH = 1e-14
+
+# If the mean of the unit vectors is longer than this, the variance is computed from the chords.
+_CONCENTRATED_LENGTH = 0.5
 
 
 class DirectionalMean(NamedTuple):
@@ -27,17 +40,33 @@ class DirectionalMean(NamedTuple):
     ambiguous: Bools
 
 
+class _WeightedVectors(NamedTuple):
+    """Unit vectors with the samples along the last axis but one, and no NaN among them."""
+
+    #: Shape (..., n_samples, d). A missing sample is zero.
+    vectors: Floats
+    #: Shape (..., n_samples). The weights of a body sum to 1, and a missing sample has none.
+    weights: Floats
+    #: Shape (...): true for a body that has no sample at all.
+    empty: Bools
+
+
 def order_tensor(directions: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Return ``<u>`` and ``<u uᵀ>`` over the frames of ``(n, n_bodies, 3)``, leaving out NaN."""
+    """Return the weighted means ``<u>`` ``(n_bodies, 3)`` and ``<u uᵀ>`` ``(n_bodies, 3, 3)``.
+
+    `directions` has shape ``(n_frames, n_bodies, 3)``. Directions that are NaN are left out.
+    """
     n_bodies = directions.shape[1]
-    totals, first, second = np.zeros(n_bodies), np.zeros((n_bodies, 3)), np.zeros((n_bodies, 3, 3))
+    total_weights = np.zeros(n_bodies)
+    first_moments = np.zeros((n_bodies, 3))
+    second_moments = np.zeros((n_bodies, 3, 3))
     for rows in chunks(directions):
-        totals += weights[rows] @ np.isfinite(directions[rows]).all(axis=-1)
+        total_weights += weights[rows] @ np.isfinite(directions[rows]).all(axis=-1)
         u = np.nan_to_num(directions[rows]).swapaxes(0, 1)
-        first += weights[rows] @ u
-        second += (u * weights[rows, None]).swapaxes(1, 2) @ u
-    totals = np.where(totals > 0, totals, np.nan)[:, None]
-    return first / totals, second / totals[..., None]
+        first_moments += weights[rows] @ u
+        second_moments += (u * weights[rows, None]).swapaxes(1, 2) @ u
+    divisors = np.where(total_weights > 0, total_weights, np.nan)
+    return first_moments / divisors[:, None], second_moments / divisors[:, None, None]
 
 
 def mean_angle(angles: ArrayLike, weights: ArrayLike | None = None) -> DirectionalMean:
@@ -62,7 +91,8 @@ def mean_angle(angles: ArrayLike, weights: ArrayLike | None = None) -> Direction
     """
     angles = as_array(angles, "angles", (..., "n_samples"))
     angles = np.where(np.isfinite(angles), angles, np.nan)
-    mean, variance, ambiguous = _resultant(np.stack([np.cos(angles), np.sin(angles)], -1), weights)
+    unit_vectors = np.stack([np.cos(angles), np.sin(angles)], -1)
+    mean, variance, ambiguous = _mean_of_unit_vectors(unit_vectors, weights)
     return DirectionalMean(np.arctan2(mean[..., 1], mean[..., 0]), variance, ambiguous)
 
 
@@ -80,7 +110,8 @@ def mean_direction(vectors: ArrayLike, weights: ArrayLike | None = None) -> Dire
     DirectionalMean
         The variance is one minus the length of the mean unit vector, from 0 to 1.
     """
-    return _resultant(as_unit(vectors, "vectors", (..., "n_samples", 3)), weights)
+    unit_vectors = as_unit(vectors, "vectors", (..., "n_samples", 3))
+    return _mean_of_unit_vectors(unit_vectors, weights)
 
 
 def mean_axis(vectors: ArrayLike, weights: ArrayLike | None = None) -> DirectionalMean:
@@ -98,43 +129,52 @@ def mean_axis(vectors: ArrayLike, weights: ArrayLike | None = None) -> Direction
         The mean has its largest component positive. The variance is the mean of ``sin²θ``
         about it, from 0 to 2/3; the nematic order parameter is ``1 - 1.5 * variance``.
     """
-    unit, w, empty = _samples(as_unit(vectors, "vectors", (..., "n_samples", 3)), weights)
-    axes = np.linalg.eigh((unit * w[..., None]).swapaxes(-1, -2) @ unit).eigenvectors
-    squares = (unit @ axes) ** 2
-    variance = np.sum(w * (squares[..., 0] + squares[..., 1]), axis=-1)
-    ambiguous = _within_noise(squares[..., 2] - squares[..., 1], w)
+    unit_vectors = as_unit(vectors, "vectors", (..., "n_samples", 3))
+    u, w, empty = _weighted_vectors(unit_vectors, weights)
+    second_moments = (u * w[..., None]).swapaxes(-1, -2) @ u
+    # The eigenvalues ascend, so the last axis is the mean and the middle axis is its rival.
+    axes = np.linalg.eigh(second_moments).eigenvectors
+    squared_cosines = (u @ axes) ** 2
+    variance = np.sum(w * (squared_cosines[..., 0] + squared_cosines[..., 1]), axis=-1)
+    ambiguous = _lead_is_within_noise(squared_cosines[..., 2] - squared_cosines[..., 1], w)
+    # Treating the axis as a pure quaternion lets `canonical` choose its sign.
     mean = canonical(join(np.zeros(()), axes[..., 2]))[..., 1:]
-    return DirectionalMean(
-        np.where(empty[..., None], np.nan, mean), np.where(empty, np.nan, variance)[()], ambiguous
-    )
+    mean = np.where(empty[..., None], np.nan, mean)
+    variance = np.where(empty, np.nan, variance)
+    return DirectionalMean(mean, variance[()], ambiguous)
 
 
-def _resultant(vectors: Floats, weights: ArrayLike | None) -> DirectionalMean:
-    unit, w, empty = _samples(vectors, weights)
-    total = (w[..., None, :] @ unit)[..., 0, :]
-    length = norm(total)
-    mean = total / np.where(length > 1e-14, length, np.nan)[..., None]
-    # 1 - cos θ as half the squared chord, which keeps its digits for a narrow spread.
-    spread = np.sum(w * norm(unit - mean[..., None, :]) ** 2, axis=-1) / 2
-    variance = np.where(empty, np.nan, np.where(length > 0.5, spread, 1 - length))
-    return DirectionalMean(mean, variance[()], _within_noise((unit @ mean[..., None])[..., 0], w))
+def _mean_of_unit_vectors(unit_vectors: Floats, weights: ArrayLike | None) -> DirectionalMean:
+    """Return the mean direction of unit vectors ``(n_samples, ..., d)`` in any dimension."""
+    u, w, empty = _weighted_vectors(unit_vectors, weights)
+    resultant = (w[..., None, :] @ u)[..., 0, :]
+    length = norm(resultant)
+    mean = resultant / np.where(length > _CANCELLED_LENGTH, length, np.nan)[..., None]
+    # 1 - cos θ equals half the squared chord, and that form keeps its digits for a narrow spread.
+    variance_from_chords = np.sum(w * norm(u - mean[..., None, :]) ** 2, axis=-1) / 2
+    variance = np.where(length > _CONCENTRATED_LENGTH, variance_from_chords, 1 - length)
+    variance = np.where(empty, np.nan, variance)
+    cosines = (u @ mean[..., None])[..., 0]
+    return DirectionalMean(mean, variance[()], _lead_is_within_noise(cosines, w))
 
 
-def _samples(unit: Floats, weights: ArrayLike | None) -> tuple[Floats, Floats, Bools]:
-    """Return samples ``(..., n, d)``, weights ``(..., n)`` that skip NaN, and who has none."""
-    if not len(unit):
+def _weighted_vectors(unit_vectors: Floats, weights: ArrayLike | None) -> _WeightedVectors:
+    """Give each body its own normalised weights, which leave out its NaN samples."""
+    if not len(unit_vectors):
         raise ValueError("There must be at least one sample along the first axis, got none.")
-    w = as_weights(weights, len(unit))
-    unit = np.moveaxis(unit, 0, -2)
-    valid = np.isfinite(norm(unit))
+    w = as_weights(weights, len(unit_vectors))
+    u = np.moveaxis(unit_vectors, 0, -2)
+    valid = np.isfinite(norm(u))
     w = np.where(valid, w, 0.0)
-    total = w.sum(axis=-1)
-    w /= np.where(total > 0, total, 1)[..., None]
-    return np.where(valid[..., None], unit, 0), w, np.asarray(total == 0)
+    total_weight = w.sum(axis=-1)
+    w /= np.where(total_weight > 0, total_weight, 1)[..., None]
+    return _WeightedVectors(np.where(valid[..., None], u, 0), w, np.asarray(total_weight == 0))
 
 
-def _within_noise(scores: Floats, w: Floats) -> Bools:
-    """Say whether the mean score is within four standard errors of zero, and small."""
-    lead = np.sum(w * scores, axis=-1)
-    noise = norm(w * (scores - lead[..., None]))
-    return ~(lead > np.minimum(NOISE_MARGIN * noise, CLEAR_LEAD) + 1e-12)
+def _lead_is_within_noise(leads: Floats, weights: Floats) -> Bools:
+    """Return whether the mean of `leads` ``(..., n_samples)`` is small and not significant."""
+    mean_lead = np.sum(weights * leads, axis=-1)
+    standard_error = norm(weights * (leads - mean_lead[..., None]))
+    needed_lead = np.minimum(LEAD_IN_STANDARD_ERRORS * standard_error, CLEAR_LEAD)
+    # The comparison is negated so that a NaN lead counts as noise.
+    return ~(mean_lead > needed_lead + ROUND_OFF_LEAD)

@@ -1,4 +1,4 @@
-"""The one fixed line about which a series of poses most nearly turns."""
+"""Fit a hinge: the one fixed line about which a series of poses most nearly turns."""
 
 from typing import NamedTuple
 
@@ -9,68 +9,90 @@ from mda_quat.rotation.algebra import angle_between, conjugate, multiply
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.symmetry import IDENTITY
 
-_TIE_BREAK = 1e-9  # the weight of the reference, which decides only where the poses are all alike
-_STILL = 1e-5  # radians; float32 coordinates cannot show less
+# The reference joins the poses with this weight. It decides the hinge only if the poses are all
+# alike.
+_REFERENCE_WEIGHT = 1e-9
+
+# A rotation of less than this many radians counts as none. Coordinates in float32 cannot show it.
+_MIN_ANGLE = 1e-5
 
 
 class HingeFit(NamedTuple):
-    """A line, the angles about it in radians, and the shares of the motion that they explain."""
+    """A hinge line, the angles about it, and how much of the motion it explains."""
 
+    #: Shape (3,): the direction of the line, as a unit vector.
     axis: Floats
+    #: Shape (3,): a point on the line, in Å.
     point: Floats
+    #: Shape (n_poses,): the angle of each pose from the reference, in radians.
     angles: Floats
+    #: The fraction of the mean squared rotation about the mean that the hinge explains.
     explained: float
+    #: The fraction of the mean squared displacement of the atoms that the hinge explains.
     explained_displacement: float
+
+
+class _CenterCircle(NamedTuple):
+    """The circle on which the centre of the body runs about the hinge."""
+
+    #: Shape (3,): the middle of the circle, which lies on the hinge line.
+    point_on_axis: Floats
+    #: Shape (n_poses, 3): where the circle puts the centre in each pose.
+    fitted_centers: Floats
 
 
 def fit_hinge(
     q: Floats, centers: Floats, shares: Floats, reference_center: Floats, spread: Floats
 ) -> HingeFit:
-    """Fit a hinge to poses ``(n, 4)`` and ``(n, 3)``, none of them NaN, with weights `shares`.
+    """Fit a hinge to orientations `q` ``(n, 4)`` and `centers` ``(n, 3)``, none of them NaN.
 
-    The turns about one axis, from any starting orientation, form a great circle of the unit
-    quaternions. The nearest one is spanned by the two leading eigenvectors of ``<q qᵀ>``.
-    `spread` is the covariance ``(3, 3)`` of the reference's atoms. All but the angles is NaN
-    for a body that never turns from its reference, and all for no poses.
+    `shares` ``(n,)`` are the weights of the poses, and `spread` ``(3, 3)`` is the covariance of
+    the positions of the reference's atoms. If the body never turns away from its reference, or if
+    there are no poses, the angles are zero and all other results are NaN.
+
+    The rotations about one axis, from any starting orientation, form a great circle of the unit
+    quaternions. The nearest such circle is spanned by the two leading eigenvectors of ``<q qᵀ>``.
     """
-    if angle_between(q[shares > 0], IDENTITY).max(initial=0) < _STILL:
+    if angle_between(q[shares > 0], IDENTITY).max(initial=0) < _MIN_ANGLE:
         return HingeFit(np.full(3, np.nan), np.full(3, np.nan), np.zeros(len(q)), np.nan, np.nan)
-    shares = shares / shares.sum()
-    weights = np.append(shares, _TIE_BREAK)
-    poses, places = np.vstack([q, IDENTITY]), np.vstack([centers, reference_center])
-    second, mean = np.linalg.eigh((poses.T * weights) @ poses).eigenvectors.T[2:]
-    axis = multiply(second, conjugate(mean))[1:]
+    weights = shares / shares.sum()
+
+    # The reference is appended as the last pose.
+    all_weights = np.append(weights, _REFERENCE_WEIGHT)
+    all_q = np.vstack([q, IDENTITY])
+    all_centers = np.vstack([centers, reference_center])
+
+    eigenvectors = np.linalg.eigh((all_q.T * all_weights) @ all_q).eigenvectors
+    mean = eigenvectors[:, 3]
+    tangent = eigenvectors[:, 2]
+    axis = multiply(tangent, conjugate(mean))[1:]
+
     # Each angle is within 180° of the mean, so a hinge that is open by 180° is not cut in two.
-    from_mean = 2 * np.arctan2(
-        np.where(poses @ mean < 0, -1, 1) * (poses @ second), abs(poses @ mean)
+    along_mean = all_q @ mean
+    along_tangent = np.where(along_mean < 0, -1, 1) * (all_q @ tangent)
+    angles_from_mean = 2 * np.arctan2(along_tangent, abs(along_mean))
+    angles = angles_from_mean[:-1] - angles_from_mean[-1]
+
+    circle = _fit_circle(all_centers, angles_from_mean, all_weights, axis)
+    half_angles = angles_from_mean[:-1, None] / 2
+    fitted_q = np.cos(half_angles) * mean + np.sin(half_angles) * tangent
+
+    mean_squared_angle = weights @ angle_between(q, mean) ** 2
+    if mean_squared_angle > _MIN_ANGLE**2:
+        explained = float(1 - weights @ angle_between(q, fitted_q) ** 2 / mean_squared_angle)
+        explained_displacement = _explained_displacement(
+            q, centers, fitted_q, circle.fitted_centers, weights, spread
+        )
+    else:
+        # All poses are the same, and a hinge takes the reference there exactly.
+        explained = 1.0
+        explained_displacement = 1.0
+
+    # The axis points so that the largest angles are positive.
+    sign = 1 if weights @ angles**3 >= 0 else -1
+    return HingeFit(
+        sign * axis, circle.point_on_axis, sign * angles, explained, explained_displacement
     )
-    angles = from_mean[:-1] - from_mean[-1]
-
-    # The centre runs on a circle with known angles: a linear regression in the complex plane.
-    first = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
-    first /= np.linalg.norm(first)
-    plane = first + 1j * np.cross(axis, first)
-    middle = np.average(places, axis=0, weights=weights)
-    phase = np.exp(1j * from_mean)
-    mean_phase = np.average(phase, weights=weights)
-    swing = phase - mean_phase
-    arm = weights @ (((places - middle) @ plane) * swing.conj()) / (weights @ abs(swing) ** 2)
-    point = middle - (arm * mean_phase * plane.conj()).real
-
-    half = from_mean[:-1, None] / 2
-    model = np.cos(half) * mean + np.sin(half) * second
-    model_centers = middle + np.outer(arm * swing[:-1], plane.conj()).real
-    total = shares @ angle_between(q, mean) ** 2
-    turning = moving = 1.0  # one pose, away from the reference
-    if total > _STILL**2:
-        actual = to_matrix(q)
-        usual = np.tensordot(shares, actual, 1)
-        missed = shares @ _squares(actual - to_matrix(model), centers - model_centers, spread)
-        moved = shares @ _squares(actual - usual, centers - shares @ centers, spread)
-        turning = float(1 - shares @ angle_between(q, model) ** 2 / total)
-        moving = max(0.0, float(1 - missed / moved))
-    sign = 1 if shares @ angles**3 >= 0 else -1
-    return HingeFit(sign * axis, point, sign * angles, turning, moving)
 
 
 def distance_from_line(points: Floats, axis: Floats, point: Floats) -> Floats:
@@ -78,6 +100,52 @@ def distance_from_line(points: Floats, axis: Floats, point: Floats) -> Floats:
     return np.linalg.norm(np.cross(points - point, axis), axis=-1)
 
 
-def _squares(matrices: Floats, shifts: Floats, spread: Floats) -> Floats:
+def _fit_circle(centers: Floats, angles: Floats, weights: Floats, axis: Floats) -> _CenterCircle:
+    """Fit a circle about `axis` to centres whose angles on the circle are known.
+
+    This is a linear regression in the complex plane that is perpendicular to the axis. The last
+    centre is that of the reference, and gets no fitted position.
+    """
+    real_direction = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
+    real_direction /= np.linalg.norm(real_direction)
+    plane = real_direction + 1j * np.cross(axis, real_direction)
+
+    mean_center = np.average(centers, axis=0, weights=weights)
+    offsets = (centers - mean_center) @ plane
+    phases = np.exp(1j * angles)
+    mean_phase = np.average(phases, weights=weights)
+    phase_deviations = phases - mean_phase
+    # The slope of the regression is the arm from the axis to the centre at an angle of zero.
+    arm = weights @ (offsets * phase_deviations.conj()) / (weights @ abs(phase_deviations) ** 2)
+
+    point_on_axis = mean_center - (arm * mean_phase * plane.conj()).real
+    fitted_centers = mean_center + np.outer(arm * phase_deviations[:-1], plane.conj()).real
+    return _CenterCircle(point_on_axis, fitted_centers)
+
+
+def _explained_displacement(
+    q: Floats,
+    centers: Floats,
+    fitted_q: Floats,
+    fitted_centers: Floats,
+    weights: Floats,
+    atom_covariance: Floats,
+) -> float:
+    """Return the fraction of the variance of the atoms' positions that the fitted poses explain."""
+    matrices = to_matrix(q)
+    mean_matrix = np.tensordot(weights, matrices, 1)
+    residual = weights @ _mean_squared_displacements(
+        matrices - to_matrix(fitted_q), centers - fitted_centers, atom_covariance
+    )
+    total = weights @ _mean_squared_displacements(
+        matrices - mean_matrix, centers - weights @ centers, atom_covariance
+    )
+    return max(0.0, float(1 - residual / total))
+
+
+def _mean_squared_displacements(
+    matrices: Floats, shifts: Floats, atom_covariance: Floats
+) -> Floats:
     """Return for each frame the mean of ``|matrix x + shift|²`` over the centred atoms ``x``."""
-    return np.sum((matrices @ spread) * matrices, axis=(1, 2)) + np.sum(shifts**2, axis=1)
+    from_matrices = np.sum((matrices @ atom_covariance) * matrices, axis=(1, 2))
+    return from_matrices + np.sum(shifts**2, axis=1)

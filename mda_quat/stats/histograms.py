@@ -1,129 +1,194 @@
-"""Histograms in which uniform orientations are flat, and what uniform angles look like."""
+"""Histograms of orientations, scaled so that uniform orientations have a density of 1."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import convolve
 
-from mda_quat._arrays import Floats, Ints
+from mda_quat._arrays import Floats, Ints, Reals
 
+# These numbers of rings or rows are tried in turn, until the samples no longer fill the cells.
 _RESOLUTIONS = (4, 6, 8, 12, 16, 24, 32, 48, 64)
 
-_MOST_HARMONICS = 100  # enough for a width of a degree
-_CLEAR_POWER = 9.0  # times that of noise, which exceeds it once in 8,000
+# A typical sample should share its cell with this many others, times the square root of the
+# effective number of samples.
+_CELL_COUNT_FACTOR = 0.7
+
+# However few the samples are, a typical sample should share its cell with this many others.
+_MIN_CELL_COUNT = 5
+
+# However many the samples are, it is enough that a typical sample has this many others in its cell.
+_MAX_CELL_COUNT = 400
+
+# The density of the angle of a symmetric body is averaged over this many axes of rotation.
+_N_LATTICE_AXES = 20_000
+
+# At most this many circular harmonics are summed, which is enough for a width of one degree.
+_MAX_HARMONICS = 100
+
+# A harmonic is significant if its power is more than this many times the mean power of noise.
+# Noise exceeds that once in 8,000 times.
+_SIGNIFICANT_POWER = 9.0
 
 
 class SpherePatches(NamedTuple):
-    """Patches of equal area on a sphere, with the density in each; 1 is uniform."""
+    """Cells of equal area on a sphere, with the density in each."""
 
-    polar: Floats  # (n_cells, 2): from and to, in radians from +z
-    azimuth: Floats  # (n_cells, 2)
+    #: Shape (n_cells, 2): the lower and upper polar angle, in radians from +z.
+    polar: Floats
+    #: Shape (n_cells, 2): the lower and upper azimuth, in radians.
+    azimuth: Floats
+    #: Shape (n_cells,): the density, which is 1 for uniform directions.
+    density: Floats
+
+
+class TiltSpinHistogram(NamedTuple):
+    """A histogram of tilt and spin angles."""
+
+    #: Shape (n_rows + 1,), in radians.
+    tilt_edges: Floats
+    #: Shape (n_columns + 1,), in radians.
+    spin_edges: Floats
+    #: Shape (n_rows, n_columns): the density, which is 1 for uniform orientations.
     density: Floats
 
 
 def sphere_density(polar: Floats, azimuth: Floats, weights: Floats) -> SpherePatches:
-    """Bin directions ``(n,)`` in nearly square cells, as fine as the sample can fill.
+    """Bin directions ``(n,)`` in nearly square cells, as small as the samples can fill.
 
-    Azimuths are from -π to π, and the weights sum to 1.
+    The angles are in radians, with azimuths from -π to π. The weights sum to 1.
     """
-    depth, turn = (1 - np.cos(polar)) / 2, azimuth / (2 * np.pi) + 0.5
+    height_fractions = (1 - np.cos(polar)) / 2
+    azimuth_fractions = azimuth / (2 * np.pi) + 0.5
     for n_rings in _RESOLUTIONS:
-        middles = (np.arange(n_rings) + 0.5) * np.pi / n_rings
-        sizes = np.round(2 * n_rings * np.sin(middles)).astype(np.intp)
-        starts, total = np.cumsum(sizes) - sizes, sizes.sum()
-        rings = np.repeat(np.arange(n_rings), sizes)
-        ring = rings[_bin(depth, total)]  # a ring's share of the height is its share of the cells
-        shares = np.bincount(starts[ring] + _bin(turn, sizes[ring]), weights, total)
-        if n_rings > _RESOLUTIONS[0] and _too_fine(shares, weights):
+        ring_middles = (np.arange(n_rings) + 0.5) * np.pi / n_rings
+        ring_sizes = np.round(2 * n_rings * np.sin(ring_middles)).astype(np.intp)
+        ring_starts = np.cumsum(ring_sizes) - ring_sizes
+        n_cells = ring_sizes.sum()
+        ring_of_cell = np.repeat(np.arange(n_rings), ring_sizes)
+
+        # A ring has the same fraction of the sphere's height as it has of the cells.
+        ring_of_sample = ring_of_cell[_bin_indices(height_fractions, n_cells)]
+        column_of_sample = _bin_indices(azimuth_fractions, ring_sizes[ring_of_sample])
+        cell_weights = np.bincount(ring_starts[ring_of_sample] + column_of_sample, weights, n_cells)
+        if n_rings > _RESOLUTIONS[0] and _is_too_fine(cell_weights, weights):
             break
-        place = np.arange(total) - starts[rings]
-        found = SpherePatches(
-            np.arccos(1 - 2 * np.column_stack([starts, starts + sizes])[rings] / total),
-            2 * np.pi * (np.column_stack([place, place + 1]) / sizes[rings, None] - 0.5),
-            shares * total,
+
+        ring_bounds = np.column_stack([ring_starts, ring_starts + ring_sizes])
+        column_of_cell = np.arange(n_cells) - ring_starts[ring_of_cell]
+        column_bounds = np.column_stack([column_of_cell, column_of_cell + 1])
+        patches = SpherePatches(
+            polar=np.arccos(1 - 2 * ring_bounds[ring_of_cell] / n_cells),
+            azimuth=2 * np.pi * (column_bounds / ring_sizes[ring_of_cell, None] - 0.5),
+            density=cell_weights * n_cells,
         )
-    return found
+    return patches
 
 
 def tilt_spin_density(
     tilt: Floats, spin: Floats, weights: Floats, tilts: Floats, spins: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return the edges in tilt and in spin, and the density between them; 1 is uniform.
+) -> TiltSpinHistogram:
+    """Bin the angles `tilt` and `spin` ``(n,)`` in cells as small as the samples can fill.
 
     `tilts` and `spins` ``(2,)`` are ranges in radians that hold all the samples. Uniform
     orientations have the measure ``sin(tilt) d(tilt) d(spin) / 4π``.
     """
-    down, along = (tilt - tilts[0]) / np.ptp(tilts), (spin - spins[0]) / np.ptp(spins)
+    tilt_fractions = (tilt - tilts[0]) / np.ptp(tilts)
+    spin_fractions = (spin - spins[0]) / np.ptp(spins)
     for size in _RESOLUTIONS:
-        # The cells next to a pole are small. Joining two keeps their noise in bounds.
-        edges = np.linspace(tilts[0], tilts[1], size + 1)
-        kept = np.ones(size + 1, dtype=bool)
-        if size > 4:
-            kept[[1, -2]] = tilts[0] > 0, tilts[1] < np.pi
-        row = (np.cumsum(kept) - 1)[_bin(down, size)]
-        edges = edges[kept]
-        shares = np.bincount(row * size + _bin(along, size), weights, (len(edges) - 1) * size)
-        if size > _RESOLUTIONS[0] and _too_fine(shares, weights):
+        is_coarsest = size == _RESOLUTIONS[0]
+        # The cells next to a pole are small. Joining two rows there keeps their noise in bounds.
+        keep_edge = np.ones(size + 1, dtype=bool)
+        if not is_coarsest:
+            keep_edge[1] = tilts[0] > 0
+            keep_edge[-2] = tilts[1] < np.pi
+        tilt_edges = np.linspace(tilts[0], tilts[1], size + 1)[keep_edge]
+        n_rows = len(tilt_edges) - 1
+
+        rows = (np.cumsum(keep_edge) - 1)[_bin_indices(tilt_fractions, size)]
+        columns = _bin_indices(spin_fractions, size)
+        cell_weights = np.bincount(rows * size + columns, weights, n_rows * size)
+        if not is_coarsest and _is_too_fine(cell_weights, weights):
             break
-        measure = -np.diff(np.cos(edges)) * np.ptp(spins) / size / (4 * np.pi)
-        columns = np.linspace(spins[0], spins[1], size + 1)
-        found = edges, columns, shares.reshape(-1, size) / measure[:, None]
-    return found
+
+        uniform_weights = -np.diff(np.cos(tilt_edges)) * np.ptp(spins) / size / (4 * np.pi)
+        spin_edges = np.linspace(spins[0], spins[1], size + 1)
+        density = cell_weights.reshape(-1, size) / uniform_weights[:, None]
+        histogram = TiltSpinHistogram(tilt_edges, spin_edges, density)
+    return histogram
 
 
 def uniform_angle_density(angles: Floats, group: Floats) -> Floats:
-    """Return the density per radian of the angle of uniform orientations, modulo a group.
+    """Return the density per radian of the rotation angle of uniform orientations.
 
-    Without symmetry it is ``(1 - cos θ) / π``. With the ``(m, 4)`` distinct rotations of a group
-    it is m times that, for the share of the axes about which no other copy is nearer.
+    Without symmetry the density is ``(1 - cos θ) / π``. With the ``(m, 4)`` distinct rotations of
+    a symmetry `group` it is m times that, multiplied by the fraction of the axes of rotation for
+    which no other symmetry copy is nearer.
     """
     density = (1 - np.cos(angles)) / np.pi
     if len(group) == 1:
         return density
-    index = np.arange(20_000) + 0.5  # a Fibonacci lattice of axes
-    z, azimuth = 1 - 2 * index / len(index), np.pi * (1 + 5**0.5) * index
-    axes = np.column_stack([np.sqrt(1 - z * z) * f(azimuth) for f in (np.cos, np.sin)] + [z])
+    axes = _fibonacci_lattice(_N_LATTICE_AXES)
     # The copy g is as near as the identity where tan(θ/2) |axis · g| = 1 - |g0|, for g or 1/g.
-    others = group[1:]
-    ends = np.sort(2 * np.arctan2(1 - abs(others[:, 0]), abs(axes @ others[:, 1:].T)).min(axis=1))
-    return len(group) * density * (1 - np.searchsorted(ends, angles) / len(ends))
+    rotations = group[1:]
+    half_angles = np.arctan2(1 - abs(rotations[:, 0]), abs(axes @ rotations[:, 1:].T))
+    largest_angles = np.sort(2 * half_angles.min(axis=1))
+    fraction_of_axes = 1 - np.searchsorted(largest_angles, angles) / len(largest_angles)
+    return len(group) * density * fraction_of_axes
 
 
 def enclosing_levels(density: Floats, shares: tuple[float, ...]) -> Floats:
-    """Return the heights above which a histogram holds these shares of its total."""
+    """Return the contour levels above which a histogram holds the fractions `shares` of its sum."""
     heights = np.sort(density, axis=None)[::-1]
-    return heights[np.searchsorted(np.cumsum(heights), np.multiply(shares, heights.sum()))]
-
-
-def _bin(fractions: Floats, count: int | Ints) -> Ints:
-    return np.clip((fractions * count).astype(np.intp), 0, count - 1)
-
-
-def _too_fine(shares: NDArray[Any], weights: Floats) -> bool:
-    """Return whether a typical sample has too few others in its cell."""
-    count = 1 / (weights @ weights)
-    return bool(count * (shares @ shares) - 1 < np.clip(0.7 * count**0.5, 5, 400))
+    enclosed_sums = np.multiply(shares, heights.sum())
+    return heights[np.searchsorted(np.cumsum(heights), enclosed_sums)]
 
 
 def concentration(angles: Floats, cells: Ints, shape: tuple[int, ...]) -> Floats:
-    """Return how many times denser than if even the `angles` lie, in each cell of a grid.
+    """Return how many times denser than uniform the `angles` are, in each cell of a 2D grid.
 
-    That is ``2π ∫ p²``, summed over the harmonics of ``p`` for as long as they stand out of the
-    noise. Each cell is pooled with its neighbours.
+    `cells` ``(n,)`` holds the flat index of the cell of each angle. The result is ``2π ∫ p²`` for
+    the density ``p`` of the angles, summed over the harmonics of ``p`` for as long as these stand
+    out of the noise. Each cell is pooled with its eight neighbours.
     """
 
-    def pooled(values: Floats) -> Floats:
+    def pooled_sums(values: Floats) -> Floats:
         sums = np.bincount(cells, values, math.prod(shape)).reshape(shape)
         return convolve(sums, np.ones((3, 3)), mode="constant")
 
-    counts, wave = np.maximum(pooled(np.ones(len(angles))), 2), np.exp(1j * angles)
-    factor, clear, harmonic = np.ones(shape), np.ones(shape, dtype=bool), wave
-    for _ in range(_MOST_HARMONICS):
-        power = (pooled(harmonic.real) ** 2 + pooled(harmonic.imag) ** 2) / counts
-        if not (clear := clear & (power > _CLEAR_POWER)).any():
+    counts = np.maximum(pooled_sums(np.ones(len(angles))), 2)
+    factor = np.ones(shape)
+    significant = np.ones(shape, dtype=bool)
+    first_harmonic = np.exp(1j * angles)
+    harmonic = first_harmonic
+    for _ in range(_MAX_HARMONICS):
+        power = (pooled_sums(harmonic.real) ** 2 + pooled_sums(harmonic.imag) ** 2) / counts
+        significant &= power > _SIGNIFICANT_POWER
+        if not significant.any():
             break
-        factor += 2 * clear * (power - 1) / (counts - 1)
-        harmonic = harmonic * wave
+        factor += 2 * significant * (power - 1) / (counts - 1)
+        harmonic = harmonic * first_harmonic
     return factor
+
+
+def _fibonacci_lattice(n_points: int) -> Floats:
+    """Return unit vectors ``(n_points, 3)`` that cover the sphere evenly."""
+    index = np.arange(n_points) + 0.5
+    z = 1 - 2 * index / n_points
+    azimuth = np.pi * (1 + 5**0.5) * index
+    radius = np.sqrt(1 - z * z)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), z])
+
+
+def _bin_indices(fractions: Floats, n_bins: int | Ints) -> Ints:
+    """Return the bin of each value, for equal bins between 0 and 1."""
+    return np.clip((fractions * n_bins).astype(np.intp), 0, n_bins - 1)
+
+
+def _is_too_fine(cell_weights: Reals | Ints, weights: Floats) -> bool:
+    """Return whether a typical sample has too few other samples in its cell."""
+    n_effective = 1 / (weights @ weights)
+    others_in_cell = n_effective * (cell_weights @ cell_weights) - 1
+    wanted = np.clip(_CELL_COUNT_FACTOR * n_effective**0.5, _MIN_CELL_COUNT, _MAX_CELL_COUNT)
+    return bool(others_in_cell < wanted)

@@ -1,230 +1,366 @@
-"""Passages between states: their number, their rates, and whether they have a memory.
+"""Transitions between states: their counts, their rates, and a Markov test.
 
-`labels` are ``(n_frames, n_bodies)``, in time order, and -1 where there is no state. `durations`
-``(n_frames - 1,)`` are the times to the next frame, and NaN across a gap or between two runs.
+Throughout this module, `labels` ``(n_frames, n_bodies)`` holds the state of each body in time
+order, and -1 where a body has no state. `durations` ``(n_frames - 1,)`` holds the time from each
+frame to the next, and NaN across a gap or between two runs.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincc
 
-from mda_quat._arrays import Floats, Ints
+from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._compute import kernel
 from mda_quat._disk import by_chunks, chunks
 
-_SAMPLED = 200_000  # poses: enough for a quantile or a correlation
-_CORE = 0.5  # of a state's poses: even over a barrier of 2 kT, they all but surely stay
-_MISSED = 0.03  # of the visits may be too short to have a frame in the core
-# A border is diffused across, and not leapt, if the frames beside a change of label lie nearer to
-# it than other frames: by this mean of -log(rank), which is 1 for leaps, and beyond this chance.
-_NEAR_BORDER, _BY_CHANCE = 1.15, 1e-3
-_FEWEST_EXITS = 10  # fewer say nothing of a memory
-_MEMORY, _MEMORY_NOISE = 0.1, 2.1  # of a correlation; and 3.5 errors of that, times sqrt(exits)
+# About this many poses are sampled, which is enough for a percentile or a correlation.
+_SAMPLED = 200_000
+
+# The core of a state holds at least this fraction of its poses. A body that has reached such a core
+# almost surely stays in the state, even if the barrier is only 2 kT.
+_MIN_CORE_FRACTION = 0.5
+
+# This fraction of the visits to a state may be too short to have a frame in its core.
+_MISSED_VISITS = 0.03
+
+# A body diffuses across the border of a state, and does not jump over it, if the frames beside a
+# change of label lie nearer to the border than other frames do. The nearness of a frame is -log of
+# the rank of its margin, and has a mean of 1 for jumps. The mean must exceed this value.
+_MIN_BORDER_NEARNESS = 1.15
+
+# The excess nearness to the border must also have a p-value below this.
+_P_NEAR_BORDER = 1e-3
+
+# A state with fewer exits than this says nothing about whether the kinetics are Markovian.
+_MIN_EXITS = 10
+
+# The Markov test is made at lags of these multiples of a state's relaxation time.
+_MARKOV_LAG_MULTIPLES = (1, 3, 8)
+
+# The Markov test ignores a deviation of less than this fraction of the correlation at lag 0.
+_MIN_MARKOV_DEVIATION = 0.1
+
+# Divided by the square root of the number of exits, this is 3.5 standard errors of the deviation.
+# The Markov test ignores a smaller deviation too.
+_MARKOV_NOISE = 2.1
+
+# The standard error of a rate is estimated twice, with visits and with runs as the independent
+# units. These two constants index the first axis of the sums from which that is done.
+_OVER_VISITS = 0
+_OVER_RUNS = 1
+
+# These three constants index the second axis of the sums. They stand for n², n t and t², where a
+# unit has n transitions and spends the time t in the state.
+_COUNT_SQUARED = 0
+_COUNT_TIMES_TIME = 1
+_TIME_SQUARED = 2
 
 
 class Kinetics(NamedTuple):
-    """Steps from state to state ``(k, k)``, separate stays ``(k,)``, and rates ``(k, k)``."""
+    """The exchange between k states. Times are in the unit of the durations."""
 
+    #: Shape (k, k): the number of steps from the row's state to the column's state.
     counts: Ints
+    #: Shape (k,): the number of separate visits to each state.
     visits: Ints
+    #: Shape (k,): the time spent in each state per exit. It is infinite if there is no exit.
     dwell_times: Floats
+    #: Shape (k, k): the rate from the row's state to the column's state.
     rates: Floats
+    #: Shape (k, k): the standard errors of the rates.
     rate_errors: Floats
 
 
 def kinetics(labels: Ints, durations: Floats, n_states: int, runs: Ints | None = None) -> Kinetics:
-    """Return the kinetics; `runs` ``(n_frames,)`` numbers the run of each frame.
+    """Count the transitions and estimate their rates. `runs` numbers the run of each frame.
 
-    A rate is the number of passages over the time seen in the state, which the stays that are cut
-    short by the ends of a run do not bias. Its error is that of a count, or more if stays or runs
-    scatter more.
+    A rate is the number of transitions divided by the time spent in the state, so visits that are
+    cut short by the ends of a run do not bias it. Its standard error is that of a Poisson count,
+    or larger if the visits or the runs scatter more.
     """
-    runs = np.zeros(len(labels), np.intp) if runs is None else runs
-    counts, visits = np.zeros((n_states, n_states), np.intp), np.zeros(n_states, np.intp)
-    time, sums = np.zeros(n_states), np.zeros((2, 3, n_states, n_states))
-    ends = np.append(np.diff(runs) != 0, True)
-    n_tracks = int(ends.sum()) * labels.shape[1]
+    if runs is None:
+        runs = np.zeros(len(labels), np.intp)
+    ends_run = np.append(np.diff(runs) != 0, True)
+    counts = np.zeros((n_states, n_states), np.intp)
+    visits = np.zeros(n_states, np.intp)
+    total_times = np.zeros(n_states)
+    sums = np.zeros((2, 3, n_states, n_states))
     if n_states:
-        _count(
+        _count_transitions(
             np.ascontiguousarray(labels),
             np.append(durations, np.nan),
-            ends,
+            ends_run,
             counts,
             visits,
-            time,
+            total_times,
             sums,
         )
-    passages, seen = counts * (1 - np.eye(n_states)), np.where(time > 0, time, np.nan)[:, None]
-    rates = passages / seen
-    scatter = sums[:, 0] - 2 * rates * sums[:, 1] + rates**2 * sums[:, 2]
-    scatter[1] *= n_tracks / max(n_tracks - 1, 1)
-    errors = np.sqrt(np.maximum(scatter.max(axis=0), np.maximum(passages, 1))) / seen
-    np.fill_diagonal(errors, 0)
-    exits = passages.sum(axis=1)
-    dwell_times = np.where(exits > 0, time / np.maximum(exits, 1), np.inf)
-    return Kinetics(counts, visits, dwell_times, rates, errors)
+    transitions = counts * (1 - np.eye(n_states))
+    time_in_state = np.where(total_times > 0, total_times, np.nan)[:, None]
+    rates = transitions / time_in_state
+
+    # This is the sum of (n - rate t)² over the visits, and over the runs of each body.
+    scatter = (
+        sums[:, _COUNT_SQUARED]
+        - 2 * rates * sums[:, _COUNT_TIMES_TIME]
+        + rates**2 * sums[:, _TIME_SQUARED]
+    )
+    n_tracks = int(ends_run.sum()) * labels.shape[1]
+    scatter[_OVER_RUNS] *= n_tracks / max(n_tracks - 1, 1)
+    poisson_variance = np.maximum(transitions, 1)
+    rate_errors = np.sqrt(np.maximum(scatter.max(axis=0), poisson_variance)) / time_in_state
+    np.fill_diagonal(rate_errors, 0)
+
+    exits = transitions.sum(axis=1)
+    dwell_times = np.where(exits > 0, total_times / np.maximum(exits, 1), np.inf)
+    return Kinetics(counts, visits, dwell_times, rates, rate_errors)
 
 
 def settle(labels: Ints, margins: NDArray[np.float32], durations: Floats, n_states: int) -> Ints:
-    """Return the state whose core each body was in last, so that dithering is no passage.
+    """Label each pose with the state whose core the body was in last.
 
-    `margins` say how much likelier each pose's state is than the next. A core is the part of its
-    state with the largest; it is the whole state if the border is leapt over.
+    Recrossings of a border then do not count as transitions. `margins`, shaped like `labels`, say
+    how much likelier the state of each pose is than the next likeliest state. The core of a state
+    is the part with the largest margins. It is the whole state if bodies jump over its border.
+    If no state needs a core, `labels` itself is returned.
     """
     if n_states < 2:
         return labels
 
-    def beside_change(rows: slice) -> NDArray[np.bool_]:
-        low, high = max(rows.start - 1, 0), min(rows.stop + 1, len(labels))
-        own = labels[low:high]
-        changes = (own[1:] != own[:-1]) & (np.minimum(own[1:], own[:-1]) >= 0)
-        changes[np.isnan(durations[low : high - 1])] = False
-        beside = np.pad(changes, [(0, 1), (0, 0)]) | np.pad(changes, [(1, 0), (0, 0)])
-        return beside[rows.start - low : rows.stop - low]
+    def select_beside_change(rows: slice) -> Bools:
+        return _is_beside_change(labels, durations, rows)
 
-    spread = [np.sort(each) for each in _few(labels, margins, n_states, lambda rows: True)]
-    dithers = list(map(_dithers, spread, _few(labels, margins, n_states, beside_change)))
-    if not any(dithers):
+    all_margins = _sample_margins(labels, margins, n_states, select=lambda rows: True)
+    sorted_margins = [np.sort(state_margins) for state_margins in all_margins]
+    border_margins = _sample_margins(labels, margins, n_states, select=select_beside_change)
+    diffusive_states = [
+        state
+        for state in range(n_states)
+        if _is_border_diffusive(sorted_margins[state], border_margins[state])
+    ]
+    if not diffusive_states:
         return labels
 
-    def with_cores(outside: Floats) -> Ints:
-        least = np.full(n_states, -np.inf)
-        for state in np.flatnonzero(dithers):
-            least[state] = spread[state][int(outside[state] * len(spread[state]))]
-        settled = by_chunks(labels.__getitem__, labels)
-        _settle(settled, margins, least, np.append(durations, np.nan))
-        return settled
+    def label_by_cores(fractions_outside_core: Floats) -> Ints:
+        core_margins = np.full(n_states, -np.inf)
+        for state in diffusive_states:
+            rank = int(fractions_outside_core[state] * len(sorted_margins[state]))
+            core_margins[state] = sorted_margins[state][rank]
+        core_labels = by_chunks(lambda rows: labels[rows], labels)
+        _assign_to_last_core(core_labels, margins, core_margins, np.append(durations, np.nan))
+        return core_labels
 
-    first = with_cores(np.full(n_states, 1 - _CORE))
-    frames = kinetics(first, durations * 0 + 1, n_states).dwell_times
-    outside = np.minimum(1 - 1 / (1 + _MISSED * frames), 1 - _CORE)
-    return first if (outside == 1 - _CORE).all() else with_cores(outside)
+    # The smallest cores are tried first. A state whose visits are short then gets a larger core,
+    # so that few visits miss it.
+    max_outside = 1 - _MIN_CORE_FRACTION
+    first_labels = label_by_cores(np.full(n_states, max_outside))
+    durations_in_frames = np.where(np.isfinite(durations), 1.0, np.nan)
+    dwell_frames = kinetics(first_labels, durations_in_frames, n_states).dwell_times
+    outside = np.minimum(1 - 1 / (1 + _MISSED_VISITS * dwell_frames), max_outside)
+    if (outside == max_outside).all():
+        return first_labels
+    return label_by_cores(outside)
 
 
 def memory(labels: Ints, durations: Floats, counts: Ints) -> float | None:
-    """Return the Chapman-Kolmogorov test: how much more a state is kept than its rates predict.
+    """Make the Chapman-Kolmogorov test of whether the kinetics are Markovian.
 
-    That is a share of the correlation at the start. It is 0 if it is small or within the noise,
-    negative if stays are more alike than chance makes them, and None if there is nothing to test.
+    Return how much more often a body is still in its state after a lag than the step `counts`
+    predict, as a fraction of the correlation at lag 0. The result is 0 if the deviation is small
+    or within the noise. It is negative if the visits are more alike in length than those of a
+    Markov chain, and None if there is nothing to test.
     """
-    totals = counts.sum(axis=1)
-    exits, step = totals - counts.diagonal(), counts / np.maximum(totals, 1)[:, None]
-    stretch = np.append(0, np.cumsum(np.isnan(durations)))
-    longest, found = np.bincount(stretch).max(), []
-    for state in np.flatnonzero(exits >= _FEWEST_EXITS):
-        others = 1 - totals[state] / totals.sum()
-        for lifetimes in (1, 3, 8):
-            lag = max(round(lifetimes * others * totals[state] / exits[state]), 2 * lifetimes)
-            rows = np.flatnonzero(stretch[lag:] == stretch[:-lag])
-            rows = rows[:: 1 + len(rows) * labels.shape[1] // _SAMPLED]
-            later = labels[rows + lag][labels[rows] == state]
-            if 2 * lag <= longest and (later >= 0).any():
-                kept = np.mean(later[later >= 0] == state)
-                excess = (kept - np.linalg.matrix_power(step, lag)[state, state]) / others
-                found.append(
-                    excess * (abs(excess) > max(_MEMORY, _MEMORY_NOISE / exits[state] ** 0.5))
-                )
-    return float(max(found) or min(found)) if found else None
+    n_steps = counts.sum(axis=1)
+    exits = n_steps - counts.diagonal()
+    transition_matrix = counts / np.maximum(n_steps, 1)[:, None]
+    stretch_of_frame = np.append(0, np.cumsum(np.isnan(durations)))
+    longest_stretch = np.bincount(stretch_of_frame).max()
+
+    deviations = []
+    for state in np.flatnonzero(exits >= _MIN_EXITS):
+        other_population = 1 - n_steps[state] / n_steps.sum()
+        tolerance = max(_MIN_MARKOV_DEVIATION, _MARKOV_NOISE / exits[state] ** 0.5)
+        for multiple in _MARKOV_LAG_MULTIPLES:
+            lag = round(multiple * other_population * n_steps[state] / exits[state])
+            lag = max(lag, 2 * multiple)
+            if 2 * lag > longest_stretch:
+                continue
+            later_states = _states_after_lag(labels, stretch_of_frame, int(state), lag)
+            if not len(later_states):
+                continue
+            observed = np.mean(later_states == state)
+            predicted = np.linalg.matrix_power(transition_matrix, lag)[state, state]
+            deviation = (observed - predicted) / other_population
+            deviations.append(deviation if abs(deviation) > tolerance else 0.0)
+
+    if not deviations:
+        return None
+    if max(deviations) != 0:
+        return float(max(deviations))
+    return float(min(deviations))
 
 
 def start_share(counts: Ints, n_tracks: int) -> float:
-    """Return the share of the populations that the starts set: 1 if a state is never reached."""
-    step = (counts + 1e-9 * np.eye(len(counts))) / (counts.sum(axis=1, keepdims=True) + 1e-9)
-    slowest = np.sort(np.linalg.eigvals(step).real)[-2]
-    relaxations = max(1 - slowest, 1e-12) * max(counts.sum(), 1) / n_tracks
-    return float(-np.expm1(-relaxations) / relaxations)
+    """Return the fraction of the populations that is set by the states in which the runs start.
+
+    `counts` ``(k, k)`` are the steps between states, summed over `n_tracks` time series. The
+    fraction is 1 if a state is never reached from the others.
+    """
+    # The tiny count on the diagonal makes a state that has no steps stay where it is.
+    padded_counts = counts + 1e-9 * np.eye(len(counts))
+    transition_matrix = padded_counts / (counts.sum(axis=1, keepdims=True) + 1e-9)
+    slowest_eigenvalue = np.sort(np.linalg.eigvals(transition_matrix).real)[-2]
+    relaxation_rate = max(1 - slowest_eigenvalue, 1e-12)
+    relaxations_per_track = relaxation_rate * max(counts.sum(), 1) / n_tracks
+    return float(-np.expm1(-relaxations_per_track) / relaxations_per_track)
 
 
-def _few(
-    labels: Ints, margins: NDArray[np.float32], n_states: int, among: Callable[[slice], Any]
+def _states_after_lag(labels: Ints, stretch_of_frame: Ints, state: int, lag: int) -> Ints:
+    """Return a sample of the states that bodies are in, `lag` frames after being in `state`."""
+    origins = np.flatnonzero(stretch_of_frame[lag:] == stretch_of_frame[:-lag])
+    stride = 1 + len(origins) * labels.shape[1] // _SAMPLED
+    origins = origins[::stride]
+    later_states = labels[origins + lag][labels[origins] == state]
+    return later_states[later_states >= 0]
+
+
+def _is_beside_change(labels: Ints, durations: Floats, rows: slice) -> Bools:
+    """Return which poses of the frames `rows` come just before or after a change of state."""
+    start = max(rows.start - 1, 0)
+    stop = min(rows.stop + 1, len(labels))
+    window = labels[start:stop]
+    both_have_state = np.minimum(window[1:], window[:-1]) >= 0
+    changes = (window[1:] != window[:-1]) & both_have_state
+    changes[np.isnan(durations[start : stop - 1])] = False
+    before_change = np.pad(changes, [(0, 1), (0, 0)])
+    after_change = np.pad(changes, [(1, 0), (0, 0)])
+    return (before_change | after_change)[rows.start - start : rows.stop - start]
+
+
+def _sample_margins(
+    labels: Ints,
+    margins: NDArray[np.float32],
+    n_states: int,
+    select: Callable[[slice], Bools | bool],
 ) -> list[NDArray[np.float32]]:
-    """Return an even sample of the margins of each state, `among` some poses of each chunk."""
+    """Return an evenly spaced sample of the margins of each state.
+
+    `select` takes a slice of the frames, and returns which of their poses may be sampled.
+    """
+    # Bin 0 takes the poses that are not selected or have no state.
     counts = np.zeros(n_states + 1, dtype=np.intp)
     for rows in chunks(labels):
-        counts += np.bincount((among(rows) * (labels[rows] + 1)).ravel(), minlength=len(counts))
-    strides, seen = 1 + counts[1:] // _SAMPLED, np.zeros(n_states, dtype=np.intp)
-    found: list[list[NDArray[np.float32]]] = [[] for _ in seen]
+        bins = select(rows) * (labels[rows] + 1)
+        counts += np.bincount(bins.ravel(), minlength=len(counts))
+    strides = 1 + counts[1:] // _SAMPLED
+
+    n_passed = np.zeros(n_states, dtype=np.intp)
+    pieces: list[list[NDArray[np.float32]]] = [[] for _ in range(n_states)]
     for rows in chunks(labels):
-        chosen = among(rows)
+        selected = select(rows)
         for state, stride in enumerate(strides):
-            values = margins[rows][chosen & (labels[rows] == state)]
-            found[state].append(values[-seen[state] % stride :: stride].copy())
-            seen[state] += len(values)
-    return [np.concatenate(each) for each in found]
+            values = margins[rows][selected & (labels[rows] == state)]
+            first = -n_passed[state] % stride
+            pieces[state].append(values[first::stride].copy())
+            n_passed[state] += len(values)
+    return [np.concatenate(state_pieces) for state_pieces in pieces]
 
 
-def _dithers(spread: NDArray[np.float32], beside: NDArray[np.float32]) -> bool:
-    if not len(beside):
+def _is_border_diffusive(
+    sorted_margins: NDArray[np.float32], border_margins: NDArray[np.float32]
+) -> bool:
+    """Return whether the poses beside a change of state have unusually small margins."""
+    if not len(border_margins):
         return False
-    ranks = np.maximum(np.searchsorted(spread, beside, side="right"), 1) / len(spread)
-    nearness = -np.log(ranks)
-    return bool(
-        nearness.mean() > _NEAR_BORDER and gammaincc(len(beside), nearness.sum()) < _BY_CHANCE
-    )
+    ranks = np.maximum(np.searchsorted(sorted_margins, border_margins, side="right"), 1)
+    nearness = -np.log(ranks / len(sorted_margins))
+    # For jumps the ranks are uniform, so the sum of the nearnesses has a gamma distribution.
+    p_value = gammaincc(len(border_margins), nearness.sum())
+    return bool(nearness.mean() > _MIN_BORDER_NEARNESS and p_value < _P_NEAR_BORDER)
 
 
 @kernel()
-def _settle(labels: Ints, margins: NDArray[np.float32], least: Floats, durations: Floats) -> None:
+def _assign_to_last_core(
+    labels: Ints, margins: NDArray[np.float32], core_margins: Floats, durations: Floats
+) -> None:
+    """Overwrite `labels` with the state whose core was reached last.
+
+    A pose is in the core if its margin is at least `core_margins` of its state. `durations` has
+    an entry for every frame here, and the last entry is NaN.
+    """
     for body in range(labels.shape[1]):
-        start, core = 0, -1
+        stretch_start = 0
+        last_core = -1
         for row in range(labels.shape[0]):
             state = labels[row, body]
-            reached = state >= 0 and margins[row, body] >= least[state]
-            ends = math.isnan(durations[row])
-            if core < 0 and (reached or ends):  # what came before the first core belongs to it
-                for earlier in range(start, row):
+            in_core = state >= 0 and margins[row, body] >= core_margins[state]
+            ends_stretch = math.isnan(durations[row])
+            if last_core < 0 and (in_core or ends_stretch):
+                # The frames before the first core of a stretch belong to that core.
+                for earlier in range(stretch_start, row):
                     if state >= 0 and labels[earlier, body] >= 0:
                         labels[earlier, body] = state
-            core = state if reached else core
-            if state >= 0 and core >= 0:
-                labels[row, body] = core
-            if ends:
-                start, core = row + 1, -1
+            if in_core:
+                last_core = state
+            if state >= 0 and last_core >= 0:
+                labels[row, body] = last_core
+            if ends_stretch:
+                stretch_start = row + 1
+                last_core = -1
 
 
 @kernel()
-def _count(
+def _count_transitions(
     labels: Ints,
     durations: Floats,
-    ends: NDArray[np.bool_],
+    ends_run: Bools,
     counts: Ints,
     visits: Ints,
-    time: Floats,
+    total_times: Floats,
     sums: Floats,
 ) -> None:
-    """Add to `sums`, over stays and over runs, the passages², times the duration, and that²."""
-    k = len(time)
-    passages, spent = np.zeros((k, k)), np.zeros(k)
+    """Add the steps, the visits and the time in each state to `counts`, `visits`, `total_times`.
+
+    `sums` ``(2, 3, k, k)`` receives n², n t and t², summed over the visits and over the runs.
+    `durations` has an entry for every frame here, and the last entry is NaN.
+    """
+    n_states = len(total_times)
+    run_transitions = np.zeros((n_states, n_states))
+    run_times = np.zeros(n_states)
     for body in range(labels.shape[1]):
-        latest, stay = -1, 0.0
+        visited_state = -1
+        visit_time = 0.0
         for row in range(labels.shape[0]):
             state = labels[row, body]
-            if state >= 0 and state != latest:  # a missing frame does not end a visit
+            # A missing frame does not end a visit.
+            if state >= 0 and state != visited_state:
                 visits[state] += 1
-                latest, stay = state, 0.0
-            following = -1 if math.isnan(durations[row]) else labels[row + 1, body]
-            if state >= 0 and following >= 0:
-                counts[state, following] += 1
-                spent[state] += durations[row]
-                grown = durations[row] * (2 * stay + durations[row])
-                stay += durations[row]
-                for other in range(k):
-                    sums[0, 2, state, other] += grown
-                if following != state:
-                    passages[state, following] += 1
-                    sums[0, 0, state, following] += 1
-                    sums[0, 1, state, following] += stay
-            if ends[row]:
-                for i in range(k):
-                    for j in range(k):
-                        sums[1, 0, i, j] += passages[i, j] ** 2
-                        sums[1, 1, i, j] += passages[i, j] * spent[i]
-                        sums[1, 2, i, j] += spent[i] ** 2
-                        passages[i, j] = 0.0
-                    time[i] += spent[i]
-                    spent[i] = 0.0
-                latest = -1
+                visited_state = state
+                visit_time = 0.0
+            next_state = -1 if math.isnan(durations[row]) else labels[row + 1, body]
+            if state >= 0 and next_state >= 0:
+                counts[state, next_state] += 1
+                run_times[state] += durations[row]
+                growth_of_square = durations[row] * (2 * visit_time + durations[row])
+                visit_time += durations[row]
+                for target in range(n_states):
+                    sums[_OVER_VISITS, _TIME_SQUARED, state, target] += growth_of_square
+                if next_state != state:
+                    run_transitions[state, next_state] += 1
+                    sums[_OVER_VISITS, _COUNT_SQUARED, state, next_state] += 1
+                    sums[_OVER_VISITS, _COUNT_TIMES_TIME, state, next_state] += visit_time
+            if ends_run[row]:
+                for i in range(n_states):
+                    for j in range(n_states):
+                        n_transitions = run_transitions[i, j]
+                        sums[_OVER_RUNS, _COUNT_SQUARED, i, j] += n_transitions**2
+                        sums[_OVER_RUNS, _COUNT_TIMES_TIME, i, j] += n_transitions * run_times[i]
+                        sums[_OVER_RUNS, _TIME_SQUARED, i, j] += run_times[i] ** 2
+                        run_transitions[i, j] = 0.0
+                    total_times[i] += run_times[i]
+                    run_times[i] = 0.0
+                visited_state = -1

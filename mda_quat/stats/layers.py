@@ -1,4 +1,4 @@
-"""Means by layer, with errors, from the sums of each frame."""
+"""The mean order parameters in each layer of a profile, with their standard errors."""
 
 from typing import Any
 
@@ -7,36 +7,63 @@ import numpy as np
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat.stats.mean_errors import mean_error, run_starts
 
-_FEW_FRAMES = 10
+# A layer that is occupied in fewer frames than this shows too little scatter to judge its error.
+_MIN_OCCUPIED_FRAMES = 10
+
+# These are the variances of P1 and of P2 for one direction that is uniformly distributed.
+_ISOTROPIC_VARIANCES = np.array([1 / 3, 1 / 5])
 
 
 def layer_means(sums: Floats, rows: Ints, runs: Ints) -> tuple[dict[str, Any], Bools]:
-    """Return a profile's results, and which layers' counts drift or differ between the runs.
+    """Return the results of a profile, and which layers' counts drift or differ between runs.
 
-    `sums` ``(n_frames, n_layers, 3)`` are of 1, P1 and P2; `rows` are in the order of time.
+    `sums` ``(n_frames, n_layers, 3)`` holds the number of molecules, the sum of their P1 and the
+    sum of their P2. `rows` lists the frames to use in time order, and `runs` numbers their runs.
     """
-    n_layers, starts = sums.shape[1], run_starts(runs)
-    values, errors = np.full((2, 3, n_layers), np.nan)
-    values[0], unsettled = 0, np.zeros(n_layers, dtype=bool)
+    n_layers = sums.shape[1]
+    starts = run_starts(runs)
+    frame_weights = np.ones(len(rows))
+    no_bodies = np.zeros(0)
+
+    counts = np.zeros(n_layers)
+    count_errors = np.full(n_layers, np.nan)
+    # The two rows of these arrays are P1 and P2.
+    means = np.full((2, n_layers), np.nan)
+    errors = np.full((2, n_layers), np.nan)
+    unconverged = np.zeros(n_layers, dtype=bool)
+
     for layer in range(n_layers):
-        own = sums[rows, layer].T
-        if (total := own[0].sum()) == 0:
+        layer_sums = sums[rows, layer].T
+        frame_counts = layer_sums[0]
+        order_sums = layer_sums[1:]
+        total_count = frame_counts.sum()
+        if total_count == 0:
             continue
-        values[:, layer] = total, *(own[1:].sum(axis=1) / total)
-        parts = [own[0] - own[0].mean(), *((own[1:] - values[1:, layer, None] * own[0]) / total)]
+        counts[layer] = total_count
+        means[:, layer] = order_sums.sum(axis=1) / total_count
+
         if len(rows) > 1:
-            found = [mean_error(each, np.ones(len(rows)), starts, np.zeros(0)) for each in parts]
-            errors[:, layer] = [each.error for each in found]
-            unsettled[layer] = found[0].drifts or found[0].runs_differ
-        # A layer that one molecule has visited shows no scatter, and is no more certain for that.
-        if np.count_nonzero(own[0]) < _FEW_FRAMES:
-            errors[1:, layer] = np.fmax(
-                errors[1:, layer], np.sqrt(np.array([1 / 3, 1 / 5]) / total)
-            )
-    names = ("counts", "count_errors"), ("p1", "p1_errors"), ("p2", "p2_errors")
+            count_deviations = frame_counts - frame_counts.mean()
+            count_error = mean_error(count_deviations, frame_weights, starts, no_bodies)
+            count_errors[layer] = count_error.error
+            unconverged[layer] = count_error.drifts or count_error.runs_differ
+            order_deviations = (order_sums - means[:, layer, None] * frame_counts) / total_count
+            errors[:, layer] = [
+                mean_error(deviations, frame_weights, starts, no_bodies).error
+                for deviations in order_deviations
+            ]
+
+        # A layer that only one molecule has visited shows no scatter, but is not precise.
+        if np.count_nonzero(frame_counts) < _MIN_OCCUPIED_FRAMES:
+            isotropic_errors = np.sqrt(_ISOTROPIC_VARIANCES / total_count)
+            errors[:, layer] = np.fmax(errors[:, layer], isotropic_errors)
+
     results = {
-        name: each
-        for pair, *both in zip(names, values, errors, strict=True)
-        for name, each in zip(pair, both, strict=True)
+        "counts": counts.astype(np.intp),
+        "count_errors": count_errors,
+        "p1": means[0],
+        "p1_errors": errors[0],
+        "p2": means[1],
+        "p2_errors": errors[1],
     }
-    return results | {"counts": values[0].astype(np.intp)}, unsettled
+    return results, unconverged

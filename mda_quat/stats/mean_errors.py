@@ -1,4 +1,4 @@
-"""The error of a mean over frames that are correlated, and may be of several runs and bodies."""
+"""The standard error of a mean over correlated frames, which may hold several runs and bodies."""
 
 from typing import NamedTuple
 
@@ -6,73 +6,130 @@ import numpy as np
 from scipy.special import fdtrc, stdtrit
 
 from mda_quat._arrays import Floats, Ints
+from mda_quat.stats.confidence import UPPER_QUANTILE_95, Z_95
 from mda_quat.stats.time_series import effective_count, statistical_inefficiency
 
-_ENOUGH_BODIES = 8  # for their scatter to measure the error
-_BATCHES = 12  # long enough to hold what the autocorrelation loses in its noise
-_SUSPECT, _BEYOND_DOUBT = 0.02, 0.002  # chances of a scatter: it sets the error; it is reported
-_NOTABLE = 2.0  # times the variance: a smaller excess changes no conclusion
+# With at least this many bodies, the scatter between the bodies is a measure of the error.
+_MIN_BODIES = 8
+
+# The test for drift divides the frames into this many blocks. They are long enough to hold the
+# slow motion that is lost in the noise of the autocorrelation function.
+_N_DRIFT_BLOCKS = 12
+
+# The test for drift is made only if each block has at least this many frames.
+_MIN_FRAMES_PER_BLOCK = 10
+
+# If the runs disagree with a p-value below this, the error from their scatter is widened by
+# Student's t.
+_P_WIDEN_SCATTER = 0.02
+
+# If runs or blocks disagree with a p-value below this, the disagreement is reported.
+_P_REPORT_SCATTER = 0.002
+
+# A scatter is reported only if its variance is more than this many times the expected variance.
+# A smaller excess changes no conclusion.
+_MIN_VARIANCE_RATIO = 2.0
 
 
 class MeanError(NamedTuple):
-    """An error of which 1.96 span a 95 % interval, and what has widened it."""
+    """The standard error of a mean, and the reasons for which it was widened."""
+
+    #: The standard error, widened so that 1.96 of it span a 95 % confidence interval.
+    error: float
+    #: Whether the runs differ by more than the fluctuations within each run explain.
+    runs_differ: bool = False
+    #: Whether long blocks of frames differ, although the autocorrelation seems to decay quickly.
+    drifts: bool = False
+
+
+class _SeriesError(NamedTuple):
+    """A standard error that was estimated from the autocorrelation function."""
 
     error: float
-    runs_differ: bool = False  #: by more than the fluctuations within each explain
-    drifts: bool = False  #: long stretches do, though the frames seem to forget quickly
+    degrees_of_freedom: float
+
+
+class _ScatterTest(NamedTuple):
+    """The outcome of an F-test of whether groups of frames scatter more than they should."""
+
+    p_value: float
+    #: Whether the excess is both significant and large enough to be reported.
+    reported: bool
 
 
 def run_starts(runs: Ints) -> Ints:
-    """Return where each run begins, among rows that are in order."""
+    """Return the index at which each run begins, given the run number of each frame in order."""
     return np.append(0, np.flatnonzero(np.diff(runs)) + 1)
 
 
 def mean_error(parts: Floats, weights: Floats, starts: Ints, by_body: Floats) -> MeanError:
-    """Return the error, from each frame's and each body's part in the mean's deviation.
+    """Return the standard error of a weighted mean.
 
-    Either kind of part sums to zero. The runs begin at `starts`. The series allows for bodies that
-    move together; the scatter of runs, bodies and long stretches allows for motion too slow for
-    the series to show. The largest error counts.
+    `parts` ``(n_frames,)`` and `by_body` ``(n_bodies,)`` hold the contribution of each frame and
+    of each body to the deviation from the mean. Both sum to zero. `weights` are those of the
+    frames, and the runs begin at the indices `starts`.
+
+    The autocorrelation of the frames allows for bodies that move together. The scatter between
+    runs, between bodies and between long blocks allows for motion that is too slow to show in the
+    autocorrelation. The largest of these errors is returned.
     """
-    error, freedom = _from_series(parts, weights, starts)
-    runs_differ = drifts = False
+    error, degrees_of_freedom = _error_from_autocorrelation(parts, weights, starts)
+
+    runs_differ = False
     if len(starts) > 1:
-        sums = np.add.reduceat(parts, starts)
-        means = np.repeat(
-            sums / np.add.reduceat(weights, starts), np.diff(starts, append=len(parts))
-        )
-        within = _from_series(parts - weights * means, weights, starts)
-        chance, runs_differ = _excess(sums, *within)
-        error = max(error, _scatter(sums, widened=chance < _SUSPECT))
-    if len(parts) >= 10 * _BATCHES and not runs_differ:
-        sums = np.add.reduceat(parts, np.arange(_BATCHES) * len(parts) // _BATCHES)
-        if drifts := _excess(sums, error, freedom)[1]:
-            error = _scatter(sums, widened=True)
-    if len(by_body) >= _ENOUGH_BODIES:
-        error = max(error, _scatter(by_body, widened=True))
+        run_sums = np.add.reduceat(parts, starts)
+        run_means = run_sums / np.add.reduceat(weights, starts)
+        run_lengths = np.diff(starts, append=len(parts))
+        parts_within_runs = parts - weights * np.repeat(run_means, run_lengths)
+        within = _error_from_autocorrelation(parts_within_runs, weights, starts)
+        test = _test_scatter(run_sums, within.error, within.degrees_of_freedom)
+        runs_differ = test.reported
+        error = max(error, _error_from_scatter(run_sums, widen=test.p_value < _P_WIDEN_SCATTER))
+
+    drifts = False
+    if len(parts) >= _MIN_FRAMES_PER_BLOCK * _N_DRIFT_BLOCKS and not runs_differ:
+        block_starts = np.arange(_N_DRIFT_BLOCKS) * len(parts) // _N_DRIFT_BLOCKS
+        block_sums = np.add.reduceat(parts, block_starts)
+        drifts = _test_scatter(block_sums, error, degrees_of_freedom).reported
+        if drifts:
+            error = _error_from_scatter(block_sums, widen=True)
+
+    if len(by_body) >= _MIN_BODIES:
+        error = max(error, _error_from_scatter(by_body, widen=True))
     return MeanError(error, runs_differ, drifts)
 
 
-def _from_series(parts: Floats, weights: Floats, starts: Ints) -> tuple[float, float]:
-    """Return the error that the autocorrelation gives, and its degrees of freedom."""
-    factor, lags = statistical_inefficiency(parts, starts)
-    # Taking out the mean lowers every covariance that was summed, and few blocks give a rough sum.
-    blocks = len(parts) / max(2 * lags - 1, 1) if factor > 1 else effective_count(weights)
-    blocks = max(blocks, 2)
-    variance = factor * (parts @ parts) * blocks / (blocks - 1)
-    return float(np.sqrt(variance) * stdtrit(2 * blocks, 0.975) / 1.96), 2 * blocks
+def _error_from_autocorrelation(parts: Floats, weights: Floats, starts: Ints) -> _SeriesError:
+    """Return the standard error that follows from the statistical inefficiency of the frames."""
+    inefficiency = statistical_inefficiency(parts, starts)
+    if inefficiency.value > 1:
+        n_blocks = len(parts) / max(2 * inefficiency.n_lags - 1, 1)
+    else:
+        n_blocks = effective_count(weights)
+    n_blocks = max(n_blocks, 2)
+    # Subtracting the mean has lowered every covariance that was summed, which this corrects.
+    variance = inefficiency.value * (parts @ parts) * n_blocks / (n_blocks - 1)
+    # With few independent blocks the sum is rough, so Student's t widens the error.
+    degrees_of_freedom = 2 * n_blocks
+    error = np.sqrt(variance) * stdtrit(degrees_of_freedom, UPPER_QUANTILE_95) / Z_95
+    return _SeriesError(float(error), degrees_of_freedom)
 
 
-def _scatter(sums: Floats, widened: bool) -> float:
-    """Return the error that independent sums give; `widened` allows for their being few."""
-    m = len(sums)
-    return float(
-        np.sqrt(sums @ sums * m / (m - 1)) * (stdtrit(max(m - 1, 2), 0.975) / 1.96) ** widened
-    )
+def _error_from_scatter(sums: Floats, widen: bool) -> float:
+    """Return the standard error that follows from the contributions of independent groups.
+
+    If `widen` is true, Student's t allows for the small number of groups.
+    """
+    n_groups = len(sums)
+    error = np.sqrt(sums @ sums * n_groups / (n_groups - 1))
+    if widen:
+        error *= stdtrit(max(n_groups - 1, 2), UPPER_QUANTILE_95) / Z_95
+    return float(error)
 
 
-def _excess(sums: Floats, error: float, freedom: float) -> tuple[float, bool]:
-    """Return the chance of so large a scatter, given `error`; and whether it is to be reported."""
-    ratio = (_scatter(sums, widened=False) / max(error, 1e-12)) ** 2
-    chance = float(fdtrc(len(sums) - 1, freedom, ratio))
-    return chance, chance < _BEYOND_DOUBT and ratio > _NOTABLE
+def _test_scatter(sums: Floats, expected_error: float, degrees_of_freedom: float) -> _ScatterTest:
+    """Test whether the contributions of groups scatter more than `expected_error` explains."""
+    variance_ratio = (_error_from_scatter(sums, widen=False) / max(expected_error, 1e-12)) ** 2
+    p_value = float(fdtrc(len(sums) - 1, degrees_of_freedom, variance_ratio))
+    reported = p_value < _P_REPORT_SCATTER and variance_ratio > _MIN_VARIANCE_RATIO
+    return _ScatterTest(p_value, reported)

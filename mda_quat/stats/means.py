@@ -1,4 +1,8 @@
-"""The mean orientation and the mean configuration (Karney, section VI)."""
+"""The mean orientation and the mean configuration (Karney, section VI).
+
+The *score* of a candidate for the mean is the mean of ``cos²(θ/2)``, where θ is the angle from
+the candidate to a sample. It is 1 minus Karney's variance L, so the mean has the highest score.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,11 +16,42 @@ from mda_quat._disk import let_go
 from mda_quat._progress import steps
 from mda_quat.rotation.algebra import canonical, conjugate, multiply, rotate
 from mda_quat.rotation.symmetry import IDENTITY, as_group
-from mda_quat.stats.directions import CLEAR_LEAD, NOISE_MARGIN
+from mda_quat.stats.directions import CLEAR_LEAD, LEAD_IN_STANDARD_ERRORS, ROUND_OFF_LEAD
 from mda_quat.stats.time_series import spread_points, thin
 
-_BLOCK = 200_000  # samples in a temporary array
-_STARTS = 8  # with symmetry, L has local minima
+# A temporary array holds at most this many samples.
+_SAMPLES_PER_CHUNK = 200_000
+
+# The variance L of uniform orientations is the largest that there can be.
+_MAX_VARIANCE = 0.75
+
+# With symmetry L has local minima, so the search for the mean starts from this many samples.
+_N_STARTS = 8
+
+# The search for the minima looks at this many samples, shared among all bodies.
+_SEARCH_SAMPLES = 20_000
+
+# However many bodies there are, the search looks at this many samples of each body.
+_MIN_SEARCH_SAMPLES_PER_BODY = 64
+
+# The search takes this many steps from each start, which is enough for most bodies to converge.
+_FEW_STEPS = 8
+
+# If there are few bodies and few samples, the two best minima get up to this many steps.
+_MANY_STEPS = 100
+
+# A mean has converged when no component of its quaternion changes by as much as this in a step.
+_CONVERGED_CHANGE = 1e-12
+
+# A matrix is squared this many times to bring out its top eigenvector.
+_N_SQUARINGS = 6
+
+# Two means differ if half the angle between them exceeds this, in radians, for a body without
+# symmetry. The angle is about a fifth of the radius of the space of orientations.
+_DISTINCT_HALF_ANGLE = 0.25
+
+# The score of uniform orientations is estimated from this many random samples.
+_N_UNIFORM_SAMPLES = 10_000
 
 
 class MeanOrientation(NamedTuple):
@@ -41,6 +76,26 @@ class MeanConfiguration(NamedTuple):
     variance: Floats
     #: Shape (...): as in `MeanOrientation`.
     ambiguous: Bools
+
+
+class _CandidateScores(NamedTuple):
+    """The scores of two candidates for the mean of each body."""
+
+    #: Shape (3, n_bodies): the score of the first, that of the second, and their difference.
+    means: Floats
+    #: Shape (3, n_bodies): the standard errors of those three.
+    standard_errors: Floats
+    #: Shape (n_bodies,): the total weight of the samples that are not NaN.
+    total_weights: Floats
+
+
+class _LocalMeans(NamedTuple):
+    """The local minima of L that were reached from several starts."""
+
+    #: Shape (n_bodies, n_starts, 4).
+    quaternions: Floats
+    #: Shape (n_bodies, n_starts): their scores, times the total weight of the body's samples.
+    scores: Floats
 
 
 def mean_orientation(
@@ -75,20 +130,29 @@ def mean_orientation(
     if not len(q):
         raise ValueError("quaternions must hold at least one sample, got none.")
     w = as_weights(weights, len(q))
-    shape = q.shape[1:-1]
+    body_shape = q.shape[1:-1]
     q = q.reshape(len(q), -1, 4)
-    groups = _groups(symmetry, shape)
+    groups = _group_of_each_body(symmetry, body_shape)
+
     n_bodies = q.shape[1]
-    mean, variance = np.empty((n_bodies, 4)), np.empty(n_bodies)
+    mean = np.empty((n_bodies, 4))
+    variance = np.empty(n_bodies)
     ambiguous = np.empty(n_bodies, bool)
-    step = max(1, min(_BLOCK // len(q), _BLOCK // (_STARTS * groups.shape[1])))
-    for start in steps(range(0, n_bodies, step), "means"):
-        part = slice(start, start + step)
-        samples = _Samples(q[:, part], w)
+    quaternions_per_body = max(len(q), _N_STARTS * groups.shape[1])
+    bodies_per_chunk = max(1, _SAMPLES_PER_CHUNK // quaternions_per_body)
+    for start in steps(range(0, n_bodies, bodies_per_chunk), "means"):
+        bodies = slice(start, start + bodies_per_chunk)
+        samples = _ChunkedSamples(q[:, bodies], w)
         let_go(q)
-        mean[part], variance[part], ambiguous[part] = _means(samples, groups[part], n_bodies)
+        result = _mean_of_bodies(samples, groups[bodies], n_bodies)
+        mean[bodies] = result.quaternion
+        variance[bodies] = result.variance
+        ambiguous[bodies] = result.ambiguous
+    # Indexing with () turns the results for a single body into scalars.
     return MeanOrientation(
-        mean.reshape(*shape, 4), variance.reshape(shape)[()], ambiguous.reshape(shape)[()]
+        mean.reshape(*body_shape, 4),
+        variance.reshape(body_shape)[()],
+        ambiguous.reshape(body_shape)[()],
     )
 
 
@@ -122,170 +186,244 @@ def mean_configuration(
     q = as_array(quaternions, "quaternions", (..., "n_samples", 4))
     d = as_array(translations, "translations", (*q.shape[:-1], 3))
     point = as_array(point, "point", (..., 3), finite=True)
-    mean = mean_orientation(
-        np.where(np.isfinite(d).all(axis=-1, keepdims=True), q, np.nan), weights, symmetry=symmetry
-    )
-    position = average(rotate(q, point) + d, as_weights(weights, len(q)))
-    translation = position - rotate(mean.quaternion, point)
+    has_translation = np.isfinite(d).all(axis=-1, keepdims=True)
+    mean = mean_orientation(np.where(has_translation, q, np.nan), weights, symmetry=symmetry)
+    mean_position = average(rotate(q, point) + d, as_weights(weights, len(q)))
+    translation = mean_position - rotate(mean.quaternion, point)
     return MeanConfiguration(mean.quaternion, translation, mean.variance, mean.ambiguous)
 
 
 def average(vectors: Floats, weights: Floats) -> Floats:
-    """Return the weighted mean of ``(n, ..., d)`` along the first axis, without NaN vectors."""
-    total, count = np.zeros(vectors.shape[1:]), np.zeros((*vectors.shape[1:-1], 1))
-    step = max(1, _BLOCK // max(count.size, 1))
-    for start in range(0, len(vectors), step):
-        block, w = vectors[start : start + step], weights[start : start + step]
-        valid = np.isfinite(block).all(axis=-1, keepdims=True)
-        total += np.tensordot(w, np.where(valid, block, 0), 1)
-        count += np.tensordot(w, valid, 1)
-    return total / np.where(count > 0, count, np.nan)
+    """Return the weighted mean of `vectors` ``(n, ..., d)`` over the first axis, without NaN."""
+    sums = np.zeros(vectors.shape[1:])
+    total_weights = np.zeros((*vectors.shape[1:-1], 1))
+    n_bodies = max(total_weights.size, 1)
+    rows_per_chunk = max(1, _SAMPLES_PER_CHUNK // n_bodies)
+    for start in range(0, len(vectors), rows_per_chunk):
+        rows = slice(start, start + rows_per_chunk)
+        valid = np.isfinite(vectors[rows]).all(axis=-1, keepdims=True)
+        sums += np.tensordot(weights[rows], np.where(valid, vectors[rows], 0), 1)
+        total_weights += np.tensordot(weights[rows], valid, 1)
+    return sums / np.where(total_weights > 0, total_weights, np.nan)
 
 
-def _groups(symmetry: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
-    """Return a group for each body, ``(n_bodies, m, 4)``."""
+def _group_of_each_body(symmetry: ArrayLike | None, body_shape: tuple[int, ...]) -> Floats:
+    """Return the symmetry rotations of each body, with shape ``(n_bodies, m, 4)``."""
     if symmetry is None or np.ndim(symmetry) <= 2:
         group = as_group(symmetry)
-        return np.broadcast_to(group, (int(np.prod(shape)), *group.shape))
-    groups = as_unit(as_array(symmetry, "symmetry", (*shape, "m", 4), finite=True), "symmetry")
+        n_bodies = int(np.prod(body_shape))
+        return np.broadcast_to(group, (n_bodies, *group.shape))
+    groups = as_array(symmetry, "symmetry", (*body_shape, "m", 4), finite=True)
+    groups = as_unit(groups, "symmetry")
     return groups.reshape(-1, *groups.shape[-2:])
 
 
-class _Samples:
-    """Quaternions ``(n, bodies, 4)`` and weights ``(n,)``, handed out in blocks of bounded size."""
+class _ChunkedSamples:
+    """Quaternions ``(n, n_bodies, 4)`` and weights ``(n,)``, handed out in bounded chunks."""
 
     def __init__(self, q: Floats, weights: Floats) -> None:
-        self.q, self.weights = q, weights
-        self._whole = [self._block(slice(None))] if len(q) <= _BLOCK else None
+        self.q = q
+        self.weights = weights
+        # Samples that fit in one chunk are prepared once, since they are iterated over often.
+        self._only_chunk = None
+        if len(q) <= _SAMPLES_PER_CHUNK:
+            self._only_chunk = self._prepare_chunk(slice(None))
 
     def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
-        """Yield unit quaternions ``(bodies, n, 4)`` and their weights, which are zero for NaN."""
-        starts = range(0, len(self.q), _BLOCK)
-        return iter(self._whole or (self._block(slice(i, i + _BLOCK)) for i in starts))
+        """Yield unit quaternions ``(n_bodies, n, 4)`` and their weights ``(n_bodies, n)``.
 
-    def thinned(self, count: int) -> "_Samples":
-        """Return at most `count` samples that stand for all."""
+        A NaN sample becomes the identity with a weight of zero.
+        """
+        if self._only_chunk is not None:
+            yield self._only_chunk
+            return
+        for start in range(0, len(self.q), _SAMPLES_PER_CHUNK):
+            yield self._prepare_chunk(slice(start, start + _SAMPLES_PER_CHUNK))
+
+    def thinned(self, count: int) -> "_ChunkedSamples":
+        """Return at most `count` samples that represent all the samples."""
         rows, weights = thin(self.weights, count)
-        return _Samples(self.q[rows], weights)
+        return _ChunkedSamples(self.q[rows], weights)
 
-    def _block(self, part: slice) -> tuple[Floats, Floats]:
-        q = np.ascontiguousarray(as_unit(self.q[part].swapaxes(0, 1), "quaternions"))
+    def _prepare_chunk(self, rows: slice) -> tuple[Floats, Floats]:
+        q = np.ascontiguousarray(as_unit(self.q[rows].swapaxes(0, 1), "quaternions"))
         valid = np.isfinite(q).all(axis=-1)
         q[~valid] = IDENTITY
-        return q, np.ascontiguousarray(valid * self.weights[part])
+        return q, np.ascontiguousarray(valid * self.weights[rows])
 
 
-def _means(samples: _Samples, groups: Floats, n_bodies: int) -> tuple[Floats, Floats, Bools]:
-    """Return the mean, the variance and the flag of some of `n_bodies` bodies."""
-    if groups.shape[1] == 1:
-        moments = sum((q * w[..., None]).swapaxes(1, 2) @ q for q, w in samples)
-        pair = np.linalg.eigh(moments)[1].swapaxes(1, 2)[:, [3, 2]]
+def _mean_of_bodies(samples: _ChunkedSamples, groups: Floats, n_all_bodies: int) -> MeanOrientation:
+    """Return the mean orientations of one chunk of the `n_all_bodies` bodies.
+
+    Each body gets two candidates, the best and its closest rival. The mean is ambiguous if they
+    are far apart and yet score about the same.
+    """
+    has_symmetry = groups.shape[1] > 1
+    if has_symmetry:
+        n_search_samples = max(_MIN_SEARCH_SAMPLES_PER_BODY, _SEARCH_SAMPLES // n_all_bodies)
+        candidates = _two_best_minima(samples, groups, n_search_samples)
     else:
-        pair = _two_best_minima(samples, groups, max(64, 20_000 // n_bodies))
+        # Without symmetry the candidates are the two leading eigenvectors of <q qᵀ>.
+        moments = sum((q * w[..., None]).swapaxes(1, 2) @ q for q, w in samples)
+        candidates = np.linalg.eigh(moments).eigenvectors.swapaxes(1, 2)[:, [3, 2]]
 
-    # The mean and the standard error of cos²(θ/2): from the mean, from its rival, the difference.
-    copies = multiply(pair[:, :, None], groups[:, None])
-    sums = np.zeros((5, 3, len(pair)))
+    copies = multiply(candidates[:, :, None], groups[:, None])
+    scores = _score_candidates(samples, copies)
+    best_score = scores.means[:2].max(axis=0)
+    lead = scores.means[2]
+
+    overlap = np.abs(copies[:, 0] @ candidates[:, 1, :, None]).max(axis=(1, 2)) ** 2
+    far_apart = overlap < _max_overlap_of_distinct_means(groups)
+    needed_lead = np.minimum(LEAD_IN_STANDARD_ERRORS * scores.standard_errors[2], CLEAR_LEAD)
+    ambiguous = far_apart & (np.abs(lead) <= needed_lead + ROUND_OFF_LEAD)
+    if has_symmetry:
+        # Uniform samples may have a single minimum by chance, so the best candidate must also beat
+        # the score of uniform orientations. A third of the way to a perfect score is always enough.
+        uniform_score = _uniform_score(groups)
+        noise = LEAD_IN_STANDARD_ERRORS * scores.standard_errors[0]
+        ambiguous |= best_score - uniform_score < np.minimum(noise, (1 - uniform_score) / 3)
+
+    bodies = np.arange(len(candidates))
+    best_copies = copies[bodies, np.where(lead < 0, 1, 0)]
+    nearest_to_identity = np.abs(best_copies[..., 0]).argmax(axis=1)
+    mean = canonical(best_copies[bodies, nearest_to_identity])
+    variance = np.clip(1 - best_score, 0, _MAX_VARIANCE)
+
+    empty = scores.total_weights == 0
+    mean[empty] = np.nan
+    variance[empty] = np.nan
+    return MeanOrientation(mean, variance, ambiguous | empty)
+
+
+def _score_candidates(samples: _ChunkedSamples, copies: Floats) -> _CandidateScores:
+    """Score two candidates for each body, given their symmetry `copies` ``(n_bodies, 2, m, 4)``."""
+    n_bodies = len(copies)
+    # In these names, w is the weight of a sample and s is its score.
+    sum_w = np.zeros(n_bodies)
+    sum_ww = np.zeros(n_bodies)
+    sum_ws = np.zeros((3, n_bodies))
+    sum_wws = np.zeros((3, n_bodies))
+    sum_wwss = np.zeros((3, n_bodies))
     for q, w in samples:
-        near = np.zeros((3, *w.shape))
+        s = np.zeros((3, *w.shape))
         for copy in copies.transpose(2, 1, 0, 3):
-            np.maximum(near[:2], (q @ copy[..., None])[..., 0] ** 2, out=near[:2])
-        near[2] = near[0] - near[1]
-        near *= w
-        for total, terms in zip(sums, (w, w * w, near, near * w, near * near), strict=True):
-            total += terms.sum(axis=-1)
-    empty = sums[0, 0] == 0
-    weight = np.where(empty, 1, sums[0])
-    scores = sums[2] / weight
-    noise = np.sqrt(np.maximum(sums[4] - 2 * scores * sums[3] + scores**2 * sums[1], 0)) / weight
-
-    lead = scores[2]
-    apart = np.abs(copies[:, 0] @ pair[:, 1, :, None]).max(axis=(1, 2)) ** 2 < _distinct(groups)
-    ambiguous = apart & (np.abs(lead) <= np.minimum(NOISE_MARGIN * noise[2], CLEAR_LEAD) + 1e-12)
-    score = scores[:2].max(axis=0)
-    if groups.shape[1] > 1:  # chance alone can leave uniform samples with a single minimum
-        uniform = _uniform_score(groups)
-        ambiguous |= score - uniform < np.minimum(NOISE_MARGIN * noise[0], (1 - uniform) / 3)
-
-    bodies = np.arange(len(pair))
-    best = copies[bodies, (lead < 0).astype(int)]
-    mean = canonical(best[bodies, np.abs(best[..., 0]).argmax(axis=1)])
-    variance = np.clip(1 - score, 0, 0.75)
-    mean[empty], variance[empty] = np.nan, np.nan
-    return mean, variance, ambiguous | empty
+            np.maximum(s[:2], (q @ copy[..., None])[..., 0] ** 2, out=s[:2])
+        s[2] = s[0] - s[1]
+        ws = np.multiply(s, w, out=s)
+        sum_w += w.sum(axis=-1)
+        sum_ww += (w * w).sum(axis=-1)
+        sum_ws += ws.sum(axis=-1)
+        sum_wws += (ws * w).sum(axis=-1)
+        sum_wwss += (ws * ws).sum(axis=-1)
+    divisor = np.where(sum_w == 0, 1, sum_w)
+    means = sum_ws / divisor
+    squared_deviations = sum_wwss - 2 * means * sum_wws + means**2 * sum_ww
+    standard_errors = np.sqrt(np.maximum(squared_deviations, 0)) / divisor
+    return _CandidateScores(means, standard_errors, sum_w)
 
 
 def _uniform_score(groups: Floats) -> Floats:
-    """Return 1 - L of uniform orientations, which depends only on the angles in each group."""
-    angles = np.sort(np.abs(groups[..., 0]), axis=1).round(1)
-    _, first, kind = np.unique(angles, axis=0, return_index=True, return_inverse=True)
-    q = as_unit(np.random.default_rng(0).normal(size=(10_000, 4)), "q")
-    return np.array([np.max((q @ groups[i].T) ** 2, axis=1).mean() for i in first])[kind.ravel()]
+    """Return the score ``(n_bodies,)`` that uniform orientations have under each body's group."""
+    # The score depends only on the angles in a group, so like groups are scored once.
+    signatures = np.sort(np.abs(groups[..., 0]), axis=1).round(1)
+    _, examples, kind_of_body = np.unique(
+        signatures, axis=0, return_index=True, return_inverse=True
+    )
+    q = as_unit(np.random.default_rng(0).normal(size=(_N_UNIFORM_SAMPLES, 4)), "q")
+    score_of_kind = np.array([np.max((q @ groups[i].T) ** 2, axis=1).mean() for i in examples])
+    return score_of_kind[kind_of_body.ravel()]
 
 
-def _distinct(groups: Floats) -> float:
-    """Return the ``cos²(θ/2)`` of two means that differ: θ is a fifth of the space's radius."""
-    return float(np.cos(0.25 / groups.shape[1] ** (1 / 3)) ** 2)
+def _max_overlap_of_distinct_means(groups: Floats) -> float:
+    """Return the ``cos²(θ/2)`` below which two means, an angle θ apart, count as different."""
+    # A group of order m divides the volume of the space of orientations by m.
+    half_angle = _DISTINCT_HALF_ANGLE / groups.shape[1] ** (1 / 3)
+    return float(np.cos(half_angle) ** 2)
 
 
-def _two_best_minima(samples: _Samples, groups: Floats, n_search: int) -> Floats:
-    """Return the lowest minimum of L found and the lowest elsewhere, ``(bodies, 2, 4)``."""
-    few = samples.thinned(n_search)
-    q, weights = next(iter(few))
+def _two_best_minima(samples: _ChunkedSamples, groups: Floats, n_search_samples: int) -> Floats:
+    """Return ``(n_bodies, 2, 4)``: the lowest minimum of L found, and the lowest elsewhere."""
+    search_samples = samples.thinned(n_search_samples)
+    q, weights = next(iter(search_samples))
     cumulative = np.cumsum(weights, axis=1)[:, None]
-    starts = np.argmax(cumulative >= spread_points(_STARTS)[:, None] * cumulative[..., -1:], axis=2)
-    means, scores = _descend(few, groups, np.take_along_axis(q, starts[..., None], axis=1), 8)
+    targets = spread_points(_N_STARTS)[:, None] * cumulative[..., -1:]
+    start_rows = np.argmax(cumulative >= targets, axis=2)
+    starts = np.take_along_axis(q, start_rows[..., None], axis=1)
+    minima, scores = _descend(search_samples, groups, starts, _FEW_STEPS)
+
     bodies = np.arange(len(q))
-    best = means[bodies, scores.argmax(axis=1)]
-    near = np.abs(means @ multiply(best[:, None], groups).swapaxes(1, 2)).max(axis=2) ** 2
-    rival = means[bodies, np.where(near < _distinct(groups), scores, -1).argmax(axis=1)]
-    # Bodies that tumble freely would creep on for ever; the others settle in a few steps.
-    n_steps = 100 if n_search > 64 and len(samples.q) < _BLOCK else 8
-    return _descend(samples, groups, np.stack([best, rival], axis=1), n_steps)[0]
+    best = minima[bodies, scores.argmax(axis=1)]
+    best_copies = multiply(best[:, None], groups)
+    overlaps = np.abs(minima @ best_copies.swapaxes(1, 2)).max(axis=2) ** 2
+    scores_elsewhere = np.where(overlaps < _max_overlap_of_distinct_means(groups), scores, -1)
+    rival = minima[bodies, scores_elsewhere.argmax(axis=1)]
+
+    # The mean of a body that tumbles freely would creep on for ever, so the steps are limited.
+    # Other bodies converge in a few steps.
+    few_bodies = n_search_samples > _MIN_SEARCH_SAMPLES_PER_BODY
+    few_samples = len(samples.q) < _SAMPLES_PER_CHUNK
+    n_steps = _MANY_STEPS if few_bodies and few_samples else _FEW_STEPS
+    return _descend(samples, groups, np.stack([best, rival], axis=1), n_steps).quaternions
 
 
-def _descend(
-    samples: _Samples, groups: Floats, means: Floats, n_steps: int
-) -> tuple[Floats, Floats]:
-    """Fold toward each of `means` ``(bodies, starts, 4)`` and average, until nothing moves."""
+def _descend(samples: _ChunkedSamples, groups: Floats, means: Floats, n_steps: int) -> _LocalMeans:
+    """Move each of `means` ``(n_bodies, n_starts, 4)`` toward a local minimum of L.
+
+    A step replaces every sample by its symmetry copy nearest to the mean, and averages the copies.
+    """
     inverses = np.ascontiguousarray(conjugate(groups))
     for _ in range(n_steps):
         moments = np.zeros((*means.shape, 4))
         copies = multiply(means[:, :, None], groups[:, None])
         for q, weights in samples:
-            _folded_moments(q, weights, inverses, copies, moments)
-        moments += 1e-30 * means[..., None] * means[..., None, :]  # a body with no sample
+            _add_folded_moments(q, weights, inverses, copies, moments)
+        # This tiny term keeps the mean of a body without samples where it is.
+        moments += 1e-30 * means[..., None] * means[..., None, :]
+
+        # Repeated squaring finds the top eigenvector at a fraction of the cost of `eigh`.
         power = moments / np.trace(moments, axis1=-2, axis2=-1)[..., None, None]
-        for _ in range(6):  # the top eigenvector, at a fraction of the cost of eigh
+        for _ in range(_N_SQUARINGS):
             power = power @ power
-        before, means = means, as_unit((power @ means[..., None])[..., 0], "mean")
-        if np.abs(means - before).max() < 1e-12:
+        previous_means = means
+        means = as_unit((power @ means[..., None])[..., 0], "mean")
+        if np.abs(means - previous_means).max() < _CONVERGED_CHANGE:
             break
-    return means, np.einsum("...i,...ij,...j->...", means, moments, means)
+    return _LocalMeans(means, np.einsum("...i,...ij,...j->...", means, moments, means))
 
 
 @kernel()
-def _folded_moments(
+def _add_folded_moments(
     q: Floats, weights: Floats, inverses: Floats, copies: Floats, moments: Floats
 ) -> None:
-    """Sum ``w p pᵀ``, where ``p = q g⁻¹`` and ``mean g`` is the copy nearest to ``q``."""
+    """Add ``w p pᵀ`` of every sample to `moments` ``(n_bodies, n_starts, 4, 4)``.
+
+    Here ``p = q g⁻¹``, where ``mean g`` is the symmetry copy of the mean that is nearest to ``q``.
+    `copies` ``(n_bodies, n_starts, m, 4)`` holds ``mean g``, and `inverses` holds ``g⁻¹``.
+    """
     for body in range(q.shape[0]):
         for t in range(q.shape[1]):
-            a, b, c, d = q[body, t, 0], q[body, t, 1], q[body, t, 2], q[body, t, 3]
+            qw = q[body, t, 0]
+            qx = q[body, t, 1]
+            qy = q[body, t, 2]
+            qz = q[body, t, 3]
             for start in range(copies.shape[1]):
-                best, nearest = -1.0, 0
+                best_overlap = -1.0
+                nearest = 0
                 for g in range(copies.shape[2]):
-                    dot = a * copies[body, start, g, 0] + b * copies[body, start, g, 1]
-                    dot += c * copies[body, start, g, 2] + d * copies[body, start, g, 3]
-                    if dot * dot > best:
-                        best, nearest = dot * dot, g
-                w, x = inverses[body, nearest, 0], inverses[body, nearest, 1]
-                y, z = inverses[body, nearest, 2], inverses[body, nearest, 3]
+                    dot = qw * copies[body, start, g, 0] + qx * copies[body, start, g, 1]
+                    dot += qy * copies[body, start, g, 2] + qz * copies[body, start, g, 3]
+                    if dot * dot > best_overlap:
+                        best_overlap = dot * dot
+                        nearest = g
+                gw = inverses[body, nearest, 0]
+                gx = inverses[body, nearest, 1]
+                gy = inverses[body, nearest, 2]
+                gz = inverses[body, nearest, 3]
                 p = (
-                    a * w - b * x - c * y - d * z,
-                    a * x + b * w + c * z - d * y,
-                    a * y + c * w + d * x - b * z,
-                    a * z + d * w + b * y - c * x,
+                    qw * gw - qx * gx - qy * gy - qz * gz,
+                    qw * gx + qx * gw + qy * gz - qz * gy,
+                    qw * gy + qy * gw + qz * gx - qx * gz,
+                    qw * gz + qz * gw + qx * gy - qy * gx,
                 )
                 for i in range(4):
                     for j in range(4):

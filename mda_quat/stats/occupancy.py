@@ -1,8 +1,9 @@
-"""Populations and their errors, from the state of each body in each frame.
+"""The populations of states and their standard errors, from the state of each body in each frame.
 
-`labels` are ``(n_frames, n_bodies)``, in time order, and -1 where there is no state.
+`labels` ``(n_frames, n_bodies)`` holds the states in time order, and -1 where a body has no state.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,83 +11,131 @@ import numpy as np
 from mda_quat._arrays import Floats, Ints
 from mda_quat.stats.mean_errors import MeanError, mean_error
 
-GAS_CONSTANT = 8.31446261815324e-3  # kJ/(mol K)
+# The molar gas constant is in kJ/(mol K).
+GAS_CONSTANT = 8.31446261815324e-3
+
+# About this many labels are counted at once, which bounds the size of the temporary arrays.
 _BLOCK = 1_000_000
-_LONGEST_SERIES = 200_000
+
+# A trajectory of more frames than this is summed in bins of consecutive frames, so that the time
+# series for the autocorrelation is no longer than this.
+_MAX_SERIES_LENGTH = 200_000
+
+# This many samples are added to a state, and as many to the other states, for its standard error.
+_PSEUDO_COUNT = 4
+
+# A population lies between 0 and 1, so its standard error is at most this.
+_MAX_POPULATION_ERROR = 0.5
 
 
 class Populations(NamedTuple):
-    """For each state: its share, and the errors of that and of its log-ratio to state 0."""
+    """The populations of the states. Each array has shape ``(n_states,)``."""
 
     values: Floats
+    #: The standard errors of the populations.
     errors: Floats
+    #: The standard error of the logarithm of each population's ratio to that of state 0.
     log_ratio_errors: Floats
-    counts: Floats  #: the independent samples that would give such errors; NaN for 0 or 100 %
+    #: The number of independent samples that would give such an error. NaN for 0 % or 100 %.
+    counts: Floats
+    #: Whether the runs disagree about the population of any state.
     runs_differ: bool
+    #: Whether the population of any state drifts.
     drifts: bool
+
+
+class _StateWeights(NamedTuple):
+    """The total weight in each state, by time and by body."""
+
+    #: Shape (n_bins, n_states), for bins of consecutive frames.
+    by_time: Floats
+    #: Shape (n_bodies, n_states).
+    by_body: Floats
+    frames_per_bin: int
 
 
 def populations(
     labels: Ints, weights: Floats, n_states: int, starts: Ints | None = None
 ) -> Populations:
-    """Return the populations, with errors of which 1.96 span a 95 % interval.
+    """Return the populations, with errors of which 1.96 span a 95 % confidence interval.
 
-    The runs begin at the rows `starts`.
+    `weights` ``(n_frames,)`` are those of the frames, and the runs begin at the rows `starts`.
     """
-    errors, log_ratio_errors = np.zeros((2, n_states))
-    counts, found = np.full(n_states, np.nan), [MeanError(0.0)]
+    errors = np.zeros(n_states)
+    log_ratio_errors = np.zeros(n_states)
+    n_independent = np.full(n_states, np.nan)
     if not n_states:
-        return Populations(np.zeros(0), errors, log_ratio_errors, counts, False, False)
-    by_frame, by_body, stretch = _tally(labels, weights, n_states)
-    kept = np.flatnonzero(by_frame.any(axis=1))
-    starts = np.unique(np.searchsorted(kept, [0] if starts is None else starts // stretch))
-    by_frame, by_body = by_frame[kept], by_body[by_body.any(axis=1)]
-    total, starts = by_frame.sum(), starts[starts < len(kept)]
-    values = by_frame.sum(axis=0) / total
+        return Populations(np.zeros(0), errors, log_ratio_errors, n_independent, False, False)
+
+    # Bins and bodies that have no weight in any state are left out.
+    state_weights = _sum_state_weights(labels, weights, n_states)
+    used_bins = np.flatnonzero(state_weights.by_time.any(axis=1))
+    by_time = state_weights.by_time[used_bins]
+    by_body = state_weights.by_body[state_weights.by_body.any(axis=1)]
+    start_bins = [0] if starts is None else starts // state_weights.frames_per_bin
+    first_bins = np.unique(np.searchsorted(used_bins, start_bins))
+    first_bins = first_bins[first_bins < len(used_bins)]
+
+    total_weight = by_time.sum()
+    values = by_time.sum(axis=0) / total_weight
 
     def error_of(contrast: Floats) -> MeanError:
-        parts = by_frame @ contrast / total
-        return mean_error(parts, by_frame.sum(axis=1), starts, by_body @ contrast / total)
+        """Return the standard error of the mean of a quantity that has one value in each state."""
+        time_deviations = by_time @ contrast / total_weight
+        body_deviations = by_body @ contrast / total_weight
+        return mean_error(time_deviations, by_time.sum(axis=1), first_bins, body_deviations)
 
+    indicators = np.eye(n_states)
+    runs_differ = False
+    drifts = False
     for state in np.flatnonzero((values > 0) & (values < 1)):
-        p, chosen = values[state], np.eye(n_states)[state]
-        found.append(error_of(chosen - p))
-        counts[state] = p * (1 - p) / max(found[-1].error ** 2, 1e-300)
-        errors[state] = share_error(p, counts[state])
-        if state and values[0] > 0:
-            log_ratio_errors[state] = error_of(chosen / p - np.eye(n_states)[0] / values[0]).error
-    flags = any(each.runs_differ for each in found), any(each.drifts for each in found)
-    return Populations(values, errors, log_ratio_errors, counts, *flags)
+        population = values[state]
+        estimate = error_of(indicators[state] - population)
+        runs_differ |= estimate.runs_differ
+        drifts |= estimate.drifts
+        n_independent[state] = population * (1 - population) / max(estimate.error**2, 1e-300)
+        errors[state] = share_error(population, n_independent[state])
+        if state > 0 and values[0] > 0:
+            log_ratio_contrast = indicators[state] / population - indicators[0] / values[0]
+            log_ratio_errors[state] = error_of(log_ratio_contrast).error
+    return Populations(values, errors, log_ratio_errors, n_independent, runs_differ, drifts)
 
 
 def share_error(share: float, count: float) -> float:
-    """Return the error of a share of so many independent samples.
+    """Return the standard error of the population `share`, from `count` independent samples.
 
-    A state that happens to be seen too seldom also seems too precise. So the variance is that of
-    a population nearer to a half, as at the far end of Wilson's interval.
+    A state that happens to be seen too seldom would also seem too precise. The variance is
+    therefore that of a population nearer to one half, as at the far end of Wilson's interval.
     """
-    adjusted = (count * share + 4) / (count + 8)
-    return min(float(np.sqrt(adjusted * (1 - adjusted) / (count + 1e-300))), 0.5)
+    adjusted = (count * share + _PSEUDO_COUNT) / (count + 2 * _PSEUDO_COUNT)
+    standard_error = np.sqrt(adjusted * (1 - adjusted) / (count + 1e-300))
+    return min(float(standard_error), _MAX_POPULATION_ERROR)
 
 
 def free_energies(shares: Floats, temperature: float) -> Floats:
-    """Return those of the states ``(..., n_states)`` above state 0, in kJ/mol."""
+    """Return the free energies above state 0 in kJ/mol, from populations ``(..., n_states)``."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return GAS_CONSTANT * temperature * np.log(shares[..., :1] / shares)
 
 
-def _tally(labels: Ints, weights: Floats, n_states: int) -> tuple[Floats, Floats, int]:
-    """Return the weight in each state by stretch of frames and by body; and a stretch's length."""
+def _sum_state_weights(labels: Ints, weights: Floats, n_states: int) -> _StateWeights:
+    """Sum the weights of the frames in each state, one chunk of frames at a time."""
     n_frames, n_bodies = labels.shape
-    stretch = -(-n_frames // _LONGEST_SERIES)
-    by_frame = np.empty((-(-n_frames // stretch), n_states))
+    frames_per_bin = math.ceil(n_frames / _MAX_SERIES_LENGTH)
+    n_bins = math.ceil(n_frames / frames_per_bin)
+    by_time = np.empty((n_bins, n_states))
     by_body = np.zeros((n_bodies, n_states))
-    step = max(1, _BLOCK // n_bodies // stretch) * stretch
-    for start in range(0, n_frames, step):
-        block, row = labels[start : start + step], start // stretch
+
+    bins_per_chunk = max(1, _BLOCK // n_bodies // frames_per_bin)
+    frames_per_chunk = bins_per_chunk * frames_per_bin
+    for start in range(0, n_frames, frames_per_chunk):
+        rows = slice(start, start + frames_per_chunk)
+        chunk = labels[rows]
+        first_bin = start // frames_per_bin
+        bin_starts = np.arange(0, len(chunk), frames_per_bin)
         for state in range(n_states):
-            weighted = (block == state) * weights[start : start + step, None]
-            sums = np.add.reduceat(weighted.sum(axis=1), np.arange(0, len(block), stretch))
-            by_frame[row : row + len(sums), state] = sums
+            weighted = (chunk == state) * weights[rows, None]
+            bin_sums = np.add.reduceat(weighted.sum(axis=1), bin_starts)
+            by_time[first_bin : first_bin + len(bin_sums), state] = bin_sums
             by_body[:, state] += weighted.sum(axis=0)
-    return by_frame, by_body, stretch
+    return _StateWeights(by_time, by_body, frames_per_bin)

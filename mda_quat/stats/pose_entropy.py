@@ -1,304 +1,298 @@
-"""The entropy of solvent against bulk, voxel by voxel, from the distances to nearest neighbours.
+"""The entropy of solvent relative to bulk in each voxel, from distances to nearest neighbours.
 
-Such an estimate needs neighbours that are independent of the sample and of each other. Frames that
-follow closely are neither: a molecule finds its own past, which lowers the entropy, and leaving
-only that out raises it, as the others still come in clumps. So the frames are dealt into series
-whose frames are a memory apart. A sample is measured against one series at a time, less its
-frames within two memories. With ``n`` neighbours to choose from, of which the nearest closes off
-a share ``V`` of the space, ``ln V + ψ(n + 1) - ψ(1)`` then has no bias in a uniform fluid.
+Such an estimate needs neighbours that are independent of the sample and of each other. If frames
+are close in time, a molecule's nearest neighbour is often itself in an earlier frame, which makes
+the entropy too low. Leaving out only the molecule itself makes the entropy too high, because the
+other molecules still come in clumps.
+
+The frames are therefore dealt into interleaved series, in each of which the frames are one
+decorrelation time apart. A sample is compared with one series at a time, without the frames that
+are within two decorrelation times of its own. Suppose that it has ``n`` neighbours to choose from,
+and that the nearest encloses a fraction ``V`` of the space. Then ``ln V + ψ(n + 1) - ψ(1)`` has no
+bias in a uniform fluid.
 """
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import digamma
 
 from mda_quat._arrays import Floats, Ints
-from mda_quat._compute import kernel, map_threads
+from mda_quat._compute import map_threads
 from mda_quat.stats.histograms import uniform_angle_density
+from mda_quat.stats.pose_neighbors import (
+    EXCLUDED_DECORRELATION_TIMES,
+    MAX_SEARCH_RADIUS,
+    Singles,
+    estimate_orientational_entropies,
+    find_nearest_poses,
+    sort_into_cells,
+)
 
-Singles = NDArray[np.float32]
+# An entropy needs at least this many independent frames. Each sample is then left with three
+# frames in which to look for neighbours.
+FEWEST_FRAMES = 6
 
-FEWEST_FRAMES = 6  # independent ones: three are then left to each sample
-_FORGOTTEN = 0.2  # of a correlation, at the lag that is called the memory
-_A_LAYER = 6.0  # Å² of displacement, after which another molecule has taken the place
-_APART = 2  # memories between a sample and its neighbours
-_QUERIES = 200_000, 12  # in all; but in a voxel at least so many, where each adds 1.3 k of noise
-_MOST_PAIRS = 1e9  # within voxels: a few seconds
-_FURTHEST = 8.0  # Å that a neighbour is sought
-_MOST_CELLS = 20_000_000
+# The decorrelation time is the first lag at which only this fraction of the correlation is left.
+_REMAINING_CORRELATION = 0.2
+
+# After a molecule has moved by this squared distance, in Å², another molecule has taken its place.
+_REPLACED_SQUARED_DISPLACEMENT = 6.0
+
+# A run of fewer frames than this is too short to show a decorrelation time.
+_MIN_FRAMES_FOR_DECORRELATION = 4
+
+# The decorrelation time is sought among at most this many lags, in a geometric progression.
+_N_LAGS = 40
+
+# At each lag, at most this many pairs of frames are compared.
+_MAX_FRAME_PAIRS = 400
+
+# The entropy is estimated for at most this many samples in all voxels together.
+_MAX_QUERIES = 200_000
+
+# Even so, a voxel gets this many estimates if it has the samples, since each has 1.3 k of noise.
+_MIN_QUERIES_PER_VOXEL = 12
+
+# At most this many pairs of samples are compared within the voxels, which takes a few seconds.
+_MAX_SAMPLE_PAIRS = 1e9
+
+# A thread takes this many samples at a time.
+_QUERIES_PER_TASK = 5000
+
+# This number exceeds every tick, so that a series and a tick can be packed into one sorting key.
+_TICK_LIMIT = 2**32
 
 
 class PoseSamples(NamedTuple):
-    """Molecules on the grid and in its margin."""
+    """The poses of the molecules on the grid and in its margin, over all frames."""
 
-    ticks: NDArray[np.int32]  #: the frame, counted in time; far more is added between two runs
-    voxels: NDArray[np.int32]  #: -1 in the margin
-    points: Singles  #: (n, 3), in Å from the corner of the margin
+    #: Shape (n,): the number of the frame in time order. The numbers skip ahead between two runs.
+    ticks: NDArray[np.int32]
+    #: Shape (n,): the voxel, or -1 in the margin.
+    voxels: NDArray[np.int32]
+    #: Shape (n, 3): the position, in Å from the corner of the margin.
+    points: Singles
+    #: Shape (n, 4): the orientation.
     quaternions: Singles
 
 
 class Estimates(NamedTuple):
-    """Those of some samples, in k; NaN where there was no neighbour."""
+    """The entropy estimates of some samples. They are NaN where a sample has no neighbour."""
 
+    #: Shape (n,): the voxel of each sample.
     voxels: NDArray[np.int32]
+    #: Shape (n,): the frame of each sample, as in `PoseSamples`.
     ticks: NDArray[np.int32]
+    #: Shape (n,): the entropy of the orientation, in units of k.
     orientational: Singles
+    #: Shape (n,): the entropy of the position and the orientation together, in units of k.
     pose: Singles
-    reach: float  #: the usual distance to the nearest in six dimensions, in Å or radians
+    #: The median distance to the nearest neighbour in six dimensions, with 1 Å equal to 1 radian.
+    reach: float
+
+
+class _EnclosedMeasures(NamedTuple):
+    """Tables of how much of the space lies within a given distance of a pose."""
+
+    #: Angles in radians, in a geometric progression.
+    angles: Floats
+    #: The fraction of all orientations that lie within each angle.
+    orientation_fractions: Floats
+    #: Distances in six dimensions, with 1 Å equal to 1 radian.
+    distances: Floats
+    #: The volume of the poses within each distance, in Å³ times the fraction of the orientations.
+    pose_volumes: Floats
+
+
+class _VoxelQueries(NamedTuple):
+    """The samples whose entropy is estimated, and the samples that share their voxels."""
+
+    #: Shape (n_queries,): the index of each chosen sample.
+    indices: Ints
+    #: The indices of all samples on the grid, sorted by voxel.
+    by_voxel: Ints
+    #: Shape (n_queries,): where the voxel of each chosen sample begins in `by_voxel`.
+    voxel_starts: Ints
+    #: Shape (n_queries,): where that voxel ends.
+    voxel_stops: Ints
+    #: The number of samples in the fullest voxel.
+    max_voxel_size: int
 
 
 def memory(q: Floats, points: Floats, runs: list[Ints]) -> int:
-    """Return the frames after which molecules ``(n_frames, n, ...)`` have forgotten their pose."""
-    longest = max(map(len, runs))
-    if longest < 4:
+    """Return the decorrelation time, in frames, of the orientations and positions of molecules.
+
+    `q` has shape ``(n_frames, n_molecules, 4)`` and `points` ``(n_frames, n_molecules, 3)``.
+    `runs` lists the frames of each run in time order.
+    """
+    longest_run = max(len(rows) for rows in runs)
+    if longest_run < _MIN_FRAMES_FOR_DECORRELATION:
         return 1
-    lags = np.unique(np.geomspace(1, longest // 2, 40).round().astype(np.intp))
-    turned, moved = np.zeros((2, len(lags)))
+    lags = np.unique(np.geomspace(1, longest_run // 2, _N_LAGS).round().astype(np.intp))
+    # The rotation over a lag is measured by the mean of sin²(θ/2).
+    rotations = np.zeros(len(lags))
+    squared_displacements = np.zeros(len(lags))
     for k, lag in enumerate(lags):
         pairs = np.concatenate([np.column_stack([rows[:-lag], rows[lag:]]) for rows in runs])
-        first, second = pairs[:: 1 + len(pairs) // 400].T
-        squares = np.sum((points[first] - points[second]) ** 2, axis=-1)
-        if (known := np.isfinite(squares)).any():
-            turned[k] = np.mean(1 - np.sum(q[first] * q[second], axis=-1)[known] ** 2)
-            moved[k] = np.median(squares[known])  # a mean would count the leaps across the box
+        stride = 1 + len(pairs) // _MAX_FRAME_PAIRS
+        earlier, later = pairs[::stride].T
+        squared_distances = np.sum((points[earlier] - points[later]) ** 2, axis=-1)
+        known = np.isfinite(squared_distances)
+        if known.any():
+            cosines = np.sum(q[earlier] * q[later], axis=-1)[known]
+            rotations[k] = np.mean(1 - cosines**2)
+            # A mean would count the jumps between periodic images, so the median is taken.
+            squared_displacements[k] = np.median(squared_distances[known])
+
     late = lags >= lags[-1] / 2
-    done = turned >= (1 - _FORGOTTEN) * turned[late].mean()
-    done &= moved >= (1 - _FORGOTTEN) * min(moved[late].mean(), _A_LAYER)
-    return int(lags[done.argmax()])
+    final_rotation = rotations[late].mean()
+    final_displacement = min(squared_displacements[late].mean(), _REPLACED_SQUARED_DISPLACEMENT)
+    has_rotated = rotations >= (1 - _REMAINING_CORRELATION) * final_rotation
+    has_moved = squared_displacements >= (1 - _REMAINING_CORRELATION) * final_displacement
+    return int(lags[(has_rotated & has_moved).argmax()])
 
 
 def estimate(
     samples: PoseSamples, ticks: Ints, n_series: int, group: Floats, density: float, n_threads: int
 ) -> Estimates:
-    """Return estimates for samples evenly spread in each voxel. `ticks` are those of all frames."""
-    order = np.flatnonzero(samples.voxels >= 0)
-    order = order[np.argsort(samples.voxels[order], kind="stable")]
-    starts = np.flatnonzero(np.diff(samples.voxels[order], prepend=-1, append=-1))
-    sizes = np.diff(starts)
-    wanted = np.minimum(
-        sizes,
-        max(
-            min(_QUERIES[0] // max(len(sizes), 1), int(_MOST_PAIRS / max(len(order), 1))),
-            _QUERIES[1],
-        ),
-    )
-    owner = np.repeat(np.arange(len(sizes)), wanted)
-    within = np.arange(len(owner)) - np.repeat(np.cumsum(wanted) - wanted, wanted)
-    queries = order[
-        starts[owner] + ((within + 0.5) * (sizes / np.maximum(wanted, 1))[owner]).astype(np.intp)
-    ]
-    angles, shares, reaches, volumes = _measures(group)
-    own = samples.ticks[queries], samples.quaternions[queries]
-    against = (own[0] + np.arange(len(queries))) % n_series
-    cells = _Buckets.of(
-        samples, n_series, float(np.interp(n_series / (len(ticks) * density), volumes, reaches))
-    )
-    turning, squares = np.empty((2, len(queries)), dtype=np.float32)
-    in_voxels: tuple[Any, Any] = samples.ticks[order], samples.quaternions[order]
-    shifts = digamma(np.arange(sizes.max(initial=0) + 1) + 1.0) - digamma(1)
-    singles, logs = group.astype(np.float32), np.log(shares)
+    """Return entropy estimates for some samples of each voxel, evenly spread over its samples.
 
-    def work(part: slice) -> None:
-        common = own[0][part], own[1][part], singles, n_series
-        bounds = starts[owner[part]], starts[owner[part] + 1]
-        _in_voxel(*common, *bounds, *in_voxels, angles, logs, shifts, turning[part])
-        others: tuple[Any, ...] = (
-            against[part],
-            samples.points[queries[part]],
-            *cells,
-            squares[part],
-        )
-        _in_six(*common, *others)
+    `ticks` are those of all frames. `n_series` is the decorrelation time in frames, `group`
+    ``(m, 4)`` is the symmetry of a molecule, and `density` is that of the bulk in molecules per Å³.
+    """
+    queries = _choose_queries(samples.voxels)
+    n_queries = len(queries.indices)
+    query_ticks = samples.ticks[queries.indices]
+    query_quaternions = samples.quaternions[queries.indices]
+    # In six dimensions each query is compared with one series, and the queries take them in turn.
+    query_series = (query_ticks + np.arange(n_queries)) % n_series
 
-    map_threads(work, [slice(k, k + 5000) for k in range(0, len(queries), 5000)], n_threads)
-    # The frames of its series that each sample could choose from.
-    keys = np.sort(ticks % n_series * 2**32 + ticks)
-    ends = (
-        np.searchsorted(keys, against * 2**32 + np.clip(t, 0, 2**32 - 1))
-        for t in (
-            0,
-            own[0].astype(np.int64) - _APART * n_series + 1,
-            own[0].astype(np.int64) + _APART * n_series,
-            2**32,
+    # A cell is as wide as the distance within which the bulk has one neighbour in a series.
+    measures = _tabulate_enclosed_measures(group)
+    volume_per_sample = n_series / (len(ticks) * density)
+    cell_size = float(np.interp(volume_per_sample, measures.pose_volumes, measures.distances))
+    cells = sort_into_cells(samples.ticks, samples.points, samples.quaternions, n_series, cell_size)
+
+    ticks_by_voxel = samples.ticks[queries.by_voxel]
+    quaternions_by_voxel = samples.quaternions[queries.by_voxel]
+    count_corrections = digamma(np.arange(queries.max_voxel_size + 1) + 1.0) - digamma(1)
+    log_fractions = np.log(measures.orientation_fractions)
+    single_group = group.astype(np.float32)
+    orientational = np.empty(n_queries, dtype=np.float32)
+    squared_distances = np.empty(n_queries, dtype=np.float32)
+
+    def search(rows: slice) -> None:
+        estimate_orientational_entropies(
+            query_ticks[rows],
+            query_quaternions[rows],
+            single_group,
+            n_series,
+            queries.voxel_starts[rows],
+            queries.voxel_stops[rows],
+            ticks_by_voxel,
+            quaternions_by_voxel,
+            measures.angles,
+            log_fractions,
+            count_corrections,
+            orientational[rows],
         )
-    )
-    low, before, after, high = ends
+        find_nearest_poses(
+            query_ticks[rows],
+            query_quaternions[rows],
+            single_group,
+            n_series,
+            query_series[rows],
+            samples.points[queries.indices[rows]],
+            cells.cell_size,
+            cells.shape,
+            cells.starts,
+            cells.ticks,
+            cells.points,
+            cells.quaternions,
+            squared_distances[rows],
+        )
+
+    task_starts = range(0, n_queries, _QUERIES_PER_TASK)
+    tasks = [slice(start, start + _QUERIES_PER_TASK) for start in task_starts]
+    map_threads(search, tasks, n_threads)
+
     with np.errstate(divide="ignore"):
-        volume = np.interp(np.log(squares) / 2, np.log(reaches), np.log(volumes))
-    pose = volume + np.log(density) + digamma(before - low + high - after + 1.0) - digamma(1)
-    reach = (
-        float(np.sqrt(np.median(squares[np.isfinite(squares)])))
-        if np.isfinite(squares).any()
-        else np.inf
+        log_distances = np.log(squared_distances) / 2
+        log_volumes = np.interp(
+            log_distances, np.log(measures.distances), np.log(measures.pose_volumes)
+        )
+    n_frames = _count_searched_frames(ticks, query_ticks, query_series, n_series)
+    pose = log_volumes + np.log(density) + digamma(n_frames + 1.0) - digamma(1)
+
+    has_neighbor = np.isfinite(squared_distances)
+    median_distance = np.inf
+    if has_neighbor.any():
+        median_distance = float(np.sqrt(np.median(squared_distances[has_neighbor])))
+    return Estimates(
+        voxels=samples.voxels[queries.indices],
+        ticks=query_ticks,
+        orientational=orientational,
+        pose=pose.astype(np.float32),
+        reach=median_distance,
     )
-    return Estimates(samples.voxels[queries], own[0], turning, pose.astype(np.float32), reach)
 
 
-def _measures(group: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the share of orientations within angles, and the Å³ of poses within distances."""
+def _choose_queries(voxels: NDArray[np.int32]) -> _VoxelQueries:
+    """Choose evenly spaced samples in each voxel, as many as the limits on the work allow."""
+    on_grid = np.flatnonzero(voxels >= 0)
+    by_voxel = on_grid[np.argsort(voxels[on_grid], kind="stable")]
+    edges = np.flatnonzero(np.diff(voxels[by_voxel], prepend=-1, append=-1))
+    sizes = np.diff(edges)
+
+    limit_from_queries = _MAX_QUERIES // max(len(sizes), 1)
+    limit_from_pairs = int(_MAX_SAMPLE_PAIRS / max(len(by_voxel), 1))
+    max_per_voxel = max(min(limit_from_queries, limit_from_pairs), _MIN_QUERIES_PER_VOXEL)
+    n_chosen = np.minimum(sizes, max_per_voxel)
+
+    voxel_of_query = np.repeat(np.arange(len(sizes)), n_chosen)
+    first_query_of_voxel = np.cumsum(n_chosen) - n_chosen
+    rank_in_voxel = np.arange(len(voxel_of_query)) - first_query_of_voxel[voxel_of_query]
+    spacings = sizes / np.maximum(n_chosen, 1)
+    offsets = ((rank_in_voxel + 0.5) * spacings[voxel_of_query]).astype(np.intp)
+    voxel_starts = edges[voxel_of_query]
+    return _VoxelQueries(
+        indices=by_voxel[voxel_starts + offsets],
+        by_voxel=by_voxel,
+        voxel_starts=voxel_starts,
+        voxel_stops=edges[voxel_of_query + 1],
+        max_voxel_size=int(sizes.max(initial=0)),
+    )
+
+
+def _count_searched_frames(
+    ticks: Ints, query_ticks: NDArray[np.int32], query_series: Ints, n_series: int
+) -> Ints:
+    """Return the number of frames of its series in which each query could find a neighbour."""
+    keys = np.sort(ticks % n_series * _TICK_LIMIT + ticks)
+
+    def position_of(tick: NDArray[np.int64] | int) -> Ints:
+        """Return where a tick would stand among the sorted frames of each query's series."""
+        return np.searchsorted(keys, query_series * _TICK_LIMIT + np.clip(tick, 0, _TICK_LIMIT - 1))
+
+    min_separation = EXCLUDED_DECORRELATION_TIMES * n_series
+    wide_ticks = query_ticks.astype(np.int64)
+    n_earlier = position_of(wide_ticks - min_separation + 1) - position_of(0)
+    n_later = position_of(_TICK_LIMIT) - position_of(wide_ticks + min_separation)
+    return n_earlier + n_later
+
+
+def _tabulate_enclosed_measures(group: Floats) -> _EnclosedMeasures:
+    """Integrate the density of uniform orientations, for a molecule with this symmetry."""
     angles = np.geomspace(1e-4, np.pi, 600)
     middles = (angles[1:] + angles[:-1]) / 2
-    weights = uniform_angle_density(middles, group) * np.diff(angles)
-    first = len(group) * angles[0] ** 3 / (6 * np.pi)
-    shares = np.append(first, first + np.cumsum(weights))
-    reaches = np.geomspace(1e-3, 2 * _FURTHEST, 300)
-    volumes = 4 * np.pi / 3 * np.maximum(reaches[:, None] ** 2 - middles**2, 0) ** 1.5 @ weights
-    return angles, shares / shares[-1], reaches, volumes / shares[-1]
+    shell_fractions = uniform_angle_density(middles, group) * np.diff(angles)
+    innermost_fraction = len(group) * angles[0] ** 3 / (6 * np.pi)
+    fractions = np.append(innermost_fraction, innermost_fraction + np.cumsum(shell_fractions))
 
-
-class _Buckets(NamedTuple):
-    """The samples, sorted by their series and then by cubic cells."""
-
-    size: float
-    shape: Ints
-    starts: Ints
-    ticks: NDArray[np.int32]
-    points: Singles
-    quaternions: Singles
-
-    @classmethod
-    def of(cls, samples: PoseSamples, n_series: int, size: float) -> "_Buckets":
-        extent = samples.points.max(axis=0, initial=1).astype(np.float64)
-        size = max(size, float(np.cbrt(np.prod(extent + 1) * n_series / _MOST_CELLS)))
-        shape = (extent / size).astype(np.intp) + 1
-        places = np.minimum((samples.points / size).astype(np.int32), shape - 1)
-        keys = np.ravel_multi_index((samples.ticks % n_series, *places.T), (n_series, *shape))
-        order, starts = _sort(keys, n_series * int(shape.prod()))
-        arrays: tuple[Any, ...] = samples.ticks, samples.points, samples.quaternions
-        return cls(size, shape, starts, *(each.take(order, axis=0) for each in arrays))
-
-
-@kernel()
-def _sort(keys: Ints, count: int) -> tuple[Ints, Ints]:
-    starts, order = np.zeros(count + 2, np.intp), np.empty(len(keys), np.intp)
-    for key in keys:
-        starts[key + 2] += 1
-    for key in range(count):
-        starts[key + 2] += starts[key + 1]
-    for row, key in enumerate(keys):
-        order[starts[key + 1]] = row
-        starts[key + 1] += 1
-    return order, starts
-
-
-@kernel(_nrt=False, inline="always")
-def _set_copies(q: Singles, group: Singles, copies: Singles) -> None:
-    for g in range(len(group)):
-        p = group[g]
-        copies[g, 0] = q[0] * p[0] - q[1] * p[1] - q[2] * p[2] - q[3] * p[3]
-        copies[g, 1] = q[0] * p[1] + q[1] * p[0] + q[2] * p[3] - q[3] * p[2]
-        copies[g, 2] = q[0] * p[2] + q[2] * p[0] + q[3] * p[1] - q[1] * p[3]
-        copies[g, 3] = q[0] * p[3] + q[3] * p[0] + q[1] * p[2] - q[2] * p[1]
-
-
-@kernel(_nrt=False, inline="always")
-def _chord(copies: Singles, q: Singles, k: int) -> float:
-    """Return the least squared distance from a copy to ``±q[k]``, exact even where it is tiny."""
-    least = np.float32(4)
-    for g in range(len(copies)):
-        dot = (
-            copies[g, 0] * q[k, 0]
-            + copies[g, 1] * q[k, 1]
-            + copies[g, 2] * q[k, 2]
-            + copies[g, 3] * q[k, 3]
-        )
-        square = np.float32(2) - np.float32(2) * abs(dot)
-        if square < 1e-3:
-            square = np.float32(0)
-            for i in range(4):
-                square += (copies[g, i] - (q[k, i] if dot > 0 else -q[k, i])) ** 2
-        least = min(least, square)
-    return float(least)
-
-
-@kernel()
-def _in_voxel(
-    own_ticks: Ints,
-    own: Singles,
-    group: Singles,
-    n_series: int,
-    starts: Ints,
-    stops: Ints,
-    ticks: Ints,
-    q: Singles,
-    angles: Floats,
-    logs: Floats,
-    shifts: Floats,
-    out: Singles,
-) -> None:
-    copies, nearest, counts = np.empty_like(group), np.empty(n_series), np.zeros(n_series, np.intp)
-    step = math.log(angles[1] / angles[0])
-    for row in range(len(own)):
-        _set_copies(own[row], group, copies)
-        nearest[:], counts[:] = 4.0, 0
-        for k in range(starts[row], stops[row]):
-            if abs(ticks[k] - own_ticks[row]) >= _APART * n_series:
-                series = ticks[k] % n_series if n_series > 1 else 0
-                nearest[series] = min(nearest[series], _chord(copies, q, k))
-                counts[series] += 1
-        total, used = 0.0, 0
-        for series in range(n_series):
-            if counts[series]:
-                angle = max(4 * math.asin(min(math.sqrt(nearest[series]) / 2, 1.0)), angles[0])
-                place = min(math.log(angle / angles[0]) / step, len(angles) - 1.001)
-                low = int(place)
-                total += (
-                    logs[low] + (place - low) * (logs[low + 1] - logs[low]) + shifts[counts[series]]
-                )
-                used += 1
-        out[row] = total / used if used else math.nan
-
-
-@kernel()
-def _in_six(
-    own_ticks: Ints,
-    own: Singles,
-    group: Singles,
-    n_series: int,
-    against: Ints,
-    places: Singles,
-    size: float,
-    shape: Ints,
-    starts: Ints,
-    ticks: Ints,
-    points: Singles,
-    q: Singles,
-    out: Singles,
-) -> None:
-    copies = np.empty_like(group)
-    for row in range(len(own)):
-        _set_copies(own[row], group, copies)
-        x, y, z = places[row, 0], places[row, 1], places[row, 2]
-        best, radius = math.inf, size
-        while True:  # ever wider, until nothing nearer can lie outside
-            low, high = (
-                max(int((z - radius) / size), 0),
-                min(int((z + radius) / size), shape[2] - 1),
-            )
-            for i in range(
-                max(int((x - radius) / size), 0), min(int((x + radius) / size), shape[0] - 1) + 1
-            ):
-                for j in range(
-                    max(int((y - radius) / size), 0),
-                    min(int((y + radius) / size), shape[1] - 1) + 1,
-                ):
-                    line = ((against[row] * shape[0] + i) * shape[1] + j) * shape[2]
-                    for k in range(starts[line + low], starts[line + high + 1]):
-                        at = np.uintp(k)
-                        square = (
-                            (points[at, 0] - x) ** 2
-                            + (points[at, 1] - y) ** 2
-                            + (points[at, 2] - z) ** 2
-                        )
-                        if square < best and abs(ticks[at] - own_ticks[row]) >= _APART * n_series:
-                            chord = _chord(copies, q, k)
-                            if square + 4 * chord < best:
-                                angle = 4 * math.asin(min(math.sqrt(chord) / 2, 1.0))
-                                best = min(best, square + angle * angle)
-            if best <= radius * radius or radius >= _FURTHEST:
-                break
-            radius = min(math.sqrt(best) * 1.0001, 2 * radius, _FURTHEST)
-        out[row] = best if best < math.inf else math.nan
+    # At each angle, the positions within a distance fill a ball with the radius that remains.
+    distances = np.geomspace(1e-3, 2 * MAX_SEARCH_RADIUS, 300)
+    squared_radii = np.maximum(distances[:, None] ** 2 - middles**2, 0)
+    volumes = 4 * np.pi / 3 * squared_radii**1.5 @ shell_fractions
+    return _EnclosedMeasures(angles, fractions / fractions[-1], distances, volumes / fractions[-1])

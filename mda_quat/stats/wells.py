@@ -1,7 +1,7 @@
-"""The wells of one angle, and the passages between them: a quick look at hundreds of parts.
+"""Find the wells of one angle and the transitions between them, quickly enough for many parts.
 
-A well is a peak of the histogram that a deep and significant dip parts from its neighbours. Noise
-of any size about one value has no such dip, so it makes no states.
+A well is a peak of the histogram that is separated from its neighbours by a deep and significant
+dip. Noise of any size about a single value has no such dip, so it makes no extra wells.
 """
 
 from typing import NamedTuple
@@ -10,82 +10,172 @@ import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
 
-_BINS = 120
-_DIP = 0.4  # of the lower peak: a barrier of about kT
-_SIGMAS = 2.4  # of the counts at that peak over those in the dip: six frames against none
-_RAREST = 0.01  # of the frames: less is an excursion
-_CORE = 0.5  # of the way from a peak to its border
+# The histogram has this many bins, and is treated as a circle.
+_N_BINS = 120
+
+# The histogram of an angle that is not periodic spans this many times the range of the angle. The
+# margin keeps the two ends of the range apart on the circle.
+_RANGE_MARGIN = 1.4
+
+# The histogram is smoothed by a Gaussian. This many of its widths fit between two wells that are
+# as close as is allowed.
+_WIDTHS_PER_SEPARATION = 5
+
+# At most this many widths of the smoothing Gaussian fit into the span of the histogram.
+_MAX_WIDTHS_PER_SPAN = 40
+
+# A dip must fall to this fraction of the lower of its two peaks, which is a barrier of about kT.
+_MAX_DIP_RATIO = 0.4
+
+# The count at the lower peak must exceed the count in the dip by this many standard deviations.
+# Six frames against none are just enough.
+_MIN_DIP_SIGMAS = 2.4
+
+# The variance of a count in the smoothed histogram is the count divided by this, which is about √2
+# for a Gaussian window of height 1.
+_SMOOTHED_VARIANCE_DIVISOR = 1.4
+
+# A peak with less than this fraction of the frames is an excursion and not a well.
+_MIN_POPULATION = 0.01
+
+# The core of a well reaches this fraction of the way from its peak to each of its borders.
+_CORE_FRACTION = 0.5
+
+# Bins whose smoothed counts are within this of the lowest count all belong to the bottom of a dip.
+_DIP_BOTTOM_TOLERANCE = 1e-3
 
 
 class Wells(NamedTuple):
-    """The wells, the most populated first."""
+    """The wells of an angle, with the most populated well first."""
 
-    centers: Floats  #: in degrees
-    labels: Ints  #: the well whose core was entered last; -1 where the angle is NaN
+    #: Shape (n_wells,): the angle at the peak of each well, in degrees.
+    centers: Floats
+    #: Shape (n_frames,): the well whose core was entered last, or -1 where the angle is NaN.
+    labels: Ints
+    #: The number of transitions between wells.
     changes: int
 
 
+class _PeakBins(NamedTuple):
+    """The significant peaks of a circular histogram."""
+
+    peaks: list[int]
+    #: The bin of the lowest point after each peak. The list is empty if there is only one peak.
+    borders: list[int]
+
+
 def find_wells(degrees: Floats, linked: Bools, least_apart: float, periodic: bool = False) -> Wells:
-    """Return the wells of a series; `linked` says which of its steps stay within a run."""
-    seen = np.isfinite(degrees)
-    if not seen.any():
-        return Wells(np.zeros(0), np.full(len(degrees), -1), 0)
-    x = degrees[seen]
-    low, span = -180.0, 360.0
-    if not periodic:  # a margin keeps the two ends of the circle apart
-        span = 1.4 * max(np.ptp(x), least_apart)
-        low = (x.min() + x.max() - span) / 2
-    bins = ((x - low) * (_BINS / span)).astype(np.intp) % _BINS
-    counts = np.bincount(bins, minlength=_BINS)
-    width = max(least_apart / 5, span / 40) * _BINS / span
-    peaks, borders = _peaks(counts, width, least_apart * _BINS / span)
+    """Return the wells of a time series of angles, `degrees` ``(n_frames,)``.
+
+    `linked` ``(n_frames - 1,)`` says which steps stay within a run. Two wells are at least
+    `least_apart` degrees apart.
+    """
     labels = np.full(len(degrees), -1)
+    valid = np.isfinite(degrees)
+    if not valid.any():
+        return Wells(np.zeros(0), labels, 0)
+    angles = degrees[valid]
+
+    if periodic:
+        span = 360.0
+        lower_edge = -180.0
+    else:
+        span = _RANGE_MARGIN * max(np.ptp(angles), least_apart)
+        lower_edge = (angles.min() + angles.max() - span) / 2
+    bins = ((angles - lower_edge) * (_N_BINS / span)).astype(np.intp) % _N_BINS
+    counts = np.bincount(bins, minlength=_N_BINS)
+    smoothing_degrees = max(least_apart / _WIDTHS_PER_SEPARATION, span / _MAX_WIDTHS_PER_SPAN)
+    peaks, borders = _find_peaks(
+        counts,
+        smoothing_width=smoothing_degrees * _N_BINS / span,
+        min_separation=least_apart * _N_BINS / span,
+    )
     if len(peaks) == 1:
-        labels[seen] = 0
-        return Wells(np.array([low + (peaks[0] + 0.5) * span / _BINS]), labels, 0)
+        labels[valid] = 0
+        center = lower_edge + (peaks[0] + 0.5) * span / _N_BINS
+        return Wells(np.array([center]), labels, 0)
 
-    basin, core = np.zeros(_BINS, dtype=np.intp), np.zeros(_BINS, dtype=bool)
+    run_of_frame = np.append(0, np.cumsum(~linked))[valid]
+    begins_run = np.append(True, np.diff(run_of_frame) != 0)
+    well_of_frame = _assign_to_last_core(bins, begins_run, peaks, borders)
+    n_transitions = np.count_nonzero((np.diff(well_of_frame) != 0) & ~begins_run[1:])
+
+    by_population = np.argsort(-np.bincount(well_of_frame, minlength=len(peaks)), kind="stable")
+    labels[valid] = np.argsort(by_population)[well_of_frame]
+    centers = lower_edge + (np.array(peaks)[by_population] + 0.5) * span / _N_BINS
+    return Wells(centers, labels, int(n_transitions))
+
+
+def _assign_to_last_core(
+    bins: Ints, begins_run: Bools, peaks: list[int], borders: list[int]
+) -> Ints:
+    """Return for each frame the well whose core was entered last, or in which its run began."""
+    well_of_bin = np.zeros(_N_BINS, dtype=np.intp)
+    is_core_bin = np.zeros(_N_BINS, dtype=bool)
     for well, peak in enumerate(peaks):
-        before, after = (peak - borders[well - 1]) % _BINS, (borders[well] - peak) % _BINS
-        basin[np.arange(peak - before, peak + after) % _BINS] = well
-        core[np.arange(peak - int(_CORE * before), peak + int(_CORE * after) + 1) % _BINS] = True
-    run = np.append(0, np.cumsum(~linked))[seen]
-    begins = np.append(True, np.diff(run) != 0)
-    settled = basin[bins][
-        np.maximum.accumulate(np.where(core[bins] | begins, np.arange(len(x)), 0))
-    ]
-    order = np.argsort(-np.bincount(settled, minlength=len(peaks)), kind="stable")
-    labels[seen] = np.argsort(order)[settled]
-    changes = np.count_nonzero((np.diff(settled) != 0) & ~begins[1:])
-    return Wells(low + (np.array(peaks)[order] + 0.5) * span / _BINS, labels, int(changes))
+        n_before = (peak - borders[well - 1]) % _N_BINS
+        n_after = (borders[well] - peak) % _N_BINS
+        well_of_bin[np.arange(peak - n_before, peak + n_after) % _N_BINS] = well
+        core_start = peak - int(_CORE_FRACTION * n_before)
+        core_stop = peak + int(_CORE_FRACTION * n_after) + 1
+        is_core_bin[np.arange(core_start, core_stop) % _N_BINS] = True
+    decides_well = is_core_bin[bins] | begins_run
+    last_deciding_frame = np.maximum.accumulate(np.where(decides_well, np.arange(len(bins)), 0))
+    return well_of_bin[bins][last_deciding_frame]
 
 
-def _peaks(counts: Ints, width: float, least_apart: float) -> tuple[list[int], list[int]]:
-    """Return the bins of the peaks on a circle, and of the lowest point after each."""
-    offsets = np.minimum(np.arange(_BINS), _BINS - np.arange(_BINS))
-    window = np.fft.rfft(np.exp(-0.5 * (offsets / width) ** 2))
-    near = np.maximum(np.fft.irfft(np.fft.rfft(counts) * window, _BINS), 0).round(6)
-    peaks = np.flatnonzero((near > np.roll(near, 1)) & (near >= np.roll(near, -1))).tolist() or [0]
+def _find_peaks(counts: Ints, smoothing_width: float, min_separation: float) -> _PeakBins:
+    """Return the significant peaks of a circular histogram. Both lengths are in bins.
+
+    The search starts from all local maxima. As long as any dip is not significant, it drops the
+    lower of the two peaks beside the shallowest such dip.
+    """
+    smoothed = _smooth_on_circle(counts, smoothing_width)
+    is_maximum = (smoothed > np.roll(smoothed, 1)) & (smoothed >= np.roll(smoothed, -1))
+    peaks = np.flatnonzero(is_maximum).tolist()
+    if not peaks:
+        peaks = [0]
+
     while len(peaks) > 1:
-        spans = [
-            np.arange(a, a + (b - a) % _BINS) % _BINS
-            for a, b in zip(peaks, np.roll(peaks, -1), strict=True)
+        # Each arc holds the bins from one peak to the next.
+        arcs = [
+            np.arange(peak, peak + (next_peak - peak) % _N_BINS) % _N_BINS
+            for peak, next_peak in zip(peaks, np.roll(peaks, -1), strict=True)
         ]
-        borders = [_middle_of_lowest(near, span) for span in spans]
-        heights = near[peaks]
-        lower, dips = np.minimum(heights, np.roll(heights, -1)), near[borders]
-        faint = (dips > _DIP * lower) | (lower - dips < _SIGMAS * np.sqrt((lower + dips) / 1.4))
-        faint |= (np.array([len(span) for span in spans]) < least_apart) | (
-            lower < _RAREST * counts.sum()
-        )
-        if not faint.any():
-            return peaks, borders
-        left = int(np.argmax(np.where(faint, dips / np.maximum(lower, 1e-9), -1)))
+        borders = [_middle_of_dip(smoothed, arc) for arc in arcs]
+        heights = smoothed[peaks]
+        lower_heights = np.minimum(heights, np.roll(heights, -1))
+        dips = smoothed[borders]
+
+        noise = np.sqrt((lower_heights + dips) / _SMOOTHED_VARIANCE_DIVISOR)
+        too_shallow = dips > _MAX_DIP_RATIO * lower_heights
+        within_noise = lower_heights - dips < _MIN_DIP_SIGMAS * noise
+        too_close = np.array([len(arc) for arc in arcs]) < min_separation
+        too_rare = lower_heights < _MIN_POPULATION * counts.sum()
+        rejected = too_shallow | within_noise | too_close | too_rare
+        if not rejected.any():
+            return _PeakBins(peaks, borders)
+
+        dip_ratios = dips / np.maximum(lower_heights, 1e-9)
+        left = int(np.argmax(np.where(rejected, dip_ratios, -1)))
         right = (left + 1) % len(peaks)
-        del peaks[left if heights[left] < heights[right] else right]
-    return peaks, []
+        if heights[left] < heights[right]:
+            del peaks[left]
+        else:
+            del peaks[right]
+    return _PeakBins(peaks, [])
 
 
-def _middle_of_lowest(heights: Floats, span: Ints) -> int:
-    lowest = span[heights[span] <= heights[span].min() + 1e-3]
-    return int(lowest[len(lowest) // 2])
+def _smooth_on_circle(counts: Ints, width: float) -> Floats:
+    """Convolve a circular histogram with a Gaussian of height 1, whose `width` is in bins."""
+    offsets = np.minimum(np.arange(_N_BINS), _N_BINS - np.arange(_N_BINS))
+    window = np.fft.rfft(np.exp(-0.5 * (offsets / width) ** 2))
+    smoothed = np.fft.irfft(np.fft.rfft(counts) * window, _N_BINS)
+    # Rounding keeps the round-off of the transform from making peaks in empty regions.
+    return np.maximum(smoothed, 0).round(6)
+
+
+def _middle_of_dip(heights: Floats, arc: Ints) -> int:
+    """Return the middle one of the lowest bins in an `arc` of the histogram."""
+    lowest_bins = arc[heights[arc] <= heights[arc].min() + _DIP_BOTTOM_TOLERANCE]
+    return int(lowest_bins[len(lowest_bins) // 2])

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mda_quat.stats.dynamics import correlation
-from mda_quat.stats.dynamics.correlation import Spectrum, correlate, integrate
+from mda_quat.stats.dynamics import lagged_products
+from mda_quat.stats.dynamics.correlation import correlate, integrate
+from mda_quat.stats.dynamics.lagged_products import Spectrum
 from mda_quat.stats.dynamics.tracks import Tracks
 from tests.helpers import matrices, random_quaternions
 from tests.rotors import D, brownian, naive_correlation
@@ -36,7 +37,7 @@ def test_the_size_of_a_chunk_does_not_matter(rng, monkeypatch):
     arguments = [Tracks(q, None)], [np.tile(axes[0], (7, 1))], 2
     expected = integrate(*arguments)
     for size in (50, 600):
-        monkeypatch.setattr(correlation, "_CHUNK", size)
+        monkeypatch.setattr(lagged_products, "_POSES_PER_CHUNK", size)
         assert_allclose(integrate(*arguments), expected, rtol=1e-9)
 
 

@@ -72,7 +72,7 @@ def test_nearly_all_tumbling_bodies_are_flagged(rng, name):
 def test_blocks_change_nothing(rng, monkeypatch, name):
     q, w = blob(rng, 600, turned(30), 15).reshape(200, 3, 4), rng.random(200)
     whole = mean_orientation(q, w, symmetry=group(name))
-    monkeypatch.setattr("mda_quat.stats.means._BLOCK", 70)
+    monkeypatch.setattr("mda_quat.stats.means._SAMPLES_PER_CHUNK", 70)
     for ours, expected in zip(mean_orientation(q, w, symmetry=group(name)), whole, strict=True):
         np.testing.assert_allclose(ours, expected, atol=1e-12)
 

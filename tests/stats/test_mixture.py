@@ -90,7 +90,7 @@ def test_the_cut_at_the_ball_is_undone(rng, variances):
     x = rng.normal(size=(400_000, 3)) * np.sqrt(variances)
     inside = x[np.sum(x**2, axis=1) < 1]
     assert ball.mass_inside(np.array([variances]))[0] == pytest.approx(len(inside) / len(x), 0.01)
-    fitted, _ = ball.uncut(np.mean(inside**2, axis=0)[None])
+    fitted, _ = ball.fit_cut_gaussians(np.mean(inside**2, axis=0)[None])
     np.testing.assert_allclose(1 / fitted[0], 1 / np.array(variances), rtol=0.03, atol=0.08)
 
 

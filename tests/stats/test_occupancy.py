@@ -31,7 +31,7 @@ def test_bodies_that_move_together_count_once(rng):
 def test_a_long_run_is_summed_in_stretches(rng, monkeypatch):
     labels, weights = markov(rng, 20_001, [0.8, 0.2], 0.05)[:, None], np.full(20_001, 1 / 20_001)
     whole = populations(labels, weights, 2)
-    monkeypatch.setattr(occupancy, "_LONGEST_SERIES", 3000)
+    monkeypatch.setattr(occupancy, "_MAX_SERIES_LENGTH", 3000)
     monkeypatch.setattr(occupancy, "_BLOCK", 1000)
     stretched = populations(labels, weights, 2)
     np.testing.assert_allclose(stretched.values, whole.values)

@@ -1,44 +1,116 @@
-"""P1 and P2 correlation functions of body-fixed vectors, by FFT, and their correlation times.
+"""The P1 and P2 correlation functions of body-fixed vectors, and their correlation times.
 
-Time is counted in frames. By the addition theorem, ``P_l(u · u')`` is the dot product of the
-``2l + 1`` real spherical harmonics of the two directions, so each function is a sum of ordinary
-autocorrelations, and the spectra of all bodies are added before one inverse transform.
+Time is counted in frames. A correlation function is integrated over a *window* of lags, which
+ends where the function nears its noise. Beyond the window it is continued as an exponential.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 from scipy.special import ndtr, stdtrit
 
 from mda_quat._arrays import Floats
-from mda_quat._compute import kernel, map_threads
 from mda_quat._disk import chunks
-from mda_quat.stats.dynamics.tracks import Tracks, count_tracks, longest, members
+from mda_quat.stats.dynamics.lagged_products import sum_lagged_products
+from mda_quat.stats.dynamics.tracks import Tracks, count_poses, count_tracks, longest
 
-_CHUNK = 2**16  # frames times bodies that are transformed at once; at least one body is
-_N_PARTS, _FEWEST_PARTS = 48, 4  # of a jackknife: its error is then good to 10 %; it has one at all
-_ENOUGH_BLOCKS = 32  # in time; with so many, bodies that move together need not be told apart
-_CLEAR = 12.0, 0.02, 0.4  # the integral ends at so many times the noise, within these levels
-_UNDECAYED = 0.2  # a function that ends above this is mostly extrapolated
-_PLATEAU = 0.6, 4.0, 0.005  # a later mean above this share of the last value, noise and level
-_TAIL, _TAIL_IN_ERRORS = 0.25, 3.0  # of the time: more than an exponential's end can miss by
-_ROUGH, _UNEVEN = 0.2, 3.5  # an error over this share, and over so many times that of small steps
-_BLOCK_WINDOWS = 6  # in a block of the jackknife, so that blocks hardly share their pairs
+# The tracks are divided into at most this many groups for the threads to share.
+_MAX_THREAD_GROUPS = 8
+
+# There are two groups for the threads, and two more for every so many poses.
+_POSES_PER_TWO_GROUPS = 4_000_000
+
+# A centred function that starts below this belongs to a vector at rest.
+_AT_REST = 1e-12
+
+# The function has decayed where it falls below this many times its noise.
+_DECAYED_IN_ERRORS = 12.0
+
+# However small the noise is, the function has decayed where it falls below this level.
+_MIN_DECAYED_LEVEL = 0.02
+
+# However large the noise is, the function has not decayed until it falls below this level.
+_MAX_DECAYED_LEVEL = 0.4
+
+# The window is this many times the lag at which the function has decayed. Where a function first
+# crosses a level, its noise tends to point down, so the window must go further.
+_WINDOW_EXTENSION = 1.4
+
+# If a function never decays and ends above this level, its integral is mostly extrapolated.
+_UNDECAYED_LEVEL = 0.2
+
+# A plateau is sought at the lags from this many windows on.
+_PLATEAU_START = 2
+
+# A plateau is sought at the lags up to this many windows.
+_PLATEAU_STOP = 8
+
+# The mean of a plateau exceeds this fraction of the function's value at the end of the window.
+_PLATEAU_FRACTION = 0.6
+
+# The mean of a plateau also exceeds this many times the noise.
+_PLATEAU_IN_ERRORS = 4.0
+
+# The mean of a plateau also exceeds this level.
+_MIN_PLATEAU_LEVEL = 0.005
+
+# The jackknife has at most this many parts, which make its error good to 10 %.
+_MAX_JACKKNIFE_PARTS = 48
+
+# The jackknife needs this many parts to give an error at all.
+_MIN_JACKKNIFE_PARTS = 4
+
+# With this many blocks of time, the jackknife does not divide the tracks into groups as well.
+# Bodies that move together then need not be told apart.
+_ENOUGH_TIME_BLOCKS = 32
+
+# A block of the jackknife is this many windows long, so that blocks hardly share pairs of frames.
+_WINDOWS_PER_BLOCK = 6
+
+# A function has a slow tail if the area beyond the window exceeds this fraction of the correlation
+# time, which is more than the exponential continuation can miss by.
+_TAIL_FRACTION = 0.25
+
+# The area of a slow tail must exceed that fraction by this many standard errors.
+_TAIL_IN_ERRORS = 3.0
+
+# A correlation time may rest on a few jumps if its relative error is above this.
+_LARGE_RELATIVE_ERROR = 0.2
+
+# Its error must then also be this many times that of a motion in many small steps.
+_JUMP_ERROR_RATIO = 3.5
+
+# For its logarithm, a correlation is raised to at least this value.
+_MIN_CORRELATION = 1e-9
+
+# For its logarithm, a correlation is raised to at least this fraction of that at the lag before.
+_MIN_STEP_RATIO = 0.01
+
+# Between two lags at which the function decays at less than this rate, it is taken to be straight.
+_FLAT_RATE = 1e-6
+
+# The exponential continuation has a lifetime of at most this many windows.
+_MAX_LIFETIME_IN_WINDOWS = 10
 
 
 class Integral(NamedTuple):
-    """The area under a correlation function, in frames, and what is needed to judge it."""
+    """A correlation time, which is the area under a correlation function, and how sound it is."""
 
+    #: The correlation time, in frames.
     time: float
+    #: Its standard error, in frames.
     error: float
-    window: int  # the lag from which on the function was taken to be exponential
-    first: float  # the correlation after one frame
-    remainder: float  # the level at which the function failed to decay; or 0
-    n_times: float  # how many correlation times all tracks hold together
-    few_jumps: bool = False  # whether much of the area lies in a tail that few events make
+    #: The lag beyond which the function was taken to be exponential.
+    window: int
+    #: The correlation after one frame.
+    first: float
+    #: The level at which the function failed to decay, or 0 if it did decay.
+    remainder: float
+    #: The length of all tracks together, in correlation times.
+    n_times: float
+    #: Whether much of the area lies in a tail that is made by only a few events.
+    few_jumps: bool = False
 
 
 def correlate(
@@ -49,204 +121,149 @@ def correlate(
     centered: bool = False,
     n_threads: int = 1,
 ) -> Floats:
-    """Return ``<P_order(u(t) · u(t + lag))>`` over all pairs; NaN for a lag that has none.
+    """Return ``<P_order(u(t) · u(t + lag))>`` ``(n_lags,)``. It is NaN for a lag without pairs.
 
-    `vectors` holds unit vectors ``(n_bodies, 3)`` for each member of `pool`, in the axes of its
-    quaternions. If `centered`, each track's own plateau is taken away.
+    `vectors` holds unit vectors ``(n_bodies, 3)`` for each stretch of `pool`, in the axes of its
+    quaternions. If `centered`, the plateau of each track is subtracted.
     """
-    # Groups for threads to share. They go by the work, or round-off would depend on the threads.
-    n_samples = sum(tracks.q[..., 0].size for tracks in pool)
-    n_groups = min(count_tracks(pool), 8, 2 + 2 * (n_samples // 4_000_000))
-    sums, counts = _sum_products(pool, vectors, order, n_lags, centered, n_groups, 1, n_threads)
-    return _ratio(sums.sum(axis=0), counts.sum(axis=0))
+    # The number of groups depends on the work alone. If it depended on the number of threads, so
+    # would the round-off.
+    n_groups_for_work = 2 + 2 * (count_poses(pool) // _POSES_PER_TWO_GROUPS)
+    n_groups = min(count_tracks(pool), _MAX_THREAD_GROUPS, n_groups_for_work)
+    sums, counts = sum_lagged_products(
+        pool, vectors, order, n_lags, centered, n_groups, n_blocks=1, n_threads=n_threads
+    )
+    return _mean_or_nan(sums.sum(axis=0), counts.sum(axis=0))
 
 
 def integrate(
     pool: Sequence[Tracks], vectors: Sequence[Floats], order: int, centered: bool = False
 ) -> Integral:
-    """Integrate the function until it nears its noise, and continue it as an exponential.
-
-    The error is a jackknife's, over blocks of time that are long compared with that window, or
-    over groups of tracks where there are too few of those.
-    """
-    n_frames, n_tracks = longest(pool), count_tracks(pool)
-    n_samples = sum(int(np.isfinite(q[rows, :, 0]).sum()) for q, _ in pool for rows in chunks(q))
-    curve = correlate(pool, vectors, order, max(n_frames // 2, 2) + 1, centered)
-    curve = curve[: np.logical_and.accumulate(np.isfinite(curve)).sum()]
-    if len(curve) < 2 or curve[0] < 1e-12:  # a vector at rest has only its plateau
-        return Integral(np.nan, np.nan, 0, 1.0, 1.0, 0.0)
+    """Return the correlation time of the function that `correlate` gives for these arguments."""
+    n_samples = _count_present_poses(pool)
+    n_lags = max(longest(pool) // 2, 2) + 1
+    curve = correlate(pool, vectors, order, n_lags, centered)
+    n_leading_finite = np.logical_and.accumulate(np.isfinite(curve)).sum()
+    curve = curve[:n_leading_finite]
+    if len(curve) < 2 or curve[0] < _AT_REST:
+        return Integral(np.nan, np.nan, window=0, first=1.0, remainder=1.0, n_times=0.0)
     curve /= curve[0]
 
-    # Bartlett's noise of the function, had it ended at each lag.
+    # This is Bartlett's standard error of the function, as if it had ended at each lag.
     noise = np.sqrt((2 * np.cumsum(curve**2) - 1) / (n_samples * (2 * order + 1)))
-    low = np.flatnonzero(curve < np.clip(_CLEAR[0] * noise, *_CLEAR[1:]))
-    # Where it first crosses a level, the noise tends to point down; so the window goes further.
-    window = min(int(1.4 * low[0]), len(curve) - 1) if low.size else len(curve) - 1
+    decayed_level = np.clip(_DECAYED_IN_ERRORS * noise, _MIN_DECAYED_LEVEL, _MAX_DECAYED_LEVEL)
+    decayed_lags = np.flatnonzero(curve < decayed_level)
+    window = len(curve) - 1
+    remainder = 0.0
+    if decayed_lags.size:
+        window = min(int(_WINDOW_EXTENSION * decayed_lags[0]), window)
+    elif curve[window] > _UNDECAYED_LEVEL:
+        remainder = float(curve[window])
+    plateau = _find_plateau(curve, noise, window)
+    if plateau is not None:
+        remainder = plateau
+
     time = float(_area(curve[: window + 1]))
-    remainder = float(curve[window]) if not low.size and curve[window] > _UNDECAYED else 0.0
-    later = curve[2 * window : 8 * window]
-    if later.size and later.mean() > np.multiply(_PLATEAU, [curve[window], noise[window], 1]).max():
-        remainder = float(later.mean())
-
-    n_blocks = int(np.clip(n_frames // (_BLOCK_WINDOWS * window), 1, _N_PARTS))
-    n_groups = 1 if n_blocks >= _ENOUGH_BLOCKS else min(n_tracks, _N_PARTS // n_blocks)
-    if n_blocks * n_groups < _FEWEST_PARTS:
-        n_blocks = min(_FEWEST_PARTS, n_frames)
-    sums, counts = _sum_products(pool, vectors, order, window + 1, centered, n_groups, n_blocks)
-    sums, counts = sums[counts[:, 0] > 0], counts[counts[:, 0] > 0]
-    curves = _ratio(sums.sum(axis=0) - sums, counts.sum(axis=0) - counts)
-    error = np.inf
-    if len(curves) > 1 and np.isfinite(curves).all() and (curves[:, 0] > 0).all():
-        freedom = len(curves) - 1
-        error = _area(curves / curves[:, :1]).std() * np.sqrt(freedom) * stdtrit(freedom, ndtr(1))
-    few_jumps = _has_tail(curve, window, time, n_samples) or (
-        error > _ROUGH * time and error > _UNEVEN * time * np.sqrt(time / n_samples)
+    error = _jackknife_error(pool, vectors, order, centered, window)
+    few_jumps = _has_slow_tail(curve, window, time, n_samples)
+    if not few_jumps and error > _LARGE_RELATIVE_ERROR * time:
+        few_jumps = bool(error > _JUMP_ERROR_RATIO * time * np.sqrt(time / n_samples))
+    return Integral(
+        time=time,
+        error=error,
+        window=window,
+        first=float(curve[1]),
+        remainder=remainder,
+        n_times=n_samples / time,
+        few_jumps=few_jumps,
     )
-    first = float(curve[1])
-    return Integral(time, float(error), window, first, remainder, n_samples / time, bool(few_jumps))
 
 
-def _has_tail(curve: Floats, window: int, time: float, n_samples: int) -> bool:
+def _count_present_poses(pool: Sequence[Tracks]) -> int:
+    """Return the number of frames of all tracks together, without the missing frames."""
+    count = 0
+    for tracks in pool:
+        for rows in chunks(tracks.q):
+            count += int(np.isfinite(tracks.q[rows, :, 0]).sum())
+    return count
+
+
+def _find_plateau(curve: Floats, noise: Floats, window: int) -> float | None:
+    """Return the level at which the function stays well beyond the window, or None if it decays."""
+    later = curve[_PLATEAU_START * window : _PLATEAU_STOP * window]
+    if not later.size:
+        return None
+    threshold = max(
+        _PLATEAU_FRACTION * curve[window], _PLATEAU_IN_ERRORS * noise[window], _MIN_PLATEAU_LEVEL
+    )
+    if later.mean() > threshold:
+        return float(later.mean())
+    return None
+
+
+def _jackknife_error(
+    pool: Sequence[Tracks], vectors: Sequence[Floats], order: int, centered: bool, window: int
+) -> float:
+    """Return the standard error of the correlation time, or infinity if it cannot be estimated.
+
+    The parts of the jackknife are blocks of time that are long compared with the `window`. If
+    there are too few such blocks, the tracks are divided into groups as well.
+    """
+    n_frames = longest(pool)
+    n_blocks = int(np.clip(n_frames // (_WINDOWS_PER_BLOCK * window), 1, _MAX_JACKKNIFE_PARTS))
+    n_groups = 1
+    if n_blocks < _ENOUGH_TIME_BLOCKS:
+        n_groups = min(count_tracks(pool), _MAX_JACKKNIFE_PARTS // n_blocks)
+    if n_blocks * n_groups < _MIN_JACKKNIFE_PARTS:
+        n_blocks = min(_MIN_JACKKNIFE_PARTS, n_frames)
+
+    parts = sum_lagged_products(pool, vectors, order, window + 1, centered, n_groups, n_blocks)
+    has_frames = parts.counts[:, 0] > 0
+    sums = parts.sums[has_frames]
+    counts = parts.counts[has_frames]
+    # Each of these curves leaves out one part.
+    curves = _mean_or_nan(sums.sum(axis=0) - sums, counts.sum(axis=0) - counts)
+    if len(curves) < 2 or not np.isfinite(curves).all() or (curves[:, 0] <= 0).any():
+        return np.inf
+    degrees_of_freedom = len(curves) - 1
+    times = _area(curves / curves[:, :1])
+    # Student's t widens the error, so that it covers as much as one normal standard deviation.
+    widening = stdtrit(degrees_of_freedom, ndtr(1))
+    return float(times.std() * np.sqrt(degrees_of_freedom) * widening)
+
+
+def _has_slow_tail(curve: Floats, window: int, time: float, n_samples: int) -> bool:
     """Return whether the area goes on growing beyond the window, by more than its noise."""
-    ends = window * 2 ** np.arange(1, 8)
-    ends = ends[ends < len(curve) // 2]
-    areas, squares = np.cumsum(curve) - 0.5, 2 * np.sum(curve[: window + 1] ** 2) - 1
-    noise = 2 * time * np.sqrt(ends / n_samples) + np.sqrt(squares / n_samples)
-    return bool((areas[ends] - time > _TAIL * time + _TAIL_IN_ERRORS * noise).any())
+    longer_windows = window * 2 ** np.arange(1, 8)
+    longer_windows = longer_windows[longer_windows < len(curve) // 2]
+    areas = (np.cumsum(curve) - 0.5)[longer_windows]
+    sum_of_squares = 2 * np.sum(curve[: window + 1] ** 2) - 1
+    noise = 2 * time * np.sqrt(longer_windows / n_samples) + np.sqrt(sum_of_squares / n_samples)
+    return bool((areas - time > _TAIL_FRACTION * time + _TAIL_IN_ERRORS * noise).any())
 
 
 def _area(curves: Floats) -> Floats:
-    """Return the areas under curves ``(..., n)`` that are exponential between and after lags."""
-    left, right = curves[..., :-1], curves[..., 1:]
-    # The logarithmic mean is exact for an exponential; a curve that reaches zero falls steeply.
-    ends = np.maximum(left, 1e-9), np.maximum(right, 0.01 * np.maximum(left, 1e-9))
-    rate = np.log(ends[0] / ends[1])
-    level = np.abs(rate) < 1e-6
-    pieces = np.where(level, (left + right) / 2, (ends[0] - ends[1]) / np.where(level, 1, rate))
-    middle = pieces.shape[-1] // 2
-    fall = curves[..., middle] - curves[..., -1]
-    late = pieces[..., middle:].sum(axis=-1)
-    lifetime = late / np.maximum(fall, late / (10 * pieces.shape[-1]))
-    return pieces.sum(axis=-1) + np.maximum(curves[..., -1], 0) * lifetime
+    """Return the areas under curves ``(..., n_lags)``, as exponentials between and after lags."""
+    left = curves[..., :-1]
+    right = curves[..., 1:]
+    # The logarithmic mean is exact for an exponential. A curve that reaches zero falls steeply.
+    positive_left = np.maximum(left, _MIN_CORRELATION)
+    positive_right = np.maximum(right, _MIN_STEP_RATIO * positive_left)
+    rates = np.log(positive_left / positive_right)
+    is_flat = np.abs(rates) < _FLAT_RATE
+    logarithmic_means = (positive_left - positive_right) / np.where(is_flat, 1, rates)
+    step_areas = np.where(is_flat, (left + right) / 2, logarithmic_means)
+
+    # The lifetime of the continuation is the area of the second half divided by its fall.
+    n_steps = step_areas.shape[-1]
+    middle = n_steps // 2
+    late_fall = curves[..., middle] - curves[..., -1]
+    late_area = step_areas[..., middle:].sum(axis=-1)
+    min_fall = late_area / (_MAX_LIFETIME_IN_WINDOWS * n_steps)
+    lifetime = late_area / np.maximum(late_fall, min_fall)
+    return step_areas.sum(axis=-1) + np.maximum(curves[..., -1], 0) * lifetime
 
 
-def _ratio(sums: Floats, counts: Floats) -> Floats:
+def _mean_or_nan(sums: Floats, counts: Floats) -> Floats:
+    """Return ``sums / counts``, with NaN where the count is zero."""
     return sums / np.where(counts > 0, counts, np.nan)
-
-
-def _sum_products(
-    pool: Sequence[Tracks],
-    vectors: Sequence[Floats],
-    order: int,
-    n_lags: int,
-    centered: bool,
-    n_groups: int,
-    n_blocks: int,
-    n_threads: int = 1,
-) -> tuple[Floats, Floats]:
-    """Return the sums of ``P_order`` and the pair counts, ``(n_groups * n_blocks, n_lags)``."""
-    n_tracks = count_tracks(pool)
-
-    def sum_group(group: int) -> Floats:
-        totals = np.zeros((2, n_blocks, n_lags))
-        start, stop = group * n_tracks // n_groups, (group + 1) * n_tracks // n_groups
-        for member, bodies in members(pool, start, stop):
-            q = pool[member].q
-            spectra = [Spectrum(len(q), min(n_lags, len(q)), n_blocks) for _ in range(2)]
-            found = _sum_bodies(q, vectors[member], bodies, order, centered, *spectra)
-            totals[..., : len(q)] += found
-        return totals
-
-    sums, counts = np.concatenate(map_threads(sum_group, range(n_groups), n_threads), axis=1)
-    return sums, counts
-
-
-def _sum_bodies(
-    q: Floats,
-    vectors: Floats,
-    bodies: range,
-    order: int,
-    centered: bool,
-    signal: "Spectrum",
-    gaps: "Spectrum",
-) -> tuple[Floats, Floats]:
-    """Return the sums and the pair counts ``(n_blocks, n_lags)`` of some bodies of one stretch."""
-    n_frames, n_whole = len(q), 0
-    width = min(max(_CHUNK // n_frames, 1), len(bodies))
-    buffer = np.empty((width, 2 * order + 2, n_frames))
-    for low in bodies[::width]:
-        chunk = buffer[: bodies.stop - low]
-        _fill_harmonics(q, vectors, low, chunk)
-        harmonics, present = chunk[:, :-1], chunk[:, -1]
-        if centered:
-            seen = np.maximum(present.sum(axis=1), 1)[:, None, None]
-            harmonics -= harmonics.sum(axis=2, keepdims=True) / seen * present[:, None]
-        for component in harmonics.swapaxes(0, 1):
-            signal.add(component)
-        whole = present.min(axis=1) > 0
-        n_whole += whole.sum()
-        if not whole.all():
-            gaps.add(present[~whole])
-    sums = signal.products()
-    starts = signal.length * np.arange(len(sums))[:, None]
-    counts = n_whole * np.clip(n_frames - starts - np.arange(sums.shape[1]), 0.0, signal.length)
-    return sums, counts if n_whole == len(bodies) else counts + np.round(gaps.products())
-
-
-class Spectrum:
-    """The sum of ``x(t) x(t + lag)`` over many series, for each block of origins ``t``."""
-
-    def __init__(self, n_frames: int, n_lags: int, n_blocks: int) -> None:
-        self.length, self._n_lags = -(-n_frames // n_blocks), n_lags
-        self._size = fft.next_fast_len(self.length + n_lags - 1, real=True)
-        self._total = np.zeros((n_blocks, self._size // 2 + 1), dtype=np.complex128)
-
-    def add(self, series: Floats) -> None:
-        """Add series ``(n, n_frames)``."""
-        n_blocks, reach = len(self._total), self.length + self._n_lags - 1
-        if n_blocks == 1:
-            parts = fft.rfft(series, self._size).view(np.float64)
-            squares = np.einsum("nf,nf->f", parts, parts)
-            self._total.real[0] += squares[::2] + squares[1::2]
-            return
-        padded = np.zeros((len(series), (n_blocks - 1) * self.length + reach))
-        padded[:, : series.shape[1]] = series
-        windows = sliding_window_view(padded, reach, axis=1)[:, :: self.length]
-        origins = fft.rfft(windows[..., : self.length], self._size)
-        self._total += np.einsum("nbf,nbf->bf", origins.conj(), fft.rfft(windows, self._size))
-
-    def products(self) -> Floats:
-        """Return the sums ``(n_blocks, n_lags)``."""
-        return fft.irfft(self._total, self._size)[:, : self._n_lags]
-
-
-@kernel()
-def _fill_harmonics(q: Floats, vectors: Floats, low: int, out: Floats) -> None:
-    """Write the harmonics of bodies from `low` on, and then 1; all 0 for a missing frame."""
-    n_frames, last, root3 = q.shape[0], out.shape[1] - 1, np.sqrt(3.0)
-    # Frames lie far apart in q. A loop that only copies lets the memory fetch many at once.
-    for t in range(n_frames):
-        for i in range(out.shape[0]):
-            for k in range(4):
-                out[i, k, t] = q[t, low + i, k]
-    for i in range(out.shape[0]):
-        e, f, g = vectors[low + i, 0], vectors[low + i, 1], vectors[low + i, 2]
-        for t in range(n_frames):
-            a, b, c, d = out[i, 0, t], out[i, 1, t], out[i, 2, t], out[i, 3, t]
-            if np.isnan(a + b + c + d):
-                for k in range(last + 1):
-                    out[i, k, t] = 0.0
-                continue
-            u, v, w = 2 * (c * g - d * f), 2 * (d * e - b * g), 2 * (b * f - c * e)
-            x = e + a * u + c * w - d * v
-            y = f + a * v + d * u - b * w
-            z = g + a * w + b * v - c * u
-            out[i, last, t] = 1.0
-            if last == 3:
-                out[i, 0, t], out[i, 1, t], out[i, 2, t] = x, y, z
-            else:
-                out[i, 0, t] = 1.5 * z * z - 0.5
-                out[i, 1, t] = root3 / 2 * (x * x - y * y)
-                out[i, 2, t] = root3 * x * y
-                out[i, 3, t] = root3 * x * z
-                out[i, 4, t] = root3 * y * z

@@ -1,62 +1,110 @@
 """The rotational diffusion tensor, as the slope of the linearised quaternion covariance.
 
-Time is counted in frames. Fast internal motion adds an intercept to the line and bends its
-beginning, so lines are fitted over ever later windows of lags until the slope stops changing.
-Slow internal motion is then sought at the long lags.
+Time is counted in frames. `line_fit` finds the slope beyond the fast internal motion, and `wobble`
+then looks for slow internal motion at the long lags. This module puts the two together, and
+measures what is needed to judge whether the motion is free diffusion at all.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc, ndtr, stdtrit
+from scipy.special import fdtrc
 
-from mda_quat._arrays import Floats, Ints
-from mda_quat.stats.dynamics.covariance import N_BLOCKS, Blocks, mean_matrix, spread, sum_blocks
-from mda_quat.stats.dynamics.tracks import Tracks, longest
+from mda_quat._arrays import Bools, Floats, Ints, Reals
+from mda_quat.stats.dynamics.covariance import (
+    CovarianceSums,
+    linearized_covariance,
+    mean_matrix,
+    sum_blocks,
+)
+from mda_quat.stats.dynamics.line_fit import (
+    NEGLIGIBLE_SLOPE,
+    DiffusionLine,
+    bounded_intercept_time,
+    choose_line,
+    curve_covariance,
+    fit_lines,
+    independent_parts,
+    jackknife,
+)
+from mda_quat.stats.dynamics.tracks import Tracks, count_poses, longest, stride_for
 from mda_quat.stats.dynamics.wobble import Wobble, find_wobble
 
-_LEAST_CORRELATION = 0.15  # later lags are not fitted: the logarithm magnifies their noise
-_NEAR, _FAR = 2.6, 4.5  # standard errors by which the next windows, and all later ones, may differ
-_FEWEST_PAIRS = 0.05  # of those at lag 1: a lag with fewer rests on a few stretches of the run
-_SHORTEST_REACH = 1.9  # a window must nearly double its first lag, or its slope is noise
-_SMALL_BIAS = 0.4  # standard errors: a bias that adds under a tenth to the whole error
-_PLATEAU = 5.0, 0.1  # times what free diffusion leaves by chance, and a margin, mean confinement
-_UNLIKE = 1e-4  # the chance below which tracks differ: healthy runs must not warn
-# A wobble that is not certain is allowed for if the body's shape changes, or if tau_c spans so many
-# frames: the first lags then show internal motion rather than tumbling, and with a tiny noise.
-_FINE_FRAMES = 45
-_EVENLY = 0.5  # of a wobble's variance is added to each axis, whose own is three times as noisy
-_TINY = 1e-13  # rad² a frame: round-off
+# All tracks together must be this many times as long as a lag, to leave enough independent pairs.
+_MIN_INDEPENDENT_PAIRS = 24
 
+# A correlation is lost in the noise below 1 / sqrt(number of steps), but never above this level.
+_MAX_NOISE_LEVEL = 0.05
 
-@dataclass(frozen=True)
-class Line:
-    """A fit of ``D lag + intercept`` over a window of lags."""
+# A lag is fitted only while every axis keeps this fraction of its correlation after one frame. At
+# later lags the logarithm magnifies the noise.
+_MIN_CORRELATION_FRACTION = 0.15
 
-    window: slice  # of Blocks.lags
-    weights: Floats  # (n_window,): they give the slope
-    tensor: Floats  # (3, 3), rad² a frame
-    intercept: Floats  # (3, 3), rad²
+# The correlation at a fitted lag must exceed that fraction by this many times the noise level.
+_CORRELATION_IN_ERRORS = 3
+
+# A fitted lag needs this fraction of the pairs of frames that lag 1 has. A lag with fewer pairs
+# rests on only a few stretches of the run.
+_MIN_PAIR_FRACTION = 0.05
+
+# A fitted lag also needs this many pairs of frames.
+_MIN_PAIRS = 4
+
+# An uncertain wobble is allowed for if the tumbling time spans more than this many frames. The
+# first lags then show internal motion rather than tumbling, and do so with a tiny noise.
+_FINELY_SAMPLED_FRAMES = 45
+
+# This fraction of a wobble's mean variance is added to each axis before the wobble is shared among
+# the axes, because the variance of a single axis is three times as noisy.
+_WOBBLE_SHRINKAGE = 0.5
+
+# The plateau is measured on at most this many stretches, and this many bodies of each stretch.
+_MAX_PLATEAU_TRACKS = 64
+
+# The plateau is measured on at most this many frames of each track.
+_MAX_PLATEAU_FRAMES = 1000
+
+# A body is confined if its plateau is more than this many times what free diffusion leaves.
+_PLATEAU_RATIO = 5.0
+
+# The plateau of a confined body must exceed that limit by this margin.
+_PLATEAU_MARGIN = 0.1
+
+# The tracks disagree if the p-value of their scatter is below this. Healthy runs must not warn.
+_P_TRACKS_DIFFER = 1e-4
 
 
 @dataclass(frozen=True)
 class Diffusion:
-    """The chosen line, its noise, and what is needed to judge it."""
+    """A fitted diffusion tensor, its noise, and what is needed to judge it."""
 
-    tensor: Floats  # (3, 3), rad² a frame; noise may make it indefinite
-    deviations: Floats  # (n, 3, 3): the sum of their outer products is the tensor's covariance
-    intercept: Floats  # (3, 3), rad²: the covariance of the fast motion
-    lags: tuple[int, int]  # the first and the last that were fitted
-    first_correlation: float  # the least P1 correlation of any axis after one frame
-    n_steps: int  # pairs of consecutive frames
-    drift: float  # relative change of the slope over the last windows, if it never settled; or 0
-    excess_order: float  # what of the orientation outlasts the run, though it should not; or 0
-    disagreement: float  # the factor by which unlike tracks have widened the errors; or 1
-    wobble: Floats  # (3, 3), rad²: the covariance of the slow internal motion
-    memory: float  # frames: how long that lasts; 0 if there is none
-    doubt: float  # rad² a frame: the part of the mean coefficient's error that a wobble makes
-    spin_axis: Floats | None  # the only axis about which the body is free, if so
+    #: Shape (3, 3), in rad² per frame. Noise may make it indefinite.
+    tensor: Floats
+    #: Shape (n, 3, 3). The sum of the outer products of these is the covariance of the tensor.
+    deviations: Floats
+    #: Shape (3, 3): the covariance of the fast internal motion, in rad².
+    intercept: Floats
+    #: The first and the last lag that were fitted.
+    lags: tuple[int, int]
+    #: The smallest P1 correlation of any axis after one frame.
+    first_correlation: float
+    #: The number of pairs of consecutive frames.
+    n_steps: int
+    #: The relative change of the slope over the last windows if it never converged, or else 0.
+    drift: float
+    #: The P1 plateau, summed over three axes, if free diffusion cannot explain it, or else 0.
+    excess_order: float
+    #: The factor by which the errors were widened because the tracks disagree, or else 1.
+    disagreement: float
+    #: Shape (3, 3): the covariance of the slow internal motion, in rad².
+    wobble: Floats
+    #: The correlation time of the wobble, in frames. It is 0 if there is no wobble.
+    memory: float
+    #: The part of the mean coefficient's error that a possible wobble causes, in rad² per frame.
+    doubt: float
+    #: The axis ``(3,)`` of a body that is free about only one axis, or else None.
+    spin_axis: Floats | None
 
 
 def fit_diffusion(
@@ -65,270 +113,192 @@ def fit_diffusion(
     flexible: bool = False,
     spin_axis: Floats | None = None,
 ) -> Diffusion:
-    """Fit the diffusion tensor to all tracks at once; `flexible` is whether their shape changes.
+    """Fit the diffusion tensor to all tracks at once.
 
-    Tracks that only turn about one `spin_axis` can only wobble about that.
+    `flexible` says whether the shape of the body changes, which makes a wobble more credible.
+    Tracks that turn only about one `spin_axis` can wobble only about that axis.
     """
-    blocks = sum_blocks(pool, _choose_lags(pool), n_threads)
-    totals = blocks.sums.sum(axis=(1, 2))
-    n_steps, n_frames = int(totals[0, 0]), longest(pool)
+    all_blocks = sum_blocks(pool, _choose_lags(pool), n_threads)
+    totals = all_blocks.sums.sum(axis=(1, 2))
+    n_steps = int(totals[0, 0])
+    n_frames = longest(pool)
     if n_steps < 2 or n_frames < 3:
         raise ValueError(
             "Rotational diffusion needs at least 3 frames in a row that have coordinates, got "
             f"{min(n_steps, 1) + 1}. Analyse more frames."
         )
-    floor = min(1 / np.sqrt(n_steps), 0.05)  # a correlation that is lost in the noise
-    least = np.linalg.eigvalsh(mean_matrix(totals))[:, 0]
-    usable = np.logical_and.accumulate(least > _LEAST_CORRELATION * least[0] + 3 * floor)
-    usable &= totals[:, 0] >= max(_FEWEST_PAIRS * n_steps, 4)
-    usable[0] = True
-    blocks = Blocks(blocks.lags[usable], blocks.sums[usable])
-    curve = spread(totals[usable], floor)
+    noise_level = min(1 / np.sqrt(n_steps), _MAX_NOISE_LEVEL)
+    smallest_correlations = np.linalg.eigvalsh(mean_matrix(totals))[:, 0]
+    usable = _find_usable_lags(smallest_correlations, totals[:, 0], noise_level)
+    blocks = CovarianceSums(all_blocks.lags[usable], all_blocks.sums[usable])
+    curve = linearized_covariance(totals[usable], noise_level)
 
-    lines = _fit_lines(blocks.lags, curve)
-    index, settled = _first_settled(lines, blocks, n_frames, floor)
-    if settled and index:
-        parts = _independent_parts(blocks, blocks.lags[lines[index].window][-1], n_frames)
-        noise = _jackknife(lines[index], parts, floor)
-        index = _past_the_bend(lines, index, blocks.lags, curve, noise)
-    line, drift = lines[index], 0.0
-    if not settled:
-        before, after = np.trace(lines[max(index - 2, 0)].tensor), np.trace(line.tensor)
-        drift = float(abs(after - before) / max(abs(after), abs(before), _TINY))
-    last = int(blocks.lags[line.window][-1])
-    deviations = _jackknife(line, _independent_parts(blocks, last, n_frames), floor)
-    disagreement = _disagreement(line, blocks, deviations, floor)
+    lines = fit_lines(blocks.lags, curve)
+    index, converged = choose_line(lines, blocks, curve, n_frames, noise_level)
+    line = lines[index]
+    fitted_lags = blocks.lags[line.window]
+    line_deviations = jackknife(line, independent_parts(blocks, line, n_frames), noise_level)
+    disagreement = _disagreement_of_tracks(line, blocks, line_deviations, noise_level)
+
     n_axes = 3 if spin_axis is None else 1
-    slow = _seek_wobble(line, blocks, curve, deviations, n_axes) if settled else Wobble()
-    fine = spin_axis is None and 2 * np.trace(line.tensor) * _FINE_FRAMES < 1
-    slow = slow if slow.certain or flexible or fine else Wobble()
-    shape = (
-        _shape_of(slow, curve[line.window.start :])
-        if spin_axis is None
-        else np.outer(spin_axis, spin_axis)
-    )
-    tensor, deviations = line.tensor - slow.excess * shape, deviations * disagreement
-    intercept = line.intercept
-    if slow.memory:  # the line has counted as its intercept what the wobble adds by its middle
-        middle = blocks.lags[line.window].mean()
-        rise = slow.variance * -np.expm1(-middle / slow.memory) - slow.excess * middle
-        intercept = intercept - rise * shape
-    if slow.doubt:  # it is shared out as the diffusion is
-        deviations = np.concatenate([deviations, [n_axes * slow.doubt / np.trace(tensor) * tensor]])
+    if converged:
+        drift = 0.0
+        wobble = _fit_wobble(line, blocks, curve, line_deviations, n_axes)
+    else:
+        drift = _relative_change(lines[max(index - 2, 0)], line)
+        wobble = Wobble()
+    # The tumbling time is 1 / (2 tr D).
+    finely_sampled = spin_axis is None and 2 * np.trace(line.tensor) * _FINELY_SAMPLED_FRAMES < 1
+    if not (wobble.certain or flexible or finely_sampled):
+        wobble = Wobble()
+    if spin_axis is None:
+        wobble_shape = _wobble_shape(wobble, curve[line.window.start :])
+    else:
+        wobble_shape = np.outer(spin_axis, spin_axis)
+
+    tensor = line.tensor - wobble.slope_excess * wobble_shape
+    deviations = line_deviations * disagreement
+    if wobble.slope_error:
+        # The error from the wobble is shared among the axes in the same way as the diffusion.
+        wobble_deviation = n_axes * wobble.slope_error / np.trace(tensor) * tensor
+        deviations = np.concatenate([deviations, [wobble_deviation]])
+    last_lag = wobble.last_lag if wobble.slope_excess else int(fitted_lags[-1])
     return Diffusion(
-        tensor,
-        deviations,
-        intercept,
-        (int(blocks.lags[line.window][0]), slow.last if slow.excess else last),
-        float(least[0]),
-        n_steps,
-        drift,
-        _excess_order(pool, tensor),
-        disagreement,
-        slow.variance * shape,
-        slow.memory,
-        slow.doubt,
-        spin_axis,
+        tensor=tensor,
+        deviations=deviations,
+        intercept=_intercept_without_wobble(line, fitted_lags, wobble, wobble_shape),
+        lags=(int(fitted_lags[0]), last_lag),
+        first_correlation=float(smallest_correlations[0]),
+        n_steps=n_steps,
+        drift=drift,
+        excess_order=_unexplained_plateau(pool, tensor),
+        disagreement=disagreement,
+        wobble=wobble.variance * wobble_shape,
+        memory=wobble.correlation_time,
+        doubt=wobble.slope_error,
+        spin_axis=spin_axis,
     )
-
-
-def _shape_of(slow: Wobble, curve: Floats) -> Floats:
-    """Return how a wobble is shared among the axes, with trace 3: evenly, unless it is plain."""
-    if slow.weights is None:
-        return np.eye(3)
-    values, axes = np.linalg.eigh(np.tensordot(slow.weights, curve, axes=1))
-    values = np.maximum(values, 0) + _EVENLY * slow.variance
-    return 3 / values.sum() * (axes * values) @ axes.T
-
-
-def _seek_wobble(
-    line: Line, blocks: Blocks, curve: Floats, deviations: Floats, n_axes: int
-) -> Wobble:
-    """Look at the lags from the line's first on, whose noise is scaled to that of its slope."""
-    later = slice(line.window.start, None)
-    lags, size = blocks.lags[later], np.trace(curve[later], 0, 1, 2) / n_axes
-    weights = np.pad(line.weights, (0, len(lags) - len(line.weights)))
-    slope, intercept = np.trace(line.tensor) / n_axes, np.trace(line.intercept) / n_axes
-    if not (slope > _TINY and deviations.any()):
-        return Wobble()
-    covariance = _covariance(lags, min(max(intercept / slope, 0), 1e3 * lags[0]))
-    covariance *= np.outer(*[1 + slope * lags] * 2)  # the logarithm magnifies the later noise
-    variance = np.sum((np.trace(deviations, 0, 1, 2) / n_axes) ** 2)
-    covariance *= variance / (weights @ covariance @ weights)
-    # With gaps or short runs, each lag rests on other pairs of frames, and has a noise of its own.
-    pairs = blocks.sums[later, ..., 0].sum(axis=(1, 2))
-    covariance += np.diag(2 / n_axes * (size * (1 - pairs / pairs[0])) ** 2 * lags / pairs)
-    return find_wobble(lags, size, covariance, weights)
 
 
 def _choose_lags(pool: Sequence[Tracks]) -> Ints:
-    """Return 1, 2, 3, 4, 6, 8, 11, 16, ..., as far as they leave enough independent pairs."""
-    n_frames, total = longest(pool), sum(tracks.q[..., 0].size for tracks in pool)
-    limit = max(min(n_frames // 2, total // 24), 2)
-    lags = np.unique(np.round(np.sqrt(2) ** np.arange(2 * np.log2(limit) + 1))).astype(np.intp)
-    return lags[lags <= limit]
+    """Return the lags 1, 2, 3, 4, 6, 8, 11, 16, ..., while they leave enough independent pairs."""
+    max_lag = max(min(longest(pool) // 2, count_poses(pool) // _MIN_INDEPENDENT_PAIRS), 2)
+    powers_of_root2 = np.sqrt(2) ** np.arange(2 * np.log2(max_lag) + 1)
+    lags = np.unique(np.round(powers_of_root2)).astype(np.intp)
+    return lags[lags <= max_lag]
 
 
-def _fit_lines(lags: Ints, curve: Floats) -> list[Line]:
-    """Return a line that begins at each lag; through the origin if there is only one."""
-    if len(lags) == 1:
-        return [Line(slice(0, 1), np.ones(1), curve[0], np.zeros((3, 3)))]
-    size = np.trace(curve, axis1=1, axis2=2)
-    lines = []
-    for first in range(len(lags) - 1):
-        if first and lags[-1] < _SHORTEST_REACH * lags[first]:
-            break
-        # The more the fast motion outweighs a step of diffusion, the wider the window must be.
-        noise = 0.0
-        for _ in range(4):
-            reach = max(3 * lags[first], lags[first] + 4 * np.sqrt(noise))
-            window = slice(first, max(int(np.searchsorted(lags, reach, side="right")), first + 2))
-            weights = _line_weights(lags[window], noise)
-            slope, intercept = weights @ size[window]
-            widest = max(10 * noise, 10.0 * lags[first] ** 2)
-            noise = min(max(intercept, 0) / slope, widest) if slope > _TINY else widest
-        tensor, intercepts = np.tensordot(weights, curve[window], axes=1)
-        lines.append(Line(window, weights[0], tensor, intercepts))
-    return lines
+def _find_usable_lags(correlations: Reals, n_pairs: Floats, noise_level: float) -> Bools:
+    """Return which lags keep enough correlation and enough pairs. The first lag is always used."""
+    threshold = _MIN_CORRELATION_FRACTION * correlations[0] + _CORRELATION_IN_ERRORS * noise_level
+    usable = np.logical_and.accumulate(correlations > threshold)
+    usable &= n_pairs >= max(_MIN_PAIR_FRACTION * n_pairs[0], _MIN_PAIRS)
+    usable[0] = True
+    return usable
 
 
-def _line_weights(lags: Ints, noise: float) -> Floats:
-    """Return the weights ``(2, n_lags)`` of generalised least squares for slope and intercept."""
-    whiten = _whitening(lags, noise)
-    return np.linalg.pinv(whiten @ np.column_stack([lags, np.ones(len(lags))])) @ whiten
+def _relative_change(earlier: DiffusionLine, later: DiffusionLine) -> float:
+    """Return the relative difference between the mean slopes of two lines."""
+    before = np.trace(earlier.tensor)
+    after = np.trace(later.tensor)
+    return float(abs(after - before) / max(abs(after), abs(before), NEGLIGIBLE_SLOPE))
 
 
-def _whitening(lags: Ints, noise: float) -> Floats:
-    """Return the matrix that makes the errors of a curve ``lag + noise`` independent."""
-    return np.linalg.inv(np.linalg.cholesky(_covariance(lags, noise)))
+def _fit_wobble(
+    line: DiffusionLine, blocks: CovarianceSums, curve: Floats, deviations: Floats, n_axes: int
+) -> Wobble:
+    """Look for a wobble in the mean curve of the free axes, from the line's first lag on."""
+    slope = np.trace(line.tensor) / n_axes
+    intercept = np.trace(line.intercept) / n_axes
+    if not (slope > NEGLIGIBLE_SLOPE and deviations.any()):
+        return Wobble()
+    later = slice(line.window.start, None)
+    lags = blocks.lags[later]
+    mean_curve = np.trace(curve[later], axis1=1, axis2=2) / n_axes
+    slope_weights = np.pad(line.weights, (0, len(lags) - len(line.weights)))
+
+    covariance = curve_covariance(lags, bounded_intercept_time(intercept, slope, lags[0]))
+    # The logarithm magnifies the noise at the later lags.
+    magnification = 1 + slope * lags
+    covariance *= np.outer(magnification, magnification)
+    # The covariance is scaled so that it gives the slope the variance that the jackknife found.
+    slope_variance = np.sum((np.trace(deviations, axis1=1, axis2=2) / n_axes) ** 2)
+    covariance *= slope_variance / (slope_weights @ covariance @ slope_weights)
+    # With gaps or short runs, each lag rests on other pairs of frames and has noise of its own.
+    n_pairs = blocks.sums[later, ..., 0].sum(axis=(1, 2))
+    lost_fraction = 1 - n_pairs / n_pairs[0]
+    covariance += np.diag(2 / n_axes * (mean_curve * lost_fraction) ** 2 * lags / n_pairs)
+    return find_wobble(lags, mean_curve, covariance, slope_weights)
 
 
-def _covariance(lags: Ints, noise: float) -> Floats:
-    """Return the covariance of those errors, up to a factor.
+def _wobble_shape(wobble: Wobble, curve: Floats) -> Floats:
+    """Return how a wobble is shared among the axes, as a tensor ``(3, 3)`` with a trace of 3.
 
-    It is taken to be that of the mean squared displacement of a long Gaussian
-    walk seen through white noise. Where that is not the truth, only precision is lost.
+    It is shared evenly unless the wobble is plain to see.
     """
-    x = lags.astype(np.float64)
-    low, high = np.minimum.outer(x, x), np.maximum.outer(x, x)
-    covariance = low**2 * high - (low**3 - low) / 3 + 2 * noise * low
-    return covariance + noise**2 * (1 + np.eye(len(x)) / 2)
+    if wobble.variance_weights is None:
+        return np.eye(3)
+    variances, axes = np.linalg.eigh(np.tensordot(wobble.variance_weights, curve, axes=1))
+    variances = np.maximum(variances, 0) + _WOBBLE_SHRINKAGE * wobble.variance
+    return 3 / variances.sum() * (axes * variances) @ axes.T
 
 
-def _first_settled(
-    lines: list[Line], blocks: Blocks, n_frames: int, floor: float
-) -> tuple[int, bool]:
-    """Return the index of the line to use, and whether later lines agree with it."""
-    axes = np.linalg.eigh(lines[0].tensor).eigenvectors
-    cache: dict[tuple[int, tuple[int, ...]], Floats] = {}
-    parts = [_independent_parts(blocks, blocks.lags[ln.window][-1], n_frames) for ln in lines]
-
-    def deviations(index: int, like: int) -> Floats:
-        key = index, parts[like].shape
-        if key not in cache:
-            cache[key] = _jackknife(lines[index], parts[like], floor)
-        return cache[key]
-
-    def differs(early: int, late: int) -> bool:
-        change = np.diag(axes.T @ (lines[late].tensor - lines[early].tensor) @ axes)
-        noise = np.einsum(
-            "ia,nij,ja->na", axes, deviations(late, late) - deviations(early, late), axes
-        )
-        scores = np.vstack([change, noise]) / (np.linalg.norm(noise, axis=0) + _TINY)
-        scores = np.column_stack([scores, scores.sum(axis=1)])  # each axis, and all together
-        limit = stdtrit(len(noise) - 1, ndtr(_NEAR if late <= early + 2 else _FAR))
-        limits = limit * np.array([1.2, 1.2, 1.2, 1])
-        return bool((np.abs(scores[0]) > limits * np.linalg.norm(scores[1:], axis=0) + 1e-3).any())
-
-    for index in range(len(lines) - 1):
-        if not any(differs(index, later) for later in range(index + 1, len(lines))):
-            # A bend that has only just sunk into the noise is still as large as the error.
-            return (index + 1 if index else 0), True
-    return len(lines) - 1, len(lines) == 1
+def _intercept_without_wobble(
+    line: DiffusionLine, fitted_lags: Ints, wobble: Wobble, wobble_shape: Floats
+) -> Floats:
+    """Return the line's intercept, without what the wobble has added by the middle of its lags."""
+    if not wobble.correlation_time:
+        return line.intercept
+    middle_lag = fitted_lags.mean()
+    added_by_middle = wobble.variance * -np.expm1(-middle_lag / wobble.correlation_time)
+    added_to_intercept = added_by_middle - wobble.slope_excess * middle_lag
+    return line.intercept - added_to_intercept * wobble_shape
 
 
-def _past_the_bend(lines: list[Line], index: int, lags: Ints, curve: Floats, noise: Floats) -> int:
-    """Go on from line `index` until what is left of the bend is small beside the noise.
-
-    No test can see a bias of one standard error. So the bend is taken to be an exponential,
-    which is fitted where it is plain to see, and followed to where it is not.
-    """
-    axes = np.linalg.eigh(lines[index].tensor).eigenvectors
-    errors = np.linalg.norm(np.einsum("ia,nij,ja->na", axes, noise, axes), axis=0) + _TINY
-    metric = (axes / errors) @ axes.T  # each axis in units of its error
-    size = np.sum(curve * metric, axis=(1, 2))
-    slope, intercept = np.sum(lines[index].tensor * metric), np.sum(lines[index].intercept * metric)
-    near = slice(max(index - 4, 0), index + 6)
-    if slope <= 0 or len(lags[near]) < 5:
-        return index
-    whiten = _whitening(lags[near], min(max(intercept / slope, 0), 1e3 * lags[index]))
-    fits = []
-    for lifetime in lags[index] * np.geomspace(0.1, 1.2, 16):
-        bend = np.exp(-(lags - lags[near][0]).clip(0) / lifetime)
-        design = whiten @ np.column_stack([lags, np.ones(len(lags)), bend])[near]
-        factors = np.linalg.lstsq(design, whiten @ size[near], rcond=None)[0]
-        fits.append((np.sum((design @ factors - whiten @ size[near]) ** 2), factors[2] * bend))
-    bend = min(fits, key=lambda fit: fit[0])[1]
-    for later in range(index, len(lines)):
-        error = np.sqrt(3 * lags[later] / lags[index])
-        if abs(lines[later].weights @ bend[lines[later].window]) < _SMALL_BIAS * error:
-            break
-    return later
-
-
-def _independent_parts(blocks: Blocks, lag: int, n_frames: int) -> Floats:
-    """Merge the sums into parts ``(n_lags, n_parts, 7)`` that are long compared with `lag`.
-
-    Parts in time come first, since bodies may move together.
-    """
-    n_lags, n_groups = blocks.sums.shape[:2]
-    n_times = N_BLOCKS
-    while n_times > 1 and n_frames < 4 * lag * n_times and n_times * n_groups >= 16:
-        n_times //= 2
-    sums = blocks.sums.reshape(n_lags, n_groups, n_times, -1, 7).sum(axis=3)
-    wanted = 1 if n_times >= N_BLOCKS // 2 else min(n_groups, N_BLOCKS // n_times)
-    sums = np.add.reduceat(sums, np.arange(wanted) * n_groups // wanted, axis=1)
-    sums = sums.reshape(n_lags, -1, 7)
-    filled = sums[0, :, 0] > 0
-    if filled.sum() < 2:  # nearly all frames are missing
-        sums = blocks.sums.reshape(n_lags, -1, 7)
-    return sums[:, sums[..., 0].any(axis=0)]
-
-
-def _jackknife(line: Line, parts: Floats, floor: float) -> Floats:
-    """Return scaled changes ``(n_parts, 3, 3)`` of the slope as each part is left out."""
-    parts = parts[line.window]
-    n = parts.shape[1]
-    curves = spread(parts.sum(axis=1, keepdims=True) - parts, floor)
-    slopes = np.tensordot(line.weights, curves, axes=1)
-    return (slopes - slopes.mean(axis=0)) * np.sqrt((n - 1) / n)
-
-
-def _excess_order(pool: Sequence[Tracks], tensor: Floats) -> float:
+def _unexplained_plateau(pool: Sequence[Tracks], tensor: Floats) -> float:
     """Return the P1 plateau, summed over three axes, if free diffusion cannot explain it; or 0."""
-    values = np.maximum(np.linalg.eigvalsh(tensor), _TINY)
-    seen, expected = [], []
-    for q, _ in pool[:N_BLOCKS]:
-        sample = q[:: -(-len(q) // 1000), :: -(-q.shape[1] // N_BLOCKS)].swapaxes(0, 1)
-        counts = np.isfinite(sample[..., 0]).sum(axis=1)
-        sample, counts = np.nan_to_num(sample[counts > 0]), counts[counts > 0]
-        moments = sample.swapaxes(1, 2) @ sample / counts[:, None, None]
-        seen += [4 * np.sum(moments**2, axis=(1, 2)) - 1]  # the squared norm of the mean rotation
-        by_chance = np.minimum(2 / ((values.sum() - values) * len(q)), 1).sum()
-        expected += [by_chance + 3 / counts]
-    plateau, limit = (np.concatenate(each) for each in (seen, expected))
-    return (
-        float(plateau.mean()) if plateau.sum() > np.sum(_PLATEAU[0] * limit + _PLATEAU[1]) else 0.0
-    )
+    coefficients = np.maximum(np.linalg.eigvalsh(tensor), NEGLIGIBLE_SLOPE)
+    p1_rates = coefficients.sum() - coefficients
+    observed_by_stretch = []
+    expected_by_stretch = []
+    for tracks in pool[:_MAX_PLATEAU_TRACKS]:
+        n_frames, n_bodies = tracks.q.shape[:2]
+        frame_stride = stride_for(n_frames, _MAX_PLATEAU_FRAMES)
+        body_stride = stride_for(n_bodies, _MAX_PLATEAU_TRACKS)
+        q = tracks.q[::frame_stride, ::body_stride].swapaxes(0, 1)
+        counts = np.isfinite(q[..., 0]).sum(axis=1)
+        q = np.nan_to_num(q[counts > 0])
+        counts = counts[counts > 0]
+        moments = q.swapaxes(1, 2) @ q / counts[:, None, None]
+        # This is the squared norm of the mean rotation matrix of each body.
+        observed_by_stretch.append(4 * np.sum(moments**2, axis=(1, 2)) - 1)
+        # Free diffusion leaves a plateau too, because the run and the sample are finite.
+        from_finite_run = np.minimum(2 / (p1_rates * n_frames), 1).sum()
+        expected_by_stretch.append(from_finite_run + 3 / counts)
+    observed = np.concatenate(observed_by_stretch)
+    expected = np.concatenate(expected_by_stretch)
+    if observed.sum() > np.sum(_PLATEAU_RATIO * expected + _PLATEAU_MARGIN):
+        return float(observed.mean())
+    return 0.0
 
 
-def _disagreement(line: Line, blocks: Blocks, deviations: Floats, floor: float) -> float:
-    """Return how much more the tracks differ than their noise explains, if beyond doubt; or 1."""
-    groups = blocks.sums.sum(axis=2)
-    groups = groups[:, groups[0, :, 0] > 0]
-    within = np.sum(np.trace(deviations, axis1=1, axis2=2) ** 2)
-    if groups.shape[1] < 2 or within < _TINY**2:
+def _disagreement_of_tracks(
+    line: DiffusionLine, blocks: CovarianceSums, deviations: Floats, noise_level: float
+) -> float:
+    """Return how many times more the tracks differ than their noise explains.
+
+    The result is 1 unless an F-test puts the difference beyond doubt.
+    """
+    group_sums = blocks.sums.sum(axis=2)
+    group_sums = group_sums[:, group_sums[0, :, 0] > 0]
+    n_groups = group_sums.shape[1]
+    variance_within = np.sum(np.trace(deviations, axis1=1, axis2=2) ** 2)
+    if n_groups < 2 or variance_within < NEGLIGIBLE_SLOPE**2:
         return 1.0
-    between = np.sum(np.trace(_jackknife(line, groups, floor), axis1=1, axis2=2) ** 2)
-    chance = fdtrc(groups.shape[1] - 1, len(deviations) - 1, between / within)
-    return float(np.sqrt(between / within)) if chance < _UNLIKE else 1.0
+    group_deviations = jackknife(line, group_sums, noise_level)
+    variance_between = np.sum(np.trace(group_deviations, axis1=1, axis2=2) ** 2)
+    variance_ratio = variance_between / variance_within
+    p_value = fdtrc(n_groups - 1, len(deviations) - 1, variance_ratio)
+    if p_value < _P_TRACKS_DIFFER:
+        return float(np.sqrt(variance_ratio))
+    return 1.0

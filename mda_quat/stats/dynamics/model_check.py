@@ -1,4 +1,4 @@
-"""The correlation functions of a fitted model, and whether the measured ones bear it out."""
+"""The correlation functions of a fitted diffusion model, and their check against measured ones."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,62 +9,93 @@ from mda_quat._arrays import Floats
 from mda_quat.rotation.algebra import rotate
 from mda_quat.stats.dynamics.correlation import correlate
 from mda_quat.stats.dynamics.rotor_models import rotor_correlation
-from mda_quat.stats.dynamics.tracks import Tracks
+from mda_quat.stats.dynamics.tracks import Tracks, count_poses, longest, stride_for
 
-_MOST_POSES = 150_000  # that are compared: their noise is well under the next number
-_MISS, _MISS_IN_ERRORS = 0.03, 4.5  # of a correlation: it shifts a correlation time by a tenth
-_LONGEST = 3.0  # tau_c: the function has all but decayed
+# About this many poses are compared with the model. Their noise is well below `_MIN_DEVIATION`.
+_MAX_POSES = 150_000
+
+# A track is not cut shorter than this many tumbling times, even if it then has more poses.
+_MIN_TUMBLING_TIMES = 50
+
+# A deviation of this size in a correlation function shifts a correlation time by a tenth.
+_MIN_DEVIATION = 0.03
+
+# A deviation counts if it exceeds `_MIN_DEVIATION` by this many standard errors.
+_DEVIATION_IN_ERRORS = 4.5
+
+# The functions are compared up to this many tumbling times, by when they have all but decayed.
+_MAX_LAG_IN_TUMBLING_TIMES = 3.0
+
+# The standard error of a correlation is about this many times the square root of the lag divided
+# by the total time. It stops growing at a lag of one tumbling time.
+_NOISE_FACTOR = 0.6
 
 
 class InternalMotion(NamedTuple):
-    """Covariances ``(3, 3)``, in rad², of what moves on top of the diffusion."""
+    """The motion of a body that comes on top of its rotational diffusion."""
 
+    #: Shape (3, 3): the covariance of the fast libration, in rad².
     fast: Floats
+    #: Shape (3, 3): the covariance of the slow wobble, in rad².
     slow: Floats
-    memory: float  #: of the slow part, in the unit of the lags; 0 if there is none
+    #: The correlation time of the wobble, in the unit of the lags. It is 0 if there is no wobble.
+    memory: float
 
 
 def predict(
     tensor: Floats, internal: InternalMotion, vectors: Floats, order: int, lags: Floats
 ) -> Floats:
-    """Return the mean correlation function of `vectors` ``(n, 3)``, at lags from 0."""
+    """Return the model's mean correlation function of `vectors` ``(n, 3)``, at `lags` from 0."""
     curve = rotor_correlation(tensor, vectors, order, lags)
+    # The libration is complete by the first lag after 0.
     curve[1:] *= rotor_correlation(internal.fast, vectors, order, np.ones(1))
     if internal.memory:
-        curve *= rotor_correlation(
-            internal.slow, vectors, order, -np.expm1(-lags / internal.memory)
-        )
+        wobble_progress = -np.expm1(-lags / internal.memory)
+        curve *= rotor_correlation(internal.slow, vectors, order, wobble_progress)
     return np.minimum(curve, 1)
 
 
 def largest_miss(
     pool: Sequence[Tracks], tensor: Floats, internal: InternalMotion, first_lag: int
 ) -> float:
-    """Return by how much the model misses P2 of a principal axis; 0 if noise explains that.
+    """Return the largest deviation of the model from the measured P2 of any principal axis.
 
-    Lags before `first_lag` are known to hold internal motion, and were not fitted.
+    The result is 0 if noise explains all deviations. `tensor` is in rad² per frame. The lags
+    before `first_lag` are known to hold internal motion and were not fitted, so they do not count.
     """
-    values, axes = np.linalg.eigh(tensor)
-    tau, room, few = 1 / (6 * max(values.mean(), 1e-12)), _MOST_POSES, []
-    for q, own in pool:
-        if room > 0:
-            few.append(Tracks(*_some_bodies(q[: max(_MOST_POSES, int(50 * tau))], own, room)))
-            room -= few[-1].q[..., 0].size
-    n_lags = int(min(_LONGEST * tau + 2, max(len(q) for q, _ in few) // 4 + 1))
-    lags, n_poses = np.arange(n_lags, dtype=np.float64), _MOST_POSES - room
-    # A correlation is known to about the root of the lag over all the time, once the lag is long.
-    noise = 0.6 * np.sqrt(np.minimum(lags, tau) / n_poses)
-    misses = [0.0]
+    coefficients, axes = np.linalg.eigh(tensor)
+    tumbling_time = 1 / (6 * max(coefficients.mean(), 1e-12))
+    subset = _take_subset(pool, tumbling_time)
+    n_lags = int(min(_MAX_LAG_IN_TUMBLING_TIMES * tumbling_time + 2, longest(subset) // 4 + 1))
+    lags = np.arange(n_lags, dtype=np.float64)
+    noise = _NOISE_FACTOR * np.sqrt(np.minimum(lags, tumbling_time) / count_poses(subset))
+    tolerance = _MIN_DEVIATION + _DEVIATION_IN_ERRORS * noise
+    is_checked = lags >= min(first_lag, tumbling_time)
+
+    largest = 0.0
     for axis in axes.T:
-        measured = correlate(few, [rotate(own, axis) for _, own in few], 2, n_lags)
-        miss = np.abs(measured - predict(tensor, internal, axis[None], 2, lags))
-        clear = (miss > _MISS + _MISS_IN_ERRORS * noise) & (lags >= min(first_lag, tau))
-        misses.append(miss.max(where=clear, initial=0))
-    return float(max(misses))
+        vectors = [rotate(tracks.axes, axis) for tracks in subset]
+        measured = correlate(subset, vectors, 2, n_lags)
+        deviations = np.abs(measured - predict(tensor, internal, axis[None], 2, lags))
+        significant = (deviations > tolerance) & is_checked
+        largest = max(largest, deviations.max(where=significant, initial=0))
+    return float(largest)
 
 
-def _some_bodies(q: Floats, axes: Floats, room: int) -> tuple[Floats, Floats]:
-    bodies = slice(None, None, -(-q.shape[1] // max(room // len(q), 1)))
-    q = np.ascontiguousarray(q[:, bodies])
-    q.flags.writeable = False  # as all tracks are
-    return q, axes[bodies]
+def _take_subset(pool: Sequence[Tracks], tumbling_time: float) -> list[Tracks]:
+    """Return the first frames of evenly spaced bodies, with about `_MAX_POSES` poses in all."""
+    max_frames = max(_MAX_POSES, int(_MIN_TUMBLING_TIMES * tumbling_time))
+    n_poses_left = _MAX_POSES
+    subset = []
+    for tracks in pool:
+        if n_poses_left <= 0:
+            break
+        q = tracks.q[:max_frames]
+        max_bodies = max(n_poses_left // len(q), 1)
+        bodies = slice(None, None, stride_for(q.shape[1], max_bodies))
+        q = np.ascontiguousarray(q[:, bodies])
+        # All other tracks are read-only, and a writeable array would compile the kernels again.
+        q.flags.writeable = False
+        subset.append(Tracks(q, tracks.axes[bodies]))
+        n_poses_left -= q.shape[0] * q.shape[1]
+    return subset

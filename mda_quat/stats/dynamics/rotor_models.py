@@ -1,149 +1,222 @@
-"""What a noisy diffusion tensor says: coefficients with errors, simpler models, correlations."""
+"""What follows from a diffusion tensor: coefficients with errors, simpler models, correlations."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.constants import Boltzmann
 
 from mda_quat._arrays import Floats
 
+# The noise of a tensor is drawn this many times.
 _N_DRAWS = 4000
-_SIGNIFICANT = 0.01  # a true sphere is called anisotropic once in a hundred runs
-_ONE_SIGMA = 0.6827
+
+# A simpler model is rejected at a p-value of this or less. A true sphere is then called
+# anisotropic once in a hundred runs.
+_P_REJECT_MODEL = 0.01
+
+# This fraction of a normal distribution lies within one standard deviation of its mean.
+_ONE_SIGMA_COVERAGE = 0.6827
+
+
+class RotorModes(NamedTuple):
+    """The exponentials whose sum is the correlation function of a freely diffusing body."""
+
+    #: Shape (n_modes,): the decay rates, in the inverse of the tensor's unit of time.
+    rates: Floats
+    #: Shape (n_vectors, n_modes): the amplitude of each mode for each vector.
+    amplitudes: Floats
+
+
+class _SimplerModel(NamedTuple):
+    """A tensor in which some principal values were made equal."""
+
+    #: Shape (3,): the principal values.
+    coefficients: Floats
+    #: The probability that noise splits the equal values as far apart as was observed.
+    p_value: float
 
 
 def describe_tensor(tensor: Floats, deviations: Floats) -> dict[str, Any]:
     """Return the results of `RotationalDynamics` that follow from a tensor and its noise.
 
-    Noise pushes equal eigenvalues apart, by more than it scatters them, so the jackknife's
-    errors would be too small for a sphere or a rod. Instead the noise is drawn many times and
-    added to the simplest model that the data allow; an error is the distance from that model
-    within which 68 % of the draws fall.
+    `deviations` ``(n, 3, 3)`` are the jackknife's. Noise pushes equal eigenvalues apart by more
+    than it scatters them, so the jackknife's own errors would be too small for a sphere or a rod.
+    Instead the noise is drawn many times and added to the simplest model that the data allow. An
+    error is the distance from that model within which 68 % of the draws fall.
     """
-    raw, axes = _principal_axes(tensor)
-    noise = axes @ _draw(deviations) @ axes.T
-    values = np.maximum(raw, 0)
+    eigenvalues, axes = _principal_axes(tensor)
+    noise = axes @ _draw_noise(deviations) @ axes.T
+    coefficients = np.maximum(eigenvalues, 0)
 
-    sphere, sphere_p = _merge(raw, noise, [0, 1, 2])
-    (rod, rod_p), (disc, disc_p) = _merge(raw, noise, [0, 1]), _merge(raw, noise, [1, 2])
-    prolate = (rod_p, raw[2] - raw[1]) >= (disc_p, raw[1] - raw[0])
-    top, top_p, unique, pair = (rod, rod_p, 2, [0, 1]) if prolate else (disc, disc_p, 0, [1, 2])
-    model, truth = "anisotropic", raw
-    if sphere_p > _SIGNIFICANT:
-        model, truth = "isotropic", sphere
-    elif top_p > _SIGNIFICANT:
-        model, truth = "axial", top
-    draws = np.asarray(np.linalg.eigvalsh(np.diag(truth) + noise), dtype=np.float64)
-    misses = draws - truth
+    sphere = _make_equal(eigenvalues, noise, [0, 1, 2])
+    rod = _make_equal(eigenvalues, noise, [0, 1])
+    disc = _make_equal(eigenvalues, noise, [1, 2])
+    if rod.p_value == disc.p_value:
+        is_prolate = eigenvalues[2] - eigenvalues[1] >= eigenvalues[1] - eigenvalues[0]
+    else:
+        is_prolate = rod.p_value > disc.p_value
+    if is_prolate:
+        axial = rod
+        parallel = 2
+        perpendicular = [0, 1]
+    else:
+        axial = disc
+        parallel = 0
+        perpendicular = [1, 2]
 
-    mean, mean_error = float(values.mean()), float(_error(misses.mean(axis=1)))
+    if sphere.p_value > _P_REJECT_MODEL:
+        model_name = "isotropic"
+        model_coefficients = sphere.coefficients
+    elif axial.p_value > _P_REJECT_MODEL:
+        model_name = "axial"
+        model_coefficients = axial.coefficients
+    else:
+        model_name = "anisotropic"
+        model_coefficients = eigenvalues
+    draws = np.asarray(np.linalg.eigvalsh(np.diag(model_coefficients) + noise), dtype=np.float64)
+    residuals = draws - model_coefficients
+
+    mean = float(coefficients.mean())
+    mean_error = float(_standard_error(residuals.mean(axis=1)))
     with np.errstate(divide="ignore", invalid="ignore"):
         tau_c = 1 / (6 * np.float64(mean))
-        ratio, ratio_misses = _anisotropy(values), _anisotropy(draws) - _anisotropy(truth)
-    known = np.isfinite(ratio) and np.isfinite(ratio_misses).all()
+        anisotropy = _anisotropy(coefficients)
+        anisotropy_residuals = _anisotropy(draws) - _anisotropy(model_coefficients)
+    tau_c_error = np.inf
+    if mean != 0:
+        tau_c_error = float(tau_c * mean_error / mean)
+    anisotropy_error = np.inf
+    if np.isfinite(anisotropy) and np.isfinite(anisotropy_residuals).all():
+        anisotropy_error = float(_standard_error(anisotropy_residuals))
+
     return {
-        "diffusion_tensor": (axes.T * values) @ axes,
-        "diffusion_coefficients": values,
-        "diffusion_errors": _error(misses),
+        "diffusion_tensor": (axes.T * coefficients) @ axes,
+        "diffusion_coefficients": coefficients,
+        "diffusion_errors": _standard_error(residuals),
         "diffusion_axes": axes,
-        "diffusion_model": model,
+        "diffusion_model": model_name,
         "tau_c": float(tau_c),
-        "tau_c_error": float(tau_c * mean_error / mean) if mean else np.inf,
-        "anisotropy": float(ratio),
-        "anisotropy_error": float(_error(ratio_misses)) if known else np.inf,
-        "isotropic": {"coefficient": mean, "error": mean_error, "p_value": sphere_p},
+        "tau_c_error": tau_c_error,
+        "anisotropy": float(anisotropy),
+        "anisotropy_error": anisotropy_error,
+        "isotropic": {"coefficient": mean, "error": mean_error, "p_value": sphere.p_value},
         "axial": {
-            "parallel": float(values[unique]),
-            "parallel_error": float(_error(misses[:, unique])),
-            "perpendicular": float(values[pair].mean()),
-            "perpendicular_error": float(_error(misses[:, pair].mean(axis=1))),
-            "axis": axes[unique].copy(),
-            "p_value": top_p,
+            "parallel": float(coefficients[parallel]),
+            "parallel_error": float(_standard_error(residuals[:, parallel])),
+            "perpendicular": float(coefficients[perpendicular].mean()),
+            "perpendicular_error": float(_standard_error(residuals[:, perpendicular].mean(axis=1))),
+            "axis": axes[parallel].copy(),
+            "p_value": axial.p_value,
         },
     }
 
 
 def describe_spin(tensor: Floats, deviations: Floats, axis: Floats) -> dict[str, Any]:
-    """Return `describe_tensor` for a body that is free about one axis only."""
-    value, error = float(axis @ tensor @ axis), float(_error(_draw(deviations) @ axis @ axis))
-    axes = _principal_axes(np.outer(axis, axis))[1]
-    axial = {"parallel": value, "parallel_error": error, "axis": axes[2].copy(), "p_value": 1.0}
+    """Return the same results as `describe_tensor`, for a body that is free about one `axis`."""
+    coefficient = float(axis @ tensor @ axis)
+    error = float(_standard_error(_draw_noise(deviations) @ axis @ axis))
+    _, axes = _principal_axes(np.outer(axis, axis))
     return {
-        "diffusion_tensor": value * np.outer(axis, axis),
-        "diffusion_coefficients": np.array([0, 0, value]),
+        "diffusion_tensor": coefficient * np.outer(axis, axis),
+        "diffusion_coefficients": np.array([0, 0, coefficient]),
         "diffusion_errors": np.array([0, 0, error]),
         "diffusion_axes": axes,
         "diffusion_model": "spin",
-        **dict.fromkeys(("tau_c", "tau_c_error", "anisotropy", "anisotropy_error"), np.nan),
+        "tau_c": np.nan,
+        "tau_c_error": np.nan,
+        "anisotropy": np.nan,
+        "anisotropy_error": np.nan,
         "isotropic": {"coefficient": np.nan, "error": np.nan, "p_value": 0.0},
-        "axial": axial | {"perpendicular": 0.0, "perpendicular_error": 0.0},
+        "axial": {
+            "parallel": coefficient,
+            "parallel_error": error,
+            "axis": axes[2].copy(),
+            "p_value": 1.0,
+            "perpendicular": 0.0,
+            "perpendicular_error": 0.0,
+        },
     }
 
 
 def box_shift(viscosity: float, temperature: float, volume: float) -> float:
-    """Return ``kT / (6 η V)`` in rad²/ps: what a periodic box takes from each coefficient.
+    """Return ``kT / (6 η V)`` in rad²/ps, by which a periodic box lowers each coefficient.
 
-    The units are mPa s, K and Å³. The formula is that of Linke, Köfinger and Hummer (2018).
+    The viscosity is in mPa s, the temperature in K and the volume in Å³. The formula is that of
+    Linke, Köfinger and Hummer (2018).
     """
-    return Boltzmann * temperature / (6 * viscosity * 1e-3 * volume * 1e-30) * 1e-12
+    # The factors convert mPa s to Pa s, and Å³ to m³.
+    shift_per_second = Boltzmann * temperature / (6 * viscosity * 1e-3 * volume * 1e-30)
+    return shift_per_second * 1e-12
 
 
 def rotor_correlation(tensor: Floats, vectors: Floats, order: int, times: Floats) -> Floats:
     """Return the mean P1 or P2 correlation ``(n_times,)`` of unit `vectors` ``(n, 3)``."""
-    rates, amplitudes = rotor_modes(
-        tensor, vectors if order == 1 else vectors[:, :, None] * vectors[:, None, :]
-    )
-    return sum(
-        (a * np.exp(-r * times) for a, r in zip(amplitudes.mean(axis=0), rates, strict=True)),
-        0 * times,
-    )
+    if order == 1:
+        modes = rotor_modes(tensor, vectors)
+    else:
+        modes = rotor_modes(tensor, vectors[:, :, None] * vectors[:, None, :])
+    correlation = 0 * times
+    for amplitude, rate in zip(modes.amplitudes.mean(axis=0), modes.rates, strict=True):
+        correlation = correlation + amplitude * np.exp(-rate * times)
+    return correlation
 
 
-def rotor_modes(tensor: Floats, moments: Floats) -> tuple[Floats, Floats]:
-    """Return rates ``(m,)`` and amplitudes ``(n, m)``, for ``<u>`` ``(n, 3)`` or ``<u uᵀ>``.
+def rotor_modes(tensor: Floats, moments: Floats) -> RotorModes:
+    """Return the modes of P1 for ``<u>`` ``(n, 3)``, or of P2 for ``<u uᵀ>`` ``(n, 3, 3)``.
 
     The harmonics of an order decay under the operator ``-Σ D_ij L_i L_j``. For order 1 they are
-    vectors, and for order 2 symmetric traceless matrices, on which ``L`` acts by commutation.
+    vectors. For order 2 they are symmetric traceless matrices, on which ``L`` acts by commutation.
     """
+    identity = np.eye(3)
     if moments.ndim == 2:
-        operator, harmonics = np.trace(tensor) * np.eye(3) - tensor, moments
+        operator = np.trace(tensor) * identity - tensor
+        harmonics = moments
     else:
-        turn = np.cross(np.eye(3)[:, None], np.eye(3))
-        both = np.array([np.kron(each, np.eye(3)) + np.kron(np.eye(3), each) for each in turn])
-        operator = -np.einsum("ij,iab,jbc->ac", tensor, both, both)
-        harmonics = np.sqrt(1.5) * (moments - np.eye(3) / 3).reshape(-1, 9)
-    rates, modes = np.linalg.eigh(operator)
-    return rates, (harmonics @ modes) ** 2
+        vector_generators = np.cross(identity[:, None], identity)
+        matrix_generators = np.array(
+            [np.kron(g, identity) + np.kron(identity, g) for g in vector_generators]
+        )
+        operator = -np.einsum("ij,iab,jbc->ac", tensor, matrix_generators, matrix_generators)
+        harmonics = np.sqrt(1.5) * (moments - identity / 3).reshape(-1, 9)
+    rates, eigenvectors = np.linalg.eigh(operator)
+    return RotorModes(rates, (harmonics @ eigenvectors) ** 2)
 
 
 def _principal_axes(tensor: Floats) -> tuple[Floats, Floats]:
-    """Return ascending eigenvalues, and right-handed axes as rows."""
-    values, vectors = np.linalg.eigh(tensor)
-    axes = vectors.T * np.sign(vectors[np.abs(vectors).argmax(axis=0), range(3)])[:, None]
+    """Return the ascending eigenvalues ``(3,)``, and right-handed axes as the rows of a matrix."""
+    eigenvalues, eigenvectors = np.linalg.eigh(tensor)
+    largest_components = eigenvectors[np.abs(eigenvectors).argmax(axis=0), range(3)]
+    axes = eigenvectors.T * np.sign(largest_components)[:, None]
     axes[0] = np.cross(axes[1], axes[2])
-    return values, axes
+    return eigenvalues, axes
 
 
-def _draw(deviations: Floats) -> Floats:
-    """Return draws of a tensor's noise, from Student's t since its size is estimated too."""
+def _draw_noise(deviations: Floats) -> Floats:
+    """Return random draws ``(n_draws, 3, 3)`` of a tensor's noise.
+
+    They follow Student's t distribution, because the size of the noise is an estimate too.
+    """
     rng = np.random.default_rng(0)
-    freedom = max(len(deviations) - 1, 1)
+    degrees_of_freedom = max(len(deviations) - 1, 1)
     factors = rng.standard_normal((_N_DRAWS, len(deviations)))
-    factors /= np.sqrt(rng.chisquare(freedom, (_N_DRAWS, 1)) / freedom)
+    factors /= np.sqrt(rng.chisquare(degrees_of_freedom, (_N_DRAWS, 1)) / degrees_of_freedom)
     return np.tensordot(factors, deviations, axes=1)
 
 
-def _merge(values: Floats, noise: Floats, alike: list[int]) -> tuple[Floats, float]:
-    """Make some eigenvalues equal; return them, and the chance that noise splits them so far."""
-    merged = values.copy()
-    merged[alike] = values[alike].mean()
-    split = np.linalg.eigvalsh(np.diag(merged) + noise)[:, alike].std(axis=1)
-    return merged, float((1 + np.sum(split >= values[alike].std())) / (1 + len(split)))
+def _make_equal(eigenvalues: Floats, noise: Floats, indices: list[int]) -> _SimplerModel:
+    """Replace the eigenvalues at `indices` by their mean, and test that model against the noise."""
+    coefficients = eigenvalues.copy()
+    coefficients[indices] = eigenvalues[indices].mean()
+    drawn_splittings = np.linalg.eigvalsh(np.diag(coefficients) + noise)[:, indices].std(axis=1)
+    n_as_large = np.sum(drawn_splittings >= eigenvalues[indices].std())
+    return _SimplerModel(coefficients, float((1 + n_as_large) / (1 + len(drawn_splittings))))
 
 
-def _anisotropy(values: Floats) -> Floats:
-    return 2 * values[..., 2] / (values[..., 0] + values[..., 1])
+def _anisotropy(coefficients: Floats) -> Floats:
+    """Return the largest of ascending `coefficients` ``(..., 3)`` over the mean of the others."""
+    return 2 * coefficients[..., 2] / (coefficients[..., 0] + coefficients[..., 1])
 
 
-def _error(misses: Floats) -> Floats:
-    return np.quantile(np.abs(misses), _ONE_SIGMA, axis=0)
+def _standard_error(residuals: Floats) -> Floats:
+    """Return the distance from zero within which 68 % of `residuals` ``(n_draws, ...)`` fall."""
+    return np.quantile(np.abs(residuals), _ONE_SIGMA_COVERAGE, axis=0)

@@ -1,1 +1,1 @@
-"""Gaussian mixtures of poses: the estimator, the search for its size, and its basins."""
+"""Gaussian mixtures of poses: the estimator, the search for their size, and their basins."""

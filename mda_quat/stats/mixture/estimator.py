@@ -12,28 +12,46 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 from threadpoolctl import threadpool_limits
 
-from mda_quat._arrays import Floats, Ints, as_array, as_integer, as_unit, as_weights, check_choice
+from mda_quat._arrays import Floats, Ints, as_integer, as_weights, check_choice
 from mda_quat._caveats import Caveat, warn
 from mda_quat.rotation.algebra import canonical
 from mda_quat.rotation.symmetry import as_group, fold
 from mda_quat.stats.means import mean_orientation
 from mda_quat.stats.mixture import mean_chart, saving, search
-from mda_quat.stats.mixture.basins import find_states
+from mda_quat.stats.mixture.basins import Basins, find_states
 from mda_quat.stats.mixture.bic import independent_counts
-from mda_quat.stats.mixture.components import Components, flat_components
-from mda_quat.stats.mixture.em import FEW_SAMPLES, FLOOR, Sample, polish
+from mda_quat.stats.mixture.components import Components, MixtureDensity, uniform_components
+from mda_quat.stats.mixture.em import MIN_SAMPLES_FOR_COVARIANCE, VARIANCE_FLOOR, Sample, polish
+from mda_quat.stats.mixture.inputs import SAMPLES_PER_CHUNK, as_poses, as_scaled_sample, as_table
 from mda_quat.stats.mixture.repeats import MOST_COMPONENTS
+from mda_quat.stats.mixture.saving import LearnedMixture
 
-_BLOCK = 65_536
-_POLISH_WORK = 2e7  # samples times components, over all the last steps
+# The last EM steps, on all samples, together evaluate about this many samples times components.
+_POLISH_WORK = 2e7
+
+# However many samples there are, this many of the last EM steps are allowed.
+_MIN_POLISH_STEPS = 2
+
+# However few samples there are, no more than this many of the last EM steps are taken.
+_MAX_POLISH_STEPS = 60
+
+
+class MergedCandidate(NamedTuple):
+    """A component that was merged into a state, but might be a state of its own."""
+
+    weight: float
+    #: Shape (2, 4): the mean orientation of the component, and that of the peak that it joined.
+    orientations: Floats
+    #: The dip in log-density between the two, in kT.
+    dip: float
 
 
 class Doubts(NamedTuple):
-    """What speaks for another number of states."""
+    """The evidence that the number of states might be different."""
 
+    #: Whether other samples might well give another number of states.
     close_call: bool
-    #: Candidates that were merged away: the weight; its orientation and its host's; the dip in kT
-    merged: list[tuple[float, Floats, float]]
+    merged: list[MergedCandidate]
 
 
 class TurnMixture(DensityMixin, BaseEstimator):
@@ -123,56 +141,42 @@ class TurnMixture(DensityMixin, BaseEstimator):
         -------
         self
         """
-        warn(*self._fit(X, sample_weight)[0])
+        caveats, _ = self._fit(X, sample_weight)
+        warn(*caveats)
         return self
 
     def _fit(self, X: ArrayLike, sample_weight: ArrayLike | None) -> tuple[list[Caveat], Doubts]:
+        """Fit the mixture, and return its caveats without issuing them."""
         size = as_count(self.n_components, "n_components")
         check_choice(self.chart, "chart", ("local", "mean"))
-        sample, origin, scale = _as_sample(X, sample_weight, as_group(self.symmetry), size)
-        validate_data(self, X, skip_check_array=True)  # for the names of its columns
-        seed = self._seed()
+        sample, origin, scale = as_scaled_sample(X, sample_weight, as_group(self.symmetry), size)
+        # This call only records the names of the columns.
+        validate_data(self, X, skip_check_array=True)
+        seed = self._draw_seed()
         # The matrices are tiny, and scikit-learn's k-means must not start OpenMP before a fork.
         with threadpool_limits(1):
             if self.chart == "mean":
-                q, weights = sample.poses[:, :4], sample.weights
-                chart = mean_orientation(q, weights, symmetry=sample.group).quaternion
-                choice, model = mean_chart.fit_about(sample, chart, size, seed)
-                model = replace(model, charts=np.tile(chart, (len(model), 1)))
+                choice, model = _fit_in_mean_chart(sample, size, seed)
             else:
-                choice = (
-                    search.choose(sample, seed)
-                    if size is None
-                    else search.force(sample, size, seed)
-                )
-                model = _finish(choice, sample)
-            states, barriers, close_call, merged = find_states(
-                choice.fit, choice.sample, size is None
-            )
-            counts = independent_counts(choice.fit, choice.sample)
+                choice, model = _fit_in_local_charts(sample, size, seed)
+            basins = find_states(choice.fit, choice.sample, join=size is None)
+            n_independent = independent_counts(choice.fit, choice.sample)
 
-        centres = model.centres()
-        doubts = Doubts(
-            close_call, [(model.weights[i], centres[[i, j], :4], dip) for i, j, dip in merged]
-        )
-        evidence = {**choice.evidence, "barriers": barriers}
+        evidence = {**choice.evidence, "barriers": basins.barriers}
+        # The search saw scaled centres, but the density is per unit volume of the given centres.
         evidence["log_likelihood"] = evidence["log_likelihood"] - len(origin) * np.log(scale)
-        self._adopt(model.rescaled(origin, scale), origin, states, counts, choice.uniform, evidence)
-        self._rank_states(np.bincount(states, model.weights))
-        if size is not None and len(model) < size:
-            text = (
-                f"The samples are too much alike for {size} components, so only {len(model)} "
-                "were fitted."
-            )
-            return [Caveat("states.too_alike", text, "Ask for fewer.")], doubts
-        if size is None and len(model) >= MOST_COMPONENTS and len(barriers) > len(model) / 2:
-            text = (
-                f"The search stopped at its limit of {len(model)} components, so states may be "
-                "missing."
-            )
-            remedy = "Give the body's symmetry if it has one, or the number of components."
-            return [Caveat("states.too_many", text, remedy)], doubts
-        return [], doubts
+        learned = LearnedMixture(
+            components=model.rescaled(origin, scale),
+            origin=origin,
+            states=basins.states,
+            n_independent=n_independent,
+            uniform=choice.uniform,
+            evidence=evidence,
+        )
+        self._set_attributes(learned)
+        self._rank_states(np.bincount(basins.states, model.weights))
+        caveats = _size_caveats(size, n_fitted=len(model), n_states=len(basins.barriers))
+        return caveats, _collect_doubts(model, basins)
 
     def fit_predict(
         self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None
@@ -182,15 +186,16 @@ class TurnMixture(DensityMixin, BaseEstimator):
 
     def predict(self, X: ArrayLike) -> Ints:
         """Return the likeliest component ``(n_samples,)`` of each sample; see `states_`."""
-        return np.concatenate([shares.argmax(axis=1) for _, shares in self._evaluate(X)])
+        chunks = self._evaluate_chunks(X)
+        return np.concatenate([chunk.responsibilities.argmax(axis=1) for chunk in chunks])
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Return the probabilities of the components, ``(n_samples, n_components)``."""
-        return np.concatenate([shares for _, shares in self._evaluate(X)])
+        return np.concatenate([chunk.responsibilities for chunk in self._evaluate_chunks(X)])
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """Return the log-density ``(n_samples,)``, which is 0 for uniform orientations."""
-        return np.concatenate([log_density for log_density, _ in self._evaluate(X)])
+        return np.concatenate([chunk.log_density for chunk in self._evaluate_chunks(X)])
 
     def score(self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None) -> float:
         """Return the mean of `score_samples`, weighted by `sample_weight` ``(n_samples,)``."""
@@ -213,68 +218,69 @@ class TurnMixture(DensityMixin, BaseEstimator):
         """
         check_is_fitted(self)
         n_samples = as_integer(n_samples, "n_samples", minimum=1)
-        poses, labels = self._model.draw(n_samples, np.random.default_rng(self._seed()))
+        poses, labels = self._model.draw(n_samples, np.random.default_rng(self._draw_seed()))
         poses[:, :4] = canonical(poses[:, :4])
         return poses, labels
 
-    def _seed(self) -> int:
+    def _draw_seed(self) -> int:
+        """Return an integer seed from `random_state`, which advances if it is a generator."""
         if isinstance(self.random_state, np.random.Generator):
             return int(self.random_state.integers(2**31))
         return int(check_random_state(self.random_state).randint(2**31 - 1))
 
-    def _evaluate(self, X: ArrayLike) -> Iterator[tuple[Floats, Floats]]:
+    def _evaluate_chunks(self, X: ArrayLike) -> Iterator[MixtureDensity]:
+        """Check the samples, and yield the mixture's density at one chunk of them at a time."""
         check_is_fitted(self)
-        given, X = X, _as_table(X)
-        if X.shape[1] != self.n_features_in_:
+        table = as_table(X)
+        if table.shape[1] != self.n_features_in_:
             raise ValueError(
-                f"X must have {self.n_features_in_} columns, as in the fit; got {X.shape[1]}."
+                f"X must have {self.n_features_in_} columns, as in the fit; got {table.shape[1]}."
             )
-        validate_data(self, given, skip_check_array=True, reset=False)
-        for start in range(0, len(X), _BLOCK):
-            yield self._model.evaluate(_as_poses(X[start : start + _BLOCK]))
+        validate_data(self, X, skip_check_array=True, reset=False)
+        for start in range(0, len(table), SAMPLES_PER_CHUNK):
+            yield self._model.evaluate(as_poses(table[start : start + SAMPLES_PER_CHUNK]))
 
-    def _adopt(
-        self,
-        model: Components,
-        origin: Floats,
-        states: Ints,
-        counts: Floats,
-        uniform: bool,
-        evidence: dict[str, Any],
-    ) -> None:
+    def _set_attributes(self, learned: LearnedMixture) -> None:
         """Set all the fitted attributes."""
-        self._model, self._origin = model, origin
+        model = learned.components
+        self._model = model
+        self._origin = learned.origin
         self.n_features_in_ = model.dimension + 1
         self.n_components_ = len(model)
         self.weights_ = model.weights.copy()
-        self.means_ = model.centres()
+        self.means_ = model.mean_poses()
         self.means_[:, :4] = canonical(fold(self.means_[:, :4], model.group))
         self.covariances_ = model.covariances.copy()
-        self.states_, self.n_independent_ = states, counts
-        self.uniform_, self.evidence_ = uniform, evidence
+        self.states_ = learned.states
+        self.n_independent_ = learned.n_independent
+        self.uniform_ = learned.uniform
+        self.evidence_ = learned.evidence
         if self.chart == "mean":
-            self.mean_ = np.r_[model.charts[0], origin]
-            self.gaussian_mixture_ = mean_chart.to_gaussians(model, origin)
+            self.mean_ = np.append(model.charts[0], learned.origin)
+            self.gaussian_mixture_ = mean_chart.to_gaussians(model, learned.origin)
         else:
+            # An earlier fit with chart="mean" may have left these attributes behind.
             self.__dict__.pop("mean_", None)
             self.__dict__.pop("gaussian_mixture_", None)
 
     def _rank_states(self, populations: ArrayLike) -> Ints:
-        """Renumber the states by falling population, and return the new number of each."""
-        ranking = np.argsort(-np.asarray(populations), kind="stable")
-        numbers = np.argsort(ranking)
-        states = numbers[self.states_]
+        """Renumber the states by falling population, and return the new number of each state."""
+        by_population = np.argsort(-np.asarray(populations), kind="stable")
+        new_numbers = np.argsort(by_population)
+        states = new_numbers[self.states_]
+        # The components are ordered by state, and by falling weight within a state.
         order = np.lexsort((-self.weights_, states))
-        barriers = self.evidence_["barriers"][np.ix_(ranking, ranking)]
-        self._adopt(
-            self._model.take(order),
-            self._origin,
-            states[order],
-            self.n_independent_[order],
-            self.uniform_,
-            {**self.evidence_, "barriers": barriers},
+        barriers = self.evidence_["barriers"][np.ix_(by_population, by_population)]
+        reordered = LearnedMixture(
+            components=self._model.take(order),
+            origin=self._origin,
+            states=states[order],
+            n_independent=self.n_independent_[order],
+            uniform=self.uniform_,
+            evidence={**self.evidence_, "barriers": barriers},
         )
-        return numbers
+        self._set_attributes(reordered)
+        return new_numbers
 
     def _to_state(self) -> dict[str, Any]:
         """Return the fitted mixture as a flat dict of arrays and JSON values."""
@@ -283,13 +289,14 @@ class TurnMixture(DensityMixin, BaseEstimator):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        """Return the mixture of `_to_state`; anything else raises a ValueError."""
-        parameters, fitted = saving.unpack(state)
-        self = cls(**parameters)
-        self._adopt(*fitted)
-        if len(names := state.get("feature_names", [])):
-            self.feature_names_in_ = np.array(names, dtype=object)
-        return self
+        """Return the mixture that `_to_state` described. A damaged state raises a ValueError."""
+        arguments, learned = saving.unpack(state)
+        mixture = cls(**arguments)
+        mixture._set_attributes(learned)
+        feature_names = state.get("feature_names", [])
+        if len(feature_names):
+            mixture.feature_names_in_ = np.array(feature_names, dtype=object)
+        return mixture
 
 
 def as_count(value: Any, name: str) -> int | None:
@@ -301,55 +308,66 @@ def as_count(value: Any, name: str) -> int | None:
     return int(value)
 
 
-def _as_table(X: ArrayLike) -> Floats:
-    table = as_array(X, "X", finite=True, keep_float32=True)
-    if table.ndim != 2 or table.shape[1] not in (4, 7) or not len(table):
-        raise ValueError(
-            "X must be quaternions (n_samples, 4), or quaternions and centres (n_samples, 7), "
-            f"with at least one sample; got shape {table.shape}."
-        )
-    return table
+def _fit_in_mean_chart(
+    sample: Sample, size: int | None, seed: int
+) -> tuple[search.Choice, Components]:
+    """Return the choice of a mixture in the chart of the mean orientation, and its final fit."""
+    chart = mean_orientation(sample.poses[:, :4], sample.weights, symmetry=sample.group).quaternion
+    choice, model = mean_chart.fit_in_chart(sample, chart, size, seed)
+    # A uniform mixture comes with the identity as its chart, so the chart is set here in any case.
+    return choice, replace(model, charts=np.tile(chart, (len(model), 1)))
 
 
-def _as_poses(table: Floats) -> Floats:
-    poses = np.array(table, dtype=float, order="C")
-    for start in range(0, len(poses), _BLOCK):
-        block = poses[start : start + _BLOCK, :4]
-        block[:] = as_unit(block, "A quaternion in X")
-    return poses
+def _fit_in_local_charts(
+    sample: Sample, size: int | None, seed: int
+) -> tuple[search.Choice, Components]:
+    """Return the choice of a mixture with a chart for each component, and its final fit."""
+    if size is None:
+        choice = search.choose_by_bic(sample, seed)
+    else:
+        choice = search.choose_with_size(sample, size, seed)
+    return choice, _fit_to_all_samples(choice, sample)
 
 
-def _as_sample(
-    X: ArrayLike, sample_weight: ArrayLike | None, group: Floats, size: int | None
-) -> tuple[Sample, Floats, float]:
-    """Return the samples that have weight, and the origin and the unit of their centres."""
-    table = _as_table(X)
-    weights = as_weights(sample_weight, len(table), "sample_weight")
-    counted = weights > 1e-30  # any less is lost in round-off, and its square may underflow
-    if not counted.all():
-        table, weights = table[counted], weights[counted]
-    if len(table) < (size or 1):
-        raise ValueError(
-            f"{size} components need as many samples of positive weight, got {len(table)}."
-        )
-    poses = _as_poses(table)
-    centres = poses[:, 4:]
-    origin = weights @ centres
-    centres -= origin
-    spread = np.sqrt(np.einsum("t,ti,ti->", weights, centres, centres) / 3)
-    # Centres that differ by round-off alone must not be magnified into states.
-    scale = float(max(spread, 1e-3 * np.linalg.norm(origin))) or 1.0
-    centres /= scale
-    return Sample(poses, weights, group), origin, scale
-
-
-def _finish(choice: search.Choice, sample: Sample) -> Components:
-    """Return the chosen mixture fitted to all the samples."""
+def _fit_to_all_samples(choice: search.Choice, sample: Sample) -> Components:
+    """Return the chosen mixture, fitted to all the samples instead of those of the search."""
     chosen = choice.fit.components
     if chosen.flat:
-        return flat_components(sample.poses, sample.weights, sample.group, FLOOR)
-    if len(choice.sample.poses) < FEW_SAMPLES * len(chosen):
-        sample = choice.sample  # repeats of a few poses must not pass for many samples
-    work = len(sample.poses) * len(chosen) * len(sample.group) ** 0.5
-    model = polish(chosen, sample, int(np.clip(_POLISH_WORK / work, 2, 60)))
-    return model if len(model) == len(chosen) else chosen
+        return uniform_components(sample.poses, sample.weights, sample.group, VARIANCE_FLOOR)
+    if len(choice.sample.poses) < MIN_SAMPLES_FOR_COVARIANCE * len(chosen):
+        # Repeats of a few poses must not pass for many samples.
+        sample = choice.sample
+    work_per_step = len(sample.poses) * len(chosen) * len(sample.group) ** 0.5
+    n_steps = int(np.clip(_POLISH_WORK / work_per_step, _MIN_POLISH_STEPS, _MAX_POLISH_STEPS))
+    polished = polish(chosen, sample, n_steps)
+    # The states are found for the chosen components, so none of those may be lost.
+    if len(polished) != len(chosen):
+        return chosen
+    return polished
+
+
+def _collect_doubts(model: Components, basins: Basins) -> Doubts:
+    """Describe the merged components by weight and orientation, since their indices change."""
+    orientations = model.mean_poses()[:, :4]
+    candidates = [
+        MergedCandidate(model.weights[component], orientations[[component, host]], dip)
+        for component, host, dip in basins.merged
+    ]
+    return Doubts(basins.close_call, candidates)
+
+
+def _size_caveats(n_requested: int | None, n_fitted: int, n_states: int) -> list[Caveat]:
+    """Return a caveat if the mixture has fewer components than were asked for or may be needed."""
+    if n_requested is not None and n_fitted < n_requested:
+        text = (
+            f"The samples are too much alike for {n_requested} components, so only {n_fitted} "
+            "were fitted."
+        )
+        return [Caveat("states.too_alike", text, "Ask for fewer.")]
+    if n_requested is None and n_fitted >= MOST_COMPONENTS and n_states > n_fitted / 2:
+        text = (
+            f"The search stopped at its limit of {n_fitted} components, so states may be missing."
+        )
+        remedy = "Give the body's symmetry if it has one, or the number of components."
+        return [Caveat("states.too_many", text, remedy)]
+    return []

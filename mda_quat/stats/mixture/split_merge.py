@@ -1,4 +1,4 @@
-"""The steps between mixtures of different sizes: split one component, or merge two."""
+"""The steps between mixtures of different sizes: splitting one component, or merging two."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,143 +7,238 @@ import numpy as np
 from scipy.special import xlogy
 
 from mda_quat._arrays import Bools, Floats
-from mda_quat.stats.mixture.bic import advantage, far_apart, independent_counts, leap_counts
+from mda_quat.stats.mixture.bic import bic_gain, counts_across_jumps, far_apart, independent_counts
 from mda_quat.stats.mixture.components import Components, to_coordinates
-from mda_quat.stats.mixture.em import FLOOR, MixtureFit, Sample, from_shares, refine
+from mda_quat.stats.mixture.em import (
+    VARIANCE_FLOOR,
+    MixtureFit,
+    Sample,
+    from_responsibilities,
+    refine,
+)
 from mda_quat.stats.time_series import effective_count, spread_picks, thin
 
-_WIDEST = 0.3  # a variance of turns: a Gaussian that is wider still fills the ball no more evenly
-_FEWEST_FOR_SHAPES = 20  # samples; fewer show neither a halo nor a dense spot
-_HALO = 1.2  # times the mean squared radius: a cut there leaves about a third outside
-_PROPOSAL_SIZE = 2000  # samples that are looked at to propose a split
+# A sample takes part in the split of a component that has more than this responsibility for it.
+_MIN_SPLIT_RESPONSIBILITY = 1e-3
+
+# A sample counts toward the overlaps of a component that has more than this responsibility for it.
+_MIN_OVERLAP_RESPONSIBILITY = 0.01
+
+# A Gaussian whose turns have a larger variance than this fills the ball no more evenly.
+_MAX_USEFUL_VARIANCE = 0.3
+
+# At most this many samples are looked at to propose a split.
+_MAX_PROPOSAL_SAMPLES = 2000
+
+# Each proposal is refined by at most this many EM steps before the best is chosen.
+_MAX_PROPOSAL_STEPS = 3
+
+# It takes more samples than this to show a halo or a dense spot.
+_MIN_SAMPLES_FOR_SHAPES = 20
+
+# A halo begins at this many times the mean squared radius. About a third of a Gaussian lies beyond.
+_HALO_SQUARED_RADIUS = 1.2
+
+# Each side of a cut gets this variance divided by its number of samples, in whitened coordinates.
+# A side with a single sample then does not have a variance of zero.
+_CUT_VARIANCE_PRIOR = 0.3
+
+# The tail of any Gaussian can be cut off at no loss. A cut is therefore credited with this much
+# log-likelihood, times the geometric mean of the weights of its two sides.
+_EVEN_CUT_BONUS = 0.1
+
+# A dense spot is sought around at most this many samples.
+_MAX_SPOT_PROBES = 150
+
+# A dense spot holds at least one in this many of the samples.
+_SAMPLES_PER_SPOT_MEMBER = 100
 
 
 class Split(NamedTuple):
-    """Two components to replace one, their gain in log-likelihood per sample, and in BIC."""
+    """Two components that could replace one, and what they gain."""
 
     pair: Components
-    gain: float
-    advantage: float
+    #: The gain in log-likelihood per sample of the replaced component.
+    likelihood_gain: float
+    #: How much the split lowers the BIC.
+    bic_gain: float
 
 
-def split(fit: MixtureFit, sample: Sample, k: int, n_steps: int) -> Split | None:
-    """Return the best split of component `k`, unless its samples are all alike."""
-    rows = np.flatnonzero(fit.shares[:, k] > 1e-3)
+def split_component(fit: MixtureFit, sample: Sample, k: int, n_steps: int) -> Split | None:
+    """Return the best split of component `k`, or None if its samples are too much alike.
+
+    The split is refined by up to `n_steps` EM steps.
+    """
+    rows = np.flatnonzero(fit.responsibilities[:, k] > _MIN_SPLIT_RESPONSIBILITY)
     if len(rows) < 2:
         return None
-    own = sample.part(rows, sample.weights[rows] * fit.shares[rows, k])
+    members = sample.subset(rows, sample.weights[rows] * fit.responsibilities[rows, k])
     parent = replace(fit.components.take([k]), weights=np.ones(1))
-    few = own.part(*thin(own.weights, _PROPOSAL_SIZE))
-    trials = []
-    for side in _partitions(to_coordinates(few.poses, parent.charts[0], few.group), few.weights):
-        sides = np.column_stack([side, ~side])
-        pair = from_shares(few, sides, np.repeat(parent.charts, 2, axis=0))
-        pair = from_shares(few, sides, pair.charts) if len(pair) == 2 else pair
-        trials.append(refine(pair, few, min(n_steps, 3)))
-    trials = [trial for trial in trials if len(trial.components) == 2]
-    if not trials:
+    proposal = _propose_pair(members, parent.charts[0], min(n_steps, _MAX_PROPOSAL_STEPS))
+    if proposal is None:
         return None
-    best = max(trials, key=lambda trial: few.weights @ trial.log_density)
-    pair_fit = refine(best.components, own, n_steps, tolerance=0.3)
+    pair_fit = refine(proposal, members, n_steps, tolerance=0.3)
     if len(pair_fit.components) < 2:
         return None
-    parent_fit = MixtureFit(parent, *parent.evaluate(own.poses))
-    gain = float(own.weights @ (pair_fit.log_density - parent_fit.log_density))
-    # Samples that are mostly another component's would hide the correlation in time.
-    mine = np.flatnonzero(fit.shares[rows].argmax(axis=1) == k)
-    if len(mine) > 2:
-        inner = MixtureFit(pair_fit.components, pair_fit.log_density[mine], pair_fit.shares[mine])
-        pair_fit.independent = independent_counts(
-            inner, sample.part(rows[mine], sample.weights[rows[mine]])
+    parent_fit = MixtureFit.evaluate(parent, members)
+    likelihood_gain = float(members.weights @ (pair_fit.log_density - parent_fit.log_density))
+
+    # Samples that mostly belong to another component would hide the autocorrelation, so the
+    # independent samples are counted without them.
+    core = np.flatnonzero(fit.responsibilities[rows].argmax(axis=1) == k)
+    if len(core) > 2:
+        core_fit = MixtureFit(
+            pair_fit.components, pair_fit.log_density[core], pair_fit.responsibilities[core]
         )
-    pair = pair_fit.components
-    pair = replace(pair, weights=pair.weights * fit.components.weights[k])
-    return Split(pair, gain, advantage(pair_fit, parent_fit, own))
+        core_sample = sample.subset(rows[core], sample.weights[rows[core]])
+        pair_fit.n_independent = independent_counts(core_fit, core_sample)
+
+    pair_weights = pair_fit.components.weights * fit.components.weights[k]
+    pair = replace(pair_fit.components, weights=pair_weights)
+    return Split(pair, likelihood_gain, bic_gain(pair_fit, parent_fit, members))
 
 
-def merge(fit: MixtureFit, sample: Sample) -> Components:
-    """Return the mixture with the two components joined whose joining costs least."""
-    model, k = fit.components, len(fit.components)
-    costs = _merging_costs(model)
-    for i in range(k):
-        rows = np.flatnonzero(fit.shares[:, i] > 0.01)
-        own, others = fit.shares[rows, i, None], fit.shares[rows]
-        # Where two overlap, their labels were uncertain, and joining them gives that back.
-        costs[i] += sample.weights[rows] @ xlogy(own, own / (own + others))
-    costs = costs + costs.T
-    weights = model.weights[:, None] + model.weights
-    slow, leapt = (
-        model.weights * np.log(counts(fit, sample) / model.weights)
-        for counts in (independent_counts, leap_counts)
-    )
-    log_rates = np.where(far_apart(model), leapt[:, None] + leapt, slow[:, None] + slow) / weights
-    costs *= np.exp(log_rates)
-    costs[np.diag_indices(k)] = np.inf
-    i, j = divmod(int(np.argmin(costs)), k)
-    shares = fit.shares[:, [i]] + fit.shares[:, [j]]
-    joined = model.take([i if model.weights[i] >= model.weights[j] else j])
-    for _ in range(2):
-        joined = from_shares(sample, shares, joined.charts)
-    rest = model.take(np.setdiff1d(np.arange(k), [i, j]))
-    return rest.join(replace(joined, weights=weights[i, [j]]))
+def merge_closest_pair(fit: MixtureFit, sample: Sample) -> Components:
+    """Return the mixture in which the two components are merged whose merging costs least."""
+    model = fit.components
+    i, j = divmod(int(np.argmin(_merging_costs(fit, sample))), len(model))
+    responsibilities = fit.responsibilities[:, [i]] + fit.responsibilities[:, [j]]
+    heavier = i if model.weights[i] >= model.weights[j] else j
+    # The first estimate moves the chart to the joint mean, and the second is made in that chart.
+    merged = from_responsibilities(sample, responsibilities, model.charts[[heavier]])
+    merged = from_responsibilities(sample, responsibilities, merged.charts)
+    merged = replace(merged, weights=np.array([model.weights[i] + model.weights[j]]))
+    other_components = model.take(np.setdiff1d(np.arange(len(model)), [i, j]))
+    return other_components.join(merged)
 
 
-def _merging_costs(model: Components) -> Floats:
+def _merging_costs(fit: MixtureFit, sample: Sample) -> Floats:
+    """Return ``(k, k)``: the log-likelihood that the independent samples lose by each merger."""
+    model = fit.components
+    losses = _runnalls_losses(model)
+    for i in range(len(model)):
+        rows = np.flatnonzero(fit.responsibilities[:, i] > _MIN_OVERLAP_RESPONSIBILITY)
+        of_this = fit.responsibilities[rows, i, None]
+        of_pair = of_this + fit.responsibilities[rows]
+        # Where two components overlap their labels are uncertain, and merging gives that back.
+        losses[i] += sample.weights[rows] @ xlogy(of_this, of_this / of_pair)
+    costs = losses + losses.T
+
+    def summed_log_counts(counts: Floats) -> Floats:
+        """Return for each pair the weighted sum of the logarithms of the samples per weight."""
+        weighted_logs = model.weights * np.log(counts / model.weights)
+        return weighted_logs[:, None] + weighted_logs
+
+    # The loss per unit of weight is multiplied by the independent samples per unit of weight.
+    without_jumps = summed_log_counts(independent_counts(fit, sample))
+    with_jumps = summed_log_counts(counts_across_jumps(fit, sample))
+    pair_weights = model.weights[:, None] + model.weights
+    costs *= np.exp(np.where(far_apart(model), with_jumps, without_jumps) / pair_weights)
+    np.fill_diagonal(costs, np.inf)
+    return costs
+
+
+def _runnalls_losses(model: Components) -> Floats:
     """Return ``(k, k)``: the log-likelihood that i loses in one Gaussian with j (Runnalls)."""
-    gaps, covariances = model.gaps(), model.covariances
-    share = (model.weights[:, None] / np.add.outer(model.weights, model.weights))[..., None, None]
-    variances, axes = np.linalg.eigh(covariances[:, :3, :3])
-    lever = covariances[:, :, :3] @ axes / variances[:, None]
-    excess = np.maximum(variances - _WIDEST, 0)
-    covariances = covariances - lever * excess[:, None] @ lever.swapaxes(1, 2)
-    joint = share * covariances[:, None] + (1 - share) * covariances
-    joint += share * (1 - share) * gaps[..., None] * gaps[..., None, :]
-    growth = np.linalg.slogdet(joint)[1] - np.linalg.slogdet(covariances)[1][:, None]
+    # The variances of the turns are capped. How the centres depend on the turns stays the same.
+    turn_variances, axes = np.linalg.eigh(model.covariances[:, :3, :3])
+    regression = model.covariances[:, :, :3] @ axes / turn_variances[:, None]
+    excess = np.maximum(turn_variances - _MAX_USEFUL_VARIANCE, 0)
+    covariances = model.covariances - regression * excess[:, None] @ regression.swapaxes(1, 2)
+
+    pair_weights = np.add.outer(model.weights, model.weights)
+    fraction = (model.weights[:, None] / pair_weights)[..., None, None]
+    separations = model.separations()
+    merged = fraction * covariances[:, None] + (1 - fraction) * covariances
+    merged += fraction * (1 - fraction) * separations[..., None] * separations[..., None, :]
+    log_determinants = np.linalg.slogdet(covariances).logabsdet
+    growth = np.linalg.slogdet(merged).logabsdet - log_determinants[:, None]
     return model.weights[:, None] * growth / 2
 
 
+def _propose_pair(members: Sample, chart: Floats, n_steps: int) -> Components | None:
+    """Return the likeliest pair of components from several partitions, or None if none holds."""
+    rows, weights = thin(members.weights, _MAX_PROPOSAL_SAMPLES)
+    sample = members.subset(rows, weights)
+    trials = []
+    for side in _partitions(to_coordinates(sample.poses, chart, sample.group), sample.weights):
+        responsibilities = np.column_stack([side, ~side])
+        pair = from_responsibilities(sample, responsibilities, np.array([chart, chart]))
+        if len(pair) == 2:
+            # The two are estimated again, now that each has its own chart.
+            pair = from_responsibilities(sample, responsibilities, pair.charts)
+        trial = refine(pair, sample, n_steps)
+        if len(trial.components) == 2:
+            trials.append(trial)
+    if not trials:
+        return None
+    return max(trials, key=lambda trial: sample.weights @ trial.log_density).components
+
+
 def _partitions(x: Floats, weights: Floats) -> list[Bools]:
-    """Return promising ways to part samples in two: by a plane, by radius, by a dense spot."""
+    """Return promising ways to divide samples in two: by a plane, by radius, by a dense spot."""
     x = x - weights @ x
     variances, axes = np.linalg.eigh((x.T * weights) @ x)
-    varies = variances > 2 * FLOOR
+    varies = variances > 2 * VARIANCE_FLOOR
     if not varies.any():
         return []
-    z = x @ (axes[:, varies] / np.sqrt(variances[varies]))
-    radii = np.sum(z**2, axis=1)
-    # Clusters show along the principal axes, or in skewness or kurtosis.
-    kurtosis_axes = np.linalg.eigh((z.T * (weights * radii)) @ z)[1]
-    skew = (weights * radii) @ z
-    directions = [np.eye(z.shape[1]), kurtosis_axes, skew / (np.linalg.norm(skew) + 1e-300)]
-    sides = [_best_cut(z @ np.column_stack(directions), weights)]
-    if len(z) > _FEWEST_FOR_SHAPES:
-        sides += [radii > _HALO * z.shape[1], _dense_spot(z, radii)]
+    whitened = x @ (axes[:, varies] / np.sqrt(variances[varies]))
+    n_samples, d = whitened.shape
+    squared_radii = np.sum(whitened**2, axis=1)
+
+    # Clusters show along the principal axes, or in the kurtosis or the skewness.
+    kurtosis_axes = np.linalg.eigh((whitened.T * (weights * squared_radii)) @ whitened).eigenvectors
+    skewness = (weights * squared_radii) @ whitened
+    skewness_axis = skewness / (np.linalg.norm(skewness) + 1e-300)
+    directions = np.column_stack([np.eye(d), kurtosis_axes, skewness_axis])
+    sides = [_best_cut(whitened @ directions, weights)]
+    if n_samples > _MIN_SAMPLES_FOR_SHAPES:
+        sides.append(squared_radii > _HALO_SQUARED_RADIUS * d)
+        sides.append(_densest_spot(whitened, squared_radii))
     return [side for side in sides if side.any() and not side.all()]
 
 
 def _best_cut(projections: Floats, weights: Floats) -> Bools:
-    """Return the cut of one column ``(n, p)`` after which two Gaussians fit it best."""
+    """Return which samples lie above the best cut in any column of `projections` ``(n, p)``.
+
+    The best cut is the one at which a Gaussian on either side fits the column best.
+    """
     order = np.argsort(projections, axis=0)
-    x, w = np.take_along_axis(projections, order, axis=0), weights[order]
-    slack = 1 / effective_count(weights)
-    loss = np.zeros((len(x) - 1, x.shape[1]))
-    for ordered in (slice(None), slice(None, None, -1)):
-        total, first, second = (np.cumsum((w * x**p)[ordered], axis=0)[:-1] for p in range(3))
-        variance = np.maximum(second / total - (first / total) ** 2, 0) + 0.3 * slack / total
-        loss += (total * np.log(np.sqrt(variance) / total))[ordered]
-    # The tail of any one Gaussian can be cut off at no loss, so a cut is charged for being uneven.
-    left = np.cumsum(w, axis=0)[:-1]
-    loss -= 0.1 * np.sqrt(np.abs(left * (1 - left)))
-    row, column = np.unravel_index(np.argmin(loss), loss.shape)
+    x = np.take_along_axis(projections, order, axis=0)
+    w = weights[order]
+    weight_per_sample = 1 / effective_count(weights)
+
+    # Row i is the cut between the sorted samples i and i + 1.
+    losses = _losses_of_first_samples(x, w, weight_per_sample)
+    losses += _losses_of_first_samples(x[::-1], w[::-1], weight_per_sample)[::-1]
+    weight_below = np.cumsum(w, axis=0)[:-1]
+    losses -= _EVEN_CUT_BONUS * np.sqrt(np.abs(weight_below * (1 - weight_below)))
+    row, column = np.unravel_index(np.argmin(losses), losses.shape)
     return projections[:, column] > x[row, column]
 
 
-def _dense_spot(z: Floats, radii: Floats) -> Bools:
-    """Return the neighbourhood that is densest compared with a standard Gaussian."""
-    n, d = z.shape
-    probes = spread_picks(np.arange(1.0, n + 1), min(n, 150))
-    distances = radii[probes, None] + radii - 2 * z[probes] @ z.T
-    size = max(2 * d + 4, n // 100)
-    reach = np.maximum(np.partition(distances, size, axis=1)[:, size], 1e-12)
-    best = np.argmax(np.minimum(radii[probes], 2 * d) / (1 + reach / d) - d * np.log(reach))
-    return distances[best] <= reach[best]
+def _losses_of_first_samples(x: Floats, w: Floats, weight_per_sample: float) -> Floats:
+    """Return ``(n - 1, p)``: minus the log-likelihood of a Gaussian for the rows up to each row."""
+    total_weights = np.cumsum(w, axis=0)[:-1]
+    means = np.cumsum(w * x, axis=0)[:-1] / total_weights
+    mean_squares = np.cumsum(w * x**2, axis=0)[:-1] / total_weights
+    prior_variances = _CUT_VARIANCE_PRIOR * weight_per_sample / total_weights
+    variances = np.maximum(mean_squares - means**2, 0) + prior_variances
+    return total_weights * np.log(np.sqrt(variances) / total_weights)
+
+
+def _densest_spot(whitened: Floats, squared_radii: Floats) -> Bools:
+    """Return which samples form the neighbourhood that is densest beside a standard Gaussian."""
+    n, d = whitened.shape
+    probes = spread_picks(np.arange(1.0, n + 1), min(n, _MAX_SPOT_PROBES))
+    squared_distances = (
+        squared_radii[probes, None] + squared_radii - 2 * whitened[probes] @ whitened.T
+    )
+    n_neighbors = max(2 * d + 4, n // _SAMPLES_PER_SPOT_MEMBER)
+    spot_sizes = np.partition(squared_distances, n_neighbors, axis=1)[:, n_neighbors]
+    spot_sizes = np.maximum(spot_sizes, 1e-12)
+    # Up to a constant, both of these are twice the logarithm of a density within the spot.
+    observed = -d * np.log(spot_sizes)
+    expected = -np.minimum(squared_radii[probes], 2 * d) / (1 + spot_sizes / d)
+    best = np.argmax(observed - expected)
+    return squared_distances[best] <= spot_sizes[best]
