@@ -1,1 +1,1 @@
-"""What a topology means: bodies, bonds, chains, pairing and symmetry."""
+"""The chemistry in a topology: bodies, bonds, chains, the pairing of atoms, and symmetry."""

@@ -1,191 +1,317 @@
-"""Which residues of two chains correspond, by their sequences."""
+"""Aligning the sequences of two chains, to find which of their residues correspond.
+
+In this file `a` and `b` are the two sequences as arrays of ASCII codes. An array `partner` holds
+the position in `b` that each position in `a` is paired with, or -1.
+"""
 
 from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mda_quat._arrays import Ints
 from mda_quat.molecules.chains import Chain
 
-# A gap opens at BLAST's cost and grows at half of it, since loops go missing and whole proteins
-# are fused in. Karlin and Altschul's lambda and K are BLAST's, for amino acids and for bases.
-_GAPS = {True: (-11.5, -0.5), False: (-6.0, -0.5)}
-_STATISTICS = {True: (0.267, 0.041), False: (0.625, 0.41)}
-_BY_CHANCE = 1e-5  # the expected number of alignments as good, low to make up for cheaper gaps
-_PEPTIDE = 30  # residues; a shorter chain cannot reach that, and is compared without gaps
-_SHORTEST_MOTIF = 4  # residues; fewer are found in any protein, unless the numbers agree too
-_CLOSE = 0.8  # identity above which a stretch that differs is a tag or a fusion, and no homologue
+Codes = NDArray[np.uint8]
+
+#: This letter masks a residue of a sequence, so that it is paired with nothing.
+MASKED = "-"
+
+
+class _Scoring(NamedTuple):
+    """The scores of gaps, and Karlin and Altschul's parameters for the significance of a score."""
+
+    open_gap: float
+    extend_gap: float
+    karlin_lambda: float
+    karlin_k: float
+
+
+# A gap opens at BLAST's cost and grows at half of BLAST's cost, since loops go missing and whole
+# proteins are fused in. Lambda and K are BLAST's.
+_PROTEIN_SCORING = _Scoring(open_gap=-11.5, extend_gap=-0.5, karlin_lambda=0.267, karlin_k=0.041)
+_NUCLEIC_SCORING = _Scoring(open_gap=-6.0, extend_gap=-0.5, karlin_lambda=0.625, karlin_k=0.41)
+# An alignment is significant below this E-value, which is low to make up for the cheaper gaps.
+_MAX_E_VALUE = 1e-5
+# A chain of up to this many residues cannot reach that E-value, and is compared without gaps.
+_MAX_PEPTIDE_RESIDUES = 30
+# Fewer residues than this occur in any protein, so they count only if their numbers agree too.
+_MIN_MOTIF_RESIDUES = 4
+# Part of a peptide may differ from a longer chain only if it has at least this many residues.
+_MIN_INEXACT_AMINO_ACIDS = 2 * _MIN_MOTIF_RESIDUES
+# For a nucleic acid the same takes this many residues.
+_MIN_INEXACT_NUCLEOTIDES = 4 * _MIN_MOTIF_RESIDUES
+# From this identity on, a stretch that differs is a tag or a fusion, and not a sign of a homologue.
+_HIGH_IDENTITY = 0.8
+# Two peptides of the same length correspond from this identity on.
+_MIN_PEPTIDE_IDENTITY = 0.5
+# This is close to BLOSUM62's mean score for two identical residues.
+_MATCH_SCORE = 5.0
+# This is close to BLOSUM62's mean penalty for a mismatch between homologues.
+_MISMATCH_PENALTY = 0.5
 
 
 class Alignment(NamedTuple):
-    """Places in two chains that go together."""
+    """The positions in two chains that correspond."""
 
-    first: Ints
-    second: Ints
-    n_identical: int
+    first: Ints  #: The positions in the first chain.
+    second: Ints  #: The position in the second chain for each of those.
+    n_identical: int  #: The number of pairs that have the same one-letter code.
     score: float
-    rivals: int = 0  #: other places that would have done exactly as well
+    n_alternatives: int = 0  #: The number of other placements that would do exactly as well.
 
     @property
     def identity(self) -> float:
-        """The share of the pairs that are the same residue."""
+        """The fraction of the pairs that have the same one-letter code."""
         return self.n_identical / len(self.first)
 
 
-def align(one: Chain, other: Chain) -> Alignment | None:
-    """Return the alignment, or None if the chains are unrelated. ``"-"`` pairs with nothing."""
-    a, b = (np.frombuffer(chain.sequence.encode(), np.uint8) for chain in (one, other))
-    protein = any(map(str.isupper, one.sequence))
-    if protein != any(map(str.isupper, other.sequence)):
+class _UngappedBlock(NamedTuple):
+    """A stretch of the first sequence that is aligned without gaps."""
+
+    start: int
+    stop: int
+    shift: int  #: This is added to a position in the first sequence to give that in the second.
+
+
+def align(chain: Chain, other: Chain) -> Alignment | None:
+    """Return the alignment of two chains, or None if they are unrelated."""
+    is_protein = any(map(str.isupper, chain.sequence))
+    if is_protein != any(map(str.isupper, other.sequence)):
         return None
-    shorter = min(np.count_nonzero(each != ord("-")) for each in (a, b))
-    if one.sequence == other.sequence:
-        return _measure(a, b, np.arange(len(a)), np.arange(len(a)))
-    _, *places = np.intersect1d(one.numbers, other.numbers, return_indices=True)
-    numbered = _measure(a, b, *places)
-    if numbered and numbered.n_identical == len(numbered.first) == shorter:
-        return numbered
+    a = np.frombuffer(chain.sequence.encode(), np.uint8)
+    b = np.frombuffer(other.sequence.encode(), np.uint8)
+    if chain.sequence == other.sequence:
+        return _scored_alignment(a, b, np.arange(len(a)), np.arange(len(a)))
 
-    found = _without_gaps(a, b, protein) if shorter <= _PEPTIDE else None
-    if found is None or found.identity < 1:
-        gapped = _with_gaps(one, other, a, b, protein)
-        found = max(filter(None, (found, gapped)), key=lambda each: each.n_identical, default=None)
-    if numbered and numbered.identity >= _CLOSE and 2 * len(numbered.first) > shorter:
-        return found if found and found.n_identical > numbered.n_identical else numbered
-    return found
+    # The residue numbers are enough if they pair all of the shorter chain with identical residues.
+    n_shorter = min(np.count_nonzero(a != ord(MASKED)), np.count_nonzero(b != ord(MASKED)))
+    _, first, second = np.intersect1d(chain.numbering, other.numbering, return_indices=True)
+    by_number = _scored_alignment(a, b, first, second)
+    if by_number is not None and by_number.n_identical == len(by_number.first) == n_shorter:
+        return by_number
+
+    by_sequence = None
+    if n_shorter <= _MAX_PEPTIDE_RESIDUES:
+        by_sequence = _align_without_gaps(a, b, is_protein)
+    if by_sequence is None or by_sequence.identity < 1:
+        by_sequence = _more_identical(by_sequence, _align_with_gaps(chain, other, a, b, is_protein))
+
+    numbers_are_plausible = (
+        by_number is not None
+        and by_number.identity >= _HIGH_IDENTITY
+        and 2 * len(by_number.first) > n_shorter
+    )
+    if numbers_are_plausible:
+        return _more_identical(by_number, by_sequence)
+    return by_sequence
 
 
-def _measure(a: Any, b: Any, first: Ints, second: Ints) -> Alignment | None:
-    free = (a[first] != ord("-")) & (b[second] != ord("-"))
-    first, second = first[free], second[free]
-    same = int(np.count_nonzero(a[first] == b[second]))
-    # Near BLOSUM62's means for a match and for a mismatch between homologues.
-    score = 5.0 * same - 0.5 * (len(first) - same)
-    return Alignment(first, second, same, score) if same else None
+def _more_identical(preferred: Alignment | None, other: Alignment | None) -> Alignment | None:
+    """Return the alignment with more identical residues, or `preferred` if they have as many."""
+    if preferred is None:
+        return other
+    if other is not None and other.n_identical > preferred.n_identical:
+        return other
+    return preferred
 
 
-def _without_gaps(a: Any, b: Any, protein: bool) -> Alignment | None:
-    """Slide the shorter chain along the longer. One of the same length may differ in half."""
+def _scored_alignment(a: Codes, b: Codes, first: Ints, second: Ints) -> Alignment | None:
+    """Return the alignment of the unmasked pairs among these, or None if no pair is identical."""
+    is_unmasked = (a[first] != ord(MASKED)) & (b[second] != ord(MASKED))
+    first = first[is_unmasked]
+    second = second[is_unmasked]
+    n_identical = int(np.count_nonzero(a[first] == b[second]))
+    if not n_identical:
+        return None
+    score = _MATCH_SCORE * n_identical - _MISMATCH_PENALTY * (len(first) - n_identical)
+    return Alignment(first, second, n_identical, score)
+
+
+def _align_without_gaps(a: Codes, b: Codes, is_protein: bool) -> Alignment | None:
+    """Slide the shorter sequence along the longer one, and return the best placement."""
     short, long = sorted((a, b), key=len)
     windows = np.lib.stride_tricks.sliding_window_view(long, len(short))
-    same = (windows == short).sum(axis=1)
-    places = [np.arange(len(short)), np.arange(len(short)) + same.argmax()]
-    found = _measure(a, b, *places[:: 1 if short is a else -1])
-    if len(a) == len(b):
-        enough = 0.5 if protein else _CLOSE
+    n_identical = (windows == short).sum(axis=1)
+    in_short = np.arange(len(short))
+    in_long = in_short + n_identical.argmax()
+    if short is a:
+        alignment = _scored_alignment(a, b, in_short, in_long)
     else:
-        enough = 1 if len(short) < _SHORTEST_MOTIF * (2 if protein else 4) else _CLOSE
-    if not found or found.n_identical < enough * len(short):
+        alignment = _scored_alignment(a, b, in_long, in_short)
+
+    min_inexact = _MIN_INEXACT_AMINO_ACIDS if is_protein else _MIN_INEXACT_NUCLEOTIDES
+    if len(a) == len(b):
+        min_identity = _MIN_PEPTIDE_IDENTITY if is_protein else _HIGH_IDENTITY
+    elif len(short) < min_inexact:
+        min_identity = 1
+    else:
+        min_identity = _HIGH_IDENTITY
+    if alignment is None or alignment.n_identical < min_identity * len(short):
         return None
-    if len(short) < _SHORTEST_MOTIF and len(long) > _PEPTIDE:
+    if len(short) < _MIN_MOTIF_RESIDUES and len(long) > _MAX_PEPTIDE_RESIDUES:
         return None
-    return found._replace(rivals=int(np.count_nonzero(same == same.max())) - 1)
+    n_best_placements = int(np.count_nonzero(n_identical == n_identical.max()))
+    return alignment._replace(n_alternatives=n_best_placements - 1)
 
 
-def _with_gaps(one: Chain, other: Chain, a: Any, b: Any, protein: bool) -> Alignment | None:
-    rate, factor = _STATISTICS[protein]
-    least = np.log(factor * len(a) * len(b) / _BY_CHANCE) / rate
-    if not (blocks := _blocks(one.sequence, other.sequence, protein, least)):
+def _align_with_gaps(
+    chain: Chain, other: Chain, a: Codes, b: Codes, is_protein: bool
+) -> Alignment | None:
+    """Return the best local alignment, with its gaps moved to the breaks of the chains."""
+    blocks = _local_alignment(chain.sequence, other.sequence, is_protein)
+    if not blocks:
         return None
     partner = np.full(len(a), -1)
-    for start, stop, shift in blocks:
-        partner[start:stop] = np.arange(start, stop) + shift
-    paired = partner >= 0
-    if np.mean(a[paired] == b[partner[paired]]) >= _CLOSE:
-        partner = _trim(a, b, partner)
-    _slide_gaps(a, b, partner, one.breaks, other.breaks)
-    _place_pieces(a, b, partner, one)
-    back = _inverse(partner, len(b))
-    _place_pieces(b, a, back, other)
-    second = np.flatnonzero(back >= 0)
-    return _measure(a, b, back[second], second)
+    for block in blocks:
+        partner[block.start : block.stop] = np.arange(block.start, block.stop) + block.shift
+    is_paired = partner >= 0
+    if np.mean(a[is_paired] == b[partner[is_paired]]) >= _HIGH_IDENTITY:
+        partner = _trim_mismatches(a, b, partner)
+    _move_gaps_to_breaks(a, b, partner, chain.breaks, other.breaks)
+    _place_unbroken_pieces(a, b, partner, chain.breaks)
+
+    # The pieces of the other chain are placed in the same way, with the roles exchanged.
+    partner_in_a = np.full(len(b), -1)
+    paired_in_a = np.flatnonzero(partner >= 0)
+    partner_in_a[partner[paired_in_a]] = paired_in_a
+    _place_unbroken_pieces(b, a, partner_in_a, other.breaks)
+    paired_in_b = np.flatnonzero(partner_in_a >= 0)
+    return _scored_alignment(a, b, partner_in_a[paired_in_b], paired_in_b)
 
 
-def _blocks(one: str, other: str, protein: bool, least: float) -> list[tuple[int, int, int]]:
-    """Return the start, the stop and the shift of each stretch of the best local alignment."""
-    # A chain that lies whole in the other needs no search.
-    if "-" not in one and (at := other.find(one)) >= 0:
-        return [(0, len(one), at)] if len(one) > _PEPTIDE else []
-    if "-" not in other and (at := one.find(other)) >= 0:
-        return [(at, at + len(other), -at)] if len(other) > _PEPTIDE else []
-    aligner, texts = _aligner(protein), [text.upper().replace("-", "*") for text in (one, other)]
-    if aligner.score(*texts) < least:
+def _local_alignment(first: str, second: str, is_protein: bool) -> list[_UngappedBlock]:
+    """Return the blocks of the best local alignment, or none if it is not significant."""
+    # A sequence that is contained in the other needs no search.
+    if MASKED not in first and first in second:
+        if len(first) <= _MAX_PEPTIDE_RESIDUES:
+            return []
+        return [_UngappedBlock(0, len(first), shift=second.find(first))]
+    if MASKED not in second and second in first:
+        if len(second) <= _MAX_PEPTIDE_RESIDUES:
+            return []
+        start = first.find(second)
+        return [_UngappedBlock(start, start + len(second), shift=-start)]
+
+    scoring = _PROTEIN_SCORING if is_protein else _NUCLEIC_SCORING
+    search_space = scoring.karlin_k * len(first) * len(second)
+    min_score = np.log(search_space / _MAX_E_VALUE) / scoring.karlin_lambda
+    aligner = _aligner(is_protein)
+    first = first.upper().replace(MASKED, "*")
+    second = second.upper().replace(MASKED, "*")
+    if aligner.score(first, second) < min_score:
         return []
-    mine, theirs = aligner.align(*texts)[0].aligned.tolist()
-    return [(a, b, c - a) for (a, b), (c, _) in zip(mine, theirs, strict=True)]
+    first_ranges, second_ranges = aligner.align(first, second)[0].aligned.tolist()
+    return [
+        _UngappedBlock(start, stop, shift=second_start - start)
+        for (start, stop), (second_start, _) in zip(first_ranges, second_ranges, strict=True)
+    ]
 
 
 @cache
-def _aligner(protein: bool) -> Any:
+def _aligner(is_protein: bool) -> Any:
+    """Return Biopython's local aligner for amino acids or for nucleotides."""
     from Bio.Align import PairwiseAligner, substitution_matrices
 
-    if protein:
+    if is_protein:
+        scoring = _PROTEIN_SCORING
         matrix = substitution_matrices.load("BLOSUM62")
     else:
+        scoring = _NUCLEIC_SCORING
+        # A match scores 2, and a mismatch scores -3.
         matrix = substitution_matrices.Array("ACGTX*", 2, 5 * np.eye(6) - 3)
+    # A masked residue does not even match another masked residue.
     matrix["*", "*"] = -4
     aligner = PairwiseAligner(mode="local", substitution_matrix=matrix)
-    aligner.open_gap_score, aligner.extend_gap_score = _GAPS[protein]
+    aligner.open_gap_score = scoring.open_gap
+    aligner.extend_gap_score = scoring.extend_gap
     return aligner
 
 
-def _stretches(partner: Ints) -> list[Ints]:
-    rows = np.flatnonzero(partner >= 0)
-    cuts = np.flatnonzero((np.diff(rows) != 1) | (np.diff(partner[rows]) != 1)) + 1
-    return np.split(rows, cuts) if len(rows) else []
+def _ungapped_stretches(partner: Ints) -> list[Ints]:
+    """Return the positions in `a` of each stretch that is paired without a gap on either side."""
+    paired = np.flatnonzero(partner >= 0)
+    if not len(paired):
+        return []
+    has_gap = (np.diff(paired) != 1) | (np.diff(partner[paired]) != 1)
+    return np.split(paired, np.flatnonzero(has_gap) + 1)
 
 
-def _trim(a: Any, b: Any, partner: Ints) -> Ints:
-    """Keep of each stretch the part in which matches prevail; none, if they are few."""
-    kept = np.full(len(a), -1)
-    for rows in _stretches(partner):
-        same = a[rows] == b[partner[rows]]
-        totals = np.append(0, np.cumsum(np.where(same, 1, -1)))
-        stop = len(rows) - np.argmax((totals - np.minimum.accumulate(totals))[::-1])
-        start = totals[: stop + 1].argmin()
-        if totals[stop] - totals[start] >= min(_SHORTEST_MOTIF, len(rows)):
-            kept[rows[start:stop]] = partner[rows[start:stop]]
-    return kept
+def _trim_mismatches(a: Codes, b: Codes, partner: Ints) -> Ints:
+    """Return `partner` with each stretch cut to the part in which matches most exceed mismatches.
+
+    A stretch is dropped if that excess is small.
+    """
+    trimmed = np.full(len(a), -1)
+    for stretch in _ungapped_stretches(partner):
+        is_match = a[stretch] == b[partner[stretch]]
+        running_excess = np.append(0, np.cumsum(np.where(is_match, 1, -1)))
+        best_excess_up_to = running_excess - np.minimum.accumulate(running_excess)
+        # Of equally good parts, the longest is kept.
+        stop = len(stretch) - np.argmax(best_excess_up_to[::-1])
+        start = running_excess[: stop + 1].argmin()
+        if running_excess[stop] - running_excess[start] >= min(_MIN_MOTIF_RESIDUES, len(stretch)):
+            kept = stretch[start:stop]
+            trimmed[kept] = partner[kept]
+    return trimmed
 
 
-def _slide_gaps(a: Any, b: Any, partner: Ints, breaks: Ints, other_breaks: Ints) -> None:
-    """Move each gap to where a chain is broken, if the sequences do not mind."""
-    for left, right in pairwise(_stretches(partner)):
-        shifts = partner[left[0]] - left[0], partner[right[0]] - right[0]
-        skip = max(shifts[0] - shifts[1], 0)  # residues of `a` in the gap
-        rows = np.arange(left[0], right[-1] + 1)
-        if partner[left[0]] < 0 or partner[right[0]] < 0 or shifts[0] == shifts[1]:
+def _move_gaps_to_breaks(
+    a: Codes, b: Codes, partner: Ints, breaks_in_a: Ints, breaks_in_b: Ints
+) -> None:
+    """Move each gap in `partner` to a break of a chain, unless that loses identical pairs."""
+    for left, right in pairwise(_ungapped_stretches(partner)):
+        if partner[left[0]] < 0 or partner[right[0]] < 0:
             continue
-        best = np.count_nonzero(a[rows][partner[rows] >= 0] == b[partner[rows][partner[rows] >= 0]])
-        for cut in (other_breaks - shifts[0] if skip else breaks).tolist():
-            if left[0] < cut <= right[-1] - skip:
-                trial = np.where(rows < cut, rows + shifts[0], rows + shifts[1])
-                used = (rows < cut) | (rows >= cut + skip)
-                same = np.count_nonzero(a[rows[used]] == b[trial[used]])
-                if same >= best:
-                    best, partner[rows] = same, np.where(used, trial, -1)
-
-
-def _place_pieces(a: Any, b: Any, partner: Ints, chain: Chain) -> None:
-    """Pair each unbroken piece whole, where its own letters are found between its neighbours."""
-    edges, text = [0, *chain.breaks.tolist(), len(a)], b.tobytes()
-    for start, stop in sorted(pairwise(edges), key=lambda piece: piece[0] - piece[1]):
-        own = partner[start:stop]
-        if (own >= 0).all() and (np.diff(own) == 1).all() and (a[start:stop] == b[own]).all():
+        left_shift = partner[left[0]] - left[0]
+        right_shift = partner[right[0]] - right[0]
+        if left_shift == right_shift:
             continue
-        low = partner[:start].max(initial=-1) + 1
-        high = partner[stop:][partner[stop:] >= 0].min(initial=len(b))
-        piece = a[start:stop].tobytes()
-        at = text.find(piece, low, high)
-        inside = low > 0 and high < len(b)
-        sure = len(piece) >= _SHORTEST_MOTIF or inside or (own >= 0).any()
-        if at >= 0 and sure and b"-" not in piece and text.find(piece, at + 1, high) < 0:
-            partner[start:stop] = np.arange(at, at + stop - start)
+
+        # If the gap skips residues of `a`, they are missing in `b`, which is then the broken chain.
+        n_skipped = max(left_shift - right_shift, 0)
+        gap_starts = breaks_in_b - left_shift if n_skipped else breaks_in_a
+        positions = np.arange(left[0], right[-1] + 1)
+        paired = positions[partner[positions] >= 0]
+        most_identical = np.count_nonzero(a[paired] == b[partner[paired]])
+        for gap_start in gap_starts.tolist():
+            if not left[0] < gap_start <= right[-1] - n_skipped:
+                continue
+            is_left = positions < gap_start
+            trial = np.where(is_left, positions + left_shift, positions + right_shift)
+            is_paired = is_left | (positions >= gap_start + n_skipped)
+            n_identical = np.count_nonzero(a[positions[is_paired]] == b[trial[is_paired]])
+            if n_identical >= most_identical:
+                most_identical = n_identical
+                partner[positions] = np.where(is_paired, trial, -1)
 
 
-def _inverse(partner: Ints, size: int) -> Ints:
-    back, rows = np.full(size, -1), np.flatnonzero(partner >= 0)
-    back[partner[rows]] = rows
-    return back
+def _place_unbroken_pieces(a: Codes, b: Codes, partner: Ints, breaks_in_a: Ints) -> None:
+    """Pair each unbroken piece of `a` as a whole, where its sequence occurs exactly once in `b`.
+
+    Only the part of `b` between the partners of the neighbouring pieces is searched. The longest
+    pieces are placed first, and `partner` is changed in place.
+    """
+    other_sequence = b.tobytes()
+    pieces = pairwise([0, *breaks_in_a.tolist(), len(a)])
+    for start, stop in sorted(pieces, key=lambda piece: piece[1] - piece[0], reverse=True):
+        current = partner[start:stop]
+        is_paired_whole = (current >= 0).all() and (np.diff(current) == 1).all()
+        if is_paired_whole and (a[start:stop] == b[current]).all():
+            continue
+        sequence = a[start:stop].tobytes()
+        if MASKED.encode() in sequence:
+            continue
+
+        later_partners = partner[stop:]
+        search_start = partner[:start].max(initial=-1) + 1
+        search_stop = later_partners[later_partners >= 0].min(initial=len(b))
+        hit = other_sequence.find(sequence, search_start, search_stop)
+        occurs_once = hit >= 0 and other_sequence.find(sequence, hit + 1, search_stop) < 0
+        # A very short piece may occur by chance, so it needs other evidence.
+        is_enclosed = search_start > 0 and search_stop < len(b)
+        is_reliable = len(sequence) >= _MIN_MOTIF_RESIDUES or is_enclosed or (current >= 0).any()
+        if occurs_once and is_reliable:
+            partner[start:stop] = np.arange(hit, hit + stop - start)

@@ -1,8 +1,10 @@
-"""From the user's ``anchor=`` to the distinct anchors, and the one of each body."""
+"""Checking the argument ``anchor=``, and finding the distinct anchors that the bodies have."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from MDAnalysis import AtomGroup
 
 from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat, advise
@@ -16,52 +18,74 @@ from mda_quat.molecules.selections import (
 )
 from mda_quat.molecules.topology import POLYMERS, attribute
 
-_OF_THE_BODIES = 0.8  # of an anchor's atoms lie in the bodies' residues: it is made of their stems
-_CHAINLIKE = 0.8  # of its residues are followed by the next: it is a backbone, and moves as one
+# If this fraction of an anchor's atoms lies in the residues of the bodies, the anchor is made of
+# the stems that the bodies are attached to.
+_MIN_FRACTION_IN_BODY_RESIDUES = 0.8
+# If this fraction of an anchor's residues is consecutive in a polymer, the anchor is a backbone,
+# which moves as one piece.
+_MIN_FRACTION_CONSECUTIVE = 0.8
 
 
 class Anchors(NamedTuple):
-    """Checked anchors."""
+    """The anchors of a fit, after their arguments have been checked."""
 
-    atoms: BodyAtoms  #: each distinct one, once
-    of_body: Ints  #: -1 for the laboratory
-    reference: Any  #: for `atoms`
+    atoms: BodyAtoms  #: The atoms of each distinct anchor.
+    of_body: Ints  #: The index of each body's anchor; -1 stands for the laboratory.
+    reference: Any  #: The user's reference for `atoms`: one for all, or a list with one for each.
 
 
 def make_anchors(bodies: BodyAtoms, anchor: Any, reference: Any) -> Anchors | None:
-    """Return the anchors; None if all bodies are seen from the laboratory."""
+    """Return the anchors, or None if all bodies are measured in the laboratory.
+
+    `anchor` and `reference` are the user's ``anchor=`` and ``anchor_reference=``.
+    """
     anchor = in_order_of(bodies, anchor, "anchor")
-    if not is_listed(anchor):
-        if anchor is None:
-            return None
-        anchor = make_bodies(anchor, name="anchor")
-        check_same_universe(bodies.atoms, anchor.atoms, "anchor")
-        return Anchors(anchor, np.zeros(len(bodies), dtype=np.intp), reference)
-    if len(anchor) != len(bodies):
+    if anchor is None:
+        return None
+    if is_listed(anchor):
+        return _anchors_from_list(bodies, anchor, reference)
+    shared = make_bodies(anchor, name="anchor")
+    check_same_universe(bodies.atoms, shared.atoms, "anchor")
+    return Anchors(shared, np.zeros(len(bodies), dtype=np.intp), reference)
+
+
+def _anchors_from_list(
+    bodies: BodyAtoms, groups: Sequence[AtomGroup | None], reference: Any
+) -> Anchors | None:
+    """Return the anchors for a list that has an AtomGroup or None for each body."""
+    if len(groups) != len(bodies):
         raise ValueError(
             advise("[A list as anchor|--anchor, if it is repeated,] must have an entry for each ")
-            + f"of the {len(bodies)} bodies, got {len(anchor)}."
+            + f"of the {len(bodies)} bodies, got {len(groups)}."
         )
     reference = in_order_of(bodies, reference, "anchor_reference")
-    each_own = is_one_per_body(reference)
-    if each_own and len(reference) != len(bodies):
+    has_reference_per_body = is_one_per_body(reference)
+    if has_reference_per_body and len(reference) != len(bodies):
         raise ValueError(
             f"A list as anchor_reference must have an entry for each of the {len(bodies)} bodies, "
             f"got {len(reference)}."
         )
-    numbers: dict[Any, int] = {}
-    of_body, names = np.full(len(bodies), -1, dtype=np.intp), bodies.names()
-    for body, group in enumerate(anchor):
-        if group is not None:
-            name = f"The anchor of {names[body]}"
-            check_same_universe(bodies.atoms, check_group(group, name), name)
-            key = body if each_own else group.indices.tobytes()
-            of_body[body] = numbers.setdefault(key, len(numbers))
-    if not numbers:
+
+    # Bodies share an anchor if they name the same atoms, unless each has a reference of its own.
+    index_of_anchor: dict[int | bytes, int] = {}
+    anchor_of_body = np.full(len(bodies), -1, dtype=np.intp)
+    body_names = bodies.names()
+    for body, group in enumerate(groups):
+        if group is None:
+            continue
+        name = f"The anchor of {body_names[body]}"
+        check_same_universe(bodies.atoms, check_group(group, name), name)
+        key = body if has_reference_per_body else group.indices.tobytes()
+        anchor_of_body[body] = index_of_anchor.setdefault(key, len(index_of_anchor))
+    n_anchors = len(index_of_anchor)
+    if not n_anchors:
         return None
-    firsts = [int(np.argmax(of_body == number)) for number in range(len(numbers))]
-    atoms = make_bodies([anchor[body] for body in firsts])
-    return Anchors(atoms, of_body, [reference[body] for body in firsts] if each_own else reference)
+
+    first_bodies = [int(np.argmax(anchor_of_body == index)) for index in range(n_anchors)]
+    atoms = make_bodies([groups[body] for body in first_bodies])
+    if has_reference_per_body:
+        reference = [reference[body] for body in first_bodies]
+    return Anchors(atoms, anchor_of_body, reference)
 
 
 def is_one_per_body(reference: Any) -> bool:
@@ -75,17 +99,26 @@ def is_one_per_body(reference: Any) -> bool:
 
 
 def judge_stems(bodies: BodyAtoms, anchor: BodyAtoms) -> list[Caveat]:
-    """Notice one anchor that was meant to be an anchor for each body."""
+    """Return a caveat if a single anchor was probably meant to be one anchor for each body."""
     if len(bodies) < 2 or len(anchor) > 1:
         return []
-    atoms, firsts = anchor.atoms, bodies.atoms.resindices[bodies.starts[:-1]]
-    small = np.mean(firsts == bodies.atoms.resindices[bodies.starts[1:] - 1]) > 0.5
-    own = np.isin(atoms.resindices, bodies.atoms.resindices)
-    if not small or own.mean() < _OF_THE_BODIES or atoms.n_residues < 2:
+    atoms = anchor.atoms
+    body_residues = bodies.atoms.resindices
+    first_residues = body_residues[bodies.starts[:-1]]
+    last_residues = body_residues[bodies.starts[1:] - 1]
+    most_lie_in_one_residue = np.mean(first_residues == last_residues) > 0.5
+    fraction_in_body_residues = np.isin(atoms.resindices, body_residues).mean()
+    if (
+        not most_lie_in_one_residue
+        or fraction_in_body_residues < _MIN_FRACTION_IN_BODY_RESIDUES
+        or atoms.n_residues < 2
+    ):
         return []
+
     residues = atoms.residues
-    polymer = np.array([name in POLYMERS for name in attribute(residues, "resnames")])
-    if np.mean((np.diff(residues.resindices) == 1) & polymer[1:]) >= _CHAINLIKE:
+    in_polymer = np.array([name in POLYMERS for name in attribute(residues, "resnames")])
+    is_consecutive = (np.diff(residues.resindices) == 1) & in_polymer[1:]
+    if np.mean(is_consecutive) >= _MIN_FRACTION_CONSECUTIVE:
         return []
     text = (
         f"The anchor is made of {len(residues)} scattered pieces, each beside a body, and they are "

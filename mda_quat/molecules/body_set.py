@@ -8,98 +8,158 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints, ReadOnly, as_integer
 
-LABELS = ("segids", "chainIDs", "icodes", "elements", "record_types")  # for written structures
-_PER_BODY = ("names", "sizes", "centers", "symmetry_orders", "symmetry_names")
-_PER_ATOM = ("positions", "weights", "atom_indices", "atom_names", "atom_resids", "atom_resnames")
-_SAME_PLACE = 1e-3  # Å; what the round-off of single precision and of making whole can move
+# These topology attributes of the atoms are kept, for the structures that are written.
+LABELS = ("segids", "chainIDs", "icodes", "elements", "record_types")
+# These fields of a BodySet have a row for each body.
+_PER_BODY_FIELDS = ("names", "sizes", "centers", "symmetry_orders", "symmetry_names")
+# These fields have a row for each atom.
+_PER_ATOM_FIELDS = (
+    "positions",
+    "weights",
+    "atom_indices",
+    "atom_names",
+    "atom_resids",
+    "atom_resnames",
+)
+# Two references are the same if they agree within this distance, in Å. The round-off of single
+# precision and of making molecules whole can move an atom so far.
+_POSITION_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """The atoms from which bodies are seen, and the reference that they are superposed on.
+    """The atoms against which bodies are measured, and the reference that they are superposed on.
 
-    It may be several anchors, laid end to end.
+    If the bodies have different anchors, the atoms of all anchors are concatenated, and `sizes`,
+    `labels` and `of_body` are given.
     """
 
     label: str
     indices: Ints
-    origin: tuple[str, int, bool]  #: the reference in words, its frame, and whether by mass
-    positions: Floats | None  #: the reference (n_atoms, 3), in Å; release 0.1 did not save it
+    #: A description of the reference, its frame, and whether the atoms are weighted by mass.
+    origin: tuple[str, int, bool]
+    #: The reference ``(n_atoms, 3)`` in Å. Release 0.1 did not save it.
+    positions: Floats | None
     weights: Floats | None
-    symmetry: Floats | None  #: (m, 4), if poses are taken modulo it
-    pivot: Floats | None  #: (3,): the point of the reference that the symmetry turns about
-    names: NDArray[np.str_] | None = None  #: of its atoms, for a picture
-    sizes: Ints | None = None  #: if it is several: the atoms in each,
-    labels: NDArray[np.str_] | None = None  #: their labels,
-    of_body: Ints | None = None  #: and the one of each body; -1 for the laboratory
+    #: The rotations ``(m, 4)`` of the anchor's symmetry, if poses are taken modulo that symmetry.
+    symmetry: Floats | None
+    #: The point ``(3,)`` of the reference that the symmetry rotates about, in Å.
+    pivot: Floats | None
+    #: The names of the atoms, for a picture.
+    names: NDArray[np.str_] | None = None
+    #: The number of atoms in each anchor, if there are several.
+    sizes: Ints | None = None
+    #: The label of each anchor, if there are several.
+    labels: NDArray[np.str_] | None = None
+    #: The index of each body's anchor, if there are several; -1 stands for the laboratory.
+    of_body: Ints | None = None
 
     @property
     def several(self) -> bool:
-        """Whether the bodies are not all seen from one place."""
+        """Whether the bodies have different anchors."""
         return self.of_body is not None
 
     def of(self, body: int) -> "Anchor | None":
-        """Return the anchor of one body."""
+        """Return the anchor of one body, or None if the body is measured in the laboratory."""
         if self.sizes is None or self.labels is None or self.of_body is None:
             return self
         assert self.positions is not None
         assert self.weights is not None
-        if (number := self.of_body[body]) < 0:
+        index = self.of_body[body]
+        if index < 0:
             return None
-        rows = slice(start := self.sizes[:number].sum(), start + self.sizes[number])
-        names = None if self.names is None else self.names[rows]
-        fields = self.origin, self.positions[rows], self.weights[rows], None, None, names
-        return Anchor(str(self.labels[number]), self.indices[rows], *fields)
+        start = self.sizes[:index].sum()
+        rows = slice(start, start + self.sizes[index])
+        return Anchor(
+            label=str(self.labels[index]),
+            indices=self.indices[rows],
+            origin=self.origin,
+            positions=self.positions[rows],
+            weights=self.weights[rows],
+            symmetry=None,
+            pivot=None,
+            names=None if self.names is None else self.names[rows],
+        )
 
     def differs(self, other: "Anchor") -> str | None:
-        """Return in what the two differ, if they do not give the same moving frame."""
+        """Return what two anchors differ in, or None if they define the same moving frame."""
         if self.of_body is not None or other.of_body is not None:
-            if not np.array_equal(self.of_body, other.of_body):  # type: ignore[arg-type]
-                return "bodies"
-            firsts = np.unique(np.asarray(self.of_body), return_index=True)[1]
-            pairs = ((self.of(body), other.of(body)) for body in firsts)
-            return next(filter(None, (a.differs(b) for a, b in pairs if a and b)), None)
+            return self._difference_by_body(other)
         if len(self.indices) != len(other.indices):
             return "atoms"
-        orders = np.argsort(self.indices), np.argsort(other.indices)
-        same_atoms = np.array_equal(self.indices[orders[0]], other.indices[orders[1]])
-        mine, theirs = self._shape(orders[0]), other._shape(orders[1])
-        if mine is None or theirs is None:
-            return None if same_atoms and self.origin == other.origin else "atoms or reference"
-        same_shape = np.allclose(mine, theirs, rtol=0, atol=_SAME_PLACE)
+        order = np.argsort(self.indices)
+        other_order = np.argsort(other.indices)
+        same_atoms = np.array_equal(self.indices[order], other.indices[other_order])
+        geometry = self._geometry(order)
+        other_geometry = other._geometry(other_order)
+        if geometry is None or other_geometry is None:
+            if same_atoms and self.origin == other.origin:
+                return None
+            return "atoms or reference"
+        same_geometry = np.allclose(geometry, other_geometry, rtol=0, atol=_POSITION_TOLERANCE)
         if same_atoms:
-            return None if same_shape else "reference or weights"
-        # Another topology numbers the same atoms otherwise; their own coordinates then tell.
-        own = all(each.origin[0].startswith("frame ") for each in (self, other))
-        return None if same_shape and own else "atoms"
+            return None if same_geometry else "reference or weights"
+        # Another topology may give other indices to the same atoms. If both references are frames
+        # of the trajectories themselves, equal coordinates show that the atoms are the same.
+        both_are_frames = all(anchor.origin[0].startswith("frame ") for anchor in (self, other))
+        if same_geometry and both_are_frames:
+            return None
+        return "atoms"
 
-    def _shape(self, order: Ints) -> Floats | None:
+    def _difference_by_body(self, other: "Anchor") -> str | None:
+        """Return the first difference between two sets of several anchors, or None."""
+        if not np.array_equal(self.of_body, other.of_body):  # type: ignore[arg-type]
+            return "bodies"
+        _, first_bodies = np.unique(np.asarray(self.of_body), return_index=True)
+        for body in first_bodies:
+            anchor = self.of(body)
+            other_anchor = other.of(body)
+            if anchor is not None and other_anchor is not None:
+                difference = anchor.differs(other_anchor)
+                if difference:
+                    return difference
+        return None
+
+    def _geometry(self, order: Ints) -> Floats | None:
+        """Return the centred reference and the relative weights ``(n_atoms, 4)``, in `order`."""
         if self.positions is None or self.weights is None:
             return None
         centered = self.positions - self.weights @ self.positions
-        return np.column_stack([centered, len(order) * self.weights])[order]
+        relative_weights = len(order) * self.weights
+        return np.column_stack([centered, relative_weights])[order]
 
 
 @dataclass(frozen=True, eq=False)
 class BodySet(ReadOnly):
-    """Read-only arrays with a row for each body, or for each atom of one body after another."""
+    """The bodies of a fit, as read-only arrays.
+
+    An array has a row for each body, or a row for each atom. The atoms of the first body come
+    first, then the atoms of the second, and so on.
+    """
 
     names: NDArray[np.str_]
     sizes: Ints
-    centers: Floats  #: (n_bodies, 3): of the references, in Å
-    symmetry: Floats  #: (n_bodies, m, 4), padded with identities
+    #: The centres ``(n_bodies, 3)`` of the references, in Å.
+    centers: Floats
+    #: The rotations ``(n_bodies, m, 4)`` of each body's symmetry, padded with identities.
+    symmetry: Floats
     symmetry_orders: Ints
     symmetry_names: NDArray[np.str_]
-    positions: Floats  #: (n_atoms, 3): the references, in Å
-    weights: Floats  #: (n_atoms,), with sum 1 in each body
+    #: The references ``(n_atoms, 3)``, in Å.
+    positions: Floats
+    #: The weights ``(n_atoms,)``, which sum to 1 in each body.
+    weights: Floats
     atom_indices: Ints
     atom_names: NDArray[np.str_]
     atom_resids: Ints
     atom_resnames: NDArray[np.str_]
-    atom_labels: dict[str, NDArray[np.str_]]  #: such of `LABELS` as the topology has
+    #: The attributes in `LABELS` that the topology has.
+    atom_labels: dict[str, NDArray[np.str_]]
     anchor: Anchor | None
-    shared_template: bool  #: whether one reference serves all, so that orientations compare
-    shape: tuple[int, ...]  #: as the user sees them: ``(n_bodies,)``, or ``()`` for a lone body
+    #: Whether all bodies have the same reference, so that their orientations can be compared.
+    shared_template: bool
+    #: The shape that the user sees: ``(n_bodies,)``, or ``()`` for a single body.
+    shape: tuple[int, ...]
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -111,44 +171,61 @@ class BodySet(ReadOnly):
 
     @property
     def body_of_atom(self) -> Ints:
-        """The body of each atom."""
+        """The index of the body that each atom belongs to."""
         return np.repeat(np.arange(len(self)), self.sizes)
 
     @property
     def centered(self) -> Floats:
-        """The references ``(n_atoms, 3)``, each about its centre."""
+        """The references ``(n_atoms, 3)`` in Å, each relative to its centre."""
         return self.positions - self.centers[self.body_of_atom]
 
     @property
     def spreads(self) -> Floats:
-        """The weighted covariance ``(n_bodies, 3, 3)`` of each reference's atoms."""
+        """The weighted covariance ``(n_bodies, 3, 3)`` of each reference's atoms, in Å²."""
         x = self.centered
-        return np.add.reduceat(self.weights[:, None, None] * x[..., None] * x[:, None], self.starts)
+        outer_products = self.weights[:, None, None] * x[..., None] * x[:, None]
+        return np.add.reduceat(outer_products, self.starts)
 
     @property
     def common_symmetry(self) -> Floats:
-        """The group ``(m, 4)`` that all share: bodies of one template may differ in their bonds."""
-        return self.symmetry[self.symmetry_orders.argmin(), : self.symmetry_orders.min()]
+        """The rotations ``(m, 4)`` that all bodies share.
+
+        This is the smallest of their groups. Bodies with the same reference may differ in their
+        bonds, and so in their symmetry.
+        """
+        least_symmetric = self.symmetry_orders.argmin()
+        return self.symmetry[least_symmetric, : self.symmetry_orders[least_symmetric]]
 
     @property
     def anchor_of_body(self) -> Ints:
-        """The number of each body's anchor; -1 for the laboratory."""
-        if self.anchor is not None and self.anchor.of_body is not None:
-            return self.anchor.of_body.astype(np.intp)
-        return np.full(len(self), 0 if self.anchor else -1, dtype=np.intp)
+        """The index of each body's anchor; -1 stands for the laboratory."""
+        if self.anchor is None:
+            return np.full(len(self), -1, dtype=np.intp)
+        if self.anchor.of_body is None:
+            return np.zeros(len(self), dtype=np.intp)
+        return self.anchor.of_body.astype(np.intp)
 
     def anchor_of(self, body: int) -> Anchor | None:
-        """Return the anchor of one body."""
-        return self.anchor and self.anchor.of(body)
+        """Return the anchor of one body, or None if the body is measured in the laboratory."""
+        if self.anchor is None:
+            return None
+        return self.anchor.of(body)
 
     def of_body(self, body: int) -> "BodySet":
-        """Return one body as a lone one."""
-        one, rows = slice(body, body + 1), self.rows(body)
-        fields = {name: getattr(self, name)[one] for name in _PER_BODY}
-        fields |= {name: getattr(self, name)[rows] for name in _PER_ATOM}
-        fields["symmetry"] = self.symmetry[one, : self.symmetry_orders[body]]
-        fields["atom_labels"] = {name: values[rows] for name, values in self.atom_labels.items()}
-        return replace(self, **fields, anchor=self.anchor_of(body), shared_template=True, shape=())
+        """Return a BodySet that holds only this body, and has the shape ``()``."""
+        body_row = slice(body, body + 1)
+        atom_rows = self.rows(body)
+        fields = {name: getattr(self, name)[body_row] for name in _PER_BODY_FIELDS}
+        fields |= {name: getattr(self, name)[atom_rows] for name in _PER_ATOM_FIELDS}
+        return replace(
+            self,
+            **fields,
+            symmetry=self.symmetry[body_row, : self.symmetry_orders[body]],
+            atom_labels={name: values[atom_rows] for name, values in self.atom_labels.items()},
+            anchor=self.anchor_of(body),
+            shared_template=True,
+            shape=(),
+        )
 
     def rows(self, body: int) -> slice:
         """Return the rows of one body's atoms."""
@@ -156,16 +233,19 @@ class BodySet(ReadOnly):
         return slice(start, start + self.sizes[body])
 
     def find(self, body: int | str, argument: str) -> int:
-        """Return the index of the body with this name or index."""
+        """Return the index of the body with this name or index.
+
+        `argument` is the name of the user's argument, for the error messages.
+        """
         if isinstance(body, str):
-            found = np.flatnonzero(self.names == body)
-            if len(found) != 1:
-                known = textwrap.shorten(", ".join(self.names[:50]), 200, placeholder=" ...")
+            matches = np.flatnonzero(self.names == body)
+            if len(matches) != 1:
+                known = textwrap.shorten(", ".join(self.names[:50]), width=200, placeholder=" ...")
                 raise ValueError(
-                    f"{argument} must be the name of one body, but {len(found)} are called "
+                    f"{argument} must be the name of one body, but {len(matches)} are called "
                     f"{body!r}. See results.body_names ({known}), or give an index."
                 )
-            return int(found[0])
+            return int(matches[0])
         index = as_integer(body, argument)
         if not -len(self) <= index < len(self):
             raise IndexError(f"{argument} must be a body from 0 to {len(self) - 1}, got {index}.")

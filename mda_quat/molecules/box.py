@@ -1,4 +1,4 @@
-"""The periodic box, and the nearest image in it."""
+"""The periodic box as cell vectors, and the minimum image of a vector in the box."""
 
 import math
 from typing import NamedTuple
@@ -8,60 +8,108 @@ import numpy as np
 from mda_quat._arrays import Floats, Reals
 from mda_quat._compute import kernel
 
-PLACEHOLDER = 2.5  # Å; no simulation has a thinner box, but NMR files give one of 1 Å
+# A box that is no wider than this, in Å, is a placeholder and is ignored. No simulation has a
+# thinner box, but NMR files give one of 1 Å.
+MAX_PLACEHOLDER_WIDTH = 2.5
 
 
 class Cells(NamedTuple):
-    """The cells of a block of frames. Without a real box: zeros, and an infinite width."""
+    """The periodic cells of a block of frames.
 
-    vectors: Floats  # (n_frames, 3, 3), in rows
-    inverse: Floats  # (n_frames, 3, 3)
-    width: Floats  # (n_frames,), the least distance between opposite faces
+    A frame without a real box has zeros for both matrices, and an infinite width.
+    """
+
+    vectors: Floats  #: The edges ``(n_frames, 3, 3)`` in Å, one in each row.
+    inverse: Floats  #: The inverse matrices ``(n_frames, 3, 3)``, in 1/Å.
+    width: Floats  #: The smallest distance ``(n_frames,)`` between opposite faces, in Å.
 
     @classmethod
     def from_boxes(cls, boxes: Reals) -> "Cells":
-        """Convert lengths and angles ``(n_frames, 6)``, which nine more columns may follow.
+        """Return the cells for lengths in Å and angles in degrees, ``(n_frames, 6)``.
 
-        Unless those are zero, they are the edges as they really lie.
+        Nine more columns may follow. Unless they are all zero, they hold the three edges in
+        their true orientation, which lengths and angles alone do not give.
         """
-        (vectors, inverse), width = np.zeros((2, len(boxes), 3, 3)), np.full(len(boxes), np.inf)
+        n_frames = len(boxes)
+        vectors, inverse = np.zeros((2, n_frames, 3, 3))
+        width = np.full(n_frames, np.inf)
         if not boxes.any():
             return cls(vectors, inverse, width)
-        _lay_out(np.array(boxes[:, :6], np.float64, order="C"), vectors, inverse, width)
+        lengths_and_angles = np.array(boxes[:, :6], np.float64, order="C")
+        _fill_cells(lengths_and_angles, vectors, inverse, width)
         if boxes[:, 6:].any():
-            turned = boxes[:, 6:].any(axis=1) & (width < np.inf)
-            vectors[turned] = boxes[turned, 6:].reshape(-1, 3, 3)
-            distinct = 1 if (boxes == boxes[0]).all() else None  # inverting is slow
-            inverse[turned] = np.linalg.pinv(vectors[turned][:distinct])
+            is_rotated = boxes[:, 6:].any(axis=1) & (width < np.inf)
+            vectors[is_rotated] = boxes[is_rotated, 6:].reshape(-1, 3, 3)
+            to_invert = vectors[is_rotated]
+            if (boxes == boxes[0]).all():
+                # Inverting is slow, so a constant cell is inverted only once.
+                to_invert = to_invert[:1]
+            inverse[is_rotated] = np.linalg.pinv(to_invert)
         return cls(vectors, inverse, width)
 
 
 def minimum_image(vectors: Reals, boxes: Reals) -> Floats:
-    """Return the shortest image of `vectors` ``(n_frames, ..., 3)``; exact to half the width."""
+    """Return the shortest periodic image of `vectors` ``(n_frames, ..., 3)``, in Å.
+
+    The result is exact for an image that is shorter than half the width of the box.
+    """
     cells = Cells.from_boxes(boxes)
     flat = vectors.reshape(len(boxes), -1, 3)
     return (flat - np.rint(flat @ cells.inverse) @ cells.vectors).reshape(vectors.shape)
 
 
 @kernel(_nrt=False)
-def _lay_out(boxes: Floats, vectors: Floats, inverse: Floats, width: Floats) -> None:
-    """Fill in the real cells, with the first edge along x and the second in the xy plane."""
-    for f in range(len(boxes)):
-        a, b, c = boxes[f, 0], boxes[f, 1], boxes[f, 2]
-        cos_bc = np.sin(math.radians(90 - boxes[f, 3]))  # exactly 0 at a right angle
-        cos_ac = np.sin(math.radians(90 - boxes[f, 4]))
-        cos_ab = np.sin(math.radians(90 - boxes[f, 5]))
-        by, cx = b * np.sqrt(1 - cos_ab * cos_ab), c * cos_ac
-        bx, cy = b * cos_ab, b * c * (cos_bc - cos_ac * cos_ab) / by
+def _fill_cells(boxes: Floats, vectors: Floats, inverse: Floats, width: Floats) -> None:
+    """Fill in the cells of the frames that have a real box.
+
+    The edge a lies along x, and the edge b lies in the xy plane.
+    """
+    for frame in range(len(boxes)):
+        a = boxes[frame, 0]
+        b = boxes[frame, 1]
+        c = boxes[frame, 2]
+        # The sine of the complement is exactly 0 at a right angle, which the cosine is not.
+        cos_bc = np.sin(math.radians(90 - boxes[frame, 3]))
+        cos_ac = np.sin(math.radians(90 - boxes[frame, 4]))
+        cos_ab = np.sin(math.radians(90 - boxes[frame, 5]))
+
+        # These are the components of the edges b and c.
+        bx = b * cos_ab
+        by = b * np.sqrt(1 - cos_ab * cos_ab)
+        cx = c * cos_ac
+        cy = b * c * (cos_bc - cos_ac * cos_ab) / by
         cz = np.sqrt(c * c - cx * cx - cy * cy)
-        xx, yx, zx = 1 / a, -bx / (a * by), (bx * cy - by * cx) / (a * by * cz)
-        yy, zy, zz = 1 / by, -cy / (by * cz), 1 / cz
-        across_a = 1 / np.sqrt(xx * xx + yx * yx + zx * zx)
-        across_b, across_c = 1 / np.sqrt(yy * yy + zy * zy), 1 / np.sqrt(zz * zz)
-        if across_a > PLACEHOLDER and across_b > PLACEHOLDER and across_c > PLACEHOLDER:
-            width[f] = across_a if across_a < across_b else across_b
-            width[f] = across_c if across_c < width[f] else width[f]
-            vectors[f, 0, 0], vectors[f, 1, 0], vectors[f, 1, 1] = a, bx, by
-            vectors[f, 2, 0], vectors[f, 2, 1], vectors[f, 2, 2] = cx, cy, cz
-            inverse[f, 0, 0], inverse[f, 1, 0], inverse[f, 1, 1] = xx, yx, yy
-            inverse[f, 2, 0], inverse[f, 2, 1], inverse[f, 2, 2] = zx, zy, zz
+
+        # These are the elements of the inverse, which is lower triangular too.
+        xx = 1 / a
+        yx = -bx / (a * by)
+        zx = (bx * cy - by * cx) / (a * by * cz)
+        yy = 1 / by
+        zy = -cy / (by * cz)
+        zz = 1 / cz
+
+        width_a = 1 / np.sqrt(xx * xx + yx * yx + zx * zx)
+        width_b = 1 / np.sqrt(yy * yy + zy * zy)
+        width_c = 1 / np.sqrt(zz * zz)
+        if (
+            width_a > MAX_PLACEHOLDER_WIDTH
+            and width_b > MAX_PLACEHOLDER_WIDTH
+            and width_c > MAX_PLACEHOLDER_WIDTH
+        ):
+            width[frame] = width_a if width_a < width_b else width_b
+            if width_c < width[frame]:
+                width[frame] = width_c
+
+            vectors[frame, 0, 0] = a
+            vectors[frame, 1, 0] = bx
+            vectors[frame, 1, 1] = by
+            vectors[frame, 2, 0] = cx
+            vectors[frame, 2, 1] = cy
+            vectors[frame, 2, 2] = cz
+
+            inverse[frame, 0, 0] = xx
+            inverse[frame, 1, 0] = yx
+            inverse[frame, 1, 1] = yy
+            inverse[frame, 2, 0] = zx
+            inverse[frame, 2, 1] = zy
+            inverse[frame, 2, 2] = zz

@@ -1,86 +1,142 @@
-"""The chains of a structure, whether or not its file names them."""
+"""Finding the chains of a structure, whether or not its file names them."""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from mda_quat._arrays import Floats, Ints
-from mda_quat.molecules.structure import Structure
+from mda_quat._arrays import Ints
+from mda_quat.molecules.nomenclature import PLACEHOLDER_LABELS
+from mda_quat.molecules.structure import Structure, Texts
 
-_WORD = 6  # residues; a protein hardly ever holds the same six twice by chance
-_WORD_OF_BASES = 12  # the same for four letters
-_SHORTEST_CHAIN = 10  # residues; a shorter piece whose numbers go back is out of order, no chain
-_STEP, _SLACK = 3.8, 45.0  # Å that a missing residue spans; and a loop that the numbers do not show
+# A residue's number is multiplied by this, which leaves room to add its insertion code.
+_CODES_PER_RESID = 64
+# A protein hardly ever holds the same sequence of this many residues twice by chance.
+_PROTEIN_WORD_LENGTH = 6
+# A nucleic acid has only four letters, so it takes this many residues for the same.
+_NUCLEIC_WORD_LENGTH = 12
+# A piece of fewer residues than this whose numbers go back is out of order, and not a new chain.
+_MIN_CHAIN_RESIDUES = 10
+# Each missing residue can span this distance, in Å.
+_SPAN_PER_RESIDUE = 3.8
+# A gap may be wider by this distance, in Å, for a missing loop that the numbers do not show.
+_UNNUMBERED_LOOP_SPAN = 45.0
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
     """Residues of a `Structure` that follow each other, perhaps with gaps."""
 
+    #: The indices of the residues in the structure.
     residues: Ints
+    #: The one-letter codes of the residues.
     sequence: str
-    numbers: Ints  #: 64 times the residue's number, plus its insertion code
-    breaks: Ints  #: the places at which a new unbroken piece begins
-    names: frozenset[str]  #: its chain and segment, as far as they tell it from others
+    #: The number and the insertion code of each residue, combined in one integer.
+    numbering: Ints
+    #: The positions in the chain at which a new unbroken piece begins.
+    breaks: Ints
+    #: The chain ID and the segment ID, as far as they tell this chain from others.
+    labels: frozenset[str]
+    #: The name of the chain in messages.
     title: str
 
     def __len__(self) -> int:
         return len(self.residues)
 
+    def resid_at(self, position: int) -> int:
+        """Return the number of the residue at a position in the chain."""
+        return self.numbering[position] // _CODES_PER_RESID
+
 
 def find_chains(structure: Structure) -> list[Chain]:
-    """Cut the polymers at those of their breaks that are ends rather than missing loops.
+    """Return the chains, by cutting the polymers at the breaks that are not missing loops.
 
-    A wrong choice costs little: the pairing can join chains, and share one out among several.
+    A wrong choice costs little, because the pairing with another structure can join chains, and
+    can divide one chain among several partners.
     """
-    rows = np.flatnonzero(structure.letters != "")
-    if not len(rows):
+    residues = np.flatnonzero(structure.letters != "")
+    if not len(residues):
         return []
-    text = "".join(structure.letters[rows])
-    codes = np.array([ord(code[:1] or "@") % 64 for code in structure.label("icodes")[rows]])
-    numbers = 64 * structure.label("resids", 0)[rows] + codes
-    chains, segments = (structure.label(key)[rows].astype(str) for key in ("chainIDs", "segids"))
-    terminal = structure.named("OXT")[rows] >= 0
-    edges = [0, *(np.flatnonzero(~structure.linked[rows[:-1]]) + 1).tolist(), len(rows)]
-    traces = structure.trace[rows]
-    spans = np.linalg.norm(structure.apart(traces[:-1], traces[1:]), axis=1)
+    sequence = "".join(structure.letters[residues])
+    numbering = _numbering(structure, residues)
+    chain_ids = structure.label("chainIDs")[residues].astype(str)
+    segids = structure.label("segids")[residues].astype(str)
+    starts = _chain_starts(structure, residues, sequence, numbering, chain_ids, segids)
 
-    starts = [0]
-    for at, end in pairwise(edges[1:]):
-        begun, missing = starts[-1], (numbers[at] - numbers[at - 1]) // 64
-        long = min(at - begun, end - at) >= _SHORTEST_CHAIN
+    # A placeholder counts as a label only if other residues have another label.
+    varying_ids = [ids for ids in (chain_ids, segids) if (ids != ids[0]).any()]
+    chains: list[Chain] = []
+    for start, stop in pairwise([*starts, len(residues)]):
+        rows = slice(start, stop)
+        distinguishing_labels = [ids[start] for ids in varying_ids]
+        labels = {chain_ids[start], segids[start]} - PLACEHOLDER_LABELS
+        labels.update(distinguishing_labels)
+        titles = [label for label in distinguishing_labels + sorted(labels) if label]
+        chain = Chain(
+            residues=residues[rows],
+            sequence=sequence[rows],
+            numbering=numbering[rows],
+            breaks=np.flatnonzero(~structure.linked_to_next[residues[rows]][:-1]) + 1,
+            labels=frozenset(labels),
+            title=titles[0] if titles else f"no. {len(chains) + 1}",
+        )
+        chains.append(chain)
+    return chains
+
+
+def _numbering(structure: Structure, residues: Ints) -> Ints:
+    """Return the number and the insertion code of each residue, combined in one integer."""
+    icodes = structure.label("icodes")[residues]
+    # The insertion codes A, B and so on become 1, 2 and so on.
+    offsets = np.array([ord(icode[0]) % _CODES_PER_RESID if icode else 0 for icode in icodes])
+    return _CODES_PER_RESID * structure.label("resids", 0)[residues] + offsets
+
+
+def _chain_starts(
+    structure: Structure,
+    residues: Ints,
+    sequence: str,
+    numbering: Ints,
+    chain_ids: Texts,
+    segids: Texts,
+) -> list[int]:
+    """Return the positions among `residues` at which a chain begins.
+
+    The last four arguments have an entry for each of the `residues`.
+    """
+    is_c_terminus = structure.atom_named("OXT")[residues] >= 0
+    trace_atoms = structure.trace_atom[residues]
+    step_lengths = np.linalg.norm(structure.apart(trace_atoms[:-1], trace_atoms[1:]), axis=1)
+    breaks = np.flatnonzero(~structure.linked_to_next[residues[:-1]]) + 1
+
+    # Each unbroken piece after the first either continues the current chain or starts a new one.
+    chain_starts = [0]
+    for start, stop in pairwise([*breaks.tolist(), len(residues)]):
+        chain_start = chain_starts[-1]
+        previous = start - 1
+        resid_step = (numbering[start] - numbering[previous]) // _CODES_PER_RESID
+        widest_gap = _SPAN_PER_RESIDUE * resid_step + _UNNUMBERED_LOOP_SPAN
+        cannot_be_loop = resid_step < 0 or step_lengths[previous] > widest_gap
+        both_are_long = min(start - chain_start, stop - start) >= _MIN_CHAIN_RESIDUES
         if (
-            (chains[at], segments[at]) != (chains[at - 1], segments[at - 1])
-            or text[at].isupper() != text[at - 1].isupper()
-            or terminal[at - 1]
-            or numbers[at] == numbers[begun]
-            or (long and (missing < 0 or spans[at - 1] > _STEP * missing + _SLACK))
-            or _repeats(text[begun:at], text[at:end])
+            chain_ids[start] != chain_ids[previous]
+            or segids[start] != segids[previous]
+            or sequence[start].isupper() != sequence[previous].isupper()
+            or is_c_terminus[previous]
+            or numbering[start] == numbering[chain_start]
+            or (both_are_long and cannot_be_loop)
+            or _begins_another_copy(sequence[chain_start:start], sequence[start:stop])
         ):
-            starts.append(at)
-
-    found: list[Chain] = []
-    for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
-        own = slice(start, stop)
-        breaks = np.flatnonzero(~structure.linked[rows[own]][:-1]) + 1
-        labels = [each[start] for each in (chains, segments) if (each != each[0]).any()]
-        names = {each[start] for each in (chains, segments)} - {"", "SYSTEM", "X"} | {*labels}
-        title = next((x for x in (*labels, *sorted(names)) if x), f"no. {len(found) + 1}")
-        found.append(Chain(rows[own], text[own], numbers[own], breaks, frozenset(names), title))
-    return found
+            chain_starts.append(start)
+    return chain_starts
 
 
-def whole_trace(structure: Structure, chain: Chain) -> Floats:
-    """Return a point ``(n_residues, 3)`` for each residue, with no jump across the box."""
-    atoms = structure.trace[chain.residues]
-    steps = structure.apart(atoms[:-1], atoms[1:])
-    return structure.xyz[atoms[0]] + np.cumsum(np.vstack([np.zeros(3), steps]), axis=0)
-
-
-def _repeats(chain: str, piece: str) -> bool:
-    """Return whether most of a piece is in the chain already, so that it begins another copy."""
-    size = _WORD if piece.isupper() else _WORD_OF_BASES
-    words = [piece[at : at + size] for at in range(0, len(piece) - size + 1, size)]
-    known = [word in chain for word in words if len(set(word)) > 2]
-    return chain == piece or 2 * sum(known) > len(known)
+def _begins_another_copy(chain: str, piece: str) -> bool:
+    """Return whether most of the sequence `piece` occurs in the sequence `chain` already."""
+    if chain == piece:
+        return True
+    length = _PROTEIN_WORD_LENGTH if piece.isupper() else _NUCLEIC_WORD_LENGTH
+    words = [piece[start : start + length] for start in range(0, len(piece) - length + 1, length)]
+    # Words of only one or two different letters are not counted.
+    is_repeated = [word in chain for word in words if len(set(word)) > 2]
+    return 2 * sum(is_repeated) > len(is_repeated)

@@ -8,33 +8,45 @@ from mda_quat._arrays import Bools, Floats
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.rotation.conversions import to_axis_angle
 
-NEXT_RESIDUE = 4.5  # Å; C-alphas are 3.8 apart, and Martini's beads less
-# The twist in degrees and the rise in Å for each residue, from the pi helix (87, 1.15) by the alpha
-# helix (100, 1.5) to the 3-10 helix (120, 2.0), with room for heat and for coarse-grained beads.
-_TWIST, _RISE = (78, 125), (0.9, 2.3)
-_REGULAR = 0.125  # of the points' spacing: the RMSD of a stretch on itself, one residue further
-_WINDOW = 5  # residues: over one turn
+# Consecutive residues are no further apart than this, in Å. C-alphas are 3.8 Å apart, and Martini's
+# beads are closer.
+NEXT_RESIDUE = 4.5
+
+# The next four limits reach from the pi helix (87° and 1.15 Å per residue) over the alpha helix
+# (100°, 1.5 Å) to the 3-10 helix (120°, 2.0 Å). They leave room for thermal motion and for
+# coarse-grained beads. The twists are in degrees, and the rises are in Å.
+_MIN_TWIST = 78
+_MAX_TWIST = 125
+_MIN_RISE = 0.9
+_MAX_RISE = 2.3
+
+# A stretch is regular if it fits on itself, shifted by one residue, with an RMSD below this
+# fraction of the spacing of its points.
+_MAX_RELATIVE_RMSD = 0.125
+# A stretch of this many residues is tested at a time. It is more than one turn.
+_WINDOW_RESIDUES = 5
 
 
 class HelixStep(NamedTuple):
-    """What takes each residue to the next."""
+    """The screw motion that takes each residue to the next one."""
 
-    axis: Floats  #: (..., 3), in the direction of the chain
-    twist: Floats  #: in degrees; negative for a left-handed helix
-    rise: Floats  #: in Å
-    rmsd: Floats  #: in Å
+    axis: Floats  #: The unit vector ``(..., 3)`` along the helix, in the direction of the chain.
+    twist: Floats  #: The rotation in degrees, which is negative for a left-handed helix.
+    rise: Floats  #: The translation along the axis, in Å.
+    rmsd: Floats  #: The RMSD that the screw motion leaves, in Å.
 
     @property
     def helical(self) -> Bools:
-        """Whether that is as in a protein's helices."""
-        twist, rise = (self.twist > _TWIST[0]) & (self.twist < _TWIST[1]), self.rise
-        return twist & (rise > _RISE[0]) & (rise < _RISE[1])
+        """Whether the twist and the rise are those of a protein helix."""
+        has_helical_twist = (self.twist > _MIN_TWIST) & (self.twist < _MAX_TWIST)
+        has_helical_rise = (self.rise > _MIN_RISE) & (self.rise < _MAX_RISE)
+        return has_helical_twist & has_helical_rise
 
 
 def screw_of(before: Floats, after: Floats) -> HelixStep:
-    """Return the screw that best takes points ``(n, 3)`` to their successors.
+    """Return the screw motion that best takes the points `before` ``(n, 3)`` to `after`.
 
-    Unlike a principal axis, its axis is exact for an ideal helix of any length.
+    Unlike a principal axis, the screw axis is exact for an ideal helix of any length.
     """
     fit = best_fit(after, before)
     axis, twist = to_axis_angle(fit.quaternions)
@@ -45,13 +57,15 @@ def screw_of(before: Floats, after: Floats) -> HelixStep:
 
 def helical_residues(trace: Floats) -> Bools:
     """Return which points ``(n, 3)`` of an unbroken chain lie in a regular turn of a helix."""
-    found = np.zeros(len(trace), dtype=bool)
-    for start in range(len(trace) - _WINDOW + 1):
-        points = trace[start : start + _WINDOW]
-        if np.linalg.norm(points[-1] - points[0]) > 2 * NEXT_RESIDUE:  # stretched out
+    is_helical = np.zeros(len(trace), dtype=bool)
+    for start in range(len(trace) - _WINDOW_RESIDUES + 1):
+        stop = start + _WINDOW_RESIDUES
+        points = trace[start:stop]
+        is_extended = np.linalg.norm(points[-1] - points[0]) > 2 * NEXT_RESIDUE
+        if is_extended:
             continue
-        screw = screw_of(points[:-1], points[1:])
+        step = screw_of(points[:-1], points[1:])
         spacing = np.linalg.norm(np.diff(points, axis=0), axis=1).mean()
-        if screw.helical and screw.rmsd < _REGULAR * spacing:
-            found[start + 1 : start + _WINDOW - 1] = True
-    return found
+        if step.helical and step.rmsd < _MAX_RELATIVE_RMSD * spacing:
+            is_helical[start + 1 : stop - 1] = True
+    return is_helical

@@ -1,7 +1,6 @@
-"""Sets of atoms in words: as ranges of residues for a reader, and as selections to type."""
+"""Describing sets of atoms in text: as ranges of residues, and as MDAnalysis selections."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from MDAnalysis import AtomGroup
@@ -9,73 +8,118 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Ints
 
-_MOST_NAMES = 40  # in a selection; beyond, numbers are shorter
-_KEYS = {"segids": "segid", "chainIDs": "chainID", "resnames": "resname"}
+# A selection lists at most this many names. Beyond that, indices are shorter.
+_MAX_NAMES = 40
+# This is the selection keyword for each topology attribute, in the order in which they are tried.
+_KEYWORDS = {
+    "resids": "resid",
+    "names": "name",
+    "segids": "segid",
+    "chainIDs": "chainID",
+    "resnames": "resname",
+}
 
 
 def ranges(numbers: Ints) -> str:
-    """Return numbers as ``1-29 60 62-121``."""
+    """Return the distinct numbers as ranges, such as ``1-29 60 62-121``."""
     numbers = np.unique(numbers)
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
     return " ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
 def ranges_by_chain(chains: NDArray[np.str_], resids: Ints, several: bool) -> str:
-    """Return residues as ``resid 1-29 60-121``, or as ``chain A: 1-29; chain B: 5-9``."""
+    """Return residues as ``resid 1-29 60-121``, or as ``chain A: 1-29; chain B: 5-9``.
+
+    The second form is used if the system has `several` chains.
+    """
     if not several:
         return f"resid {ranges(resids)}"
-    return "; ".join(
-        f"{f'chain {chain}' if chain else 'other'}: {ranges(resids[chains == chain])}"
-        for chain in dict.fromkeys(chains.tolist())
-    )
+    descriptions = []
+    for chain in dict.fromkeys(chains.tolist()):
+        label = f"chain {chain}" if chain else "other"
+        descriptions.append(f"{label}: {ranges(resids[chains == chain])}")
+    return "; ".join(descriptions)
+
+
+class _AttributeValues(NamedTuple):
+    """One topology attribute of all atoms."""
+
+    distinct: NDArray[Any]  #: The sorted distinct values.
+    of_atom: Ints  #: The position in `distinct` of each atom's value.
 
 
 class Selector:
-    """Writes the shortest plain selections that MDAnalysis takes back to the same atoms."""
+    """A writer of short selection strings, which MDAnalysis resolves to exactly the given atoms."""
 
     def __init__(self, everything: AtomGroup) -> None:
-        self._size, self._codes = len(everything), {}
-        for key in ("names", "resids", *_KEYS):
-            if hasattr(everything, key):
-                values = getattr(everything, key)
-                self._codes[key] = np.unique(
-                    values.astype(str if key != "resids" else int), False, True
-                )
+        self._n_atoms = len(everything)
+        self._attributes: dict[str, _AttributeValues] = {}
+        for attribute in _KEYWORDS:
+            if hasattr(everything, attribute):
+                dtype = int if attribute == "resids" else str
+                values = getattr(everything, attribute).astype(dtype)
+                distinct, of_atom = np.unique(values, return_inverse=True)
+                self._attributes[attribute] = _AttributeValues(distinct, of_atom)
 
     def __call__(self, atoms: Ints) -> str:
-        """Return the selection of these indices."""
-        wanted = np.zeros(self._size, dtype=bool)
+        """Return the selection string for the atoms with these indices."""
+        wanted = np.zeros(self._n_atoms, dtype=bool)
         wanted[atoms] = True
-        clauses, found = [], np.ones(self._size, dtype=bool)
-        for key in ("resids", "names", *_KEYS):
-            if key in self._codes and not np.array_equal(found, wanted):
-                values, narrower = self._narrow(key, wanted, found)
-                if narrower.sum() < found.sum() and (clause := _clause(key, values)):
+        selection = self._by_labels(wanted)
+        if not selection and "names" in self._attributes and len(atoms) > _MAX_NAMES:
+            selection = self._by_names_and_indices(wanted)
+        if not selection:
+            selection = f"index {ranges(atoms)}"
+        return selection
+
+    def _by_labels(self, wanted: Bools) -> str:
+        """Return a selection such as ``resid 4-9 and name CA``, or ``""`` if none is exact."""
+        clauses = []
+        selected = np.ones(self._n_atoms, dtype=bool)
+        for attribute in self._attributes:
+            if np.array_equal(selected, wanted):
+                break
+            values, has_value = self._values_among(attribute, wanted)
+            narrower = selected & has_value
+            if narrower.sum() < selected.sum():
+                clause = _clause(attribute, values)
+                if clause:
                     clauses.append(clause)
-                    found = narrower
-        if clauses and np.array_equal(found, wanted):
-            return " and ".join(clauses)
-        if "names" in self._codes and len(atoms) > _MOST_NAMES:  # as C-alphas of like numbers
-            values, named = self._narrow("names", wanted, np.ones(self._size, dtype=bool))
-            rows = np.flatnonzero(named)
-            runs = np.split(rows, np.flatnonzero(np.diff(wanted[rows])) + 1)
-            spans = " ".join(f"{run[0]}-{run[-1]}" for run in runs if wanted[run[0]])
-            if clause := _clause("names", values):
-                return f"{clause} and index {spans}"
-        return f"index {ranges(atoms)}"
+                    selected = narrower
+        if not np.array_equal(selected, wanted):
+            return ""
+        return " and ".join(clauses)
 
-    def _narrow(self, key: str, wanted: Bools, found: Bools) -> tuple[NDArray[Any], Bools]:
-        values, codes = self._codes[key]
-        used = np.zeros(len(values), dtype=bool)
-        used[codes[wanted]] = True
-        return values[used], found & used[codes]
+    def _by_names_and_indices(self, wanted: Bools) -> str:
+        """Return a selection such as ``name CA and index 4-950``, or ``""`` if names are unusable.
+
+        This serves, for example, for the C-alphas of chains that have the same residue numbers.
+        """
+        names, has_name = self._values_among("names", wanted)
+        clause = _clause("names", names)
+        if not clause:
+            return ""
+        named_atoms = np.flatnonzero(has_name)
+        runs = np.split(named_atoms, np.flatnonzero(np.diff(wanted[named_atoms])) + 1)
+        spans = " ".join(f"{run[0]}-{run[-1]}" for run in runs if wanted[run[0]])
+        return f"{clause} and index {spans}"
+
+    def _values_among(self, attribute: str, wanted: Bools) -> tuple[NDArray[Any], Bools]:
+        """Return the values that the wanted atoms have, and a mask of all atoms that have one."""
+        values = self._attributes[attribute]
+        is_used = np.zeros(len(values.distinct), dtype=bool)
+        is_used[values.of_atom[wanted]] = True
+        return values.distinct[is_used], is_used[values.of_atom]
 
 
-def _clause(key: str, values: Sequence[Any] | NDArray[Any]) -> str:
-    """Return a clause for these values, or nothing if one would be misread."""
-    if key == "resids":
-        return f"resid {ranges(np.array(values))}" * bool(min(values) >= 0)
-    plain = all(value.replace("'", "").replace("_", "").isalnum() for value in values)
-    keyword = any(value.isalpha() and value.islower() for value in values)
-    usable = plain and not keyword and len(values) <= _MOST_NAMES
-    return f"{_KEYS.get(key, 'name')} {' '.join(values)}" * usable
+def _clause(attribute: str, values: NDArray[Any]) -> str:
+    """Return a clause that selects these values, or ``""`` if it would be misread or too long."""
+    if attribute == "resids":
+        if (values < 0).any():
+            return ""
+        return f"resid {ranges(values)}"
+    are_alphanumeric = all(value.replace("'", "").replace("_", "").isalnum() for value in values)
+    may_be_keyword = any(value.isalpha() and value.islower() for value in values)
+    if not are_alphanumeric or may_be_keyword or len(values) > _MAX_NAMES:
+        return ""
+    return f"{_KEYWORDS[attribute]} {' '.join(values)}"

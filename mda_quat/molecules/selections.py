@@ -1,7 +1,7 @@
-"""From the user's selections to checked bodies: their atoms, weights and names."""
+"""Checking the user's selections, and turning them into bodies with a weight for each atom."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,11 @@ from MDAnalysis import Universe
 from MDAnalysis.coordinates import base
 from MDAnalysis.coordinates.memory import MemoryReader
 from MDAnalysis.core.groups import AtomGroup, ResidueGroup, SegmentGroup, UpdatingAtomGroup
-from numpy.typing import NDArray
 
 from mda_quat import _internals
-from mda_quat._arrays import Bools, Floats, Ints, as_array, check_choice
+from mda_quat._arrays import Floats, Ints, as_array, check_choice
 from mda_quat._caveats import Caveat, advise
-from mda_quat.molecules.ranges import ranges
+from mda_quat.molecules.body_atoms import BodyAtoms
 from mda_quat.molecules.topology import (
     attribute,
     bond_pairs,
@@ -24,105 +23,29 @@ from mda_quat.molecules.topology import (
     is_solvent,
 )
 
+# These are the values of ``compound=``, by which one group is split into bodies.
 COMPOUNDS = ("residues", "segments", "molecules", "fragments")
-_LARGEST_CLUSTER = 300  # molecules: more, in a periodic box, are the liquid itself
+# This advice is added to a message about atoms that define an axis but no orientation.
 FOR_AN_AXIS = advise(
     ' For a bond or a linear molecule, use [mda_quat.BondOrientations|"mda-quat bonds"].'
 )
-_MOST_RANGES = 4  # in a name
-_IN_NM = (".xtc", ".trr", ".gro", ".tng", ".trz", ".trc")
-_VIRTUAL_SITES = ("MW", "EP", "LP", "OM", "MN", "MC", "DUM")  # names of atoms that have no mass
+# A body needs this many atoms to have an orientation.
+_MIN_ATOMS = 3
+# From this many solvent molecules on, a single body is probably a mistake.
+_MIN_CLUSTER_MOLECULES = 3
+# More solvent molecules than this in a periodic box are the liquid itself, and not a cluster.
+_MAX_CLUSTER_MOLECULES = 300
+# Files with these suffixes hold their coordinates in nm.
+_SUFFIXES_IN_NM = (".xtc", ".trr", ".gro", ".tng", ".trz", ".trc")
+# The names of virtual sites, which have no mass, begin like this.
+_VIRTUAL_SITE_PREFIXES = ("MW", "EP", "LP", "OM", "MN", "MC", "DUM")
 
 
-@dataclass(frozen=True)
-class BodyAtoms:
-    """Bodies laid end to end; body ``b`` is ``atoms[starts[b]:starts[b + 1]]``."""
+def check_group(atoms: Any, name: str, minimum: int = _MIN_ATOMS) -> AtomGroup:
+    """Return `atoms` if it is a fixed group of enough distinct atoms that have coordinates.
 
-    atoms: AtomGroup
-    starts: Ints
-    many: bool  # whether results have an axis for the bodies
-    given_names: tuple[str | None, ...] = ()  # the user's; None is to be made up
-
-    @classmethod
-    def of(cls, atoms: AtomGroup) -> "BodyAtoms":
-        """Return one body."""
-        return cls(atoms, np.array([0, len(atoms)]), many=False)
-
-    def __len__(self) -> int:
-        return len(self.starts) - 1
-
-    def __getitem__(self, body: int) -> AtomGroup:
-        return self.atoms[self.part(body)]
-
-    @property
-    def sizes(self) -> Ints:
-        """The number of atoms in each body."""
-        return np.diff(self.starts)
-
-    def part(self, body: int) -> slice:
-        """Return the rows of one body."""
-        return slice(self.starts[body], self.starts[body + 1])
-
-    def keep(self, flags: Bools) -> "BodyAtoms":
-        """Return the bodies with some of their atoms, less those that are left empty."""
-        ends = np.append(0, np.cumsum(flags))[self.starts]
-        names = tuple(
-            name for name, size in zip(self.given_names, np.diff(ends), strict=False) if size
-        )
-        return BodyAtoms(self.atoms[flags], np.unique(ends), self.many, names)
-
-    def repeats(self, count: int, name: str) -> int:
-        """Return how often `count` items must be repeated to give one for each atom."""
-        if count == len(self.atoms):
-            return 1
-        if (self.sizes == count).all():
-            return len(self)
-        expected = f"{len(self.atoms)}"
-        if len(self) > 1 and np.ptp(self.sizes) == 0:
-            expected += f", or {self.sizes[0]} to serve every body"
-        raise ValueError(
-            f"{name} must have one entry for each atom that is fitted: expected {expected}, "
-            f"got {count}. Select the same atoms on both sides."
-        )
-
-    def names(self) -> NDArray[np.str_]:
-        """Return a label for each body, such as ``PHE4`` or ``B:MET1-GLY214``."""
-        first, last = self.atoms[self.starts[:-1]], self.atoms[self.starts[1:] - 1]
-        ends = [
-            np.char.add(*(attribute(end, key).astype(str) for key in ("resnames", "resids")))
-            for end in (first, last)
-        ]
-        spans = np.char.add(np.char.add(ends[0], "-"), ends[1])
-        names = np.where(first.resindices == last.resindices, ends[0], spans)
-        if (first.resindices != last.resindices).any():
-            names = self._with_gaps(names.tolist())
-        if np.ptp(first.segindices) > 0 and hasattr(first, "segids"):
-            names = np.char.add(np.char.add(first.segids.astype(str), ":"), names)
-        given = self.given_names or [None] * len(self)
-        return np.array([given[b] or name or f"body {b}" for b, name in enumerate(names.tolist())])
-
-    def _with_gaps(self, names: list[str]) -> NDArray[np.str_]:
-        """Rename the bodies that leave residues out, as their two ends would mislead."""
-        residues, everything = self.atoms.resindices, self.atoms.universe.residues
-        if not len(leaps := np.flatnonzero(np.abs(np.diff(residues)) > 1) + 1):
-            return np.array(names)
-        leaps = np.setdiff1d(leaps, self.starts)
-        for body in np.unique(np.searchsorted(self.starts, leaps, side="right") - 1):
-            own = np.unique(residues[self.part(body)])
-            if len(own) <= np.ptp(own):
-                numbers = attribute(everything[own], "resids", 0)
-                spans = ranges(numbers).split()
-                plain = len(spans) <= _MOST_RANGES and (np.diff(numbers) > 0).all()
-                names[body] = (
-                    f"residues {', '.join(spans)}"
-                    if plain
-                    else f"{len(own)} residues of {names[body]}"
-                )
-        return np.array(names)
-
-
-def check_group(atoms: Any, name: str, minimum: int = 3) -> AtomGroup:
-    """Return `atoms` if it is a fixed group of enough distinct atoms that have coordinates."""
+    `name` is the name of the user's argument, for the error messages.
+    """
     if isinstance(atoms, UpdatingAtomGroup):
         raise TypeError(
             f"{name} must keep the same atoms in every frame, got an updating selection. "
@@ -134,16 +57,18 @@ def check_group(atoms: Any, name: str, minimum: int = 3) -> AtomGroup:
     if not len(atoms):
         raise ValueError(f"{name} is empty: the selection matched no atoms. Check its spelling.")
     if len(atoms) < minimum:
-        raise ValueError(
+        message = (
             f"{name} must have at least {minimum} atoms to define an orientation, "
             f"got {len(atoms)}: {describe_atoms(atoms)}. Select more."
-            + (FOR_AN_AXIS if len(atoms) == 2 else "")
         )
+        if len(atoms) == 2:
+            message += FOR_AN_AXIS
+        raise ValueError(message)
     if not atoms.isunique:
         indices, counts = np.unique(atoms.indices, return_counts=True)
-        twice = describe_atoms(atoms.universe.atoms[indices[counts > 1]])
+        repeated = describe_atoms(atoms.universe.atoms[indices[counts > 1]])
         remedy = advise("[Use weights=.|Remove them from the index group.]")
-        raise ValueError(f"{name} must hold each atom once, got repeats of {twice}. " + remedy)
+        raise ValueError(f"{name} must hold each atom once, got repeats of {repeated}. " + remedy)
     if not hasattr(atoms.universe, "trajectory"):
         raise ValueError(f"{name} has no coordinates. Load a trajectory into its Universe.")
     check_trajectory(atoms.universe)
@@ -151,7 +76,7 @@ def check_group(atoms: Any, name: str, minimum: int = 3) -> AtomGroup:
 
 
 def check_trajectory(universe: Universe) -> None:
-    """Refuse frames that cannot be counted, or are not in Å and ps."""
+    """Raise an error if the frames cannot be counted, or are not in Å and ps."""
     trajectory = universe.trajectory
     if isinstance(trajectory, base.StreamReaderBase):
         raise ValueError(
@@ -159,13 +84,16 @@ def check_trajectory(universe: Universe) -> None:
             "and read some twice. Write the stream to a file, and load that."
         )
     for reader in getattr(trajectory, "readers", [trajectory]):
-        unit, converted = getattr(reader, "units", {}).get("length"), True
-        if isinstance(reader, MemoryReader):  # it has forgotten, but the Universe has not
-            unit = "nm" if Path(str(reader.filename)).suffix.lower() in _IN_NM else None
-            converted = universe.kwargs.get("convert_units", True)
-        if unit not in (None, "Angstrom", "A") and not (
-            converted and getattr(reader, "convert_units", True)
-        ):
+        unit = getattr(reader, "units", {}).get("length")
+        is_converted = getattr(reader, "convert_units", True)
+        if isinstance(reader, MemoryReader):
+            # This reader no longer knows the units of its file, or whether they were converted.
+            # The name of the file and the arguments of the Universe still tell.
+            suffix = Path(str(reader.filename)).suffix.lower()
+            unit = "nm" if suffix in _SUFFIXES_IN_NM else None
+            if not universe.kwargs.get("convert_units", True):
+                is_converted = False
+        if unit not in (None, "Angstrom", "A") and not is_converted:
             raise ValueError(
                 f"The coordinates are in {unit}, as MDAnalysis was told not to convert units, but "
                 "all here is in Å. Load the Universe again with its default."
@@ -173,7 +101,7 @@ def check_trajectory(universe: Universe) -> None:
 
 
 def check_same_universe(first: AtomGroup, second: AtomGroup, name: str) -> None:
-    """Refuse groups whose frames would not belong together."""
+    """Raise an error if two groups belong to different Universes, and so to different frames."""
     if first.universe is not second.universe:
         raise ValueError(
             f"{name} must come from the same trajectory as the first body, but belongs to "
@@ -182,7 +110,7 @@ def check_same_universe(first: AtomGroup, second: AtomGroup, name: str) -> None:
 
 
 def make_bodies(body: Any, compound: str | None = None, name: str = "body") -> BodyAtoms:
-    """Check a group, or a list or a dict of groups, and split it by `compound`."""
+    """Return the bodies for a list or a dict of groups, or for one group split by `compound`."""
     check_choice(compound, "compound", (None, *COMPOUNDS))
     if isinstance(body, BodyAtoms):
         return body
@@ -190,125 +118,165 @@ def make_bodies(body: Any, compound: str | None = None, name: str = "body") -> B
         atoms = check_group(body, name)
         if compound is None:
             return BodyAtoms.of(atoms)
-        return _split(atoms, compound)
+        return _split_by_compound(atoms, compound)
+
     kind = "dict" if isinstance(body, Mapping) else "list"
     if compound is not None:
         raise ValueError(f"compound= splits one AtomGroup, got a {kind}. Give one or the other.")
     if not len(body):
         raise ValueError(f"{name} must be an AtomGroup or a list of them, got an empty {kind}.")
-    entries = dict(body if isinstance(body, Mapping) else enumerate(body))
+    entries = dict(body) if isinstance(body, Mapping) else dict(enumerate(body))
     groups = list(entries.values())
     for key, group in entries.items():
-        check_same_universe(groups[0], check_group(group, f"{name}[{key!r}]"), f"{name}[{key!r}]")
-    atoms = groups[0].universe.atoms[np.concatenate([group.indices for group in groups])]
-    bodies = BodyAtoms(atoms, np.cumsum([0, *map(len, groups)]), many=True)
-    return replace(bodies, given_names=_as_names(body, name)) if kind == "dict" else bodies
+        entry_name = f"{name}[{key!r}]"
+        check_same_universe(groups[0], check_group(group, entry_name), entry_name)
+    indices = np.concatenate([group.indices for group in groups])
+    starts = np.cumsum([0] + [len(group) for group in groups])
+    bodies = BodyAtoms(groups[0].universe.atoms[indices], starts, many=True)
+    if isinstance(body, Mapping):
+        return replace(bodies, given_names=_keys_as_names(body, name))
+    return bodies
 
 
 def judge_solvent(bodies: BodyAtoms) -> list[Caveat]:
-    """Notice solvent that was meant to be many bodies; refuse a box full of it."""
+    """Return a caveat if one body consists of solvent molecules, which were meant to be many.
+
+    A periodic box full of solvent raises an error instead.
+    """
     atoms = bodies.atoms
-    if len(bodies) > 1 or not is_solvent(attribute(atoms, "resnames")) or atoms.n_residues < 3:
+    if len(bodies) > 1 or not is_solvent(attribute(atoms, "resnames")):
+        return []
+    if atoms.n_residues < _MIN_CLUSTER_MOLECULES:
         return []
     text = f"These {atoms.n_residues:,} solvent molecules are one body, which has no orientation."
     remedy = advise("For a body each, add [compound='residues'|--compound residues].")
-    if atoms.n_residues > _LARGEST_CLUSTER and atoms.dimensions is not None:
+    if atoms.n_residues > _MAX_CLUSTER_MOLECULES and atoms.dimensions is not None:
         raise ValueError(f"{text} " + remedy)
     return [Caveat("fit.many_molecules", text, remedy)]
 
 
 def is_listed(value: Any) -> bool:
     """Return whether an argument is a list or a dict, with an entry for each body."""
-    return isinstance(value, Sequence | Mapping) and not isinstance(
-        value, str | ResidueGroup | SegmentGroup
-    )
+    if isinstance(value, str | ResidueGroup | SegmentGroup):
+        return False
+    return isinstance(value, Sequence | Mapping)
 
 
 def in_order_of(bodies: BodyAtoms, value: Any, name: str) -> Any:
-    """Return a dict by the bodies' names as a list, and any other argument as it is."""
+    """Return a dict whose keys are the bodies' names as a list in the order of the bodies.
+
+    A `value` of any other type is returned as it is.
+    """
     if not isinstance(value, Mapping):
         return value
-    entries, names = dict(zip(_as_names(value, name), value.values(), strict=True)), bodies.names()
-    if lacking := [str(each) for each in names if each not in entries]:
+    entries = dict(zip(_keys_as_names(value, name), value.values(), strict=True))
+    body_names = bodies.names()
+    missing = [str(body_name) for body_name in body_names if body_name not in entries]
+    if missing:
+        lacks = repr(missing[0])
+        if len(missing) > 1:
+            lacks += f" and {len(missing) - 1} more"
+        has = ", ".join(map(repr, list(entries)[:8])) if entries else "none"
         raise ValueError(
-            f"A dict as {name} must have an entry for each body, but lacks {lacking[0]!r}"
-            f"{f' and {len(lacking) - 1} more' * (len(lacking) > 1)}; it has "
-            f"{', '.join(map(repr, list(entries)[:8])) or 'none'}. Give the bodies as a dict with "
-            "the same keys."
+            f"A dict as {name} must have an entry for each body, but lacks {lacks}; it has "
+            f"{has}. Give the bodies as a dict with the same keys."
         )
-    if len(set(names)) < len(names):
+    if len(set(body_names)) < len(body_names):
         raise ValueError(f"A dict as {name} needs bodies whose names all differ. Give a list.")
-    return [entries[each] for each in names]
+    return [entries[body_name] for body_name in body_names]
 
 
-def _as_names(entries: Mapping[Any, Any], name: str) -> tuple[str, ...]:
-    names = tuple(map(str, entries))
-    if len(set(names)) < len(names) or not all(map(str.strip, names)):
+def _keys_as_names(entries: Mapping[Any, Any], name: str) -> tuple[str, ...]:
+    """Return the keys of the argument `name` as strings, which must be distinct and not blank."""
+    keys = tuple(str(key) for key in entries)
+    if len(set(keys)) < len(keys) or not all(key.strip() for key in keys):
         raise ValueError(f"The keys of {name} are names: they must differ, and none be empty.")
-    return names
+    return keys
 
 
 def make_weights(bodies: BodyAtoms, weights: Any) -> Floats:
-    """Return a checked weight for each atom."""
+    """Return a checked weight for each atom, ``(n_atoms,)``, from the argument ``weights=``."""
     if weights is None:
         return np.ones(len(bodies.atoms))
-    if isinstance(weights, str):
-        if weights != "mass":
-            raise ValueError(f"weights must be None, 'mass' or an array, got {weights!r}.")
-        values = _masses(bodies.atoms)
-    elif isinstance(weights, Sequence) and len(weights) and np.ndim(weights[0]):
-        if [np.size(each) for each in weights] != bodies.sizes.tolist():
-            raise ValueError(
-                f"A list in weights must hold an array for each body, of sizes {bodies.sizes}; "
-                f"got {np.array([np.size(each) for each in weights])}."
-            )
-        values = as_array(np.concatenate(weights), "weights", ("n_atoms",), finite=True)
-    else:
-        values = as_array(weights, "weights", ("n_atoms",), finite=True)
+    values = _weights_as_array(bodies, weights)
     values = np.tile(values, bodies.repeats(len(values), "weights"))
     if (values < 0).any():
         negative = describe_atoms(bodies.atoms[values < 0])
         raise ValueError(f"weights must not be negative, but are for {negative}.")
-    counts = np.add.reduceat((values > 0).astype(int), bodies.starts[:-1])
-    if counts.min() < 3:
-        got = "all are zero" if counts.min() == 0 else f"only {counts.min()} are"
+    n_positive = np.add.reduceat((values > 0).astype(int), bodies.starts[:-1])
+    fewest = n_positive.min()
+    if fewest < _MIN_ATOMS:
+        got = "all are zero" if fewest == 0 else f"only {fewest} are"
         raise ValueError(
             f"weights must be positive for at least 3 atoms of a body, but {got} in "
-            f"{bodies.names()[counts.argmin()]}. Give None for equal weights."
+            f"{bodies.names()[n_positive.argmin()]}. Give None for equal weights."
         )
     return values
 
 
+def _weights_as_array(bodies: BodyAtoms, weights: Any) -> Floats:
+    """Return one flat array for ``"mass"``, for an array, or for a list of an array per body."""
+    if isinstance(weights, str):
+        if weights != "mass":
+            raise ValueError(f"weights must be None, 'mass' or an array, got {weights!r}.")
+        return _masses(bodies.atoms)
+    if isinstance(weights, Sequence) and len(weights) and np.ndim(weights[0]):
+        sizes = [np.size(body_weights) for body_weights in weights]
+        if sizes != bodies.sizes.tolist():
+            raise ValueError(
+                f"A list in weights must hold an array for each body, of sizes {bodies.sizes}; "
+                f"got {np.array(sizes)}."
+            )
+        weights = np.concatenate(weights)
+    return as_array(weights, "weights", ("n_atoms",), finite=True)
+
+
 def _masses(atoms: AtomGroup) -> Floats:
+    """Return the masses in u. Only a virtual site may lack a mass, and it then gets 0."""
     masses = attribute(atoms, "masses", np.nan).astype(np.float64)
-    doubtful = np.flatnonzero(~(masses > 0))
-    names = attribute(atoms[doubtful], "names")
-    virtual = np.array([name == "M" or name.startswith(_VIRTUAL_SITES) for name in names], bool)
-    if not virtual.all():
+    massless = np.flatnonzero(~(masses > 0))
+    names = attribute(atoms[massless], "names")
+    is_virtual = np.array(
+        [name == "M" or name.startswith(_VIRTUAL_SITE_PREFIXES) for name in names], dtype=bool
+    )
+    if not is_virtual.all():
         raise ValueError(
             advise(
                 "[weights='mass'|--weights mass] needs masses, but they are missing or zero for "
                 "{atoms}. [Set atoms.masses, load|Give] a topology that has them, or [give weights "
                 "as an array|weigh the atoms equally].",
-                atoms=describe_atoms(atoms[doubtful[~virtual]]),
+                atoms=describe_atoms(atoms[massless[~is_virtual]]),
             )
         )
-    masses[doubtful] = 0
+    masses[massless] = 0
     return masses
 
 
-def _split(atoms: AtomGroup, compound: str) -> BodyAtoms:
-    if compound == "fragments":
-        if _internals.bond_pairs(atoms.universe) is None:
-            raise ValueError(
-                advise(
-                    "[compound='fragments'|--compound fragments] needs bonds, which this topology "
-                    "lacks. Load one that has them (TPR, PSF, PRMTOP), or use "
-                    "[compound='residues'|--compound residues]."
-                )
-            )
-        labels = components(len(atoms.universe.atoms), bond_pairs(atoms.universe))[atoms.indices]
-    elif compound == "molecules":
+def _split_by_compound(atoms: AtomGroup, compound: str) -> BodyAtoms:
+    """Return a body for each residue, segment, molecule or fragment among `atoms`."""
+    compound_of_atom = _compound_indices(atoms, compound)
+    _, sizes = np.unique(compound_of_atom, return_counts=True)
+    sorted_atoms = atoms[np.argsort(compound_of_atom, kind="stable")]
+    too_small = sizes < _MIN_ATOMS
+    if too_small.any():
+        examples = describe_atoms(sorted_atoms[np.repeat(too_small, sizes)])
+        message = (
+            f"Each body must have at least 3 atoms, but {np.sum(too_small)} of the {compound} "
+            f"have fewer: {examples}. Leave these out of the selection."
+        )
+        if 2 in sizes:
+            message += FOR_AN_AXIS
+        raise ValueError(message)
+    return BodyAtoms(sorted_atoms, np.append(0, np.cumsum(sizes)), many=True)
+
+
+def _compound_indices(atoms: AtomGroup, compound: str) -> Ints:
+    """Return the index of the residue, segment, molecule or fragment of each atom."""
+    if compound == "residues":
+        return atoms.resindices
+    if compound == "segments":
+        return atoms.segindices
+    if compound == "molecules":
         if not hasattr(atoms, "molnums"):
             raise ValueError(
                 advise(
@@ -317,18 +285,14 @@ def _split(atoms: AtomGroup, compound: str) -> BodyAtoms:
                     "'residues'|--compound fragments or residues]."
                 )
             )
-        labels = atoms.molnums
-    else:
-        labels = atoms.resindices if compound == "residues" else atoms.segindices
-    sizes = np.unique(labels, return_counts=True)[1]
-    bodies = BodyAtoms(
-        atoms[np.argsort(labels, kind="stable")], np.append(0, np.cumsum(sizes)), True
-    )
-    if sizes.min() < 3:
-        small = bodies.atoms[np.repeat(sizes < 3, sizes)]
+        return atoms.molnums
+    universe = atoms.universe
+    if _internals.bond_pairs(universe) is None:
         raise ValueError(
-            f"Each body must have at least 3 atoms, but {np.sum(sizes < 3)} of the {compound} "
-            f"have fewer: {describe_atoms(small)}. Leave these out of the selection."
-            + (FOR_AN_AXIS if 2 in sizes else "")
+            advise(
+                "[compound='fragments'|--compound fragments] needs bonds, which this topology "
+                "lacks. Load one that has them (TPR, PSF, PRMTOP), or use "
+                "[compound='residues'|--compound residues]."
+            )
         )
-    return bodies
+    return components(len(universe.atoms), bond_pairs(universe))[atoms.indices]

@@ -1,4 +1,4 @@
-"""A molecule as a few strokes, from positions and atom names alone."""
+"""Line segments that draw a molecule, made from its positions and atom names alone."""
 
 from typing import NamedTuple
 
@@ -6,73 +6,106 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from mda_quat._arrays import Floats, Ints, norm
+from mda_quat._arrays import Bools, Floats, Ints, norm
 from mda_quat.molecules.bonds import BOND
 from mda_quat.molecules.nomenclature import guess_element
 
-_TRACES = {"CA": 4.5, "BB": 4.8, "C4'": 8.0, "P": 8.5}  # Å up to which two follow each other
-_MOST_IN_STICKS = 120  # heavy atoms: a larger piece of a chain is drawn as its trace
-_FEWEST_IN_TRACE = 4
-_CURVE = 4  # strokes from one residue to the next
+# These atoms can form the trace of a chain, and are tried in this order. Two of them are linked if
+# they are closer than the given distance, in Å. Atoms without names are tried as C-alphas.
+_MAX_TRACE_STEPS = {"CA": 4.5, "BB": 4.8, "C4'": 8.0, "P": 8.5, "": 4.5}
+# A piece of a chain with more heavy atoms than this is drawn as its trace, and not as sticks.
+_MAX_ATOMS_AS_STICKS = 120
+# A trace needs at least this many atoms.
+_MIN_TRACE_ATOMS = 4
+# More than this fraction of the consecutive atoms of a trace must be linked.
+_MIN_LINKED_FRACTION = 0.3
+# The curve from one residue to the next is drawn with this many strokes.
+_STROKES_PER_RESIDUE = 4
+# A stick between atoms is at most this many times the largest distance to a nearest neighbour.
+_MAX_ATOM_STICK_RATIO = 1.5
+# A stick between beads is at most this many times the median distance to a nearest neighbour.
+_MAX_BEAD_STICK_RATIO = 1.3
+# The cutoff for sticks is never below this, in Å, even if the atoms coincide.
+_MIN_STICK_CUTOFF = 1e-3
+# Row k holds the coefficients of t**k in the weights of a Catmull-Rom spline's four points.
+_CATMULL_ROM_BASIS = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
 
 
 class Sketch(NamedTuple):
-    """Strokes between points, each of which is a weighted mean of up to four atoms."""
+    """Straight strokes, each end of which is a weighted mean of up to four atoms."""
 
-    atoms: Ints  #: (n_strokes, 2, 4)
-    weights: Floats  #: likewise
-    trace: bool
+    atoms: Ints  #: The four atoms for both ends of each stroke, ``(n_strokes, 2, 4)``.
+    weights: Floats  #: The weights of these atoms, with the same shape.
+    trace: bool  #: Whether the strokes follow the trace of a chain, and are not bonds.
 
     def strokes(self, positions: Floats) -> Floats:
-        """Return ``(..., n_strokes, 2, 3)`` for positions ``(..., n_atoms, 3)``."""
+        """Return the ends ``(..., n_strokes, 2, 3)`` for positions ``(..., n_atoms, 3)``."""
         return np.sum(positions[..., self.atoms, :] * self.weights[..., None], axis=-2)
 
 
 def sketch(positions: Floats, names: NDArray[np.str_] | None = None) -> Sketch:
-    """Return a chain's trace as a smooth curve, and anything else as its bonds."""
-    names = np.full(len(positions), "") if names is None else names
-    kinds, of_atom = np.unique(names, return_inverse=True)
-    heavy = np.flatnonzero(np.array([guess_element(k) not in ("H", "M") for k in kinds])[of_atom])
-    if len(heavy) < 3:
-        heavy = np.arange(len(positions))
-    for name, reach in {**_TRACES, "": _TRACES["CA"]}.items():
-        rows = np.flatnonzero(names == name)
-        bare = len(rows) == len(heavy) or len(heavy) > _MOST_IN_STICKS
-        if len(rows) >= _FEWEST_IN_TRACE and bare:
-            steps = norm(np.diff(positions[rows], axis=0))
-            if np.median(steps) > BOND and np.mean(steps < reach) > 0.3:
-                return _curve(rows, steps < reach)
-    pairs = heavy[_bonds(positions[heavy])]
-    return Sketch(np.repeat(pairs[..., None], 4, axis=2), np.full((len(pairs), 2, 4), 0.25), False)
+    """Return a smooth curve along the trace of a chain, or sticks for any other molecule."""
+    if names is None:
+        names = np.full(len(positions), "")
+    distinct_names, name_of_atom = np.unique(names, return_inverse=True)
+    is_heavy = np.array([guess_element(name) not in ("H", "M") for name in distinct_names])
+    heavy_atoms = np.flatnonzero(is_heavy[name_of_atom])
+    if len(heavy_atoms) < 3:
+        heavy_atoms = np.arange(len(positions))
+
+    for name, max_step in _MAX_TRACE_STEPS.items():
+        trace_atoms = np.flatnonzero(names == name)
+        has_only_trace = len(trace_atoms) == len(heavy_atoms)
+        is_large = len(heavy_atoms) > _MAX_ATOMS_AS_STICKS
+        if len(trace_atoms) >= _MIN_TRACE_ATOMS and (has_only_trace or is_large):
+            steps = norm(np.diff(positions[trace_atoms], axis=0))
+            linked = steps < max_step
+            if np.median(steps) > BOND and np.mean(linked) > _MIN_LINKED_FRACTION:
+                return _spline_through(trace_atoms, linked)
+
+    # Each end of a stick is one atom, which is given four times with a quarter of the weight.
+    pairs = heavy_atoms[_stick_pairs(positions[heavy_atoms])]
+    atoms = np.repeat(pairs[..., None], 4, axis=2)
+    return Sketch(atoms, np.full(atoms.shape, 0.25), trace=False)
 
 
-def _bonds(positions: Floats) -> Ints:
-    """Return the pairs that look bonded; for beads or scattered atoms, the near neighbours."""
+def _stick_pairs(positions: Floats) -> Ints:
+    """Return the pairs that look bonded, or the near neighbours among beads or scattered atoms."""
     if len(positions) < 2:
         return np.empty((0, 2), dtype=np.intp)
     tree = KDTree(positions)
-    nearest = tree.query(positions, 2)[0][:, 1]
-    reach = (
-        min(BOND, 1.5 * nearest.max()) if np.median(nearest) < BOND else 1.3 * np.median(nearest)
-    )
-    pairs = tree.query_pairs(max(reach, 1e-3), output_type="ndarray")
-    loose = np.setdiff1d(np.arange(len(positions)), pairs)
-    if len(positions) <= _MOST_IN_STICKS:
-        pairs = np.vstack(
-            [pairs, np.column_stack([loose, tree.query(positions[loose], 2)[1][:, 1]])]
-        )
+    # The nearest point to an atom is the atom itself, so column 1 holds its nearest neighbour.
+    distances, _ = tree.query(positions, 2)
+    nearest_distance = distances[:, 1]
+    spacing = np.median(nearest_distance)
+    if spacing < BOND:
+        cutoff = min(BOND, _MAX_ATOM_STICK_RATIO * nearest_distance.max())
+    else:
+        cutoff = _MAX_BEAD_STICK_RATIO * spacing
+    pairs = tree.query_pairs(max(cutoff, _MIN_STICK_CUTOFF), output_type="ndarray")
+    if len(positions) <= _MAX_ATOMS_AS_STICKS:
+        # An atom without a stick would be invisible, so it is joined to its nearest neighbour.
+        isolated = np.setdiff1d(np.arange(len(positions)), pairs)
+        _, neighbours = tree.query(positions[isolated], 2)
+        pairs = np.vstack([pairs, np.column_stack([isolated, neighbours[:, 1]])])
     return pairs.astype(np.intp)
 
 
-def _curve(rows: Ints, linked: NDArray[np.bool_]) -> Sketch:
-    """Return a Catmull-Rom spline through the atoms `rows`."""
-    first = np.flatnonzero(linked)
-    before = first - np.append(False, linked)[first]
-    after = first + 1 + np.append(linked, False)[first + 1]
-    t = np.arange(_CURVE + 1)[:, None] / _CURVE
-    basis = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
-    shares = t ** np.arange(4) @ basis
-    four = rows[np.column_stack([before, first, first + 1, after])]
-    atoms = np.broadcast_to(four[:, None, None], (len(first), _CURVE, 2, 4))
-    weights = np.broadcast_to(np.stack([shares[:-1], shares[1:]], axis=1), atoms.shape)
-    return Sketch(atoms.reshape(-1, 2, 4), weights.reshape(-1, 2, 4), True)
+def _spline_through(trace_atoms: Ints, linked: Bools) -> Sketch:
+    """Return a Catmull-Rom spline through the atoms, each of which may be `linked` to the next."""
+    # A segment also depends on the atoms before and after it. At the end of a chain, the segment's
+    # own end takes the place of that atom.
+    starts = np.flatnonzero(linked)
+    ends = starts + 1
+    before = np.where(np.append(False, linked)[starts], starts - 1, starts)
+    after = np.where(np.append(linked, False)[ends], ends + 1, ends)
+    control_atoms = trace_atoms[np.column_stack([before, starts, ends, after])]
+
+    t = np.arange(_STROKES_PER_RESIDUE + 1)[:, None] / _STROKES_PER_RESIDUE
+    point_weights = t ** np.arange(4) @ _CATMULL_ROM_BASIS
+    stroke_weights = np.stack([point_weights[:-1], point_weights[1:]], axis=1)
+
+    shape = (len(starts), _STROKES_PER_RESIDUE, 2, 4)
+    atoms = np.broadcast_to(control_atoms[:, None, None], shape)
+    weights = np.broadcast_to(stroke_weights, shape)
+    return Sketch(atoms.reshape(-1, 2, 4), weights.reshape(-1, 2, 4), trace=True)

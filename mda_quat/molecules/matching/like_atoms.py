@@ -1,85 +1,159 @@
-"""Pairing atoms that only their places tell apart: hydrogens, and the ends of a carboxylate."""
+"""Pairing equivalent atoms by their positions: hydrogens, and the oxygens of a carboxylate.
+
+An array `partner` holds the index of each atom's partner in the other structure, or -1.
+"""
 
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat.molecules.structure import Structure
 
-_MOST_ALIKE = 4  # on one atom, as in methane
+# One atom carries at most this many hydrogens, as in methane.
+_MAX_HYDROGENS = 4
+# This is the cost, in Å², of leaving an atom unpaired. It is so high that as many as possible are
+# paired.
+_UNPAIRED_COST = 1e3
+# An axis is divided by at least this length, so that one of zero length stays zero.
+_MIN_AXIS_LENGTH = 1e-9
 
 
-def pair_hydrogens(own: Structure, other: Structure, partner: Ints, wanted: Ints) -> None:
-    """Fill in `partner` for the `wanted` light atoms, by the heavy atom that each is bonded to.
+class _HydrogenGroups(NamedTuple):
+    """The hydrogens on each heavy atom. Its virtual sites form a second group."""
 
-    Those of one atom go by name if both sides use the same names, and otherwise by their places.
+    #: For each group, twice the index of the heavy atom, plus 1 for virtual sites; ascending.
+    keys: Ints
+    #: The atoms ``(n_groups, 4)`` of each group, sorted by name and padded with -1.
+    atoms: Ints
+
+
+def pair_hydrogens(structure: Structure, other: Structure, partner: Ints, hydrogens: Ints) -> None:
+    """Fill in `partner` for `hydrogens`, from the partner of the heavy atom that each is on.
+
+    The hydrogens of one atom are paired by name if both structures use the same names, and
+    otherwise by their positions. Virtual sites are treated likewise.
     """
-    paired = np.flatnonzero(partner >= 0)
-    theirs = np.zeros(len(other), dtype=bool)
-    theirs[other.residue[partner[paired]]] = True
-    theirs = np.flatnonzero(theirs[other.residue] & other.light & other.chosen)
-    sides = []
-    for side, atoms in ((own, wanted), (other, theirs)):
-        heavy = np.flatnonzero(~side.light & np.isin(side.residue, side.residue[atoms]))
-        parents = side.nearest(atoms, heavy)[:, 0]
-        atoms, parents = atoms[parents >= 0], parents[parents >= 0]
-        sides.append(_table(side, atoms, 2 * parents + (side.elements[atoms] == "M")))
-    (keys, mine), (their_keys, yours) = sides
-    images = np.where(partner[keys // 2] >= 0, 2 * partner[keys // 2] + keys % 2, -1)
-    _, rows, their_rows = np.intersect1d(images, their_keys, return_indices=True)
-    parents, mine, yours = keys[rows] // 2, mine[rows], yours[their_rows]
-    names = [np.where(t >= 0, side.names[t], "") for side, t in ((own, mine), (other, yours))]
-    distinct = (names[0][:, 0] != names[0][:, 1]) & (names[1][:, 0] != names[1][:, 1])
-    # Those of a water have no place but their order.
-    alone = np.bincount(own.residue, ~own.light)[own.residue[parents]] == 1
-    by_name = distinct & ((names[0] == names[1]).all(axis=1) | alone)
-    by_name |= (mine[:, 1] < 0) & (yours[:, 1] < 0)
-    partner[mine[by_name][mine[by_name] >= 0]] = yours[by_name][mine[by_name] >= 0]
-    pair_by_place(own, other, partner, parents[~by_name], mine[~by_name], yours[~by_name])
+    residue_is_paired = np.zeros(len(other), dtype=bool)
+    residue_is_paired[other.residue[partner[partner >= 0]]] = True
+    in_paired_residue = residue_is_paired[other.residue]
+    other_hydrogens = np.flatnonzero(in_paired_residue & other.is_light & other.selected)
+    groups = _group_by_heavy_atom(structure, hydrogens)
+    other_groups = _group_by_heavy_atom(other, other_hydrogens)
+
+    # Two groups correspond if their heavy atoms are partners.
+    parents, is_virtual = np.divmod(groups.keys, 2)
+    expected_keys = np.where(partner[parents] >= 0, 2 * partner[parents] + is_virtual, -1)
+    _, rows, other_rows = np.intersect1d(expected_keys, other_groups.keys, return_indices=True)
+    parents = parents[rows]
+    atoms = groups.atoms[rows]
+    other_atoms = other_groups.atoms[other_rows]
+
+    names = np.where(atoms >= 0, structure.names[atoms], "")
+    other_names = np.where(other_atoms >= 0, other.names[other_atoms], "")
+    names_are_distinct = (names[:, 0] != names[:, 1]) & (other_names[:, 0] != other_names[:, 1])
+    names_agree = (names == other_names).all(axis=1)
+    # The hydrogens of a water have no surroundings that could tell them apart, only their order.
+    n_heavy_atoms = structure.count_by_residue(~structure.is_light)
+    is_like_water = n_heavy_atoms[structure.residue[parents]] == 1
+    has_one_hydrogen = (atoms[:, 1] < 0) & (other_atoms[:, 1] < 0)
+    by_name = (names_are_distinct & (names_agree | is_like_water)) | has_one_hydrogen
+
+    is_paired_by_name = by_name[:, None] & (atoms >= 0)
+    partner[atoms[is_paired_by_name]] = other_atoms[is_paired_by_name]
+    pair_by_position(
+        structure, other, partner, parents[~by_name], atoms[~by_name], other_atoms[~by_name]
+    )
 
 
-def pair_by_place(
-    own: Structure, other: Structure, partner: Ints, parents: Ints, mine: Ints, yours: Ints
+def pair_by_position(
+    structure: Structure,
+    other: Structure,
+    partner: Ints,
+    parents: Ints,
+    atoms: Ints,
+    other_atoms: Ints,
 ) -> None:
-    """Pair rows ``(n, k)`` of atoms, padded with -1, as they lie around their paired `parents`."""
+    """Fill in `partner` for groups of equivalent atoms, by their positions around their parents.
+
+    `atoms` and `other_atoms` ``(n, k)`` hold a group in each row, padded with -1. `parents`
+    ``(n,)`` are the atoms of `structure` that the groups are bonded to, and are paired already.
+    """
     if not len(parents):
         return
-    width = int((np.maximum(mine, yours) >= 0).sum(axis=1).max())
-    mine, yours = mine[:, :width], yours[:, :width]
-    partner[mine[mine >= 0]] = -1
-    paired = np.flatnonzero((partner >= 0) & ~own.light)
-    near = own.nearest(parents, paired, 3)
-    for column in (1, 2):  # a molecule of one or two heavy atoms borrows its axes from the others
-        for spare in paired[[0, -1, len(paired) // 2]]:
-            near[(near[:, column] < 0) & (near != spare).all(axis=1), column] = spare
-    near = np.where(near >= 0, near, parents[:, None])
-    places = [_local(own, near, mine), _local(other, partner[near], yours)]
-    squares = np.sum((places[0][:, :, None] - places[1][:, None]) ** 2, axis=-1)
-    squares[(mine < 0)[:, :, None] != (yours < 0)[:, None]] = 1e3  # so that most are paired
-    squares[(mine < 0)[:, :, None] & (yours < 0)[:, None]] = 0
-    orders = np.array(list(permutations(range(width))))
-    best = orders[squares[:, np.arange(width), orders].sum(axis=2).argmin(axis=1)]
-    partner[mine[mine >= 0]] = np.take_along_axis(yours, best, axis=1)[mine >= 0]
+    group_size = int((np.maximum(atoms, other_atoms) >= 0).sum(axis=1).max())
+    atoms = atoms[:, :group_size]
+    other_atoms = other_atoms[:, :group_size]
+    is_atom = atoms >= 0
+    is_other_atom = other_atoms >= 0
+    partner[atoms[is_atom]] = -1
+
+    axis_atoms = _axis_atoms(structure, partner, parents)
+    x = _local_coordinates(structure, axis_atoms, atoms)
+    y = _local_coordinates(other, partner[axis_atoms], other_atoms)
+    costs = np.sum((x[:, :, None] - y[:, None]) ** 2, axis=-1)
+    costs[is_atom[:, :, None] != is_other_atom[:, None]] = _UNPAIRED_COST
+    costs[~is_atom[:, :, None] & ~is_other_atom[:, None]] = 0
+
+    orders = np.array(list(permutations(range(group_size))))
+    cost_of_order = costs[:, np.arange(group_size), orders].sum(axis=2)
+    best_orders = orders[cost_of_order.argmin(axis=1)]
+    partner[atoms[is_atom]] = np.take_along_axis(other_atoms, best_orders, axis=1)[is_atom]
 
 
-def _table(side: Structure, atoms: Ints, keys: Ints) -> tuple[Ints, Ints]:
-    """Return the distinct keys, and the atoms of each by name; of alternate locations the first."""
-    order = np.lexsort((side.locations[atoms], side.names[atoms], keys))
-    atoms, keys = atoms[order], keys[order]
-    again = (keys[1:] == keys[:-1]) & (side.names[atoms[1:]] == side.names[atoms[:-1]])
-    again &= side.in_polymer[atoms[1:]] | (side.locations[atoms[1:]] != "")
-    atoms, keys = (each[np.append(True, ~again)[: len(each)]] for each in (atoms, keys))
-    distinct, first, row = np.unique(keys, return_index=True, return_inverse=True)
-    column, table = np.arange(len(keys)) - first[row], np.full((len(distinct), _MOST_ALIKE), -1)
-    table[row[column < _MOST_ALIKE], column[column < _MOST_ALIKE]] = atoms[column < _MOST_ALIKE]
-    return distinct, table
+def _axis_atoms(structure: Structure, partner: Ints, parents: Ints) -> Ints:
+    """Return three paired heavy atoms ``(n, 3)`` that define local axes at each parent."""
+    paired = np.flatnonzero((partner >= 0) & ~structure.is_light)
+    axis_atoms = structure.nearest_in_residue(parents, paired, 3)
+    # A molecule of one or two heavy atoms borrows the missing atoms from other molecules.
+    for column in (1, 2):
+        for substitute in paired[[0, -1, len(paired) // 2]]:
+            takes_substitute = (axis_atoms[:, column] < 0) & (axis_atoms != substitute).all(axis=1)
+            axis_atoms[takes_substitute, column] = substitute
+    return np.where(axis_atoms >= 0, axis_atoms, parents[:, None])
 
 
-def _local(side: Structure, near: Ints, atoms: Ints) -> Floats:
-    """Return `atoms` ``(n, k)`` in the axes of three atoms ``(n, 3)``, about the first of them."""
-    first, second = (side.apart(near[:, 0], near[:, column]) for column in (1, 2))
-    normal = np.cross(first, second)
-    axes = np.stack([first, np.cross(normal, first), normal], axis=-1)
-    axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-9)
-    return side.apart(np.broadcast_to(near[:, :1], atoms.shape), atoms) @ axes
+def _local_coordinates(structure: Structure, axis_atoms: Ints, atoms: Ints) -> Floats:
+    """Return the coordinates ``(n, k, 3)`` of `atoms` in the axes of `axis_atoms` ``(n, 3)``.
+
+    The origin is the first of the three atoms.
+    """
+    first_arm = structure.apart(axis_atoms[:, 0], axis_atoms[:, 1])
+    second_arm = structure.apart(axis_atoms[:, 0], axis_atoms[:, 2])
+    normal = np.cross(first_arm, second_arm)
+    axes = np.stack([first_arm, np.cross(normal, first_arm), normal], axis=-1)
+    axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), _MIN_AXIS_LENGTH)
+    origins = np.broadcast_to(axis_atoms[:, :1], atoms.shape)
+    return structure.apart(origins, atoms) @ axes
+
+
+def _group_by_heavy_atom(structure: Structure, hydrogens: Ints) -> _HydrogenGroups:
+    """Group `hydrogens` by the nearest heavy atom of their residue."""
+    in_same_residue = np.isin(structure.residue, structure.residue[hydrogens])
+    heavy_atoms = np.flatnonzero(~structure.is_light & in_same_residue)
+    parents = structure.nearest_in_residue(hydrogens, heavy_atoms)[:, 0]
+    has_parent = parents >= 0
+    atoms = hydrogens[has_parent]
+    is_virtual = structure.elements[atoms] == "M"
+    keys = 2 * parents[has_parent] + is_virtual
+
+    order = np.lexsort((structure.altlocs[atoms], structure.names[atoms], keys))
+    atoms = atoms[order]
+    keys = keys[order]
+
+    # Of the alternate locations of a hydrogen, only the first is kept. Outside a polymer, a
+    # repeated name is an alternate location only if it is labelled as one.
+    names = structure.names[atoms]
+    is_alternate = np.zeros(len(atoms), dtype=bool)
+    is_alternate[1:] = (keys[1:] == keys[:-1]) & (names[1:] == names[:-1])
+    is_alternate &= structure.in_polymer[atoms] | (structure.altlocs[atoms] != "")
+    atoms = atoms[~is_alternate]
+    keys = keys[~is_alternate]
+
+    group_keys, group_starts, rows = np.unique(keys, return_index=True, return_inverse=True)
+    columns = np.arange(len(keys)) - group_starts[rows]
+    fits = columns < _MAX_HYDROGENS
+    table = np.full((len(group_keys), _MAX_HYDROGENS), -1)
+    table[rows[fits], columns[fits]] = atoms[fits]
+    return _HydrogenGroups(group_keys, table)

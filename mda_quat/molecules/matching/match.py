@@ -1,59 +1,94 @@
-"""The partner of each atom in another structure, and an account of how it was found."""
+"""Finding the partner of each atom in another structure, and the `Match` that holds the result."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from MDAnalysis import AtomGroup
 
-from mda_quat._arrays import Ints, Reals
+from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat, advise
+from mda_quat.molecules.matching.description import (
+    describe_pairing,
+    describe_residues,
+    judge_pairing,
+)
 from mda_quat.molecules.matching.like_atoms import pair_hydrogens
 from mda_quat.molecules.matching.molecules import ChainPair, MoleculePairing
 from mda_quat.molecules.matching.polymers import pair_heavy_atoms
-from mda_quat.molecules.structure import Structure
-from mda_quat.molecules.topology import attribute, describe_atoms
+from mda_quat.molecules.structure import Frame, Structure
+from mda_quat.molecules.topology import attribute
 
-Frame = tuple[Reals, Reals]  # the positions of all atoms, and the box or zeros
-
-_LOW_IDENTITY = 0.6  # below it, loops are aligned by guesswork, and the folds begin to differ
-_MUCH_LOST = 0.2  # of the heavy atoms; a missing loop or a tag is less
-_MOST_LISTED = 6  # ligands and mutations that the account names
+# There is a warning if more than this fraction of the heavy atoms has no partner. A missing loop or
+# a tag is less.
+_MAX_UNMATCHED_FRACTION = 0.2
+# Two topologies have the same labels if they agree in all of these attributes.
+_LABEL_ATTRIBUTES = ("names", "resids", "resnames", "segids", "chainIDs")
 
 
 @dataclass(frozen=True, repr=False)
 class Match:
-    """The atoms of one structure that have a partner in another. Print it for the details.
+    """The atoms of one structure, paired with their partners in another structure.
+
+    `mda_quat.match` returns a Match; you do not create one yourself. Print it to see which chains
+    and ligands were paired, which residues are mutated, what was left out, and any warnings.
 
     Attributes
     ----------
-    atoms, partners : AtomGroup
-        Paired in order, which is that of the atoms that were given.
+    atoms : AtomGroup
+        The given atoms that have a partner, in the order in which they were given.
+    partners : AtomGroup
+        The partner of each of `atoms` in the other structure. The two groups have the same
+        length, and ``partners[i]`` corresponds to ``atoms[i]``.
     unmatched : AtomGroup
-        The given atoms that have no partner.
+        The given atoms that have no partner, such as hydrogens that a crystal structure lacks, a
+        missing loop, or the side chain of a mutated residue. It may be empty.
+
+    See Also
+    --------
+    mda_quat.match : Pair the atoms of two structures.
+    mda_quat.OrientationFit : Pairs atoms in the same way if ``reference=`` is a Universe.
+
+    Examples
+    --------
+    Pair a residue with a renumbered copy of the peptide that has no hydrogens:
+
+    >>> import MDAnalysis as mda
+    >>> import mda_quat as mq
+    >>> u = mq.data.peptide()
+    >>> other = mda.Merge(u.select_atoms("not name H*"))
+    >>> other.residues.resids += 100
+    >>> pair = mq.match(u.select_atoms("resname PHE"), other)
+    >>> len(pair.atoms), len(pair.partners), len(pair.unmatched)
+    (11, 11, 9)
+    >>> int(pair.atoms[0].resid), int(pair.partners[0].resid)
+    (4, 104)
     """
 
     atoms: AtomGroup
     partners: AtomGroup
     unmatched: AtomGroup
+    # Each fact is a label and a text, which make one line of the printed description.
     _facts: list[tuple[str, str]] = field(default_factory=list)
     _caveats: list[Caveat] = field(default_factory=list)
-    _spare: Any = ()  # those without a partner that nobody misses: hydrogens and alternates
+    # These atoms are not missed if they have no partner: hydrogens and alternate locations.
+    _spare: Ints | tuple[()] = ()
 
     def __repr__(self) -> str:
-        lines = [f"Match of {len(self.atoms)} of {len(self.atoms) + len(self.unmatched)} atoms"]
-        lines += [f"  {label:<9} {value}" for label, value in self._facts]
-        return "\n".join([*lines, *(f"  ! {caveat.worded()}" for caveat in self._caveats)])
+        n_given = len(self.atoms) + len(self.unmatched)
+        lines = [f"Match of {len(self.atoms)} of {n_given} atoms"]
+        lines += [f"  {label:<9} {text}" for label, text in self._facts]
+        lines += [f"  ! {caveat.worded()}" for caveat in self._caveats]
+        return "\n".join(lines)
 
     def _losses(self, atoms: AtomGroup, name: str) -> list[Caveat]:
-        """Return a caveat if many of these atoms have no partner."""
+        """Return a caveat if many of `atoms`, which the text calls `name`, have no partner."""
         heavy = atoms[~np.isin(atoms.indices, self._spare)]
-        lost = heavy[np.isin(heavy.indices, self.unmatched.indices)]
-        if len(lost) <= _MUCH_LOST * len(heavy):
+        unmatched = heavy[np.isin(heavy.indices, self.unmatched.indices)]
+        if len(unmatched) <= _MAX_UNMATCHED_FRACTION * len(heavy):
             return []
         text = (
-            f"{len(lost)} of the {len(heavy)} heavy atoms of {name} have no partner in the "
-            f"reference, and are left out: {describe_residues(lost)}."
+            f"{len(unmatched)} of the {len(heavy)} heavy atoms of {name} have no partner in the "
+            f"reference, and are left out: {describe_residues(unmatched)}."
         )
         return [Caveat("reference.much_lost", text, "Check that the rest is what you mean to fit.")]
 
@@ -61,131 +96,105 @@ class Match:
 def match_frames(
     atoms: AtomGroup, other: AtomGroup, frames: tuple[Frame, Frame], given: Ints | None = None
 ) -> Match:
-    """Pair distinct atoms with some of `other`, beside the pairs ``(2, n)`` that are `given`."""
-    everything, theirs = atoms.universe.atoms, other.universe.atoms
-    same_size = len(everything) == len(theirs) == len(other)
-    if not (hasattr(everything, "names") and hasattr(theirs, "names")):
+    """Pair `atoms`, which must be distinct, with atoms of `other`.
+
+    `frames` holds a frame of each of the two Universes. `given` ``(2, n)`` holds the indices of
+    atoms that are paired already, which help to choose among identical copies.
+    """
+    our_atoms = atoms.universe.atoms
+    their_atoms = other.universe.atoms
+    same_size = len(our_atoms) == len(their_atoms) == len(other)
+    no_atoms = atoms[[]]
+    if not (hasattr(our_atoms, "names") and hasattr(their_atoms, "names")):
         if not same_size:
             raise ValueError(
                 "A topology has no names of atoms, so it can only be paired in order with as many "
-                f"atoms; got {len(everything)} and {len(other)}. Use files that have names"
+                f"atoms; got {len(our_atoms)} and {len(other)}. Use files that have names"
                 + advise("[, or give an AtomGroup as reference=|].")
             )
-        return Match(atoms, theirs[atoms.indices], atoms[[]], [("pairing", "in order: no names")])
+        facts = [("pairing", "in order: no names")]
+        return Match(atoms, their_atoms[atoms.indices], no_atoms, facts)
+
     same_labels = same_size and all(
-        np.array_equal(attribute(everything, key), attribute(theirs, key))
-        for key in ("names", "resids", "resnames", "segids", "chainIDs")
+        np.array_equal(attribute(our_atoms, key), attribute(their_atoms, key))
+        for key in _LABEL_ATTRIBUTES
     )
-    own, their = Structure(atoms, *frames[0]), Structure(other, *frames[1])
-    given = np.empty((2, 0), dtype=np.intp) if given is None else given
-    found = MoleculePairing(own, their, given, same_labels)
-    if same_labels and _keeps_labels(found):
-        return Match(atoms, theirs[atoms.indices], atoms[[]])
+    structure = Structure(atoms, *frames[0])
+    other_structure = Structure(other, *frames[1])
+    if given is None:
+        given = np.empty((2, 0), dtype=np.intp)
+    pairing = MoleculePairing(structure, other_structure, given, same_labels)
+    if same_labels and _pairs_equal_indices(pairing):
+        return Match(atoms, their_atoms[atoms.indices], no_atoms)
 
-    partner, residues = np.full(len(everything), -1), np.full(len(own), -1)
-    for pair in found.chains:
-        first, second, *_ = pair.alignment
-        residues[pair.own.residues[first]] = pair.other.residues[second]
-    pair_heavy_atoms(own, their, residues, partner)
-    for one, image, way, _ in found.ligands:
-        partner[one.atoms[way >= 0]] = image.atoms[way[way >= 0]]
-    if (own.chosen & own.light).any():
-        near = np.isin(own.residue, own.residue[own.chosen & own.light])
-        pair_hydrogens(own, their, partner, np.flatnonzero(near & own.light))
-    images = np.where(their.chosen[partner] & (partner >= 0), partner, -1)[atoms.indices]
-    paired, lost = atoms[images >= 0], atoms[images < 0]
-    spare = _spare_atoms(own, paired.indices, lost.indices)
-    chains = [pair for pair in found.chains if own.chosen[_atoms_of(own, pair)].any()]
-    chains.sort(key=lambda pair: pair.own.residues[pair.alignment.first[0]])
-    facts = [("chains", "; ".join(map(_describe_chains, chains)))] * bool(chains)
-    if titles := [f"{pair.own.title} with {pair.other.title}" for pair in found.ligands]:
-        facts.append(("molecules", _some(titles)))
-    rows = np.unique(own.residue[atoms.indices])
-    if len(
-        rows := rows[(residues[rows] >= 0) & (own.letters[rows] != their.letters[residues[rows]])]
-    ):
-        sides = own.atoms[own.first[rows]], their.atoms[their.first[residues[rows]]]
-        changes = [f"{a.resname}{a.resid} is {b.resname}" for a, b in zip(*sides, strict=True)]
-        facts.append(("mutated", _some(changes)))
-    if len(lost):
-        facts.append(("left out", _describe_lost(own, lost, spare)))
-    caveats = _judge(found, chains)
-    return Match(paired, theirs[images[images >= 0]], lost, facts, caveats, spare)
-
-
-def describe_residues(atoms: AtomGroup) -> str:
-    """Name runs of residues; or the atoms themselves, if they are few."""
-    if len(atoms) <= _MOST_LISTED or not hasattr(atoms, "resnames"):
-        return describe_atoms(atoms)
-    residues = atoms.residues
-    runs = np.split(np.arange(len(residues)), np.flatnonzero(np.diff(residues.ix) != 1) + 1)
-    labels = [
-        f"{name}{number}" for name, number in zip(residues.resnames, residues.resids, strict=True)
-    ]
-    spans = ["-".join(dict.fromkeys((labels[run[0]], labels[run[-1]]))) for run in runs]
-    return f"{len(atoms)} atoms of {_some(spans)}"
-
-
-def _keeps_labels(found: MoleculePairing) -> bool:
-    """Return whether every molecule has been paired with its namesake, atom by atom."""
-    chains = all(np.array_equal(a.residues, b.residues) for a, b, _ in found.chains)
-    return chains and all(np.array_equal(a.atoms, b.atoms[way]) for a, b, way, _ in found.ligands)
-
-
-def _atoms_of(own: Structure, pair: ChainPair) -> Any:
-    flags = np.zeros(len(own), dtype=bool)
-    flags[pair.own.residues[pair.alignment.first]] = True
-    return flags[own.residue]
-
-
-def _spare_atoms(own: Structure, paired: Ints, lost: Ints) -> Ints:
-    """Return all hydrogens, and the lost atoms of which another location has a partner."""
-    names = np.unique(own.names[np.append(paired, lost)], return_inverse=True)[1]
-    keys = own.residue[np.append(paired, lost)] * (names.max() + 1) + names
-    return np.append(
-        np.flatnonzero(own.light), lost[np.isin(keys[len(paired) :], keys[: len(paired)])]
+    residue_partner = _residue_partners(structure, pairing)
+    partners = _atom_partners(structure, other_structure, pairing, residue_partner)[atoms.indices]
+    has_partner = partners >= 0
+    matched = atoms[has_partner]
+    unmatched = atoms[~has_partner]
+    dispensable = _dispensable_atoms(structure, matched.indices, unmatched.indices)
+    chains = _chains_with_selected_atoms(structure, pairing)
+    facts = describe_pairing(
+        structure, other_structure, chains, pairing.ligands, residue_partner, unmatched, dispensable
+    )
+    caveats = judge_pairing(chains, pairing.ligands)
+    return Match(
+        matched, their_atoms[partners[has_partner]], unmatched, facts, caveats, dispensable
     )
 
 
-def _describe_lost(own: Structure, lost: AtomGroup, spare: Ints) -> str:
-    light, spared = own.light[lost.indices], np.isin(lost.indices, spare)
-    parts = [describe_residues(lost[~spared])] * bool((~spared).any())
-    for count, what in ((light.sum(), "hydrogen"), ((spared & ~light).sum(), "alternate location")):
-        parts += [f"{count} {what}{'s' * int(count > 1)}"] * bool(count)
-    return "; ".join(parts)
-
-
-def _describe_chains(pair: ChainPair) -> str:
-    first, second, *_ = pair.alignment
-    own, other = (
-        f"{chain.title} ({chain.numbers[rows[0]] // 64}-{chain.numbers[rows[-1]] // 64})"
-        for chain, rows in ((pair.own, first), (pair.other, second))
+def _pairs_equal_indices(pairing: MoleculePairing) -> bool:
+    """Return whether every chain and every atom of a ligand is paired with the same index."""
+    chains_agree = all(
+        np.array_equal(pair.chain.residues, pair.other.residues) for pair in pairing.chains
     )
-    identity = pair.alignment.identity
-    return f"{own} with {other}" + f", {int(100 * identity)} % identical" * (identity < 1)
+    return chains_agree and all(
+        np.array_equal(pair.ligand.atoms, pair.other.atoms[pair.mapping])
+        for pair in pairing.ligands
+    )
 
 
-def _judge(found: MoleculePairing, chains: list[ChainPair]) -> list[Caveat]:
-    caveats = []
-    by_hand = advise("[To pair atoms by hand, give an AtomGroup as reference=.|]")
-    if low := [pair for pair in chains if pair.alignment.identity < _LOW_IDENTITY]:
-        which = _some(list(map(_describe_chains, low)))
-        text = f"The reference is only a distant relative, so pairs may be wrong: {which}."
-        caveats.append(Caveat("reference.low_identity", text, "Use a closer structure."))
-    if repeated := [pair for pair in chains if pair.alignment.rivals]:
-        text = (
-            "A sequence fits at several places, and the residue numbers do not tell which. The "
-            f"first was taken: {_some(list(map(_describe_chains, repeated)))}."
-        )
-        caveats.append(Caveat("reference.repeated_sequence", text, by_hand))
-    for doubt in sorted({pair.doubt for pair in found.ligands} - {""}):
-        text = (
-            f"{_some([pair.own.title for pair in found.ligands if pair.doubt == doubt])} {doubt}."
-        )
-        caveats.append(Caveat("reference.ligand", text, "Check that it is the same molecule."))
-    return caveats
+def _residue_partners(structure: Structure, pairing: MoleculePairing) -> Ints:
+    """Return the partner of each residue in the other structure; -1 outside the paired chains."""
+    residue_partner = np.full(len(structure), -1)
+    for pair in pairing.chains:
+        residue_partner[pair.residues] = pair.other_residues
+    return residue_partner
 
 
-def _some(items: list[str]) -> str:
-    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(items[:_MOST_LISTED]) + more
+def _atom_partners(
+    structure: Structure, other: Structure, pairing: MoleculePairing, residue_partner: Ints
+) -> Ints:
+    """Return the partner of each atom among the selected atoms of `other`, or -1."""
+    partner = np.full(len(structure.atoms), -1)
+    pair_heavy_atoms(structure, other, residue_partner, partner)
+    for pair in pairing.ligands:
+        is_mapped = pair.mapping >= 0
+        partner[pair.ligand.atoms[is_mapped]] = pair.other.atoms[pair.mapping[is_mapped]]
+
+    selected_hydrogens = structure.selected & structure.is_light
+    if selected_hydrogens.any():
+        # All hydrogens of these residues are paired, whether or not they are selected.
+        in_same_residue = np.isin(structure.residue, structure.residue[selected_hydrogens])
+        hydrogens = np.flatnonzero(in_same_residue & structure.is_light)
+        pair_hydrogens(structure, other, partner, hydrogens)
+    return np.where(other.selected[partner] & (partner >= 0), partner, -1)
+
+
+def _chains_with_selected_atoms(structure: Structure, pairing: MoleculePairing) -> list[ChainPair]:
+    """Return the pairs of chains whose alignment covers a selected atom, in the file's order."""
+    has_selected_atom = structure.count_by_residue(structure.selected) > 0
+    chains = [pair for pair in pairing.chains if has_selected_atom[pair.residues].any()]
+    return sorted(chains, key=lambda pair: pair.residues[0])
+
+
+def _dispensable_atoms(structure: Structure, matched: Ints, unmatched: Ints) -> Ints:
+    """Return all hydrogens, and the `unmatched` atoms of which another location is matched."""
+    atoms = np.append(matched, unmatched)
+    _, name_of_atom = np.unique(structure.names[atoms], return_inverse=True)
+    # The alternate locations of one atom have the same residue and name, and so the same key.
+    keys = structure.residue[atoms] * (name_of_atom.max() + 1) + name_of_atom
+    matched_keys = keys[: len(matched)]
+    unmatched_keys = keys[len(matched) :]
+    alternates = unmatched[np.isin(unmatched_keys, matched_keys)]
+    return np.append(np.flatnonzero(structure.is_light), alternates)

@@ -1,237 +1,331 @@
-"""Which chain and which ligand of one structure goes with which of another."""
+"""Deciding which chain and which ligand of one structure corresponds to which of another."""
 
-from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mda_quat._arrays import Bools, Floats, Ints
-from mda_quat.molecules.alignment import Alignment, align
+from mda_quat._arrays import Bools, Floats, Ints, Reals
+from mda_quat.molecules.alignment import MASKED, Alignment, align
 from mda_quat.molecules.box import minimum_image
-from mda_quat.molecules.chains import Chain, find_chains, whole_trace
-from mda_quat.molecules.matching.assignment import Option, assign, moments
-from mda_quat.molecules.matching.ligands import Ligand, LigandPairing, find_ligands
+from mda_quat.molecules.chains import Chain, find_chains
+from mda_quat.molecules.matching.assignment import CandidatePair, assign, moments
+from mda_quat.molecules.matching.ligand_copies import (
+    LigandCandidate,
+    LigandCopies,
+    LigandPair,
+    find_ligand_copies,
+)
+from mda_quat.molecules.matching.ligands import Ligand, find_ligands
 from mda_quat.molecules.structure import Structure
 
-_ALIKE = 0.03  # of identity: copies of one chain differ by less, through a mutation or poor density
-_COMPARABLE = 0.5  # of the best score, and of the chosen residues that the best partner has
-_REST = 0.8  # of a whole chain: so much of one must be left over to pair it with a second partner
-_MOST_COPIES = 60  # of a ligand, one for each subunit of a capsid; more are solvent or a membrane
-_MOST_EXACT = 64  # pairs of ligands whose atoms, and not only their centres, choose among copies
-_NEARER = 0.7  # a molecule is moved by a box vector only if that brings it clearly nearer
+# Copies of one chain differ by less than this in their sequence identity, through a mutation or
+# poor density.
+_IDENTITY_TOLERANCE = 0.03
+# A possible partner of a chain must reach this fraction of the best alignment score.
+_MIN_RELATIVE_SCORE = 0.5
+# It must also cover this fraction of the selected atoms that the best partner covers.
+_MIN_RELATIVE_COVERAGE = 0.5
+# A chain that is partly paired gets a second partner only for this fraction of a whole chain.
+_MIN_REMAINDER_FRACTION = 0.8
+# Up to this many candidate pairs of ligands are compared by their atoms, and more by their centres.
+_MAX_CANDIDATES_BY_ATOMS = 64
+# A molecule is moved by a box vector only if that shortens its distance to below this fraction.
+_MAX_IMAGE_DISTANCE_RATIO = 0.7
+# The atoms that are paired already have this key among the positions of the molecules.
+_GIVEN_ATOMS = "given atoms"
 
 
 class ChainPair(NamedTuple):
-    """Two chains that go together."""
+    """A chain of our structure, and its partner in the other structure."""
 
-    own: Chain
+    chain: Chain
     other: Chain
     alignment: Alignment
 
+    @property
+    def residues(self) -> Ints:
+        """The indices of the aligned residues in our structure."""
+        return self.chain.residues[self.alignment.first]
 
-class LigandPair(NamedTuple):
-    """Two molecules that go together, and the place in `other` of each atom, or -1."""
-
-    own: Ligand
-    other: Ligand
-    way: Ints
-    doubt: str  #: why the way may be wrong, if it may
+    @property
+    def other_residues(self) -> Ints:
+        """The indices of their partners in the other structure."""
+        return self.other.residues[self.alignment.second]
 
 
 class MoleculePairing:
-    """Pairs the molecules of `own` that hold chosen atoms.
+    """The partners in `other` of the molecules of `structure` that have selected atoms.
 
-    `given` ``(2, n)`` are atoms that are paired already. They help to choose among copies.
+    `given` ``(2, n)`` holds the indices of atoms that are paired already, which help to choose
+    among identical copies. `same_labels` says that the structures agree in all names and numbers.
+
+    Attributes
+    ----------
+    chains : list of ChainPair
+    ligands : list of LigandPair
     """
 
-    def __init__(self, own: Structure, other: Structure, given: Ints, same_labels: bool) -> None:
-        self._own, self._other, self._same_labels = own, other, same_labels
+    def __init__(
+        self, structure: Structure, other: Structure, given: Ints, same_labels: bool
+    ) -> None:
+        self._structure = structure
+        self._other = other
+        # These arrays count the selected atoms of each residue, and flag the paired residues.
+        self._n_selected = structure.count_by_residue(structure.selected)
+        self._other_n_selected = other.count_by_residue(other.selected)
+        self._is_paired = np.zeros(len(structure), dtype=bool)
+        self._other_is_paired = np.zeros(len(other), dtype=bool)
+
+        self._our_chains = _selected_chains(structure, self._n_selected)
+        self._other_chains = []
+        if self._our_chains:
+            self._other_chains = _selected_chains(other, self._other_n_selected)
+        copies = _ligand_copies(structure, other, same_labels)
+
+        our_ligands = [candidate.ligand for candidate in copies.candidates]
+        other_ligands = [candidate.other for candidate in copies.candidates]
+        self._positions = _molecule_positions(structure, self._our_chains, our_ligands, given[0])
+        self._other_positions = _molecule_positions(
+            other, self._other_chains, other_ligands, given[1]
+        )
+
         self.chains: list[ChainPair] = []
-        self.ligands: list[LigandPair] = []
-        self._wanted, self._offered = (np.bincount(s.residue, s.chosen) for s in (own, other))
-        mine = [chain for chain in find_chains(own) if self._wanted[chain.residues].any()]
-        theirs = [
-            c for c in (find_chains(other) if mine else []) if self._offered[c.residues].any()
-        ]
-        loose = own.chosen & ~own.in_polymer
-        with_water = bool(own.water[own.residue[loose]].any())
-        ligands = [find_ligands(side, with_water) if loose.any() else [] for side in (own, other)]
-        copies = self._pair_bulk(*ligands)
+        self.ligands: list[LigandPair] = copies.bulk_pairs
+        self._assign_in_rounds(copies.candidates, same_labels)
 
-        self._points: dict[Any, Floats] = {}
-        ends = [
-            side.xyz[a[:1]] + side.apart(a[:1], a)
-            for side, a in zip((own, other), given, strict=True)
-        ]
-        for side, chains, k in ((own, mine, 0), (other, theirs, 1)):
-            found: dict[Any, Floats] = {chain: whole_trace(side, chain) for chain in chains}
-            found |= {each: each.xyz for each in (pair[:2][k] for pair in copies)}
-            self._points |= _gathered(found | ({k: ends[k]} if given.size else {}), side)
+    def _assign_in_rounds(
+        self, ligand_candidates: list[LigandCandidate], same_labels: bool
+    ) -> None:
+        """Fill in `chains` and `ligands`.
+
+        The first round assigns the ligands and the chains together. A chain that its file has
+        joined or cut wrongly finds its other partners in later rounds.
+        """
         fixed = []
-        if given.size:
-            sums = moments(self._points[0], self._points[1], np.ones(given.shape[1]))
-            fixed.append(Option(-1, -1, sums, sums))
+        if _GIVEN_ATOMS in self._positions:
+            x = self._positions[_GIVEN_ATOMS]
+            y = self._other_positions[_GIVEN_ATOMS]
+            sums = moments(x, y, np.ones(len(x)))
+            fixed.append(CandidatePair(row=-1, column=-1, selected_moments=sums, all_moments=sums))
 
-        taken = np.zeros(len(own), dtype=bool), np.zeros(len(other), dtype=bool)
-        options: dict[Option, Any] = self._ligand_options(copies)
-        # A chain that the file has joined or cut wrongly finds its other partners in later rounds.
-        while options := options | self._chain_options(mine, theirs, *taken):
-            found_now = assign(list(options), fixed, same_labels)
-            fixed += found_now
-            for pair in map(options.__getitem__, found_now):
-                if isinstance(pair, ChainPair):
-                    self.chains.append(pair)
-                    taken[0][pair.own.residues[pair.alignment.first]] = True
-                    taken[1][pair.other.residues[pair.alignment.second]] = True
+        ligand_pairs = self._ligand_candidates(ligand_candidates)
+        chain_pairs = self._chain_candidates()
+        while ligand_pairs or chain_pairs:
+            assigned = assign([*ligand_pairs, *chain_pairs], fixed, same_labels)
+            fixed += assigned
+            for candidate in assigned:
+                if candidate in ligand_pairs:
+                    self.ligands.append(ligand_pairs[candidate].as_pair())
                 else:
-                    one, partner, ways = pair
-                    way = ways.choose(one, partner)
-                    self.ligands.append(LigandPair(one, partner, way, ways.doubt))
-            options = {}
+                    pair = chain_pairs[candidate]
+                    self.chains.append(pair)
+                    self._is_paired[pair.residues] = True
+                    self._other_is_paired[pair.other_residues] = True
+            ligand_pairs = {}
+            chain_pairs = self._chain_candidates()
 
-    def _chain_options(
-        self, mine: list[Chain], theirs: list[Chain], own_taken: Bools, other_taken: Bools
-    ) -> dict[Option, ChainPair]:
-        """Return the best partners of each chain that still has chosen residues without one."""
-        options, known = {}, dict[Any, Alignment | None]()
-        rests = [_rest(chain, other_taken) for chain in theirs]
-        for chain in mine:
-            weights = self._wanted[chain.residues] * ~own_taken[chain.residues]
-            rest, found = _rest(chain, own_taken) if weights.any() else None, {}
-            for column, partner in enumerate(rests if rest else []):
-                if rest and partner:
-                    key = tuple(part for c in (rest, partner) for part in _identity_of(c))
-                    if key not in known:
-                        known[key] = align(rest, partner)
-                    begun = "-" in rest.sequence or "-" in partner.sequence
-                    least = _REST * min(len(chain), len(partner)) if begun else 1
-                    if (aligned := known[key]) and len(aligned.first) >= least:
-                        found[column] = aligned
-            if not found:
-                continue
-            best = max(found.values(), key=lambda aligned: aligned.score)
-            covered = {
-                column: weights[each.first]
-                * (self._offered[theirs[column].residues[each.second]] > 0)
-                for column, each in found.items()
-                if each.identity >= best.identity - _ALIKE
-                and each.score >= _COMPARABLE * best.score
-            }
-            most = max(each.sum() for each in covered.values())
-            for column, chosen in covered.items():
-                if chosen.sum() >= _COMPARABLE * most:
-                    partner, (first, second, *_) = theirs[column], found[column]
-                    x, y = self._points[chain][first], self._points[partner][second]
-                    numbers = np.mean(chain.numbers[first] == partner.numbers[second]) > 0.5
-                    labels = bool(chain.names & partner.names) + numbers / 2
-                    sums = moments(x, y, chosen.astype(float)), moments(x, y, np.ones(len(x)))
-                    starts = chain.residues[0], partner.residues[0]
-                    option = Option(*starts, *sums, labels, 1 - best.identity)
-                    options[option] = ChainPair(chain, partner, found[column])
-        return options
-
-    def _pair_bulk(
-        self, mine: list[Ligand], theirs: list[Ligand]
-    ) -> list[tuple[Ligand, Ligand, LigandPairing]]:
-        """Pair solvent and the like in order or by number; return the candidates of the others."""
-        kinds: list[dict[Any, list[Ligand]]] = [defaultdict(list), defaultdict(list)]
-        for side, ligands in zip(kinds, (mine, theirs), strict=True):
-            for ligand in ligands:
-                side[ligand.kind].append(ligand)
-        ways = {
-            (kind, other_kind): LigandPairing(ones[0], others[0], self._same_labels)
-            for kind, ones in kinds[0].items()
-            for other_kind, others in kinds[1].items()
+    def _chain_candidates(self) -> dict[CandidatePair, ChainPair]:
+        """Return the best partners of each chain that still has unpaired selected residues."""
+        candidates = {}
+        cache: dict[Hashable, Alignment | None] = {}
+        other_remainders = {
+            other: _unpaired_remainder(other, self._other_is_paired)
+            for other in self._other_chains
+            if not self._other_is_paired[other.residues].all()
         }
-        species: dict[tuple[Any, ...], list[Ligand]] = defaultdict(list)
-        for kind, ones in kinds[0].items():
-            merit = {k: (ways[kind, k].share, not ways[kind, k].doubt) for k in kinds[1]}
-            best = max(merit.values(), default=(0, 0))
-            # A copy that lacks some atoms is still a copy; another molecule that is alike is not.
-            names = {k[0] for k in merit if merit[k] == best}
-            species[tuple(k for k in merit if ways[kind, k] and k[0] in names)] += ones
-        candidates = []
-        for partners, ones in species.items():
-            others = [ligand for kind in partners for ligand in kinds[1][kind]]
-            ones, others = (sorted(each, key=lambda x: x.atoms[0]) for each in (ones, others))
-            if not ones[0].is_water and max(len(ones), len(others)) <= _MOST_COPIES:
-                candidates += [(a, b, ways[a.kind, b.kind]) for a in ones for b in others]
+        for chain in self._our_chains:
+            weights = self._n_selected[chain.residues] * ~self._is_paired[chain.residues]
+            if not weights.any():
                 continue
-            chosen: dict[Any, Ints] = {}
-            for one, other in _in_order(ones, others):
-                key = one.kind, other.kind
-                if key not in chosen:
-                    chosen[key] = ways[key].choose(one, other)
-                self.ligands.append(LigandPair(one, other, chosen[key], ways[key].doubt))
+            remainder = _unpaired_remainder(chain, self._is_paired)
+            pairs = []
+            for other, other_remainder in other_remainders.items():
+                alignment = _align_remainders(remainder, other_remainder, cache)
+                if alignment is not None:
+                    pairs.append(ChainPair(chain, other, alignment))
+            if pairs:
+                candidates.update(self._best_partners(pairs, weights))
         return candidates
 
-    def _ligand_options(
-        self, copies: list[tuple[Ligand, Ligand, LigandPairing]]
-    ) -> dict[Option, Any]:
-        options = {}
-        for one, other, ways in copies:
-            x, y = self._points[one], self._points[other]
-            size = int(self._own.chosen[one.atoms].sum()) or 1
-            if len(copies) <= _MOST_EXACT:
-                way = ways.choose(one, other)
-                x, y = x[way >= 0], y[way[way >= 0]]
+    def _best_partners(
+        self, pairs: list[ChainPair], weights: Floats
+    ) -> dict[CandidatePair, ChainPair]:
+        """Return the `pairs` of one of our chains that are about as good as the best of them.
+
+        `weights` counts the selected atoms that each residue of the chain still has to pair.
+        """
+        best = max(pairs, key=lambda pair: pair.alignment.score).alignment
+        similar_pairs = [
+            pair
+            for pair in pairs
+            if pair.alignment.identity >= best.identity - _IDENTITY_TOLERANCE
+            and pair.alignment.score >= _MIN_RELATIVE_SCORE * best.score
+        ]
+        # An aligned residue counts only if its partner has selected atoms too.
+        covered_weights = [
+            weights[pair.alignment.first] * (self._other_n_selected[pair.other_residues] > 0)
+            for pair in similar_pairs
+        ]
+        best_coverage = max(covered.sum() for covered in covered_weights)
+
+        candidates = {}
+        for pair, covered in zip(similar_pairs, covered_weights, strict=True):
+            if covered.sum() < _MIN_RELATIVE_COVERAGE * best_coverage:
+                continue
+            x = self._positions[pair.chain][pair.alignment.first]
+            y = self._other_positions[pair.other][pair.alignment.second]
+            candidate = CandidatePair(
+                row=pair.chain.residues[0],
+                column=pair.other.residues[0],
+                selected_moments=moments(x, y, covered.astype(float)),
+                all_moments=moments(x, y, np.ones(len(x))),
+                label_agreement=_chain_label_agreement(pair),
+                sequence_mismatch=1 - best.identity,
+            )
+            candidates[candidate] = pair
+        return candidates
+
+    def _ligand_candidates(
+        self, copies: list[LigandCandidate]
+    ) -> dict[CandidatePair, LigandCandidate]:
+        """Return the possible pairs of ligands in the form that the assignment takes."""
+        candidates = {}
+        for copy in copies:
+            ligand = copy.ligand
+            other = copy.other
+            x = self._positions[ligand]
+            y = self._other_positions[other]
+            if len(copies) <= _MAX_CANDIDATES_BY_ATOMS:
+                mapping = copy.mappings.choose(ligand, other)
+                x = x[mapping >= 0]
+                y = y[mapping[mapping >= 0]]
             else:
-                x, y = x.mean(axis=0)[None], y.mean(axis=0)[None]
-            sums = moments(x, y, np.full(len(x), size / len(x)))
-            labels = bool(one.labels & other.labels) + (one.resid == other.resid)
-            # Rows and columns come after those of the chains, in the order of the file.
-            places = len(self._own) + one.atoms[0], len(self._other) + other.atoms[0]
-            options[Option(*places, sums, sums, labels)] = one, other, ways
-        return options
+                x = x.mean(axis=0)[None]
+                y = y.mean(axis=0)[None]
+            weight = max(int(self._structure.selected[ligand.atoms].sum()), 1)
+            sums = moments(x, y, np.full(len(x), weight / len(x)))
+            same_chain = bool(ligand.labels & other.labels)
+            same_resid = ligand.resid == other.resid
+            # The rows and columns come after those of the chains, in the order of the file.
+            candidate = CandidatePair(
+                row=len(self._structure) + ligand.atoms[0],
+                column=len(self._other) + other.atoms[0],
+                selected_moments=sums,
+                all_moments=sums,
+                # `same_resid` is a NumPy boolean, so this sum is 1 even if both agree.
+                label_agreement=same_chain + same_resid,
+            )
+            candidates[candidate] = copy
+        return candidates
 
 
-def _identity_of(chain: Chain) -> tuple[Any, ...]:
-    return chain.sequence, chain.numbers.tobytes(), chain.breaks.tobytes()
+def _selected_chains(structure: Structure, n_selected: Floats) -> list[Chain]:
+    """Return the chains that have selected atoms, which `n_selected` counts for each residue."""
+    return [chain for chain in find_chains(structure) if n_selected[chain.residues].any()]
 
 
-def _rest(chain: Chain, taken: Bools) -> Chain | None:
-    """Return the chain with ``-`` for each residue that is paired; None if all are."""
-    flags = taken[chain.residues]
-    if flags.all() or not flags.any():
-        return None if flags.all() else chain
-    return replace(chain, sequence="".join(np.where(flags, "-", list(chain.sequence))))
+def _ligand_copies(structure: Structure, other: Structure, same_labels: bool) -> LigandCopies:
+    """Return the copies of the selected molecules that are not polymers."""
+    is_selected = structure.selected & ~structure.in_polymer
+    if not is_selected.any():
+        return LigandCopies(bulk_pairs=[], candidates=[])
+    with_water = bool(structure.is_water[structure.residue[is_selected]].any())
+    ligands = find_ligands(structure, with_water)
+    other_ligands = find_ligands(other, with_water)
+    return find_ligand_copies(ligands, other_ligands, same_labels)
 
 
-def _in_order(ones: list[Ligand], others: list[Ligand]) -> list[tuple[Ligand, Ligand]]:
-    """Pair as many as there are on both sides in order, and else by number if that finds all."""
-    if len(ones) == len(others):
-        return list(zip(ones, others, strict=True))
-    by_number = defaultdict(list)
-    for other in others:
-        by_number[other.resid].append(other)
-    found = [by_number[one.resid] for one in ones]
-    found = [
-        [other for other in each if len(each) == 1 or other.labels == one.labels]
-        for one, each in zip(ones, found, strict=True)
-    ]
-    if len(ones) == 1 and len(found[0]) != 1 and not ones[0].is_water:
-        return [(ones[0], other) for other in others[:1]]
-    if any(len(each) != 1 for each in found) or len({id(each[0]) for each in found}) < len(ones):
-        return []
-    return [(one, each[0]) for one, each in zip(ones, found, strict=True)]
+def _chain_label_agreement(pair: ChainPair) -> float:
+    """Return 1 if two chains share a label, plus 0.5 if most of their residue numbers agree."""
+    agreement = 0.0
+    if pair.chain.labels & pair.other.labels:
+        agreement += 1
+    numbering = pair.chain.numbering[pair.alignment.first]
+    other_numbering = pair.other.numbering[pair.alignment.second]
+    if np.mean(numbering == other_numbering) > 0.5:
+        agreement += 0.5
+    return agreement
 
 
-def _gathered(points: dict[Any, Floats], side: Structure) -> dict[Any, Floats]:
-    """Move whole molecules by box vectors, each to the nearest of those that are placed."""
-    if len(points) < 2 or not side.box.any():
-        return points
-    centers = np.array([each.mean(axis=0) for each in points.values()])
-    moved, waiting = centers.copy(), np.ones(len(centers), dtype=bool)
-    least, newest = np.full(len(centers), np.inf), int(np.argmax([len(x) for x in points.values()]))
+def _unpaired_remainder(chain: Chain, is_paired: Bools) -> Chain:
+    """Return the chain with the residues that are paired already masked in its sequence."""
+    is_masked = is_paired[chain.residues]
+    if not is_masked.any():
+        return chain
+    return replace(chain, sequence="".join(np.where(is_masked, MASKED, list(chain.sequence))))
+
+
+def _align_remainders(
+    chain: Chain, other: Chain, cache: dict[Hashable, Alignment | None]
+) -> Alignment | None:
+    """Return the alignment of two chains that may be partly masked, or None if it is too short.
+
+    `cache` keeps the alignments, so that identical copies of a chain are aligned only once.
+    """
+    key = (_alignment_key(chain), _alignment_key(other))
+    if key not in cache:
+        cache[key] = align(chain, other)
+    alignment = cache[key]
+    if alignment is None:
+        return None
+    is_partly_paired = MASKED in chain.sequence or MASKED in other.sequence
+    min_length = _MIN_REMAINDER_FRACTION * min(len(chain), len(other))
+    if is_partly_paired and len(alignment.first) < min_length:
+        return None
+    return alignment
+
+
+def _alignment_key(chain: Chain) -> Hashable:
+    """Return all properties of a chain that its alignments depend on."""
+    return chain.sequence, chain.numbering.tobytes(), chain.breaks.tobytes()
+
+
+def _molecule_positions(
+    structure: Structure, chains: list[Chain], ligands: list[Ligand], given_atoms: Ints
+) -> dict[Hashable, Floats]:
+    """Return the positions ``(n, 3)`` of each molecule, made whole and next to the others.
+
+    A chain is represented by its trace atoms. The `given_atoms` count as one more molecule.
+    """
+    positions: dict[Hashable, Floats] = {}
+    for chain in chains:
+        positions[chain] = structure.whole_positions(structure.trace_atom[chain.residues])
+    for ligand in ligands:
+        positions[ligand] = ligand.positions
+    if len(given_atoms):
+        first = given_atoms[:1]
+        positions[_GIVEN_ATOMS] = structure.positions[first] + structure.apart(first, given_atoms)
+    if len(positions) < 2 or not structure.box.any():
+        return positions
+    shifts = _shifts_into_cluster(list(positions.values()), structure.box)
+    return {key: x + shift for (key, x), shift in zip(positions.items(), shifts, strict=True)}
+
+
+def _shifts_into_cluster(molecules: list[Floats], box: Reals) -> Floats:
+    """Return the box vectors ``(n_molecules, 3)`` that bring whole molecules next to each other.
+
+    The largest molecule stays where it is. The others are added one at a time, nearest first, each
+    beside the nearest molecule that has been placed.
+    """
+    centers = np.array([positions.mean(axis=0) for positions in molecules])
+    new_centers = centers.copy()
+    is_waiting = np.ones(len(centers), dtype=bool)
+    distance_to_placed = np.full(len(centers), np.inf)
+    newest = int(np.argmax([len(positions) for positions in molecules]))
     for _ in range(len(centers) - 1):
-        waiting[newest] = False
-        raw = centers - centers[newest]
-        near = minimum_image(raw[None], side.box[None])[0]
-        lengths = np.linalg.norm([raw, near], axis=2)
-        steps = np.where((lengths[1] < _NEARER * lengths[0])[:, None], near, raw)
-        lengths = np.linalg.norm(steps, axis=1)
-        better = waiting & (lengths < least)
-        least[better], moved[better] = lengths[better], moved[newest] + steps[better]
-        newest = int(np.where(waiting, least, np.inf).argmin())
-    return {key: x + shift for (key, x), shift in zip(points.items(), moved - centers, strict=True)}
+        is_waiting[newest] = False
+        direct = centers - centers[newest]
+        imaged = minimum_image(direct[None], box[None])[0]
+        direct_distances = np.linalg.norm(direct, axis=1)
+        imaged_distances = np.linalg.norm(imaged, axis=1)
+        is_clearly_nearer = imaged_distances < _MAX_IMAGE_DISTANCE_RATIO * direct_distances
+        steps = np.where(is_clearly_nearer[:, None], imaged, direct)
+
+        distances = np.linalg.norm(steps, axis=1)
+        is_improved = is_waiting & (distances < distance_to_placed)
+        distance_to_placed[is_improved] = distances[is_improved]
+        new_centers[is_improved] = new_centers[newest] + steps[is_improved]
+        newest = int(np.where(is_waiting, distance_to_placed, np.inf).argmin())
+    return new_centers - centers

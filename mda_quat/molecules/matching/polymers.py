@@ -1,81 +1,159 @@
-"""Pairing the atoms of residues that have been paired."""
+"""Pairing the heavy atoms of amino acids and nucleotides whose residues are paired already.
+
+An array `partner` holds the index of each atom's partner in the other structure, or -1. An array
+`residue_partner` holds the same for each residue.
+"""
 
 import numpy as np
 
-from mda_quat._arrays import Ints
+from mda_quat._arrays import Floats, Ints
 from mda_quat.fitting.superpose import best_fit
-from mda_quat.molecules.matching.like_atoms import pair_by_place
-from mda_quat.molecules.nomenclature import BACKBONE
+from mda_quat.molecules.matching.like_atoms import pair_by_position
+from mda_quat.molecules.nomenclature import SHARED_WITH_MUTANT
 from mda_quat.molecules.structure import Structure
 from mda_quat.rotation.algebra import rotate
 
-_NEIGHBOURS = 5  # residues to each side, whose superposition tells two alternates apart
+# To tell alternate locations apart, this many residues on either side are superposed.
+_N_NEIGHBOURS = 5
+# Squared distances, in Å², are compared to this many decimals. If both structures hold the same two
+# locations, the first pair then wins whatever the round-off.
+_DISTANCE_DECIMALS = 5
 
 
-def pair_heavy_atoms(own: Structure, other: Structure, residues: Ints, partner: Ints) -> None:
-    """Fill in `partner` by standard names. `residues` holds each residue's partner, or -1."""
-    wanted = (residues >= 0) & (np.bincount(own.residue, own.chosen) > 0)
-    bare = np.bincount(own.residue, ~own.light) == 0  # hydrogens alone can only go by name
-    mine = np.flatnonzero(wanted[own.residue] & (~own.light | bare[own.residue]))
-    mutated = own.letters[own.residue[mine]] != other.letters[residues[own.residue[mine]]]
-    shared = np.isin(own.names[mine], BACKBONE) | np.char.endswith(own.names[mine], "'")
-    mine = mine[shared | ~mutated]
-    theirs = np.flatnonzero(other.chosen & other.in_polymer & (~other.light | bare.any()))
-    words, names = np.unique(np.append(own.names[mine], other.names[theirs]), return_inverse=True)
-    keys = residues[own.residue[mine]] * len(words) + names[: len(mine)]
-    their_keys = other.residue[theirs] * len(words) + names[len(mine) :]
-    # Of alternate locations, a chosen one goes first, and then the first letter.
-    order = np.lexsort((own.locations[mine], ~own.chosen[mine], keys))
-    their_order = np.lexsort((other.locations[theirs], their_keys))
-    mine, theirs, their_keys = mine[order], theirs[their_order], their_keys[their_order]
-    keys, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
-    low, high = (np.searchsorted(their_keys, keys, side) for side in ("left", "right"))
-    single = (counts == 1) & (high - low == 1)
-    partner[mine[first[single]]] = theirs[low[single]]
-    for k in np.flatnonzero(~single & (high > low)):
-        candidates = mine[first[k] : first[k] + counts[k]]
-        candidates = candidates[own.chosen[candidates] == own.chosen[candidates[0]]]
-        atom, image = _among_alternates(own, other, residues, candidates, theirs[low[k] : high[k]])
-        partner[atom] = image
-    _pair_terminal_oxygens(own, other, residues, partner)
+def pair_heavy_atoms(
+    structure: Structure, other: Structure, residue_partner: Ints, partner: Ints
+) -> None:
+    """Fill in `partner` by the standard names of the atoms."""
+    # The hydrogens of a residue that has no heavy atoms can only be paired by name, too.
+    has_only_hydrogens = structure.count_by_residue(~structure.is_light) == 0
+    is_wanted = (residue_partner >= 0) & (structure.count_by_residue(structure.selected) > 0)
+    goes_by_name = ~structure.is_light | has_only_hydrogens[structure.residue]
+    atoms = np.flatnonzero(is_wanted[structure.residue] & goes_by_name)
+    atoms = _without_mutated_side_chains(structure, other, residue_partner, atoms)
+    is_offered = other.selected & other.in_polymer
+    if not has_only_hydrogens.any():
+        is_offered &= ~other.is_light
+    other_atoms = np.flatnonzero(is_offered)
+
+    # An atom and its partner get the same key, from the residue in `other` and the atom's name.
+    names = np.append(structure.names[atoms], other.names[other_atoms])
+    distinct_names, name_indices = np.unique(names, return_inverse=True)
+    n_names = len(distinct_names)
+    keys = residue_partner[structure.residue[atoms]] * n_names + name_indices[: len(atoms)]
+    other_keys = other.residue[other_atoms] * n_names + name_indices[len(atoms) :]
+
+    # Among alternate locations, the selected ones come first, and then the order is alphabetical.
+    order = np.lexsort((structure.altlocs[atoms], ~structure.selected[atoms], keys))
+    atoms = atoms[order]
+    keys, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    other_order = np.lexsort((other.altlocs[other_atoms], other_keys))
+    other_atoms = other_atoms[other_order]
+    other_keys = other_keys[other_order]
+    other_starts = np.searchsorted(other_keys, keys, side="left")
+    other_counts = np.searchsorted(other_keys, keys, side="right") - other_starts
+
+    is_unambiguous = (counts == 1) & (other_counts == 1)
+    partner[atoms[starts[is_unambiguous]]] = other_atoms[other_starts[is_unambiguous]]
+    for k in np.flatnonzero(~is_unambiguous & (other_counts > 0)):
+        alternates = atoms[starts[k] : starts[k] + counts[k]]
+        if structure.selected[alternates[0]]:
+            alternates = alternates[structure.selected[alternates]]
+        other_alternates = other_atoms[other_starts[k] : other_starts[k] + other_counts[k]]
+        atom, other_atom = _choose_alternates(
+            structure, other, residue_partner, alternates, other_alternates
+        )
+        partner[atom] = other_atom
+    _pair_terminal_oxygens(structure, other, residue_partner, partner)
 
 
-def _among_alternates(
-    own: Structure, other: Structure, residues: Ints, mine: Ints, theirs: Ints
+def _without_mutated_side_chains(
+    structure: Structure, other: Structure, residue_partner: Ints, atoms: Ints
+) -> Ints:
+    """Return `atoms`, of which a mutated residue keeps only its backbone, its CB and its sugar."""
+    residues = structure.residue[atoms]
+    is_mutated = structure.letters[residues] != other.letters[residue_partner[residues]]
+    names = structure.names[atoms]
+    is_shared = np.isin(names, SHARED_WITH_MUTANT) | np.char.endswith(names, "'")
+    return atoms[is_shared | ~is_mutated]
+
+
+def _choose_alternates(
+    structure: Structure, other: Structure, residue_partner: Ints, atoms: Ints, other_atoms: Ints
 ) -> tuple[int, int]:
-    """Return the two with the same letter, or the first; of unmarked repeats, the nearest two."""
-    repeated = [
-        len(a) > 1 and not side.locations[a[0]] for side, a in ((own, mine), (other, theirs))
-    ]
-    if not any(repeated):
-        alike = own.locations[mine, None] == other.locations[theirs]
-        row, column = np.unravel_index(alike.argmax(), alike.shape)
-        return int(mine[row]), int(theirs[column])
-    middle = own.residue[mine[0]]
-    near = np.arange(max(middle - _NEIGHBOURS, 0), min(middle + _NEIGHBOURS + 1, len(own)))
-    near = near[residues[near] >= 0]
-    x, y = (
-        side.apart(side.first[rows[near == middle]], np.append(atoms, side.trace[rows]))
-        for side, rows, atoms in ((own, near, mine), (other, residues[near], theirs))
-    )
-    fit = best_fit(x[len(mine) :], y[len(theirs) :], n_threads=1)
-    moved = rotate(fit.quaternions, y[: len(theirs)]) + fit.translations
-    squares = np.sum((x[: len(mine), None] - moved) ** 2, axis=-1)
-    # Where both hold the same two, the first pair wins, whatever the round-off.
-    row, column = np.unravel_index(squares.round(5).argmin(), squares.shape)
-    return int(mine[row]), int(theirs[column])
+    """Return one of the alternate locations of an atom in each structure, to be partners.
+
+    These are the two with the same label, or else the first two. If the locations have no labels,
+    they are the two that are closest once the neighbouring residues are superposed.
+    """
+    if _are_unlabelled(structure, atoms) or _are_unlabelled(other, other_atoms):
+        distances = _superposed_distances(structure, other, residue_partner, atoms, other_atoms)
+        best = distances.round(_DISTANCE_DECIMALS).argmin()
+    else:
+        same_label = structure.altlocs[atoms, None] == other.altlocs[other_atoms]
+        best = same_label.argmax()
+    row, column = np.unravel_index(best, (len(atoms), len(other_atoms)))
+    return int(atoms[row]), int(other_atoms[column])
 
 
-def _pair_terminal_oxygens(own: Structure, other: Structure, residues: Ints, partner: Ints) -> None:
-    """Programs differ in which of the two is O, so where their names differ, the places decide."""
-    rows = np.flatnonzero(residues >= 0)
-    mine, yours = (
-        np.column_stack([side.named("O")[at], side.named("OXT")[at]])
-        for side, at in ((own, rows), (other, residues[rows]))
+def _are_unlabelled(structure: Structure, alternates: Ints) -> bool:
+    """Return whether an atom has several locations that carry no label."""
+    return len(alternates) > 1 and not structure.altlocs[alternates[0]]
+
+
+def _superposed_distances(
+    structure: Structure, other: Structure, residue_partner: Ints, atoms: Ints, other_atoms: Ints
+) -> Floats:
+    """Return the squared distances ``(n_atoms, n_other_atoms)`` in Å², after a local fit.
+
+    The atoms are those of one residue, and the fit is on the trace atoms of its neighbours.
+    """
+    residue = structure.residue[atoms[0]]
+    start = max(residue - _N_NEIGHBOURS, 0)
+    stop = min(residue + _N_NEIGHBOURS + 1, len(structure))
+    neighbours = np.arange(start, stop)
+    neighbours = neighbours[residue_partner[neighbours] >= 0]
+
+    # Both arrays hold the alternate locations first, and then the trace atoms.
+    trace = structure.trace_atom[neighbours]
+    x = structure.apart(structure.first_atom[[residue]], np.append(atoms, trace))
+    other_trace = other.trace_atom[residue_partner[neighbours]]
+    other_origin = other.first_atom[residue_partner[[residue]]]
+    y = other.apart(other_origin, np.append(other_atoms, other_trace))
+
+    fit = best_fit(x[len(atoms) :], y[len(other_atoms) :], n_threads=1)
+    superposed = rotate(fit.quaternions, y[: len(other_atoms)]) + fit.translations
+    return np.sum((x[: len(atoms), None] - superposed) ** 2, axis=-1)
+
+
+def _pair_terminal_oxygens(
+    structure: Structure, other: Structure, residue_partner: Ints, partner: Ints
+) -> None:
+    """Pair the oxygens of a C-terminus by their positions, if the structures name them otherwise.
+
+    Programs differ in which of the two oxygens they call O.
+    """
+    residues = np.flatnonzero(residue_partner >= 0)
+    oxygens = _carboxyl_oxygens(structure, residues)
+    other_oxygens = _carboxyl_oxygens(other, residue_partner[residues])
+    carbons = structure.atom_named("C")[residues]
+    has_oxt = (oxygens[:, 1] >= 0) | (other_oxygens[:, 1] >= 0)
+    is_terminus = has_oxt & (carbons >= 0) & (partner[carbons] >= 0)
+    oxygens = oxygens[is_terminus]
+    other_oxygens = other_oxygens[is_terminus]
+    carbons = carbons[is_terminus]
+
+    is_renamed = structure.atoms[oxygens[:, 0]].names != other.atoms[other_oxygens[:, 0]].names
+    other_oxygens = np.where(other.selected[other_oxygens], other_oxygens, -1)
+    pair_by_position(
+        structure,
+        other,
+        partner,
+        carbons[is_renamed],
+        oxygens[is_renamed],
+        other_oxygens[is_renamed],
     )
-    carbons = own.named("C")[rows]
-    ends = (np.maximum(mine, yours)[:, 1] >= 0) & (carbons >= 0) & (partner[carbons] >= 0)
-    mine, yours, carbons = mine[ends], yours[ends], carbons[ends]
-    renamed = own.atoms[mine[:, 0]].names != other.atoms[yours[:, 0]].names
-    yours = np.where(other.chosen[yours], yours, -1)
-    pair_by_place(own, other, partner, carbons[renamed], mine[renamed], yours[renamed])
+
+
+def _carboxyl_oxygens(structure: Structure, residues: Ints) -> Ints:
+    """Return the atoms O and OXT ``(n, 2)`` of some residues, with -1 for a missing atom."""
+    return np.column_stack([structure.atom_named(name)[residues] for name in ("O", "OXT")])

@@ -1,1 +1,1 @@
-"""The rigid parts of molecules, and what each is best seen from."""
+"""Finding the rigid parts of molecules, and the anchor against which each part is measured."""

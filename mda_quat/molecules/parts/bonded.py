@@ -1,238 +1,336 @@
-"""Rings, and the pieces between rotatable bonds: what the graph of heavy atoms shows."""
+"""The parts that the bonds of heavy atoms define: rings, rigid fragments and χ angles."""
 
+from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from mda_quat._arrays import Bools, Ints, norm
 from mda_quat.molecules import graphs, topology
+from mda_quat.molecules.parts import connectivity
+from mda_quat.molecules.parts.connectivity import Neighbours
 from mda_quat.molecules.parts.layout import Layout, Part
-from mda_quat.molecules.parts.polymers import backbone
+from mda_quat.molecules.parts.polymers import backbone_anchor
 
-Neighbours = dict[int, list[int]]
+# These are the one-letter codes of the aromatic amino acids.
+_AROMATIC_LETTERS = ["F", "Y", "W", "H"]
+# These amino acids have so many χ angles with distinct wells. All others have at most one.
+_N_ROTAMERIC_ANGLES = {"L": 2, "I": 2, "E": 2, "Q": 2, "M": 3, "R": 3, "K": 4, "H": 2, "W": 2}
+# These letters stand for the positions β, γ, δ, ε and ζ in the names of a side chain's atoms.
+_SIDE_CHAIN_POSITIONS = "BGDEZ"
+# A bond between these elements is double below this length, in Å. Conjugated single bonds are
+# longer by 0.05 Å or more, which is twice their thermal fluctuation.
+_MAX_DOUBLE_BOND_LENGTHS = {("C", "C"): 1.39, ("C", "N"): 1.31, ("N", "N"): 1.30}
+# A bond from a carbon to a terminal atom of these elements is double below this length, in Å.
+_MAX_CARBONYL_LENGTHS = {"O": 1.32, "S": 1.73}
+# A branch of a ring is followed for this many bonds, which is far enough to tell a substituent from
+# the rest of the molecule.
+_MAX_BRANCH_DEPTH = 12
+# The stem of a ring has at least this many shells of atoms, as CG, CB and CA in phenylalanine.
+_MIN_STEM_SHELLS = 3
 
-_LARGEST_RING = 8  # atoms: a larger one is a flexible loop
-_AROMATIC = "FYWH"
-# The χ angles that have distinct wells, where there is more than one.
-_ROTAMERIC = {"L": 2, "I": 2, "E": 2, "Q": 2, "M": 3, "R": 3, "K": 4, "H": 2, "W": 2}
-# Å below which a bond between these elements is double. Conjugated single bonds are longer by
-# 0.05 or more, which is twice what heat does to them.
-_DOUBLE = {("C", "C"): 1.39, ("C", "N"): 1.31, ("N", "N"): 1.30}
-_CARBONYL = {"O": 1.32, "S": 1.73}  # Å, likewise
+
+class BondedMolecule(NamedTuple):
+    """The heavy atoms of one molecule, and the bonds between them."""
+
+    atoms: Ints  #: The indices of the atoms in the Universe, ascending.
+    bonds: Ints  #: The bonds ``(n_bonds, 2)``, as indices in the Universe.
+
+
+class _RingBranch(NamedTuple):
+    """The atoms that are attached to a ring by one bond."""
+
+    #: The atoms by their distance in bonds. The first shell is the atom of the ring.
+    shells: list[list[int]]
+    #: Whether the first shells hold a trace atom of a chain.
+    reaches_backbone: bool
+    #: The number of atoms in the ring and the shells together.
+    n_atoms: int
+
+
+class _RigidPieces(NamedTuple):
+    """A molecule that has been cut at its rotatable bonds."""
+
+    pieces: list[Ints]  #: The atoms of each piece.
+    bodies: list[Ints]  #: The same, with the atoms across the cuts where a piece needs them.
+    cuts: Ints  #: The bonds ``(n_cuts, 2)`` that were cut.
 
 
 def rings(layout: Layout, among: Bools | bool = True) -> Iterator[Part]:
-    """Yield each ring, or system of fused rings, with its stem; `among` flags the residues."""
+    """Yield each ring or system of fused rings, with its stem as its anchor.
+
+    `among` may flag the residues that are searched.
+    """
     structure = layout.structure
-    touched = (np.bincount(structure.residue, structure.chosen) > 0) & ~structure.water & among
-    of_beads = touched & layout.beads & np.char.isupper(structure.letters)
-    found = list(_bead_rings(layout, of_beads))
-    atoms = np.flatnonzero(layout.usable & (touched & ~of_beads)[structure.residue])
-    bonds = graphs.heavy_bonds(structure, atoms) if len(atoms) else np.empty((0, 2), np.intp)
-    around = _neighbours(bonds)
-    small = [(a, b) for a, b in bonds[~_bridges(bonds)].tolist() if _in_small_ring(a, b, around)]
-    for ring in _pieces(np.unique(small).astype(np.intp), np.array(small, np.intp).reshape(-1, 2)):
-        of_backbone = np.isin(ring, layout.traces).any()  # proline, and the sugar of a nucleotide
-        if layout.chosen[ring].all() and not of_backbone and layout.orients(ring):
-            stem = _stem(layout, ring, around)
-            found.append(
-                Part(layout.name(ring), ring, layout.pocket(ring) if stem is None else stem)
-            )
-    names = [part.name for part in found]
-    for part in sorted(found, key=lambda part: part.body[0]):
-        alone = names.count(part.name) == 1 and structure.in_polymer[part.body[0]]
-        yield (
-            part
-            if alone
-            else part._replace(name=f"{part.name} ring {layout.atom_name(part.body[0])}")
-        )
+    has_selected_atom = structure.count_by_residue(structure.selected) > 0
+    is_searched = has_selected_atom & ~structure.is_water & among
+    is_coarse_amino_acid = is_searched & layout.beads & np.char.isupper(structure.letters)
+    parts = [
+        *_rings_of_beads(layout, is_coarse_amino_acid),
+        *_rings_by_bonds(layout, is_searched & ~is_coarse_amino_acid),
+    ]
+
+    # The only ring of a residue in a polymer has the residue's name. Any other ring is also named
+    # after its first atom.
+    n_with_name = Counter(part.name for part in parts)
+    in_polymer = structure.in_polymer
+    for part in sorted(parts, key=lambda part: part.body[0]):
+        first_atom = part.body[0]
+        if n_with_name[part.name] == 1 and in_polymer[first_atom]:
+            yield part
+        else:
+            yield part._replace(name=f"{part.name} ring {layout.atom_name(first_atom)}")
 
 
-def fragments(layout: Layout) -> Iterator[Part]:
-    """Yield the pieces of each molecule, each with the piece that it hangs from."""
+def _rings_of_beads(layout: Layout, residues: Bools) -> Iterator[Part]:
+    """Yield the side-chain beads of each aromatic amino acid among the flagged `residues`."""
+    is_aromatic = np.isin(layout.structure.letters, _AROMATIC_LETTERS)
+    for residue in np.flatnonzero(residues & is_aromatic).tolist():
+        ring = np.setdiff1d(layout.atoms_of(residue), layout.traces[residue])
+        if layout.selected[ring].all() and layout.orients(ring):
+            yield Part(layout.name(ring), ring, backbone_anchor(layout, residue))
+
+
+def _rings_by_bonds(layout: Layout, residues: Bools) -> Iterator[Part]:
+    """Yield the rings that the bonds of the flagged `residues` form."""
     structure = layout.structure
-    atoms = np.flatnonzero(layout.chosen & ~structure.water[structure.residue])
-    for molecule, bonds in molecules(layout, atoms):
-        yield from cut(layout, molecule, bonds)
-
-
-def molecules(layout: Layout, atoms: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Yield the atoms and the bonds of each molecule. A residue is never in two."""
+    atoms = np.flatnonzero(layout.usable & residues[structure.residue])
     if not len(atoms):
         return
-    residue, bonds = layout.structure.residue, graphs.heavy_bonds(layout.structure, atoms)
-    within = np.column_stack([atoms[:-1], atoms[1:]])[np.diff(residue[atoms]) == 0]
-    piece = topology.components(len(residue), np.vstack([bonds, within]))
-    bonds = bonds[np.argsort(piece[bonds[:, 0]], kind="stable")]
-    for molecule in _groups(atoms, piece[atoms]):
-        ends = np.searchsorted(piece[bonds[:, 0]], piece[molecule[0]] + np.arange(2))
-        yield molecule, bonds[slice(*ends)]
+    bonds = graphs.heavy_bonds(structure, atoms)
+    neighbours = connectivity.neighbour_lists(bonds)
+    for ring in connectivity.ring_systems(bonds, neighbours):
+        # The rings of proline and of a nucleotide's sugar are part of the backbone.
+        is_in_backbone = np.isin(ring, layout.traces).any()
+        if layout.selected[ring].all() and not is_in_backbone and layout.orients(ring):
+            anchor = _ring_stem(layout, ring, neighbours)
+            if anchor is None:
+                anchor = layout.pocket(ring)
+            yield Part(layout.name(ring), ring, anchor)
 
 
-def cut(layout: Layout, molecule: Ints, bonds: Ints) -> list[Part]:
-    """Return the pieces of a molecule: the core first, and each before those that hang from it."""
-    around = _neighbours(bonds)
-    loose = _bridges(bonds) & np.array(
-        [_turns(layout, a, b, around) for a, b in bonds.tolist()], bool
-    )
-    while True:  # a piece that is a rod even with the atoms that it borrows joins its neighbour
-        pieces = _pieces(molecule, bonds[~loose])
-        pieces = _without_strays(layout, pieces, bonds[loose])
-        bodies = [_borrow(layout, piece, bonds[loose]) for piece in pieces]
-        rods = [
-            piece for piece, body in zip(pieces, bodies, strict=True) if not layout.orients(body)
-        ]
-        if not rods:
-            break
-        beside = np.flatnonzero(loose & np.isin(bonds, rods[0]).any(axis=1))
-        if not len(beside):
-            return []
-        loose[beside[0]] = False
-    piece_of = {atom: number for number, piece in enumerate(pieces) for atom in piece.tolist()}
-    links = np.array([[piece_of[a], piece_of[b]] for a, b in bonds[loose].tolist()], np.intp)
-    core = max(range(len(pieces)), key=lambda k: (len(pieces[k]), len(bodies[k])))
-    order, parents = topology.spanning_forest(len(pieces), links.reshape(-1, 2), np.array([core]))
-    base = layout.pocket(molecule)
-    if base is None and len(order) > 1:
-        base = max((bodies[k] for k in order[parents == 0]), key=len)
-    parts = [Part(f"{layout.name(molecule)} core", bodies[core], base)]
-    for number, parent in zip(order[1:], parents[1:], strict=True):
-        own = pieces[number]
-        name = f"{layout.name(own[:1])} {layout.atom_name(own[0])}"
-        parts.append(Part(name, bodies[number], bodies[order[parent]]))
-    return parts
-
-
-def torsions(layout: Layout, residue: int) -> list[Ints]:
-    """Return the four atoms of each χ angle of a side chain or a base that has distinct wells."""
-    structure, atoms = layout.structure, layout.atoms_of(residue)
-    named = dict(zip(structure.names[atoms][::-1].tolist(), atoms[::-1].tolist(), strict=True))
-    path = [named.get("N", -1), named.get("CA", -1)]
-    if structure.letters[residue].islower():
-        names = ("O4'", "C1'", *(("N9", "C4") if "N9" in named else ("N1", "C2")))
-        path = [named.get(name, -1) for name in names]
-    elif layout.structure.atoms.universe is not layout.universe:  # no names: follow the bonds
-        around = _neighbours(graphs.heavy_bonds(structure, atoms))
-        while len(path) < 4 and (onward := set(around.get(path[-1], ())) - {*path, named.get("C")}):
-            path.append(max(onward, key=lambda atom: (len(around[atom]), -atom)))
-    else:
-        for position in "BGDEZ"[: 1 + _ROTAMERIC.get(str(structure.letters[residue]), 1)]:
-            options = (f"{element}{position}{first}" for element in "OSCN" for first in ("", "1"))
-            path.append(next((named[name] for name in options if name in named), -1))
-    four = (np.array(path[start : start + 4]) for start in range(len(path) - 3))
-    return [each for each in four if each.min() >= 0 and layout.chosen[each[-1]]]
-
-
-def beyond(layout: Layout, atoms: Ints, bond: Ints) -> Bools:
-    """Return which of a residue's `atoms` turn with the far end of a bond."""
-    bonds = graphs.heavy_bonds(layout.structure, atoms)
-    others = bonds[~np.isin(bonds, bond).all(axis=1)]
-    pieces = topology.components(len(atoms), np.searchsorted(atoms, others))
-    return pieces == pieces[np.searchsorted(atoms, bond[1])]
-
-
-def _bead_rings(layout: Layout, residues: Bools) -> Iterator[Part]:
-    structure = layout.structure
-    for residue in np.flatnonzero(residues & np.isin(structure.letters, list(_AROMATIC))).tolist():
-        ring = np.setdiff1d(layout.atoms_of(residue), layout.traces[residue])
-        if layout.chosen[ring].all() and layout.orients(ring):
-            yield Part(layout.name(ring), ring, backbone(layout, residue))
-
-
-def _stem(layout: Layout, ring: Ints, around: Neighbours) -> Ints | None:
+def _ring_stem(layout: Layout, ring: Ints, neighbours: Neighbours) -> Ints | None:
     """Return the first atoms on the way from a ring to the backbone, or to most of its molecule."""
-    inside, branches = set(ring.tolist()), []
-    for atom in sorted(inside):
-        for outer in set(around[atom]) - inside:
-            shells, seen = [[atom], [outer]], inside | {outer}
-            while shells[-1]:
-                shells.append(sorted({k for each in shells[-1] for k in around[each]} - seen))
-                seen.update(shells[-1])
-                if len(shells) > 12:  # far enough to tell a substituent from the molecule
-                    break
-            rooted = bool(np.isin([k for shell in shells[:3] for k in shell], layout.traces).any())
-            branches.append((rooted, len(seen), shells))
-    shells = max(branches, key=lambda branch: branch[:2])[2] if branches else []
-    for depth in range(3, len(shells) + 1):
-        stem = np.sort(np.array([k for shell in shells[:depth] for k in shell]))
+    ring_atoms = set(ring.tolist())
+    branches = []
+    for ring_atom in sorted(ring_atoms):
+        for substituent in set(neighbours[ring_atom]) - ring_atoms:
+            branches.append(_follow_branch(layout, ring_atoms, ring_atom, substituent, neighbours))
+    if not branches:
+        return None
+    shells = max(branches, key=lambda branch: (branch.reaches_backbone, branch.n_atoms)).shells
+    for n_shells in range(_MIN_STEM_SHELLS, len(shells) + 1):
+        stem = np.sort([atom for shell in shells[:n_shells] for atom in shell])
         if layout.orients(stem):
             return stem
     return None
 
 
-def _turns(layout: Layout, one: int, other: int, around: Neighbours) -> bool:
-    """Return whether a bond outside any ring is single, no amide, and has atoms beyond each end."""
-    if min(len(around[one]), len(around[other])) < 2:
-        return False
-    structure, elements = layout.structure, layout.structure.elements
+def _follow_branch(
+    layout: Layout, ring_atoms: set[int], ring_atom: int, substituent: int, neighbours: Neighbours
+) -> _RingBranch:
+    """Return the branch that leaves a ring by the bond from `ring_atom` to `substituent`."""
+    shells = [[ring_atom], [substituent]]
+    visited = ring_atoms | {substituent}
+    while shells[-1] and len(shells) <= _MAX_BRANCH_DEPTH:
+        reached = {neighbour for atom in shells[-1] for neighbour in neighbours[atom]}
+        shells.append(sorted(reached - visited))
+        visited |= reached
+    first_atoms = [atom for shell in shells[:_MIN_STEM_SHELLS] for atom in shell]
+    reaches_backbone = bool(np.isin(first_atoms, layout.traces).any())
+    return _RingBranch(shells, reaches_backbone, len(visited))
 
-    def length(i: int, j: int) -> float:
-        return float(norm(structure.apart(np.array([i]), np.array([j])))[0])
 
-    one, other = sorted((one, other), key=lambda atom: elements[atom])
-    kinds = str(elements[one]), str(elements[other])
-    if kinds in _DOUBLE and length(one, other) < _DOUBLE[kinds]:
-        return False
-    ends = (k for k in around[one] if len(around[k]) == 1)
-    return kinds != ("C", "N") or not any(
-        length(one, k) < _CARBONYL.get(elements[k], 0) for k in ends
+def fragments(layout: Layout) -> Iterator[Part]:
+    """Yield the rigid pieces of each molecule, each anchored on the piece that it hangs from."""
+    structure = layout.structure
+    atoms = np.flatnonzero(layout.selected & ~structure.is_water[structure.residue])
+    for molecule in molecules(layout, atoms):
+        yield from cut(layout, molecule.atoms, molecule.bonds)
+
+
+def molecules(layout: Layout, atoms: Ints) -> Iterator[BondedMolecule]:
+    """Yield the molecules among the heavy `atoms`. A residue is never split between two."""
+    if not len(atoms):
+        return
+    structure = layout.structure
+    bonds = graphs.heavy_bonds(structure, atoms)
+    consecutive = np.column_stack([atoms[:-1], atoms[1:]])
+    within_residues = consecutive[np.diff(structure.residue[atoms]) == 0]
+    links = np.vstack([bonds, within_residues])
+    molecule_of_atom = topology.components(len(structure.atoms), links)
+
+    bonds = bonds[np.argsort(molecule_of_atom[bonds[:, 0]], kind="stable")]
+    molecule_of_bond = molecule_of_atom[bonds[:, 0]]
+    for members in connectivity.split_by_label(atoms, molecule_of_atom[atoms]):
+        index = molecule_of_atom[members[0]]
+        start, stop = np.searchsorted(molecule_of_bond, [index, index + 1])
+        yield BondedMolecule(members, bonds[start:stop])
+
+
+def cut(layout: Layout, molecule: Ints, bonds: Ints) -> list[Part]:
+    """Return the rigid pieces of a molecule, or none if the molecule is linear.
+
+    The largest piece, the core, comes first. Every piece comes before those that hang from it.
+    """
+    rigid = _cut_at_rotatable_bonds(layout, molecule, bonds)
+    if rigid is None:
+        return []
+    pieces, bodies, cuts = rigid
+
+    # The pieces form a tree, whose root is the core and whose edges are the cuts.
+    piece_of_atom = {atom: index for index, piece in enumerate(pieces) for atom in piece.tolist()}
+    edges = [(piece_of_atom[first], piece_of_atom[second]) for first, second in cuts.tolist()]
+    core = max(range(len(pieces)), key=lambda index: (len(pieces[index]), len(bodies[index])))
+    tree = topology.spanning_forest(
+        len(pieces), np.array(edges, dtype=np.intp).reshape(-1, 2), roots=np.array([core])
     )
 
+    # The core is anchored on its binding pocket, or else on its largest neighbour.
+    core_anchor = layout.pocket(molecule)
+    if core_anchor is None and len(tree.order) > 1:
+        core_anchor = max((bodies[index] for index in tree.order[tree.parents == 0]), key=len)
+    parts = [Part(f"{layout.name(molecule)} core", bodies[core], core_anchor)]
+    for index, parent in zip(tree.order[1:], tree.parents[1:], strict=True):
+        piece = pieces[index]
+        name = f"{layout.name(piece[:1])} {layout.atom_name(piece[0])}"
+        parts.append(Part(name, bodies[index], bodies[tree.order[parent]]))
+    return parts
 
-def _borrow(layout: Layout, piece: Ints, cuts: Ints) -> Ints:
+
+def _cut_at_rotatable_bonds(layout: Layout, molecule: Ints, bonds: Ints) -> _RigidPieces | None:
+    """Cut a molecule into pieces that all have an orientation; return None if that fails."""
+    neighbours = connectivity.neighbour_lists(bonds)
+    can_rotate = [
+        _can_rotate(layout, first, second, neighbours) for first, second in bonds.tolist()
+    ]
+    is_cut = connectivity.is_outside_rings(bonds) & np.array(can_rotate, dtype=bool)
+    while True:
+        cuts = bonds[is_cut]
+        pieces = connectivity.connected_pieces(molecule, bonds[~is_cut])
+        pieces = _merge_unbonded_pieces(layout, pieces, cuts)
+        bodies = [_with_atoms_across_cuts(layout, piece, cuts) for piece in pieces]
+        linear_pieces = [
+            piece for piece, body in zip(pieces, bodies, strict=True) if not layout.orients(body)
+        ]
+        if not linear_pieces:
+            return _RigidPieces(pieces, bodies, cuts)
+        # A piece that is linear even with the atoms across its cuts is joined to its neighbour.
+        adjacent_cuts = np.flatnonzero(is_cut & np.isin(bonds, linear_pieces[0]).any(axis=1))
+        if not len(adjacent_cuts):
+            return None
+        is_cut[adjacent_cuts[0]] = False
+
+
+def _can_rotate(layout: Layout, first: int, second: int, neighbours: Neighbours) -> bool:
+    """Return whether a bond is single, is not an amide bond, and has atoms beyond both ends."""
+    if len(neighbours[first]) < 2 or len(neighbours[second]) < 2:
+        return False
+    structure = layout.structure
+    elements = structure.elements
+
+    def distance(i: int, j: int) -> float:
+        return float(norm(structure.apart(np.array([i]), np.array([j])))[0])
+
+    # In alphabetical order of the elements, the carbon of a C-N bond comes first.
+    first, second = sorted((first, second), key=lambda atom: elements[atom])
+    bond_type = (str(elements[first]), str(elements[second]))
+    max_double_length = _MAX_DOUBLE_BOND_LENGTHS.get(bond_type)
+    if max_double_length is not None and distance(first, second) < max_double_length:
+        return False
+    if bond_type != ("C", "N"):
+        return True
+    terminal_atoms = [atom for atom in neighbours[first] if len(neighbours[atom]) == 1]
+    is_amide = any(
+        distance(first, atom) < _MAX_CARBONYL_LENGTHS.get(elements[atom], 0)
+        for atom in terminal_atoms
+    )
+    return not is_amide
+
+
+def _with_atoms_across_cuts(layout: Layout, piece: Ints, cuts: Ints) -> Ints:
+    """Return a piece, with the atoms across its cuts if it has no orientation without them."""
     if layout.orients(piece):
         return piece
-    return np.union1d(piece, cuts[np.isin(cuts, piece).any(axis=1)]).astype(np.intp)
+    adjacent_cuts = cuts[np.isin(cuts, piece).any(axis=1)]
+    return np.union1d(piece, adjacent_cuts).astype(np.intp)
 
 
-def _without_strays(layout: Layout, pieces: list[Ints], cuts: Ints) -> list[Ints]:
-    """Give what no bond holds, such as a metal or unbonded beads, to the nearest piece."""
-    held = [np.isin(piece, cuts).any() for piece in pieces]
-    if not any(held):
+def _merge_unbonded_pieces(layout: Layout, pieces: list[Ints], cuts: Ints) -> list[Ints]:
+    """Add each piece that no bond holds, such as a metal or an unbonded bead, to the nearest."""
+    bonded = []
+    unbonded = []
+    for piece in pieces:
+        if np.isin(piece, cuts).any():
+            bonded.append(piece)
+        else:
+            unbonded.append(piece)
+    if not bonded:
         return [np.sort(np.concatenate(pieces))]
-    kept = [piece for piece, flag in zip(pieces, held, strict=True) if flag]
-    for stray in (piece for piece, flag in zip(pieces, held, strict=True) if not flag):
-        gaps = [norm(layout.structure.apart(0 * piece + stray[0], piece)).min() for piece in kept]
-        kept[np.argmin(gaps)] = np.union1d(kept[np.argmin(gaps)], stray)
-    return kept
+    for stray in unbonded:
+        distances = [norm(layout.structure.apart(stray[:1], piece)).min() for piece in bonded]
+        nearest = np.argmin(distances)
+        bonded[nearest] = np.union1d(bonded[nearest], stray)
+    return bonded
 
 
-def _neighbours(bonds: Ints) -> Neighbours:
-    around: Neighbours = {}
-    for one, other in bonds.tolist():
-        around.setdefault(one, []).append(other)
-        around.setdefault(other, []).append(one)
-    return around
+def torsions(layout: Layout, residue: int) -> list[Ints]:
+    """Return the four atoms of each χ angle of a side chain or a base that has distinct wells."""
+    structure = layout.structure
+    atoms = layout.atoms_of(residue)
+    atom_by_name: dict[str, int] = {}
+    for name, atom in zip(structure.names[atoms].tolist(), atoms.tolist(), strict=True):
+        atom_by_name.setdefault(name, atom)
+
+    # Every four consecutive atoms of the path define an angle. A missing atom is -1.
+    letter = str(structure.letters[residue])
+    if letter.islower():
+        path = _glycosidic_path(atom_by_name)
+    elif layout.names_are_guessed:
+        path = _side_chain_path_by_bonds(layout, atoms, atom_by_name)
+    else:
+        path = _side_chain_path_by_names(letter, atom_by_name)
+    angles = [np.array(path[start : start + 4]) for start in range(len(path) - 3)]
+    return [angle for angle in angles if angle.min() >= 0 and layout.selected[angle[-1]]]
 
 
-def _bridges(bonds: Ints) -> Bools:
-    """Return which bonds lie in no ring."""
-    import rustworkx
-
-    ends = np.unique(bonds, return_inverse=True)[1].reshape(-1, 2).tolist()
-    graph = rustworkx.PyGraph(multigraph=False)
-    graph.extend_from_edge_list([(a, b) for a, b in ends])
-    found = {frozenset(pair) for pair in rustworkx.bridges(graph)}
-    return np.array([frozenset(pair) in found for pair in ends], dtype=bool)
+def _glycosidic_path(atom_by_name: dict[str, int]) -> list[int]:
+    """Return the four atoms of a nucleotide's χ angle."""
+    is_purine = "N9" in atom_by_name
+    names = ("O4'", "C1'", "N9", "C4") if is_purine else ("O4'", "C1'", "N1", "C2")
+    return [atom_by_name.get(name, -1) for name in names]
 
 
-def _in_small_ring(one: int, other: int, around: Neighbours) -> bool:
-    shell, seen = set(around[one]) - {other}, {one}
-    for _ in range(_LARGEST_RING - 2):
-        seen |= shell
-        shell = {k for atom in shell for k in around[atom]} - seen
-        if other in shell:
-            return True
-    return False
+def _side_chain_path_by_names(letter: str, atom_by_name: dict[str, int]) -> list[int]:
+    """Return N, CA and the atoms along a side chain, as far as its χ angles have distinct wells."""
+    path = [atom_by_name.get("N", -1), atom_by_name.get("CA", -1)]
+    n_angles = _N_ROTAMERIC_ANGLES.get(letter, 1)
+    for position in _SIDE_CHAIN_POSITIONS[: n_angles + 1]:
+        names = [element + position + branch for element in "OSCN" for branch in ("", "1")]
+        present = [atom_by_name[name] for name in names if name in atom_by_name]
+        path.append(present[0] if present else -1)
+    return path
 
 
-def _pieces(atoms: Ints, bonds: Ints) -> list[Ints]:
-    """Return the connected sets among sorted `atoms`."""
-    if not len(atoms):
-        return []
-    return _groups(atoms, topology.components(len(atoms), np.searchsorted(atoms, bonds)))
+def _side_chain_path_by_bonds(
+    layout: Layout, atoms: Ints, atom_by_name: dict[str, int]
+) -> list[int]:
+    """Return N, CA and up to two atoms of a side chain that has no names, by following bonds."""
+    path = [atom_by_name.get("N", -1), atom_by_name.get("CA", -1)]
+    neighbours = connectivity.neighbour_lists(graphs.heavy_bonds(layout.structure, atoms))
+    while len(path) < 4:
+        candidates = set(neighbours.get(path[-1], ())) - {*path, atom_by_name.get("C")}
+        if not candidates:
+            break
+        # The atom with the most bonds is taken, and the first in the file among equals.
+        path.append(max(candidates, key=lambda atom: (len(neighbours[atom]), -atom)))
+    return path
 
 
-def _groups(atoms: Ints, labels: Ints) -> list[Ints]:
-    order = np.argsort(labels, kind="stable")
-    return np.split(atoms[order], np.flatnonzero(np.diff(labels[order])) + 1)
+def beyond(layout: Layout, atoms: Ints, bond: Ints) -> Bools:
+    """Return which of a residue's `atoms` turn with the second atom of `bond`."""
+    bonds = graphs.heavy_bonds(layout.structure, atoms)
+    other_bonds = bonds[~np.isin(bonds, bond).all(axis=1)]
+    piece_of_atom = topology.components(len(atoms), np.searchsorted(atoms, other_bonds))
+    return piece_of_atom == piece_of_atom[np.searchsorted(atoms, bond[1])]

@@ -1,5 +1,6 @@
-"""What a system holds: its chains, and what its residues and atoms are called in a report."""
+"""The chains, names and contacts of one frame, which the search for rigid parts works from."""
 
+from collections import Counter
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,164 +15,223 @@ from mda_quat.molecules.chains import find_chains
 from mda_quat.molecules.parts.unnamed import lacks_names, with_names
 from mda_quat.molecules.structure import Structure, Texts
 
-CONTACT = 6.0  # Å between heavy atoms or beads of two molecules that touch
-_POCKET = 10.0  # Å from a ligand: the C-alphas of the residues that line its site, and the next
-_FEWEST_OF_POCKET = 8  # residues: fewer hold no ligand, and make a poor frame
-_THICK = 0.15  # Å, the root-mean-square distance from a line of atoms that define an orientation
+# Two molecules touch if heavy atoms or beads of theirs are within this distance, in Å.
+_CONTACT_DISTANCE = 6.0
+# If a protein has only its C-alphas, this distance in Å is used instead.
+_CONTACT_DISTANCE_OF_TRACE = 8.0
+# The C-alphas within this distance of a ligand, in Å, are those of the residues that line its site
+# and of their neighbours.
+_POCKET_RADIUS = 10.0
+# Fewer residues than this hold no ligand, and make a poor anchor.
+_MIN_POCKET_RESIDUES = 8
+# Atoms define an orientation if their root-mean-square distance from a line exceeds this, in Å.
+_MIN_DISTANCE_FROM_LINE = 0.15
+# The first so many atoms decide whether a system is coarse-grained.
+_N_ATOMS_TESTED_FOR_BEADS = 3000
+# It is coarse-grained if this quantile of the distances between consecutive atoms exceeds a bond.
+_BEAD_DISTANCE_QUANTILE = 0.2
+# For fewer pairs of atoms than this, all distances are computed instead of searching a grid.
+_MAX_PAIRS_FOR_BRUTE_FORCE = 1e7
 
 
 class Part(NamedTuple):
-    """A body and its anchor, as indices of atoms."""
+    """A rigid part of a molecule, and the anchor against which it is measured."""
 
     name: str
-    body: Ints
-    anchor: Ints | None
+    body: Ints  #: The indices of the part's atoms.
+    anchor: Ints | None  #: The indices of the anchor's atoms, or None for the laboratory.
 
 
 class Layout:
-    """One frame of a Universe, of which some atoms are chosen.
+    """One frame of a Universe, of which some atoms are selected.
 
     Attributes
     ----------
+    universe : Universe
+        The Universe of the selected atoms.
     structure : Structure
+        The residues and elements. If the topology has no names, they are guessed.
     usable : ndarray of bool, shape (n_atoms,)
-        The heavy atoms that have coordinates, in one of their alternate locations.
+        The heavy atoms that have coordinates, each in only one of its alternate locations.
     chains : list of Chain
+        All chains, whether or not they are selected.
     chain_of : ndarray, shape (n_residues,)
-        Of the structure's residues; -1 outside the chains.
+        The index of the chain of each residue of the structure; -1 outside the chains.
     """
 
     def __init__(self, atoms: AtomGroup, positions: Reals, box: Reals) -> None:
         self.universe = atoms.universe
         if lacks_names(self.universe):
             atoms = with_names(self.universe, positions, box).atoms[atoms.indices]
-        self.structure = structure = Structure(atoms, positions, box)
-        self.usable = ~structure.light & np.isfinite(positions).all(axis=1)
-        marked = np.flatnonzero(structure.locations != "")
-        first = np.full(len(structure), "", dtype=structure.locations.dtype)
-        for among in (marked[::-1], marked[structure.chosen[marked]][::-1]):
-            first[structure.residue[among]] = structure.locations[among]
-        self.usable[marked] &= structure.locations[marked] == first[structure.residue[marked]]
+        structure = Structure(atoms, positions, box)
+        self.structure = structure
+        has_coordinates = np.isfinite(positions).all(axis=1)
+        self.usable = ~structure.is_light & has_coordinates & _in_preferred_location(structure)
         self.chains = find_chains(structure)
         self.chain_of = np.full(len(structure), -1)
-        for number, chain in enumerate(self.chains):
-            self.chain_of[chain.residues] = number
+        for index, chain in enumerate(self.chains):
+            self.chain_of[chain.residues] = index
 
     @property
-    def chosen(self) -> Bools:
-        """Which atoms are usable, and among those asked about."""
-        return self.usable & self.structure.chosen
+    def selected(self) -> Bools:
+        """Whether each atom is both usable and selected."""
+        return self.usable & self.structure.selected
+
+    @property
+    def names_are_guessed(self) -> bool:
+        """Whether the topology has no names of atoms, so that the structure has guessed ones."""
+        return self.structure.atoms.universe is not self.universe
 
     @cached_property
     def titles(self) -> list[str]:
-        """What each chain is called: by its label if all differ in that, else by its number."""
+        """The name of each chain: its label if all labels differ, and otherwise its number."""
         titles = [chain.title for chain in self.chains]
-        distinct = len(set(titles)) == len(titles) and not any(" " in title for title in titles)
-        return titles if distinct else [str(number + 1) for number in range(len(titles))]
+        all_differ = len(set(titles)) == len(titles)
+        if all_differ and not any(" " in title for title in titles):
+            return titles
+        return [str(index + 1) for index in range(len(titles))]
 
     @cached_property
     def labels(self) -> Texts:
-        """A name for each residue, such as ``PHE38``; with its chain, if the numbers repeat."""
+        """The name of each residue, such as ``PHE38``, or ``A:PHE38`` if the numbers repeat."""
         structure = self.structure
-        keys = (structure.label(key).astype(str) for key in ("resids", "icodes"))
-        numbers = np.char.add(*keys)
+        resids = structure.label("resids").astype(str)
+        icodes = structure.label("icodes").astype(str)
+        numbers = np.char.add(resids, icodes)
         labels = np.char.add(structure.label("resnames").astype(str), numbers)
-        in_chains = numbers[self.chain_of >= 0]
-        if len(set(in_chains)) == len(in_chains):
+        numbers_in_chains = numbers[self.chain_of >= 0]
+        if len(set(numbers_in_chains)) == len(numbers_in_chains):
             return labels
-        prefixes = np.array([*(f"{title}:" for title in self.titles), ""])
+        # The last prefix is that of the residues outside the chains, whose chain is -1.
+        prefixes = np.array([f"{title}:" for title in self.titles] + [""])
         return np.char.add(prefixes[self.chain_of], labels)
 
     @cached_property
     def traces(self) -> Ints:
-        """The usable atom that stands for each residue of a chain, or -1."""
-        structure, trace = self.structure, self.structure.trace.copy()
-        same = np.flatnonzero(
-            self.usable & (structure.names == structure.names[trace][structure.residue])
-        )
-        trace[:] = -1
-        trace[structure.residue[same[::-1]]] = same[::-1]
-        return np.where((self.chain_of >= 0) & (structure.label("resnames") != "ACE"), trace, -1)
+        """The usable trace atom of each residue of a chain, such as its C-alpha, or -1."""
+        structure = self.structure
+        trace_names = structure.names[structure.trace_atom]
+        has_trace_name = structure.names == trace_names[structure.residue]
+        # The atoms are written in reverse, so that the first of a residue overwrites the others.
+        candidates = np.flatnonzero(self.usable & has_trace_name)[::-1]
+        trace_atoms = np.full(len(structure), -1)
+        trace_atoms[structure.residue[candidates]] = candidates
+        is_chain_residue = (self.chain_of >= 0) & (structure.label("resnames") != "ACE")
+        return np.where(is_chain_residue, trace_atoms, -1)
 
     @cached_property
     def beads(self) -> bool:
-        """Whether the system is coarse-grained: neighbours in a residue are no bond apart."""
+        """Whether the system is coarse-grained: neighbours in a residue are over a bond apart."""
         structure = self.structure
-        atoms = np.flatnonzero(self.usable)[:3000]
-        pairs = np.flatnonzero(np.diff(structure.residue[atoms]) == 0)
-        return bool(len(pairs)) and bool(
-            np.quantile(norm(structure.apart(atoms[pairs], atoms[pairs + 1])), 0.2) > BOND
-        )
+        atoms = np.flatnonzero(self.usable)[:_N_ATOMS_TESTED_FOR_BEADS]
+        rows = np.flatnonzero(np.diff(structure.residue[atoms]) == 0)
+        if not len(rows):
+            return False
+        distances = norm(structure.apart(atoms[rows], atoms[rows + 1]))
+        return bool(np.quantile(distances, _BEAD_DISTANCE_QUANTILE) > BOND)
 
     @cached_property
-    def _by_residue(self) -> list[Ints]:
+    def _atoms_by_residue(self) -> list[Ints]:
+        residue_of_atom = self.structure.residue
         atoms = np.flatnonzero(self.usable)
-        atoms = atoms[np.argsort(self.structure.residue[atoms], kind="stable")]
-        ends = np.searchsorted(self.structure.residue[atoms], np.arange(1, len(self.structure)))
-        return np.split(atoms, ends)
+        atoms = atoms[np.argsort(residue_of_atom[atoms], kind="stable")]
+        starts = np.searchsorted(residue_of_atom[atoms], np.arange(1, len(self.structure)))
+        return np.split(atoms, starts)
 
     def atoms_of(self, residue: int) -> Ints:
         """Return the usable atoms of a residue."""
-        return self._by_residue[residue]
+        return self._atoms_by_residue[residue]
 
     def trace_of(self, residues: Ints) -> Ints:
-        """Return the atoms that stand for some residues."""
-        return self.traces[residues][self.traces[residues] >= 0]
+        """Return the trace atoms of those `residues` that have one."""
+        trace_atoms = self.traces[residues]
+        return trace_atoms[trace_atoms >= 0]
 
     def name(self, atoms: Ints) -> str:
-        """Return the residue of some atoms, or their first and last."""
-        first, last = self.labels[self.structure.residue[[atoms.min(), atoms.max()]]]
-        return str(first) if first == last else f"{first}-{last.rpartition(':')[2]}"
+        """Return the name of the residue of `atoms`, or of their first and last residues."""
+        first = self.labels[self.structure.residue[atoms.min()]]
+        last = self.labels[self.structure.residue[atoms.max()]]
+        if first == last:
+            return str(first)
+        last_without_chain = last.rpartition(":")[2]
+        return f"{first}-{last_without_chain}"
 
     def atom_name(self, atom: int) -> str:
-        """Return what the topology calls an atom."""
-        if self.structure.atoms.universe is self.universe:
-            return str(self.universe.atoms[atom].name)
-        return f"atom {atom}"
+        """Return the topology's name for an atom, or its index if the topology has no names."""
+        if self.names_are_guessed:
+            return f"atom {atom}"
+        return str(self.universe.atoms[atom].name)
 
     def whole(self, atoms: Ints) -> Floats:
-        """Return the positions of atoms that are each near the one before, in one image."""
-        steps = self.structure.apart(atoms[:-1], atoms[1:])
-        return self.structure.xyz[atoms[0]] + np.cumsum(np.vstack([np.zeros(3), steps]), axis=0)
+        """Return positions ``(n, 3)`` with each atom in the image nearest to the atom before it."""
+        return self.structure.whole_positions(atoms)
 
     def orients(self, atoms: Ints) -> bool:
-        """Return whether atoms define an orientation: three or more, and not in a line."""
+        """Return whether `atoms` define an orientation: they are three or more, and not in line."""
         if len(atoms) < 3:
             return False
         x = self.whole(atoms)
-        return bool(np.linalg.svd(x - x.mean(axis=0))[1][1] > _THICK * np.sqrt(len(atoms)))
+        _, singular_values, _ = np.linalg.svd(x - x.mean(axis=0))
+        return bool(singular_values[1] > _MIN_DISTANCE_FROM_LINE * np.sqrt(len(atoms)))
 
-    def near(self, atoms: Ints, among: Ints, reach: float) -> Ints:
-        """Return those of `among` that are within `reach` Å of any of `atoms`."""
-        if not (len(atoms) and len(among)):
-            return among[:0]
-        xyz, box = self.structure.xyz, self.structure.box
-        cells, points = Cells.from_boxes(box[None]), [xyz[atoms], xyz[among]]
-        if cells.width[0] < np.inf:  # MDAnalysis takes the cell in its usual orientation
-            upright = cells.inverse[0] @ Cells.from_boxes(box[None, :6]).vectors[0]
-            points = [each @ upright for each in points]
-        periodic = box[:6] if cells.width[0] < np.inf else None
-        method = "bruteforce" if len(atoms) * len(among) < 1e7 else None
-        pairs = capped_distance(*points, reach, box=periodic, method=method, return_distances=False)
-        return among[np.unique(pairs[:, 1])]
+    def near(self, atoms: Ints, candidates: Ints, cutoff: float) -> Ints:
+        """Return the `candidates` that are within `cutoff`, in Å, of any of `atoms`."""
+        if not (len(atoms) and len(candidates)):
+            return candidates[:0]
+        x = self.structure.positions[atoms]
+        y = self.structure.positions[candidates]
+        cells = Cells.from_boxes(self.structure.box[None])
+        box = None
+        if cells.width[0] < np.inf:
+            # MDAnalysis expects the cell in its standard orientation, so the atoms are rotated.
+            box = self.structure.box[:6]
+            to_standard = cells.inverse[0] @ Cells.from_boxes(box[None]).vectors[0]
+            x = x @ to_standard
+            y = y @ to_standard
+        n_pairs = len(atoms) * len(candidates)
+        method = "bruteforce" if n_pairs < _MAX_PAIRS_FOR_BRUTE_FORCE else None
+        pairs = capped_distance(x, y, cutoff, box=box, method=method, return_distances=False)
+        return candidates[np.unique(pairs[:, 1])]
 
     def pocket(self, atoms: Ints) -> Ints | None:
-        """Return the C-alphas around a molecule, if it touches a chain."""
-        structure = self.structure
-        others = np.setdiff1d(np.flatnonzero(self.chain_of >= 0), structure.residue[atoms])
-        around = self.near(atoms, self.trace_of(others), _POCKET)
-        if len(around) < _FEWEST_OF_POCKET:
+        """Return the C-alphas around a molecule, or None if the molecule touches no chain."""
+        residue_of_atom = self.structure.residue
+        other_residues = np.setdiff1d(np.flatnonzero(self.chain_of >= 0), residue_of_atom[atoms])
+        pocket = self.near(atoms, self.trace_of(other_residues), _POCKET_RADIUS)
+        if len(pocket) < _MIN_POCKET_RESIDUES:
             return None
-        lining = np.concatenate([self.atoms_of(residue) for residue in structure.residue[around]])
-        reach = CONTACT if len(lining) > len(around) else CONTACT + 2  # C-alphas alone
-        return around if len(self.near(atoms, lining, reach)) else None
+        lining = np.concatenate([self.atoms_of(residue) for residue in residue_of_atom[pocket]])
+        has_only_trace = len(lining) <= len(pocket)
+        cutoff = _CONTACT_DISTANCE_OF_TRACE if has_only_trace else _CONTACT_DISTANCE
+        if not len(self.near(atoms, lining, cutoff)):
+            return None
+        return pocket
+
+
+def _in_preferred_location(structure: Structure) -> Bools:
+    """Return which atoms have no alternate location, or are in the one that their residue uses.
+
+    A residue uses the location of its first selected atom that has one, or else of its first.
+    """
+    altlocs = structure.altlocs
+    labelled = np.flatnonzero(altlocs != "")
+    selected = labelled[structure.selected[labelled]]
+    preferred = np.full(len(structure), "", dtype=altlocs.dtype)
+    # Later entries overwrite earlier ones, so the atoms are written in reverse.
+    for atoms in (labelled[::-1], selected[::-1]):
+        preferred[structure.residue[atoms]] = altlocs[atoms]
+    is_preferred = np.ones(len(altlocs), dtype=bool)
+    is_preferred[labelled] = altlocs[labelled] == preferred[structure.residue[labelled]]
+    return is_preferred
 
 
 def distinct_names(parts: list[Part]) -> list[Part]:
-    """Return the parts, with a number after each name that an earlier one has."""
-    seen: dict[str, int] = {}
-    for place, part in enumerate(parts):
-        seen[part.name] = seen.get(part.name, 0) + 1
-        if seen[part.name] > 1:
-            parts[place] = part._replace(name=f"{part.name} ({seen[part.name]})")
-    return parts
+    """Return the parts, with a number after each name that an earlier part has too."""
+    counts: Counter[str] = Counter()
+    renamed = []
+    for part in parts:
+        counts[part.name] += 1
+        if counts[part.name] > 1:
+            part = part._replace(name=f"{part.name} ({counts[part.name]})")
+        renamed.append(part)
+    return renamed

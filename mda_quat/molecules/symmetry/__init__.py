@@ -1,1 +1,1 @@
-"""The symmetry of bodies as molecules: only atoms that are chemically alike may trade places."""
+"""The molecular symmetry of bodies, in which only chemically equivalent atoms are exchanged."""
