@@ -1,1 +1,1 @@
-"""Surveying a whole simulation: `Survey`, its passes over the trajectory, and its findings."""
+"""The public classes of the survey. Its work is done in ``mda_quat/survey``."""

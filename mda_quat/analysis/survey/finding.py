@@ -1,12 +1,10 @@
-"""One finding of a survey."""
+"""One finding of a survey, as users see it."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from mda_quat._arrays import Floats, Ints
-from mda_quat.molecules.ranges import Selector
-from mda_quat.report.survey import recipes
-from mda_quat.report.survey.drafts import Draft
+from mda_quat._arrays import Ints
+from mda_quat.io.format1.survey import read_finding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,44 +56,7 @@ class Finding:
         """
         from mda_quat.plot._findings import finding_figure
 
-        return finding_figure(self.kind, self.name, self._picture)
+        return finding_figure(read_finding(self))
 
     def __repr__(self) -> str:
         return " ".join([f"<{self.kind} {self.name}: {self.text}", *self.warnings]) + ">"
-
-
-def as_finding(
-    selectors: dict[str, list[Selector]],
-    choices: tuple[str, str, str],
-    normal: Floats | None,
-    files: str,
-    draft: Draft,
-) -> Finding:
-    """Finish a draft. `selectors` are each condition's; see `recipes` for the rest."""
-    subjects = iter([draft.subject, *draft.counterparts])
-    atoms = {
-        name: [
-            (select(each.body), None if each.anchor is None else select(each.anchor))
-            for select, each in zip(own, subjects, strict=False)
-        ]
-        for name, own in selectors.items()
-    }
-    first = next(iter(atoms.values()))[0]
-    if len(atoms) == 1:
-        python, command = recipes.alone(draft.recipe, first, choices, normal)
-    else:
-        python, command = recipes.compared(draft.kind in ("ligand", "fragment"), atoms, choices)
-    caveats = {each.worded(): each.worded(shell=True) for each in draft.caveats}
-    return Finding(
-        draft.kind,
-        draft.name,
-        draft.subject.body,
-        draft.text,
-        list(caveats),
-        draft.numbers,
-        *first,
-        python,
-        command.replace("{files}", files, 1),
-        draft.picture,
-        list(caveats.values()),
-    )

@@ -1,42 +1,41 @@
 """A whole simulation at one look."""
 
-import shlex
-from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
 from MDAnalysis import AtomGroup, Universe
-from MDAnalysis.analysis.backends import BackendBase
-from MDAnalysis.analysis.results import Results
-from MDAnalysis.lib.log import ProgressBar
 from numpy.typing import ArrayLike
 
-from mda_quat._arrays import Floats, Ints, check_positive
-from mda_quat._caveats import Caveat
-from mda_quat.analysis import backends
+from mda_quat._arrays import check_positive
 from mda_quat.analysis.base import Analysis
-from mda_quat.analysis.outcome import Part
-from mda_quat.analysis.survey import conditions
-from mda_quat.analysis.survey.finding import Finding, as_finding
-from mda_quat.analysis.survey.passes import FAULTS, Passes
-from mda_quat.analysis.survey.single import Describer
-from mda_quat.molecules.parts.inventory import take_inventory
-from mda_quat.molecules.parts.subjects import find_subjects
-from mda_quat.molecules.ranges import Selector
+from mda_quat.analysis.mdanalysis_types import Results
+from mda_quat.analysis.results import AnalysisResults
+from mda_quat.analysis.survey.finding import Finding
+from mda_quat.io.format1.survey import SurveyLayout
 from mda_quat.molecules.selections import check_group
-from mda_quat.report.results import SurveyResults, require_finished
-from mda_quat.report.summary import Summary
-from mda_quat.report.survey import overview, recipes
-from mda_quat.trajectory.frames import choose_frames
-from mda_quat.trajectory.parts import layout_at
-from mda_quat.trajectory.runs import as_labels, visiting_order
+from mda_quat.report import survey as report
+from mda_quat.report.summary import Columns, Summary
+from mda_quat.running.run import Run
+from mda_quat.survey.model import SurveyModel, SurveyOptions
+from mda_quat.survey.pipeline import SurveyPlan
+from mda_quat.trajectory.runs import as_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 System: TypeAlias = Universe | AtomGroup
+
+# The temperature in K if the user gives None.
+_DEFAULT_TEMPERATURE = 300.0
+
+
+class SurveyResults(AnalysisResults):
+    """The results of `Survey`."""
+
+    findings: list[Finding]
+    parts: list[Results]
+    skipped: dict[str, str]
 
 
 class Survey(Analysis):
@@ -79,9 +78,11 @@ class Survey(Analysis):
     """
 
     _results_type = SurveyResults
-    _typed_files = ""  # the command's input, as the user gave it
+    _file_layout = SurveyLayout(Finding)
 
     results: SurveyResults
+    #: The command sets this to its input files as the user typed them, for the findings' commands.
+    _typed_files = ""
 
     def __init__(
         self,
@@ -95,64 +96,28 @@ class Survey(Analysis):
         fast_read: bool = True,
         verbose: bool = False,
     ) -> None:
-        self._systems = _as_systems(system)
-        first = next(iter(self._systems.values()))[0]
-        super().__init__(
-            first.universe, n_threads=n_threads, fast_read=fast_read, verbose=verbose, dt=dt
-        )
-        names = list(self._systems) * (len(self._systems) > 1)
-        if names and runs is not None:
+        systems = _as_systems(system)
+        conditions = list(systems) if len(systems) > 1 else []
+        if conditions and runs is not None:
             raise ValueError(
                 "runs= labels one trajectory. For conditions, list the replicas of each."
             )
-        self._options: dict[str, Any] = {"unwrap": bool(unwrap), "dt": dt, "n_threads": n_threads}
-        self._options |= {"runs": None if runs is None else as_labels(runs), "fast_read": fast_read}
-        self.parameters |= {"unwrap": bool(unwrap), "runs": None if runs is None else "given"}
-        self.parameters["temperature"] = check_positive(temperature, "temperature", "K") or 300.0
-        self.parameters["conditions"] = names
-
-    def run(
-        self,
-        start: int | None = None,
-        stop: int | None = None,
-        step: int | None = None,
-        frames: Iterable[int] | None = None,
-        verbose: bool | None = None,
-        n_workers: int | None = None,
-        n_parts: int | None = None,
-        backend: str | BackendBase | None = None,
-        *,
-        unsupported_backend: bool = False,
-        progressbar_kwargs: dict[str, Any] | None = None,
-        store: str | PathLike[str] | None = None,
-    ) -> Self:
-        """Survey the trajectory, or each condition's. The arguments are `OrientationFit.run`'s.
-
-        Returns
-        -------
-        self
-        """
-        self._trajectory = self._source.require("run again").trajectory
-        self.results, self.start, self.stop, self.step = SurveyResults(), start, stop, step
-        frames = list(frames) if isinstance(frames, Iterable) else frames
-        options = self._options | {"verbose": bool(self._verbose if verbose is None else verbose)}
-        how = {"n_workers": n_workers, "n_parts": n_parts, "backend": backend}
-        how["progressbar_kwargs"] = progressbar_kwargs
-        passes: dict[str, list[Passes]] = {name: [] for name in self._systems}
-        caveats = []
-        for name, systems in self._systems.items():
-            for system in systems:
-                trajectory = system.universe.trajectory
-                backends.choose_backend(backend, n_workers, trajectory)
-                chosen, found = choose_frames(trajectory, start, stop, step, frames)
-                visiting_order(self._options["runs"], chosen, trajectory)
-                passes[name].append(Passes(system.universe, chosen, options, how))
-                caveats += found
-        self.frames = next(iter(passes.values()))[0].frames
-        self.n_frames, self.times = len(self.frames), np.zeros(len(self.frames))
-        with self._storing(store):
-            self._fill_results(lambda: caveats + self._survey(passes))
-        return self
+        kelvin = check_positive(temperature, "temperature", "K")
+        options = SurveyOptions(
+            unwrap=bool(unwrap),
+            runs=None if runs is None else "given",
+            temperature=_DEFAULT_TEMPERATURE if kelvin is None else kelvin,
+            conditions=conditions,
+        )
+        self._survey_plan = SurveyPlan(systems, options, None if runs is None else as_labels(runs))
+        super().__init__(
+            self._survey_plan.first_atoms.universe,
+            options,
+            dt=dt,
+            n_threads=n_threads,
+            fast_read=fast_read,
+            verbose=verbose,
+        )
 
     def plot(self) -> "Figure":
         """Draw the first findings, each on the molecule and against time.
@@ -175,94 +140,31 @@ class Survey(Analysis):
         """
         from mda_quat.plot._pages import write_survey_page
 
-        require_finished(self)
-        write_survey_page(self, self._make_summary(), path)
+        write_survey_page(self._result_model, self._make_summary(), path)
 
-    def _survey(self, passes: dict[str, list[Passes]]) -> list[Caveat]:
-        systems = [system for each in self._systems.values() for system in each]
-        every = [one for each in passes.values() for one in each]
-        first, skipped = every[0], {}
-        layout = layout_at(systems[0], int(self.frames[0]), self.parameters["unwrap"])
-        inventory = take_inventory(layout)
-        residues = np.concatenate([[], *inventory.chains.values()]).astype(np.intp)
-        try:
-            domains = first.find_domains(layout.universe.atoms[layout.trace_of(residues)])
-        except FAULTS as error:
-            domains, skipped["domains"] = [], str(error)
-        found = find_subjects(layout, inventory, domains)
-        subjects, lacking = conditions.share_subjects(found, systems, self.parameters["unwrap"])
-        for own, one in zip(subjects, every, strict=True):
-            one.measure(own, None if one is first else first)
-        self.times = first.clocked.times
-        self.parameters |= {key: first.clocked.parameters[key] for key in ("time", "files")}
-        self.parameters["contents"] = overview.contents(layout, inventory, first.time, len(domains))
-        caveats = [caveat for one in every for caveat in one.caveats]
-        caveats += overview.judge_frames(len(self.frames)) * bool(found)
-        if len(every) == 1:
-            describer = Describer(
-                layout, inventory, subjects[0], first, self.parameters["temperature"]
-            )
-            bar = partial(ProgressBar, verbose=first.options["verbose"], desc="findings")
-            drafts, failed = describer.describe(bar), describer.skipped
-        else:
-            drafts, failed = conditions.compare_subjects(layout, subjects, passes)
-            caveats += conditions.judge_replicas(passes)
-        choices = recipes.options(self.frames, len(self._trajectory), self.parameters)
-        selectors = {
-            name: [Selector(one.universe.atoms) for one in own] for name, own in passes.items()
-        }
-        normal = inventory.membrane.normal if inventory.membrane else None
-        finish = partial(as_finding, selectors, choices, normal, self._files(passes))
-        ranked = sorted(
-            (each for each in drafts if each.score), key=lambda each: -(each.score or 0)
-        )
-        self.results.findings = list(map(finish, ranked)) if np.ptp(self.frames) else []
-        keys = "kind", "name", "text", "numbers"
-        self.results.parts = [Results({key: getattr(each, key) for key in keys}) for each in drafts]
-        self.results.skipped = skipped | lacking | failed
-        return caveats
+    @property
+    def _result_model(self) -> SurveyModel:
+        """The model, read afresh, because users may sort, drop or reword the findings in place."""
+        return self._file_layout.read(self._views(), self._source)
 
-    def _files(self, passes: dict[str, list[Passes]]) -> str:
-        """Return the files as the command takes them."""
-        if self._typed_files:
-            return self._typed_files
-        words = []
-        for name, systems in passes.items():
-            files = [backends.source_files(one.universe) for one in systems]
-            names = [each for own in files for each in own["trajectories"] or [None]]
-            words += ["-c", name] * (len(passes) > 1) + [files[0]["topology"] or "TOPOLOGY"]
-            words += [
-                each or "TRAJECTORY" for each in names if each != files[0]["topology"] or not each
-            ]
-        return shlex.join(words + ["--runs", "RUNS"] * bool(self.parameters["runs"]))
-
-    def _saved_results(self) -> dict[str, Any]:
-        return {**self.results, "findings": [Results(vars(each)) for each in self.results.findings]}
-
-    @classmethod
-    def _restore(
-        cls, results: dict[str, Any], frames: Ints, times: Floats, parameters: dict[str, Any]
-    ) -> Self:
-        results["findings"] = [Finding(**each) for each in results["findings"]]
-        return super()._restore(results, frames, times, parameters)
+    def _compute_model(self, run: Run) -> SurveyModel:
+        return self._survey_plan.survey(run, self._typed_files)
 
     def _make_summary(self) -> Summary:
-        return overview.summary(self.results, self.times, self.parameters)
+        return report.summary(self._result_model)
 
-    def _make_table(self) -> Part:
-        return overview.columns(self.results)
+    def _make_table(self) -> Columns:
+        return report.columns(self._result_model)
 
 
 def _as_systems(system: Any) -> dict[str, list[AtomGroup]]:
+    """Return the atoms of each replica of each condition. A lone system has no name."""
     if not isinstance(system, Mapping):
         return {"": [_as_atoms(system, "system")]}
-    systems = {
-        str(name): [
-            _as_atoms(one, f"system[{name!r}]")
-            for one in (each if isinstance(each, list | tuple) else [each])
-        ]
-        for name, each in system.items()
-    }
+    systems = {}
+    for name, given in system.items():
+        replicas = given if isinstance(given, list | tuple) else [given]
+        systems[str(name)] = [_as_atoms(replica, f"system[{name!r}]") for replica in replicas]
     if len(systems) < 2 or not all(systems.values()):
         raise ValueError(
             "A dict as system must have two or more conditions, each with a Universe or a list of "

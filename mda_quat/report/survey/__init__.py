@@ -1,1 +1,0 @@
-"""What a survey has to say about each part, and about the whole."""
