@@ -204,7 +204,10 @@ class ReferenceAtoms:
 
 def _has_list_of_references(target: Paired) -> bool:
     """Return whether the reference is a sequence with one entry for each body."""
-    return isinstance(target.reference, Sequence) and len(target.reference) == len(target.bodies)
+    reference = target.reference
+    if isinstance(reference, str):  # "average" is no list of seven references.
+        return False
+    return isinstance(reference, Sequence) and len(reference) == len(target.bodies)
 
 
 def _distinct_universes(references: list[Any]) -> list[Universe | None]:

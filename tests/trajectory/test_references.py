@@ -155,3 +155,11 @@ def test_the_average_recovers_each_tumbling_shape(rng, quiet):
     found = mq.best_fit(fit.results.reference_positions.reshape(2, 6, 3), shapes)
     assert found.rmsd.max() < 0.03
     assert_same_rotation(found.quaternions, q[0], 0.06)
+
+
+@pytest.mark.usefixtures("quiet")
+def test_an_average_reference_serves_as_many_bodies_as_its_name_has_letters(adk):
+    bodies = [residue.atoms[:5] for residue in adk.residues[: len("average")]]
+    together = mq.OrientationFit(bodies, "average").run(stop=5)
+    alone = mq.OrientationFit(bodies[3], "average").run(stop=5)
+    np.testing.assert_allclose(together.results.angles[:, 3], alone.results.angles, atol=1e-3)

@@ -109,4 +109,4 @@ def _sum_by_layer(layers: Ints, cosines: Floats, n_layers: int) -> Floats:
     p1 = cosines[is_counted]
     p2 = 1.5 * p1**2 - 0.5
     sums = [np.bincount(bins, terms, n_frames * n_layers) for terms in (None, p1, p2)]
-    return np.stack(sums, axis=-1).reshape(n_frames, n_layers, 3)
+    return np.stack(sums, axis=-1, dtype=np.float64).reshape(n_frames, n_layers, 3)

@@ -125,7 +125,7 @@ class ProfilePlan:
             run, timeline, no_anchor, arrays["sample"]
         )
         time = timeline.axis(viewpoint.sample, viewpoint.runs)
-        has_coordinates = np.isfinite(arrays["sample"][..., 0]).any(axis=1)
+        has_coordinates = np.count_nonzero(np.isfinite(arrays["sample"][..., 0]), axis=1) > 0
         rows = time.order[has_coordinates[time.order]]
         means, is_drifting = layer_means(arrays["layer_sums"], rows, time.runs[rows])
         if not means["counts"].any():

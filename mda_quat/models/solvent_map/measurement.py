@@ -100,7 +100,7 @@ class GridMeasurement(Measurement):
             self.grid,
             np.ascontiguousarray(axes),
             grid_centers,
-            MARGIN * is_sampled,  # Molecules in the margin are needed only as neighbours.
+            np.where(is_sampled, MARGIN, 0.0),  # The margin only provides neighbours for samples.
         )
         box_sides = np.abs(Cells.from_boxes(block.cells).vectors.diagonal(axis1=1, axis2=2))
         out.arrays["box_sides"][:] = box_sides

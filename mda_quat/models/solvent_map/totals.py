@@ -100,7 +100,7 @@ class VoxelSamples:
         mean = weights @ values / total_weight
         deviations = weights * (values - mean)
         by_block = np.bincount(self.time_blocks[is_used], deviations / total_weight, N_TIME_BLOCKS)
-        error_of_blocks = block_errors(by_block[self.frames_in_block > 0])[0]
+        error_of_blocks = block_errors(by_block[self.frames_in_block > 0].astype(np.float64))[0]
         error_if_independent = np.linalg.norm(deviations) / total_weight
         error = _NEIGHBOUR_FACTOR * max(error_of_blocks, error_if_independent)
         return _MeanEntropy(float(mean), float(error), float(total_weight))

@@ -128,7 +128,7 @@ def draw_inside(mean: Floats, covariance: Floats, n: int, rng: np.random.Generat
         accepted = np.vstack([accepted, turns[np.sum(turns**2, axis=1) <= 1]])
         if len(accepted) >= n:
             return accepted[:n] @ axes.T
-    raise ValueError("A component lies outside the ball of turns. MixtureFit the mixture again.")
+    raise ValueError("A component lies outside the ball of turns. Fit the mixture again.")
 
 
 def _half_squared_radii(variances: Floats) -> Floats:
