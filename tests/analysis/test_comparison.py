@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from mda_quat._caveat_codes import RULES, To
 from mda_quat.stats import differences
 from mda_quat.stats.occupancy import populations
 from tests.analysis.test_storage import assert_same
@@ -24,6 +25,7 @@ from tests.helpers import (
 )
 from tests.processes import hops, rotor, wells
 from tests.rotors import SHAPE, product, turn, universe_of
+from tests.stats.planted import markov
 
 STEM = "resname PHE and name CA CB CG"
 HOST = np.array([[5.0, 0, 0], [-5, 0, 0], [0, 4, 1], [0, -4, 1], [0, 0, -2]])
@@ -49,6 +51,16 @@ def condition(rng, share, n_runs=4):
 def side_chain(universe, *part, body=STEM, **options):
     atoms, anchor = universe.select_atoms(body), universe.select_atoms(PHE_BACKBONE)
     return mq.OrientationFit(atoms, anchor=anchor, **options).run(*part)
+
+
+def codes_by_prefix(analysis, prefix):
+    """The codes of the caveats that name one fit or one condition."""
+    caveats = analysis._result_model.caveats
+    return {caveat.code for caveat in caveats if caveat.text.startswith(prefix)}
+
+
+def fit_of_states(rng, states, **options):
+    return mq.OrientationFit(rotor(wells(rng, states)), SHAPE, **options).run()
 
 
 def test_fits_with_their_own_references_are_one_series(rng):
@@ -282,3 +294,87 @@ def test_a_mutated_side_chain_is_compared_by_its_names(peptide, quiet):
     populations = mq.compare(fits).results.populations
     assert populations.shape == (2, 3)
     np.testing.assert_allclose(*populations)
+
+
+def test_the_warning_of_exchanged_replicas_reaches_the_comparison(rng, quiet):
+    shape = rng.normal(0, 3, (30, 3))
+
+    def fit_of_exchanged_replicas():
+        rotations = rng.normal(0, 0.15, (6, 3))
+        distortions = rng.normal(0, 0.3, (6, 30, 3))
+        frames = []
+        for walker in np.repeat(rng.integers(6, size=100), 10):
+            rotations = 0.999 * rotations + rng.normal(0, 0.0067, rotations.shape)
+            distortions = 0.999 * distortions + rng.normal(0, 0.0134, distortions.shape)
+            rotation = Rotation.from_rotvec(rotations[walker])
+            frames.append(rotation.apply(shape + distortions[walker]))
+        return mq.OrientationFit(make_universe(frames, dt=2.0).atoms, shape).run()
+
+    fits = {"a": fit_of_exchanged_replicas(), "b": fit_of_exchanged_replicas()}
+    with pytest.warns(mq.TrustWarning) as issued:
+        both = mq.compare(fits, n_states=1)
+    assert "fit.exchanged" in {caveat.code for caveat in issued[0].message._caveats}
+    for analysis in both, both.states:
+        assert "fit.exchanged" in codes_by_prefix(analysis, "Fit 0: ")
+        assert "fit.exchanged" in codes_by_prefix(analysis, "Fit 1: ")
+
+
+def test_every_caveat_that_a_pool_takes_from_a_fit_reaches_the_comparison():
+    for code, rule in RULES.items():
+        if To.FROM_FIT in rule.passes_to:
+            assert To.COMPARE in rule.passes_to, code
+
+
+def test_a_condition_is_told_of_seldom_visits_beside_another_fault(rng, quiet):
+    # The first two states are not Markovian, and the third is entered once.
+    states = hops(rng, 12_000, 0.5, 10) * (1 - hops(rng, 12_000, 0.3, 150))
+    states[-500:] = 2
+    healthy = markov(rng, 2000, [0.5, 0.3, 0.2], 0.1)
+    both = mq.compare({"a": fit_of_states(rng, healthy), "b": fit_of_states(rng, states)})
+    assert codes_by_prefix(both, "a: ") == set()
+    assert codes_by_prefix(both, "b: ") > {"states.few_visits"}
+
+
+def test_a_condition_is_told_of_its_labelled_walkers(rng, quiet):
+    walkers = np.stack([hops(rng, 1000, 0.3, 20) for _ in range(4)])
+    runs = np.repeat(rng.integers(4, size=200), 5)
+    exchanged = fit_of_states(rng, walkers[runs, np.arange(1000)], runs=runs)
+    plain = [fit_of_states(rng, walker) for walker in walkers[:2]]
+    assert "states.walkers" in codes_by_prefix(mq.OrientationDistribution.from_fit(exchanged), "")
+    both = mq.compare({"a": plain[0], "b": [plain[1], exchanged]})
+    assert "states.walkers" not in codes_by_prefix(both, "a: ")
+    assert "states.walkers" in codes_by_prefix(both, "b: ")
+
+
+def test_the_tilt_of_one_fit_is_not_shown_as_that_of_the_comparison(command, no_figure):
+    fit = "fit", "p.pdb", "p.xtc", "-s", STEM, "-a", PHE_BACKBONE, "--tilt", "CB", "CG"
+    assert " tilt " in command(*fit, "--stop", 100, "-o", "a").out
+    command(*fit, "--start", 2000, "--stop", 2100, "-o", "b")
+    done = command("compare", "-c", "a", "a/fit.npz", "-c", "b", "b/fit.npz", "-o", "out")
+    assert done.code == 0, done.err
+    loaded = mq.load("out/compare.npz")
+    for text in done.out, loaded.summary(), loaded.states.summary():
+        assert " tilt " not in text
+
+
+def test_the_facts_of_one_fit_stay_out_of_a_comparison_and_of_its_old_files(rng, tmp_path):
+    facts = [["tilt", "mean 12.3°"]]
+    first = fit_of_states(rng, np.zeros(300))
+    first.parameters["more_facts"] = facts
+    first.parameters["force_field"] = "amber"
+    first.save(tmp_path / "fit.npz")
+    first = mq.load(tmp_path / "fit.npz")
+    assert "12.3°" in first.summary()
+    conditions = {"a": first, "b": fit_of_states(rng, np.zeros(300))}
+
+    # An earlier release saved the first fit's facts in both of these places.
+    old = mq.compare(conditions, n_states=1)
+    old.parameters["more_facts"] = facts
+    old.parameters["_shared"]["more_facts"] = facts
+    old.save(tmp_path / "old.npz")
+
+    for comparison in mq.compare(conditions, n_states=1), mq.load(tmp_path / "old.npz"):
+        for analysis in comparison, comparison.states:
+            assert "tilt" not in analysis.summary()
+            assert "more_facts" not in analysis.parameters
+            assert analysis.parameters["force_field"] == "amber"

@@ -1,3 +1,6 @@
+import inspect
+import subprocess
+import sys
 import tracemalloc
 
 import MDAnalysis as mda
@@ -6,7 +9,6 @@ import pytest
 from MDAnalysis.analysis.dihedrals import Dihedral
 
 import mda_quat as mq
-from mda_quat.poses import states
 from mda_quat.rotation import angle_between, conjugate, from_turn, multiply, to_turn
 from tests.helpers import (
     PHE_BACKBONE,
@@ -220,8 +222,9 @@ def test_warns_of_centres_that_were_wrapped(rng):
 @pytest.mark.parametrize("thinned", [False, True])
 def test_many_bodies_pool_their_states(rng, monkeypatch, thinned):
     if thinned:
-        monkeypatch.setattr(states, "_MOST_FITTED", 700)
-        monkeypatch.setattr(states, "CHUNK", 400)
+        monkeypatch.setattr("mda_quat.models.states.samples.MOST_POSES", 700)
+        monkeypatch.setattr("mda_quat.models.states.mixture.CHUNK", 400)
+        monkeypatch.setattr("mda_quat.models.states.shapes._POSES_AT_ONCE", 100)
         monkeypatch.setattr("mda_quat.poses.series.CHUNK", 400)
     wells = turned([20, 110])
     truth = np.stack([markov(rng, 100, [0.7, 0.3], 0.2) for _ in range(20)], axis=1)
@@ -303,3 +306,65 @@ def test_states_of_the_phe_ring_are_its_rotamers(peptide, translation, tmp_path)
 def test_bad_input(options, error, message):
     with pytest.raises(error, match=message):
         analyse(turned(np.arange(5.0)), **options)
+
+
+def test_an_editor_can_offer_the_arguments_and_the_results(found):
+    of_states = inspect.signature(mq.OrientationDistribution).parameters
+    of_fit = inspect.signature(mq.OrientationFit).parameters
+    names = "ref_frame anchor anchor_reference weights compound symmetry anchor_symmetry"
+    for name in names.split():
+        assert of_states[name] == of_fit[name]  # The kind, the default and the annotation.
+    assert of_states["fit_options"].kind is inspect.Parameter.VAR_KEYWORD
+    assert {"quaternions", "populations"} <= set(dir(found.results))
+
+
+def test_every_argument_of_the_fit_reaches_it(peptide):
+    body = peptide.select_atoms(RING)
+    anchor = peptide.select_atoms(PHE_BACKBONE)
+    arguments = {
+        "ref_frame": 3,
+        "anchor": anchor,
+        "anchor_reference": anchor.positions,
+        "weights": "mass",
+        "compound": "residues",
+        "symmetry": "auto",
+        "anchor_symmetry": "auto",
+        "unwrap": False,
+        "dt": 7.0,
+    }
+    of_states = mq.OrientationDistribution(body, **arguments).parameters
+    of_fit = mq.OrientationFit(body, **arguments).parameters
+    assert {name: of_states[name] for name in of_fit} == of_fit
+
+
+def test_an_analysis_from_a_fit_runs_again_with_its_own_options(planted):
+    fit, truth, _, _ = planted
+    weights = np.where(truth, 10.0, 1.0)
+    states = mq.OrientationDistribution.from_fit(
+        fit, n_states=2, temperature=300, frame_weights=weights, dt=5.0
+    )
+    results = states.run(stop=600).results
+    np.testing.assert_array_equal(results.labels, 1 - truth[:600])
+    np.testing.assert_allclose(states.times, 5.0 * np.arange(600))
+    assert results.populations[0] == pytest.approx(np.average(truth[:600], weights=weights[:600]))
+    assert results.free_energies is not None
+
+
+def test_one_body_of_a_distribution_is_a_plain_fit_with_its_weights(rng):
+    q = blob(rng, 200, IDENTITY, 5).reshape(100, 2, 4)
+    fit = mq.OrientationFit(universe_of(q).atoms, SHAPE, compound="residues").run()
+    weights = np.linspace(1, 2, 100)
+    second = mq.OrientationDistribution.from_fit(fit, frame_weights=weights).body(1)
+    assert type(second) is mq.OrientationFit
+    assert "labels" not in second.results
+    assert "n_states" not in second.parameters
+    np.testing.assert_allclose(second.results.frame_weights, weights / weights.sum())
+    assert_same_rotation(second.run(stop=10).results.quaternions, q[:10, 1], 1e-6)
+
+
+def test_the_models_and_their_reports_do_not_need_scikit_learn():
+    code = (
+        "import sys, mda_quat.io.format1.comparison, mda_quat.report.comparison;"
+        "sys.exit('sklearn' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

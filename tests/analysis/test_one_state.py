@@ -9,8 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
-from mda_quat.io import format1
-from mda_quat.report.results import result_names
+from mda_quat.analysis.results import result_names
 from tests.analysis.test_subclassing import KINDS
 from tests.helpers import CORE, LID, NMP, PHE_BACKBONE, RING, assert_same_rotation
 
@@ -30,7 +29,7 @@ def kept(request, tmp_path):
 
 
 def codes(analysis):
-    return [caveat.code for caveat in format1.get_caveats(analysis)]
+    return [caveat.code for caveat in analysis._result_model.caveats]
 
 
 def in_memory(atoms, frames=slice(None)):
@@ -201,7 +200,7 @@ def test_results_are_typed_documented_and_named_by_their_caveats(peptide, kind):
     assert result_names(type(analysis.results)) == names
     docs = " ".join(each.__doc__ for each in kind.__mro__ if each in KINDS)
     assert set(re.findall(r"results\.(\w+)", docs)) == names
-    assert all(set(caveat.results) <= names for caveat in format1.get_caveats(analysis))
+    assert all(set(caveat.results) <= names for caveat in analysis._result_model.caveats)
 
 
 def test_the_series_is_a_view_that_cannot_be_written_to(peptide):
