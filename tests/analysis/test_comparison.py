@@ -378,3 +378,62 @@ def test_the_facts_of_one_fit_stay_out_of_a_comparison_and_of_its_old_files(rng,
             assert "tilt" not in analysis.summary()
             assert "more_facts" not in analysis.parameters
             assert analysis.parameters["force_field"] == "amber"
+
+
+def test_the_change_of_the_mean_pose_is_scipys_with_the_frame_weights(rng, quiet):
+    fits = {}
+    means = []
+    centers = []
+    weights = rng.random((2, 200)) ** 3
+    for index, (rotvec, center) in enumerate(
+        [([0.9, 0, 0], [1, 2, 3]), ([0.7, 0.4, 0], [4, 2, 1])]
+    ):
+        rotations = Rotation.from_rotvec(rotvec + 0.1 * rng.normal(size=(200, 3)))
+        q = rotations.as_quat(scalar_first=True)
+        positions = pose(SHAPE, q, center + rng.normal(size=(200, 3)))
+        fits[f"condition {index}"] = mq.OrientationFit(make_universe(positions).atoms, SHAPE).run()
+        means.append(rotations.mean(weights[index]))
+        centers.append(np.average(positions.mean(axis=1), axis=0, weights=weights[index]))
+
+    both = mq.compare(fits, n_states=1, frame_weights=weights.ravel())
+    results = both.results
+    change = means[1] * means[0].inv()
+    assert_same_rotation(results.rotations[1], change.as_quat(scalar_first=True), 1e-5)
+    assert_allclose(results.angles, [0, np.degrees(change.magnitude())], atol=1e-3)
+    assert_allclose(results.shifts, [np.zeros(3), centers[1] - centers[0]], atol=1e-5)
+    assert f"turned by {np.degrees(change.magnitude()):.1f}°" in both.summary()
+    assert f"shifted by {np.linalg.norm(centers[1] - centers[0]):.1f} Å" in both.summary()
+    row = both.to_dataframe().iloc[1]
+    assert row.angle_low_deg < row.angle_deg < row.angle_high_deg
+    assert row.distance_low_angstrom < row.distance_angstrom < row.distance_high_angstrom
+
+
+def test_the_change_of_the_mean_pose_is_taken_modulo_the_symmetry(rng, quiet):
+    half_turn_about_z = [[1, 0, 0, 0], [0, 0, 0, 1]]
+    fits = {}
+    for degrees in 85, 275:
+        q = wells(rng, np.ones(200), memory=0, apart=degrees, width=2)
+        fits[str(degrees)] = mq.OrientationFit(rotor(q), SHAPE, symmetry=half_turn_about_z).run()
+    assert mq.compare(fits, n_states=1).results.angles[1] == pytest.approx(10, abs=1)
+
+
+def test_the_differences_of_independent_frames_have_binomial_errors(rng):
+    labels = [rng.permutation(np.arange(1000) < n_in_state_1) for n_in_state_1 in (200, 500)]
+    fits = {name: fit_of_states(rng, states) for name, states in zip("ab", labels, strict=True)}
+    both = mq.compare(fits)
+    results = both.results
+    assert_allclose(results.population_differences, [[0, 0], [-0.3, 0.3]], atol=1e-12)
+    error = np.sqrt(0.2 * 0.8 / 1000 + 0.5 * 0.5 / 1000)
+    assert_allclose(results.population_difference_errors, [[0, 0], [error, error]], rtol=0.15)
+    assert "State 0 holds 80 % of a, and 50 % of b." in both.summary()
+
+
+def test_conditions_that_differ_in_position_alone_need_translation(rng, quiet):
+    fits = {}
+    for name, n_in_second_site in ("a", 60), ("b", 150):
+        in_second_site = rng.permutation(np.arange(300) < n_in_second_site)
+        centers = np.outer(in_second_site, [8, 0, 0]) + 0.3 * rng.normal(size=(300, 3))
+        positions = pose(SHAPE, wells(rng, np.zeros(300), memory=0), centers)
+        fits[name] = mq.OrientationFit(make_universe(positions).atoms, SHAPE).run()
+    results = mq.compare(fits, translation=True).results
+    assert_allclose(results.populations, [[0.8, 0.2], [0.5, 0.5]])

@@ -83,6 +83,7 @@ def test_each_state_is_described(planted, found):
     np.testing.assert_allclose(results.state_widths, [[12, 6, 3]] * 2, rtol=0.1)
     np.testing.assert_allclose(results.state_axes, [np.eye(3)[[1, 2, 0]]] * 2, atol=0.1)
     np.testing.assert_allclose(results.state_center_widths, [[0.8, 0.4, 0.2]] * 2, rtol=0.1)
+    np.testing.assert_allclose(np.abs(results.state_center_axes), [np.eye(3)[::-1]] * 2, atol=0.1)
     assert np.degrees(angle_between(q[results.representative_frames], WELLS)).max() < 8
 
     counts = np.bincount(2 * truth[:-1] + truth[1:]).reshape(2, 2)
@@ -111,6 +112,8 @@ def test_summary_table_and_files(found, tmp_path):
     assert f"{100 * found.results.populations[0]:.1f} ±" in found.summary()
     assert "ΔG kJ/mol" in found._repr_html_()
     np.testing.assert_array_equal(found.to_dataframe()["state"], found.results.labels)
+    turn_columns = found.to_dataframe()[["turn_x", "turn_y", "turn_z"]]
+    np.testing.assert_array_equal(turn_columns, found.results.turns[:, :3])
     found.save(tmp_path / "states.npz")
     loaded = mq.load(tmp_path / "states.npz")
     assert loaded.summary() == found.summary()
@@ -155,6 +158,13 @@ def test_a_given_number_of_states(planted, n_states, quiet):
     )
     assert (np.diff(results.populations) <= 0).all()
     np.testing.assert_array_equal(results.mixture.predict(planted[2]), results.labels)
+
+
+def test_the_chart_and_the_seed_reach_the_mixture(planted, quiet):
+    states = mq.OrientationDistribution.from_fit(
+        planted[0], n_states=1, chart="mean", random_state=7
+    )
+    assert (states.results.mixture.chart, states.results.mixture.random_state) == ("mean", 7)
 
 
 def test_missing_frames_are_left_out(planted):

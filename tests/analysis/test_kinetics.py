@@ -56,6 +56,9 @@ def test_leaps_all_count_and_deeptime_agrees(rng):
     model = MaximumLikelihoodMSM(reversible=False).fit_fetch(counts)
     assert_allclose(results.rates, model.transition_matrix * (1 - np.eye(3)) / 2)
     assert_allclose(results.dwell_times, 1 / results.rates.sum(axis=1))
+    # The passages of a Markov chain are counted with Poisson's error.
+    poisson_errors = results.rates / np.sqrt(counts.count_matrix)
+    assert_allclose(results.rate_errors, poisson_errors, rtol=0.35)
 
 
 def test_deeptime_gets_the_cores_unless_asked(rng, quiet, tmp_path):
