@@ -4,9 +4,9 @@ import numpy as np
 
 from mda_quat._wording import rounded
 from mda_quat.models.dynamics.model import DynamicsModel
-from mda_quat.models.dynamics.tensor import DiffusionTensor
 from mda_quat.report import fit as fit_report
 from mda_quat.report.summary import Columns, Summary
+from mda_quat.stats.dynamics.rotor_models import DiffusionTensor
 
 # The summary repeats the facts of the fit that have these labels.
 _FACTS_FROM_FIT = ("chains", "molecules", "left out", "runs")

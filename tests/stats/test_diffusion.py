@@ -39,9 +39,9 @@ def test_each_coefficient_is_within_five_percent(rng, libration, memory):
     for _ in range(3):
         q, axes = brownian(rng, 100_000, libration=libration, memory=memory)
         found = estimate(q)
-        assert_allclose(found["diffusion_coefficients"], D, rtol=0.05)
-        assert (np.abs(np.sum(found["diffusion_axes"] * axes, axis=1)) > 0.995).all()
-        assert np.linalg.det(found["diffusion_axes"]) == pytest.approx(1)
+        assert_allclose(found.coefficients, D, rtol=0.05)
+        assert (np.abs(np.sum(found.axes * axes, axis=1)) > 0.995).all()
+        assert np.linalg.det(found.axes) == pytest.approx(1)
 
 
 CASES = {
@@ -63,44 +63,44 @@ def test_errors_cover_the_truth(rng, case):
         estimate(brownian(rng, n_frames, n_bodies, truth, libration=libration, memory=memory)[0])
         for _ in range(50)
     ]
-    scores = np.abs([(r["diffusion_coefficients"] - truth) / r["diffusion_errors"] for r in runs])
+    scores = np.abs([(r.coefficients - truth) / r.errors for r in runs])
     assert 0.56 <= np.mean(scores < 1) <= 0.8
     assert np.mean(scores < 2) >= 0.89
-    taus = np.abs([(r["tau_c"] - 1 / (2 * truth.sum())) / r["tau_c_error"] for r in runs])
+    taus = np.abs([(r.tau_c - 1 / (2 * truth.sum())) / r.tau_c_error for r in runs])
     assert 0.5 <= np.mean(taus < 1) <= 0.86
     if case in ("anisotropic", "isotropic", "axial"):
-        assert np.mean([r["diffusion_model"] == case for r in runs]) >= 0.9
+        assert np.mean([r.simplest_model == case for r in runs]) >= 0.9
 
 
 @pytest.mark.parametrize(("truth", "unique"), [([1, 1, 3], 2), ([1, 3, 3], 0)])
 def test_the_axial_model_finds_rods_and_discs(rng, truth, unique):
     q, axes = brownian(rng, 2000, 20, 0.003 * np.array(truth))
-    axial = estimate(q)["axial"]
-    assert abs(axial["parallel"] - 0.003 * truth[unique]) < 3 * axial["parallel_error"]
-    assert abs(axial["perpendicular"] - 0.003 * truth[1]) < 3 * axial["perpendicular_error"]
-    assert abs(axial["axis"] @ axes[unique]) > 0.999
+    axial = estimate(q).axial
+    assert abs(axial.parallel - 0.003 * truth[unique]) < 3 * axial.parallel_error
+    assert abs(axial.perpendicular - 0.003 * truth[1]) < 3 * axial.perpendicular_error
+    assert abs(axial.axis @ axes[unique]) > 0.999
 
 
 def test_bodies_that_move_as_one_do_not_shrink_the_errors(rng):
     q, _ = brownian(rng, 4000)
     one, many = estimate(q), estimate(np.repeat(q, 20, axis=1))
-    assert_allclose(many["diffusion_errors"], one["diffusion_errors"], rtol=0.05)
+    assert_allclose(many.errors, one.errors, rtol=0.05)
 
 
 def test_nothing_depends_on_signs_or_axes(rng):
     q, _ = brownian(rng, 3000, libration=2)
     left, right = random_quaternions(rng, 2)
     other = product(product(left, q), right) * rng.choice([-1, 1], (3000, 1, 1))
-    for key in ("diffusion_coefficients", "diffusion_errors", "anisotropy_error"):
-        assert_allclose(estimate(other)[key], estimate(q)[key], rtol=1e-7)
+    for key in ("coefficients", "errors", "anisotropy_error"):
+        assert_allclose(getattr(estimate(other), key), getattr(estimate(q), key), rtol=1e-7)
 
 
 @pytest.mark.parametrize("n_frames", [3, 4, 7, 20, 100])
 @pytest.mark.parametrize("coefficients", [D, [0, 0, 0.01], [0, 0, 0], [1, 1, 1]], ids=str)
 def test_coefficients_are_never_negative(rng, n_frames, coefficients):
     found = estimate(brownian(rng, n_frames, 1, coefficients, libration=3)[0])
-    assert (found["diffusion_coefficients"] >= 0).all()
-    assert (found["diffusion_errors"] > 0).all()
+    assert (found.coefficients >= 0).all()
+    assert (found.errors > 0).all()
 
 
 def test_the_rotor_correlation_is_woessners_for_a_rod():

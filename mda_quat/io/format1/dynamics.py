@@ -10,10 +10,10 @@ from MDAnalysis.analysis.results import Results
 from mda_quat.io.format1.fit import FIT_LAYOUT
 from mda_quat.io.format1.layout import Layout, Views, read_fields, write_fields
 from mda_quat.models.dynamics.model import DynamicsModel, DynamicsOptions, InfiniteBox
-from mda_quat.models.dynamics.tensor import AxialRotor, DiffusionTensor, IsotropicRotor
 from mda_quat.poses.replicas import Pool, Replica
 from mda_quat.poses.series import PoseSeries
 from mda_quat.stats.dynamics.model_check import InternalMotion
+from mda_quat.stats.dynamics.rotor_models import AxialRotor, DiffusionTensor, IsotropicRotor
 from mda_quat.trajectory.source import Source
 
 # From the name of a result to the field of a `DiffusionTensor`.

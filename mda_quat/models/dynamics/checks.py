@@ -9,9 +9,9 @@ import numpy as np
 
 from mda_quat._caveats import Caveat, advise
 from mda_quat._wording import duration
-from mda_quat.models.dynamics.tensor import DiffusionTensor
 from mda_quat.stats.dynamics.correlation import Integral
 from mda_quat.stats.dynamics.diffusion import Diffusion
+from mda_quat.stats.dynamics.rotor_models import DiffusionTensor
 
 # All bodies and replicas together must cover this many correlation times. A correlation function
 # is then good to about 0.1.

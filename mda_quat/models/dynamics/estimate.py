@@ -13,7 +13,6 @@ from mda_quat._compute import count_threads
 from mda_quat._progress import stage
 from mda_quat.models.dynamics.checks import judge_diffusion, judge_misfit
 from mda_quat.models.dynamics.model import DynamicsModel, DynamicsOptions, InfiniteBox
-from mda_quat.models.dynamics.tensor import DiffusionTensor, describe_spin, describe_tensor
 from mda_quat.models.fit.checks import describe_interleaving
 from mda_quat.models.fit.model import FitModel, FitOptions
 from mda_quat.models.fit.plan import FitPlan
@@ -22,7 +21,12 @@ from mda_quat.poses.series import PoseSeries
 from mda_quat.running.run import Run
 from mda_quat.stats.dynamics.diffusion import Diffusion, fit_diffusion
 from mda_quat.stats.dynamics.model_check import InternalMotion, largest_miss
-from mda_quat.stats.dynamics.rotor_models import box_shift
+from mda_quat.stats.dynamics.rotor_models import (
+    DiffusionTensor,
+    box_shift,
+    describe_spin,
+    describe_tensor,
+)
 from mda_quat.stats.dynamics.spin import fit_spin
 from mda_quat.stats.dynamics.tracks import Tracks, longest
 from mda_quat.trajectory.clock import kind_of_clock

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from mda_quat._arrays import Floats, ReadOnly
 from mda_quat._caveats import Caveat
 from mda_quat.models.dynamics.checks import judge_correlation_time
-from mda_quat.models.dynamics.tensor import DiffusionTensor
 from mda_quat.models.fit.model import FitModel
 from mda_quat.poses.replicas import Pool, check_legendre_order
 from mda_quat.stats.dynamics.model_check import InternalMotion, predict
+from mda_quat.stats.dynamics.rotor_models import DiffusionTensor
 
 
 class CorrelationTime(NamedTuple):

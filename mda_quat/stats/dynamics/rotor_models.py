@@ -1,11 +1,12 @@
 """What follows from a diffusion tensor: coefficients with errors, simpler models, correlations."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.constants import Boltzmann
 
-from mda_quat._arrays import Floats
+from mda_quat._arrays import Floats, ReadOnly
 
 # The noise of a tensor is drawn this many times.
 _N_DRAWS = 4000
@@ -16,6 +17,53 @@ _P_REJECT_MODEL = 0.01
 
 # This fraction of a normal distribution lies within one standard deviation of its mean.
 _ONE_SIGMA_COVERAGE = 0.6827
+
+
+@dataclass(frozen=True, kw_only=True)
+class IsotropicRotor:
+    """The model of a sphere, which turns equally fast about every axis."""
+
+    coefficient: float  #: The mean of the three coefficients.
+    error: float
+    p_value: float  #: The probability that noise alone makes a sphere look this anisotropic.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AxialRotor(ReadOnly):
+    """The model of a rod or a disc, which has two equal coefficients."""
+
+    parallel: float  #: The coefficient about the unique axis.
+    parallel_error: float
+    perpendicular: float  #: The coefficient about any axis across it.
+    perpendicular_error: float
+    axis: Floats  #: (3,): the unique axis.
+    p_value: float  #: The probability that noise alone splits two equal coefficients this far.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DiffusionTensor(ReadOnly):
+    """A rotational diffusion tensor with its errors, each half the width of a 68 % interval.
+
+    If the tensor is in rad²/ps, then so are all coefficients, and `tau_c` is in ps.
+    """
+
+    tensor: Floats  #: (3, 3).
+    coefficients: Floats  #: (3,): the principal values, ascending and never negative.
+    errors: Floats  #: (3,).
+    axes: Floats  #: (3, 3): the right-handed principal axes, as rows.
+    #: ``"isotropic"``, ``"axial"``, ``"anisotropic"``, or ``"spin"`` if only one axis is free.
+    simplest_model: str
+    tau_c: float  #: The tumbling time, ``1 / (6 D)`` for the mean coefficient ``D``.
+    tau_c_error: float
+    anisotropy: float  #: ``2 D3 / (D1 + D2)``.
+    anisotropy_error: float
+    isotropic: IsotropicRotor
+    axial: AxialRotor
+
+    @property
+    def only_spins(self) -> bool:
+        """Whether the body is free about one axis only, and so has no tumbling time."""
+        return self.simplest_model == "spin"
 
 
 class RotorModes(NamedTuple):
@@ -36,8 +84,8 @@ class _SimplerModel(NamedTuple):
     p_value: float
 
 
-def describe_tensor(tensor: Floats, deviations: Floats) -> dict[str, Any]:
-    """Return the results of `RotationalDynamics` that follow from a tensor and its noise.
+def describe_tensor(tensor: Floats, deviations: Floats) -> DiffusionTensor:
+    """Return the coefficients, errors and simpler models that follow from a tensor and its noise.
 
     `deviations` ``(n, 3, 3)`` are the jackknife's. Noise pushes equal eigenvalues apart by more
     than it scatters them, so the jackknife's own errors would be too small for a sphere or a rod.
@@ -89,53 +137,53 @@ def describe_tensor(tensor: Floats, deviations: Floats) -> dict[str, Any]:
     if np.isfinite(anisotropy) and np.isfinite(anisotropy_residuals).all():
         anisotropy_error = float(_standard_error(anisotropy_residuals))
 
-    return {
-        "diffusion_tensor": (axes.T * coefficients) @ axes,
-        "diffusion_coefficients": coefficients,
-        "diffusion_errors": _standard_error(residuals),
-        "diffusion_axes": axes,
-        "diffusion_model": model_name,
-        "tau_c": float(tau_c),
-        "tau_c_error": tau_c_error,
-        "anisotropy": float(anisotropy),
-        "anisotropy_error": anisotropy_error,
-        "isotropic": {"coefficient": mean, "error": mean_error, "p_value": sphere.p_value},
-        "axial": {
-            "parallel": float(coefficients[parallel]),
-            "parallel_error": float(_standard_error(residuals[:, parallel])),
-            "perpendicular": float(coefficients[perpendicular].mean()),
-            "perpendicular_error": float(_standard_error(residuals[:, perpendicular].mean(axis=1))),
-            "axis": axes[parallel].copy(),
-            "p_value": axial.p_value,
-        },
-    }
+    return DiffusionTensor(
+        tensor=(axes.T * coefficients) @ axes,
+        coefficients=coefficients,
+        errors=_standard_error(residuals),
+        axes=axes,
+        simplest_model=model_name,
+        tau_c=float(tau_c),
+        tau_c_error=tau_c_error,
+        anisotropy=float(anisotropy),
+        anisotropy_error=anisotropy_error,
+        isotropic=IsotropicRotor(coefficient=mean, error=mean_error, p_value=sphere.p_value),
+        axial=AxialRotor(
+            parallel=float(coefficients[parallel]),
+            parallel_error=float(_standard_error(residuals[:, parallel])),
+            perpendicular=float(coefficients[perpendicular].mean()),
+            perpendicular_error=float(_standard_error(residuals[:, perpendicular].mean(axis=1))),
+            axis=axes[parallel],
+            p_value=axial.p_value,
+        ),
+    )
 
 
-def describe_spin(tensor: Floats, deviations: Floats, axis: Floats) -> dict[str, Any]:
-    """Return the same results as `describe_tensor`, for a body that is free about one `axis`."""
+def describe_spin(tensor: Floats, deviations: Floats, axis: Floats) -> DiffusionTensor:
+    """Return the same as `describe_tensor`, for a body that is free about one `axis` only."""
     coefficient = float(axis @ tensor @ axis)
     error = float(_standard_error(_draw_noise(deviations) @ axis @ axis))
     _, axes = _principal_axes(np.outer(axis, axis))
-    return {
-        "diffusion_tensor": coefficient * np.outer(axis, axis),
-        "diffusion_coefficients": np.array([0, 0, coefficient]),
-        "diffusion_errors": np.array([0, 0, error]),
-        "diffusion_axes": axes,
-        "diffusion_model": "spin",
-        "tau_c": np.nan,
-        "tau_c_error": np.nan,
-        "anisotropy": np.nan,
-        "anisotropy_error": np.nan,
-        "isotropic": {"coefficient": np.nan, "error": np.nan, "p_value": 0.0},
-        "axial": {
-            "parallel": coefficient,
-            "parallel_error": error,
-            "axis": axes[2].copy(),
-            "p_value": 1.0,
-            "perpendicular": 0.0,
-            "perpendicular_error": 0.0,
-        },
-    }
+    return DiffusionTensor(
+        tensor=coefficient * np.outer(axis, axis),
+        coefficients=np.array([0, 0, coefficient]),
+        errors=np.array([0, 0, error]),
+        axes=axes,
+        simplest_model="spin",
+        tau_c=np.nan,
+        tau_c_error=np.nan,
+        anisotropy=np.nan,
+        anisotropy_error=np.nan,
+        isotropic=IsotropicRotor(coefficient=np.nan, error=np.nan, p_value=0.0),
+        axial=AxialRotor(
+            parallel=coefficient,
+            parallel_error=error,
+            perpendicular=0.0,
+            perpendicular_error=0.0,
+            axis=axes[2],
+            p_value=1.0,
+        ),
+    )
 
 
 def box_shift(viscosity: float, temperature: float, volume: float) -> float:
