@@ -6,13 +6,12 @@ import re
 import subprocess
 import sys
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
 import mda_quat as mq
+from tests.sources import PACKAGE, SOURCES
 
-PACKAGE = Path(mq.__file__).parent
 ARRAY_LAYERS = ["rotation", "grids", "fitting", "stats"]
 LAYERS = [
     *ARRAY_LAYERS,
@@ -25,10 +24,6 @@ LAYERS = [
     "analysis",
     "cli",
 ]
-SOURCES = {
-    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
-    for path in PACKAGE.rglob("*.py")
-}
 
 
 def python(code):

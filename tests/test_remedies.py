@@ -11,13 +11,13 @@ import MDAnalysis as mda
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mda_quat.report.results import result_names
 
 import mda_quat as mq
 from mda_quat._caveats import Caveat, advise, for_shell
-from mda_quat.report.results import result_names
 from tests.helpers import PHE_BACKBONE, RING
 from tests.release import record
-from tests.test_package import SOURCES
+from tests.sources import SOURCES
 
 CLASSES = {
     "fit": mq.OrientationFit,

@@ -6,7 +6,7 @@ import pytest
 from MDAnalysisTests.datafiles import DCD2, GRO, PSF, TPR, XTC
 
 import mda_quat as mq
-from tests.fitting.test_domains import agreement, hinged_chain
+from tests.fitting.chains import agreement, hinged_chain
 from tests.helpers import RING, make_universe, pose, random_quaternions
 
 

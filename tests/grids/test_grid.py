@@ -5,19 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 from scipy.stats import chisquare
 
 import mda_quat as mq
 from mda_quat import grids
 from mda_quat import rotation as rot
+from tests.grids.hulls import hull_radius
 from tests.helpers import PHE_BACKBONE, RING, random_quaternions
-
-
-def hull_radius(q):
-    """The largest empty cap is cut off by the facet that is nearest to the origin."""
-    return 2 * np.arccos(-ConvexHull(np.vstack([q, -q])).equations[:, 4].max())
 
 
 @given(st.integers(4, 30), st.sampled_from([0.02, 0.5, 10]), st.integers(0, 1000))

@@ -6,7 +6,7 @@ from scipy.integrate import tplquad
 from mda_quat import grids
 from mda_quat import rotation as rot
 from mda_quat.grids.voronoi import cells
-from tests.grids.test_grid import hull_radius
+from tests.grids.hulls import hull_radius
 from tests.helpers import random_quaternions
 
 SILVER = 17 + 12 * np.sqrt(2)

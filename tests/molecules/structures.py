@@ -11,6 +11,8 @@ from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
 
+HEXAGON = np.array([[np.cos(a), np.sin(a), 0] for a in np.arange(6) * np.pi / 3])
+
 DATA = Path(PSF).parent
 TURN = Rotation.from_rotvec([0.4, -1.1, 2.0])
 
@@ -63,3 +65,12 @@ def oligomer(chain, rotations, offset, rng, noise=0.3):
     u.atoms.positions = (x @ rotations.as_matrix().swapaxes(1, 2)).reshape(-1, 3)
     u.segments.segids = [f"S{k}" for k in range(len(rotations))]
     return u
+
+
+def symmetry_of(atoms, **options):
+    results = mq.OrientationFit(atoms, symmetry="auto", **options).run(stop=1).results
+    if results.symmetry.ndim == 2:
+        group = results.symmetry
+        products = mq.rotation.multiply(group[:, None], group)
+        assert mq.rotation.angle_between(products[:, :, None], group).min(axis=-1).max() < 1e-10
+    return results.symmetry_name

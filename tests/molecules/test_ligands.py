@@ -10,9 +10,9 @@ from spyrmsd.rmsd import symmrmsd
 import mda_quat as mq
 from mda_quat.io import format1
 from mda_quat.poses.anchored_rmsd import estimate_anchored_rmsd
-from tests.analysis.test_one_state import FIXTURES
 from tests.helpers import CORE, LID, PHE_BACKBONE, RING, make_universe
 from tests.molecules.structures import assert_true_partners, disguise, load
+from tests.saved import FIXTURES
 
 NUMBERS = {"H": 1, "C": 6, "N": 7, "O": 8}
 
@@ -168,7 +168,7 @@ def test_anchored_rmsd_modulo_a_given_group(peptide):
 
 
 def test_files_without_the_anchored_rmsd_give_it_where_it_can_be_told(peptide, adk):
-    old = mq.load(FIXTURES / "fit.npz")
+    old = mq.load(FIXTURES / "format-1" / "fit.npz")
     ring, anchor = (
         peptide.atoms[old.results.atom_indices],
         peptide.atoms[old.parameters["anchor_indices"]],

@@ -8,8 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
 from tests.helpers import assert_same_rotation, make_universe
-from tests.molecules.structures import DATA, disguise, load, oligomer
-from tests.molecules.test_symmetry import HEXAGON, found
+from tests.molecules.structures import DATA, HEXAGON, disguise, load, oligomer, symmetry_of
 
 
 @pytest.mark.parametrize(
@@ -26,12 +25,12 @@ def test_oligomers_whose_chains_are_incomplete(names, selection, group):
     if not (DATA / names[0]).exists():
         pytest.skip("MDAnalysisTests has this file from release 2.11 on")
     atoms = load(*names).select_atoms(selection)
-    assert found(atoms) == found(disguise(atoms).atoms) == group
+    assert symmetry_of(atoms) == symmetry_of(disguise(atoms).atoms) == group
 
 
 def test_a_trimer_from_the_pdb(reference_data):
     u = mda.Universe(reference_data / "structures" / "2nwl.pdb.gz")
-    assert found(u.select_atoms("protein and name CA")) == "C3"
+    assert symmetry_of(u.select_atoms("protein and name CA")) == "C3"
 
 
 def test_a_near_miss_is_reported(rng):
@@ -39,13 +38,13 @@ def test_a_near_miss_is_reported(rng):
     u = oligomer(chain, Rotation.from_euler("z", [[0], [160]], degrees=True), [22, 0, 0], rng)
     u.segments[1].atoms.translate([0, 0, 9])
     with pytest.warns(mq.TrustWarning, match="nearly has the symmetry C2, but exchanging"):
-        assert found(u.atoms) == "C1"
+        assert symmetry_of(u.atoms) == "C1"
     u = oligomer(chain, Rotation.create_group("C2"), [22, 0, 0], rng)
     with pytest.warns(mq.TrustWarning, match="only 77 % of its atoms"):
-        assert found(u.atoms[:-80]) == "C1"
+        assert symmetry_of(u.atoms[:-80]) == "C1"
     u.residues[10:200:9].resnames = "TRP"
     with pytest.warns(mq.TrustWarning, match="only 89 % identical"):
-        assert found(u.atoms) == "C1"
+        assert symmetry_of(u.atoms) == "C1"
 
 
 @pytest.mark.parametrize("names", [("adk.psf", "adk_dims.dcd"), ("adk_open.pdb",)])
@@ -57,9 +56,9 @@ def test_no_rotation_mirrors_the_surroundings(names):
     groups = [anonymous.select_atoms(text) for text in (tips, flat)]
     anonymous.residues.resnames = "LIG"
     for atoms in (u.select_atoms(tips), mda.Merge(u.select_atoms(tips)).atoms, groups[0]):
-        assert set(found(atoms, compound="residues")) == {"C1"}
+        assert set(symmetry_of(atoms, compound="residues")) == {"C1"}
     for atoms in (u.select_atoms(flat), groups[1]):
-        assert set(found(atoms, compound="residues")) == {"C2"}
+        assert set(symmetry_of(atoms, compound="residues")) == {"C2"}
 
 
 def test_beads_without_bonds_get_what_they_get_with_them(reference_data, tmp_path):
@@ -68,14 +67,14 @@ def test_beads_without_bonds_get_what_they_get_with_them(reference_data, tmp_pat
     for resname, group in (("TRP", "C1"), ("TYR", "C2"), ("PHE", "C2")):
         for u in (bonded, mda.Universe(tmp_path / "beads.gro")):
             beads = u.select_atoms(f"resname {resname} and name SC*")
-            assert set(found(beads, compound="residues")) == {group}
+            assert set(symmetry_of(beads, compound="residues")) == {group}
 
 
 def test_other_beads_without_bonds_warn():
     x = np.vstack([2.7 * HEXAGON[::2], [6.5, 0, 0]])
     u = make_universe(x[None], names=["R1", "R2", "R3", "T"])
     with pytest.warns(mq.TrustWarning, match="beads have no bonds"):
-        found(u.atoms[:3])
+        symmetry_of(u.atoms[:3])
 
 
 SWAPS = {

@@ -9,18 +9,9 @@ from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
 from tests.helpers import PHE_BACKBONE, RING, make_universe, pose, random_quaternions
+from tests.molecules.structures import HEXAGON, symmetry_of
 
-HEXAGON = np.array([[np.cos(a), np.sin(a), 0] for a in np.arange(6) * np.pi / 3])
 C2 = [[1, 0, 0, 0], [0, 1, 0, 0]]
-
-
-def found(atoms, **options):
-    results = mq.OrientationFit(atoms, symmetry="auto", **options).run(stop=1).results
-    if results.symmetry.ndim == 2:
-        group = results.symmetry
-        products = mq.rotation.multiply(group[:, None], group)
-        assert mq.rotation.angle_between(products[:, :, None], group).min(axis=-1).max() < 1e-10
-    return results.symmetry_name
 
 
 def molecule(rng, positions, names, noise=0.04, **options):
@@ -32,33 +23,33 @@ def molecule(rng, positions, names, noise=0.04, **options):
 def test_small_molecules_from_noisy_frames(seed):
     rng = np.random.default_rng(seed)
     benzene = molecule(rng, np.vstack([1.39 * HEXAGON, 2.47 * HEXAGON]), list("CCCCCCHHHHHH"))
-    assert found(benzene) == found(benzene[:6]) == "D6"
-    assert found(molecule(rng, 1.39 * HEXAGON, list("NCCCCC"))) == "C2"
-    assert found(molecule(rng, 1.39 * HEXAGON, list("NCNCNC"))) == "D3"
+    assert symmetry_of(benzene) == symmetry_of(benzene[:6]) == "D6"
+    assert symmetry_of(molecule(rng, 1.39 * HEXAGON, list("NCCCCC"))) == "C2"
+    assert symmetry_of(molecule(rng, 1.39 * HEXAGON, list("NCNCNC"))) == "D3"
     corners = 0.63 * np.array([[0, 0, 0], [1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
-    assert found(molecule(rng, corners, list("CHHHH"))) == "T"
-    assert found(molecule(rng, corners, list("CFHHH"))) == "C3"
-    assert found(molecule(rng, corners, list("CFFHH"))) == "C2"
-    assert found(molecule(rng, corners, list("CFOHH"))) == "C1"  # a mirror is no rotation
-    assert found(molecule(rng, corners, list("CHHHH")), weights=[12, 2, 1, 1, 1]) == "C3"
+    assert symmetry_of(molecule(rng, corners, list("CHHHH"))) == "T"
+    assert symmetry_of(molecule(rng, corners, list("CFHHH"))) == "C3"
+    assert symmetry_of(molecule(rng, corners, list("CFFHH"))) == "C2"
+    assert symmetry_of(molecule(rng, corners, list("CFOHH"))) == "C1"  # a mirror is no rotation
+    assert symmetry_of(molecule(rng, corners, list("CHHHH")), weights=[12, 2, 1, 1, 1]) == "C3"
 
 
 @pytest.mark.parametrize("name", ["C5", "D2", "O", "I"])
 def test_point_groups_of_bare_points(rng, name):
     points = np.vstack([Rotation.create_group(name).apply(p) for p in ([1, 2, 9.0], [6, 1, 2.0])])
-    assert found(molecule(rng, points, ["C"] * len(points), noise=0.02)) == name
+    assert symmetry_of(molecule(rng, points, ["C"] * len(points), noise=0.02)) == name
 
 
 def test_a_random_cloud_has_none(rng):
-    assert found(make_universe(rng.normal(size=(1, 300, 3))).atoms) == "C1"
+    assert symmetry_of(make_universe(rng.normal(size=(1, 300, 3))).atoms) == "C1"
 
 
 @pytest.mark.parametrize("topology", [TPR, GRO])
 def test_rings_and_water_with_and_without_bonds(topology):
     u = mda.Universe(topology, XTC)
     rings = u.select_atoms("resname PHE TYR and name CG CD1 CD2 CE1 CE2 CZ")
-    assert_array_equal(found(rings, compound="residues"), ["C2"] * 12)
-    assert found(u.select_atoms("name CA")) == "C1"
+    assert_array_equal(symmetry_of(rings, compound="residues"), ["C2"] * 12)
+    assert symmetry_of(u.select_atoms("name CA")) == "C1"
     water = u.select_atoms("resname SOL")[:800]
     results = mq.OrientationFit(water, compound="residues", symmetry="auto").run(stop=1).results
     assert_array_equal(results.symmetry_order, 2)
@@ -68,17 +59,17 @@ def test_rings_and_water_with_and_without_bonds(topology):
 
 def test_an_outside_bond_is_what_tells_the_ring_from_benzene(rng):
     toluene = np.vstack([1.39 * HEXAGON, [2.9, 0, 0]])
-    assert found(molecule(rng, toluene, ["C"] * 7)[:6]) == "C2"
-    assert found(molecule(rng, toluene, ["C"] * 7, residue_size=6)[:6]) == "C2"
-    assert found(molecule(rng, toluene[:6], ["C"] * 6)) == "D6"
+    assert symmetry_of(molecule(rng, toluene, ["C"] * 7)[:6]) == "C2"
+    assert symmetry_of(molecule(rng, toluene, ["C"] * 7, residue_size=6)[:6]) == "C2"
+    assert symmetry_of(molecule(rng, toluene[:6], ["C"] * 6)) == "D6"
 
 
 def test_the_hot_ring_in_many_frames(peptide):
     ring = peptide.select_atoms(RING)
-    assert {found(ring, ref_frame=frame) for frame in range(0, 4000, 200)} == {"C2"}
-    assert found(mda.Merge(ring).atoms) == "C2"
-    assert found(peptide.select_atoms(PHE_BACKBONE)) == "C1"
-    assert_array_equal(found([ring, peptide.select_atoms(PHE_BACKBONE)]), ["C2", "C1"])
+    assert {symmetry_of(ring, ref_frame=frame) for frame in range(0, 4000, 200)} == {"C2"}
+    assert symmetry_of(mda.Merge(ring).atoms) == "C2"
+    assert symmetry_of(peptide.select_atoms(PHE_BACKBONE)) == "C1"
+    assert_array_equal(symmetry_of([ring, peptide.select_atoms(PHE_BACKBONE)]), ["C2", "C1"])
 
 
 @pytest.mark.parametrize("selection", ["name CA", "all"])
@@ -92,15 +83,15 @@ def test_a_homotrimer_of_different_conformations(adk, selection, one_segment):
     if one_segment:
         u.residues.segments = u.segments[0]
         u.residues.resids = np.arange(1, 643)
-    assert found(u.atoms) == "C3"
-    assert found(u.atoms[: 2 * len(chain)]) == "C1"
+    assert symmetry_of(u.atoms) == "C3"
+    assert symmetry_of(u.atoms[: 2 * len(chain)]) == "C1"
 
 
 def test_a_helix_is_not_turned_end_for_end():
     turn = np.radians(100) * np.arange(12)
     trace = np.column_stack([2.3 * np.cos(turn), 2.3 * np.sin(turn), 1.5 * np.arange(12)])
     u = make_universe(trace[None], residue_size=1, names=["CA"] * 12, resnames=["ALA"] * 12)
-    assert found(u.atoms) == "C1"
+    assert symmetry_of(u.atoms) == "C1"
 
 
 def ring_run(spin, symmetry=C2):

@@ -187,3 +187,21 @@ def write_any(path, positions):
                 universe.trajectory.ts.time = 2.0 * frame
                 writer.write(universe.atoms)
     return path
+
+
+def damage(rng, content, first):
+    """Spoil some bytes from `first` on, in one of the ways that disks and copies do."""
+    spoilt = bytearray(content)
+    where, size = rng.integers(first, len(content)), rng.integers(1, 60)
+    match rng.integers(5):
+        case 0:
+            spoilt[where] ^= 1 << rng.integers(8)
+        case 1:
+            spoilt[where : where + size] = rng.bytes(size)
+        case 2:
+            spoilt[where : where + size] = bytes([rng.choice([0, 255])]) * size
+        case 3:
+            del spoilt[where : where + size]
+        case 4:
+            spoilt[where:where] = rng.bytes(size)
+    return spoilt

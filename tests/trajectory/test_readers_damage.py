@@ -13,6 +13,7 @@ from mda_quat.trajectory.readers.xtc import decoder
 from mda_quat.trajectory.readers.xtc import frames as xtc
 from tests.trajectory.reading import (
     assert_same_bits,
+    damage,
     load,
     molecules,
     oracle,
@@ -156,24 +157,6 @@ def test_a_dcd_that_lost_bytes_in_the_middle(tmp_path, rng):
     (tmp_path / "a.dcd").write_bytes(content[: start - 100] + content[start - 92 :])
     with pytest.raises(OSError, match=r"Frame 2 of .* wrong length"):
         read(load(tmp_path / "a.dcd"))
-
-
-def damage(rng, content, first):
-    """Spoil some bytes from `first` on, in one of the ways that disks and copies do."""
-    spoilt = bytearray(content)
-    where, size = rng.integers(first, len(content)), rng.integers(1, 60)
-    match rng.integers(5):
-        case 0:
-            spoilt[where] ^= 1 << rng.integers(8)
-        case 1:
-            spoilt[where : where + size] = rng.bytes(size)
-        case 2:
-            spoilt[where : where + size] = bytes([rng.choice([0, 255])]) * size
-        case 3:
-            del spoilt[where : where + size]
-        case 4:
-            spoilt[where:where] = rng.bytes(size)
-    return spoilt
 
 
 @pytest.mark.parametrize("kind", ["xtc", "plain xtc", "wide xtc", "dcd"])

@@ -12,13 +12,13 @@ from tests.trajectory.reading import (
     BOX,
     assert_reads_like_mdanalysis,
     assert_same_bits,
+    damage,
     load,
     oracle,
     read,
     write_netcdf,
     write_trr,
 )
-from tests.trajectory.test_readers_damage import damage
 
 pytestmark = pytest.mark.filterwarnings("ignore:NCDF trajectory", "ignore:Reader has no dt")
 

@@ -18,9 +18,8 @@ from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
 from mda_quat import _disk, _memory
-from tests.analysis.test_format_fixtures import FILES
-from tests.analysis.test_storage import assert_same
 from tests.helpers import PHE_BACKBONE, RING, make_universe
+from tests.saved import FILES, assert_same
 
 pytestmark = pytest.mark.usefixtures("quiet")
 WATER = np.array([[0, 0, 0], [0.8, 0.6, 0], [-0.8, 0.6, 0]])

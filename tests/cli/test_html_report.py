@@ -3,7 +3,6 @@ import io
 import os
 import re
 import shlex
-import shutil
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -88,33 +87,3 @@ def test_results_survive_a_figure_that_fails(command, monkeypatch):
     assert "warning: The figure could not be drawn" in done.err
     assert any("could not be drawn" in text for text in Page("fit.html").texts["p"])
     assert len(mq.load("fit.npz").frames) == 1
-
-
-@pytest.mark.usefixtures("quiet")
-def test_the_words_for_other_outcomes(peptide):
-    def words(kind, body, **options):
-        return " ".join(kind(body, **options).run(step=8)._make_summary().paragraphs)
-
-    ring, stem = peptide.select_atoms(RING), peptide.select_atoms(SIDE_CHAIN)
-    states = mq.OrientationDistribution
-    assert "no preferred orientation in the laboratory frame" in words(states, ring)
-    one = words(states, ring, anchor=stem, symmetry="auto")
-    assert re.search("one orientational state against the anchor.* symmetry is C2", one)
-    assert "not pooled" in words(states, [ring, stem])
-    assert "A body is turned" in words(mq.OrientationFit, peptide.atoms, compound="residues")
-    assert "is one domain" in words(mq.RigidDomains, ring)
-
-
-def test_the_demo(command):
-    Path("mda-quat-demo").mkdir()
-    shutil.copy("p.pdb", "mda-quat-demo/demo.png")
-    done = command("demo")
-    assert (done.code, done.err) == (0, "")
-    text = " ".join(done.out.split())
-    assert int(re.search(r"it has (\d+) fit flips", text)[1]) > 0
-    for finding in ("it has 0 fit flips", "has 3 states", "2-fold symmetry (C2)", "90°, not 180°"):
-        assert finding in text
-    path = Path(re.search("The figure is (.*)", done.out)[1])
-    assert path == Path("mda-quat-demo/demo-2.png").absolute()
-    assert pyplot.imread(path).std() > 0.05
-    assert Path("mda-quat-demo/demo.png").read_bytes() == Path("p.pdb").read_bytes()

@@ -6,9 +6,6 @@ from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
 from tests.helpers import (
-    CORE,
-    LID,
-    NMP,
     PHE_BACKBONE,
     RING,
     assert_same_rotation,
@@ -18,27 +15,8 @@ from tests.helpers import (
     pose,
     random_quaternions,
 )
-from tests.rotors import SHAPE, brownian, product, turn, universe_of
-
-AXIS, POINT = np.array([2.0, -1, 2]) / 3, np.array([5.0, 8, -3])
-
-
-def fit_of(q, centers=0.0, dt=1.0, **run):
-    """Fit poses (n_frames, 4) of one body, or (n_frames, n_bodies, 4) of many."""
-    many = q.ndim == 3
-    if not many:
-        q, centers = q[:, None], np.reshape(centers, (-1, 1, 3)) if np.ndim(centers) else centers
-    atoms = universe_of(q, centers=centers, dt=dt).atoms
-    return mq.OrientationFit(atoms, SHAPE, compound="residues" if many else None).run(**run)
-
-
-def swing(degrees, slide=0.0):
-    q = turn(np.radians(degrees)[:, None] * AXIS)
-    return q, POINT - matrices(q) @ POINT + np.multiply.outer(slide, AXIS)
-
-
-def off_line(point):
-    return np.linalg.norm(np.cross(point - POINT, AXIS), axis=-1)
+from tests.poses.planted import AXIS, fit_of, off_line, swing
+from tests.rotors import SHAPE, brownian, product, turn
 
 
 @pytest.mark.usefixtures("quiet")
@@ -70,60 +48,6 @@ def test_angles_are_modulo_symmetry_but_vectors_follow_the_atoms(peptide):
     assert_allclose(folded.axis_angle()[1], folded.results.angles, atol=1e-9)
     assert_allclose(folded.screw_axes().angle, folded.results.angles, atol=1e-9)
     assert_allclose(folded.body_vectors("normal"), plain.body_vectors("normal"), atol=1e-9)
-
-
-@pytest.mark.parametrize("span", [(0, 50), (-20, 45), (120, 230), (30, 30), (0, 1)], ids=str)
-def test_a_perfect_hinge(span):
-    angles = np.linspace(*span, 40)
-    hinge = fit_of(*swing(angles)).hinge()
-    assert_allclose(hinge.axis, AXIS, atol=1e-4)
-    assert_allclose(hinge.angles, angles, atol=1e-3)
-    assert off_line(hinge.point) < 1e-2
-    assert_allclose([hinge.explained, hinge.explained_displacement], 1, atol=1e-5)
-
-
-def test_a_noisy_hinge_far_from_the_reference(rng):
-    angles = rng.normal(40, 15, 4000)
-    q, centers = swing(angles, rng.normal(0, 2, 4000))
-    start = turn(np.cross(AXIS, [1, 0, 0]))
-    wobble = turn(rng.normal(0, np.radians(3), (4000, 3)))
-    hinge = fit_of(product(product(q, start), wobble), centers).hinge()
-    assert hinge.axis @ AXIS > 0.9999
-    assert off_line(hinge.point) < 0.6
-    assert hinge.explained == pytest.approx((225 + 9) / (225 + 27), abs=0.01)
-    assert hinge.explained_displacement < 0.75
-    assert np.std(hinge.angles - angles) == pytest.approx(3, abs=0.2)
-
-
-def test_a_rotor_counts_its_turns():
-    angles = np.linspace(0, 1000, 90)
-    hinge = fit_of(*swing(angles)).hinge(unwrap=True)
-    assert_allclose(np.outer(hinge.angles, hinge.axis), np.outer(angles, AXIS), atol=1e-2)
-
-
-def test_no_hinge_is_doubted(rng):
-    with pytest.warns(mq.TrustWarning, match="explains only 3"):
-        fit_of(turn(rng.normal(0, 0.1, (2000, 3)))).hinge()
-    with pytest.warns(mq.TrustWarning, match="never turns"):
-        assert np.isnan(fit_of(*swing(np.zeros(5))).hinge().axis).all()
-
-
-def test_the_hinges_of_adenylate_kinase(adk):
-    bodies, core = [adk.select_atoms(s) for s in (LID, NMP)], adk.select_atoms(CORE)
-    both = mq.OrientationFit(bodies, anchor=core).run()
-    lid, hinges = mq.OrientationFit(bodies[0], anchor=core).run().hinge(), both.hinge()
-    assert lid.explained > 0.9
-    assert lid.angles[-1] == pytest.approx(both.results.angles[-1, 0], abs=1)
-    assert_allclose(hinges.point[0], lid.point, atol=1e-6)
-    assert hinges.angles.shape == (98, 2)
-    # The line runs through the two linkers that join the lid to the core.
-    assert np.isin(lid.resids, np.arange(112, 126)).any()
-    assert np.isin(lid.resids, np.arange(155, 172)).any()
-    atoms = adk.select_atoms("name CA")
-    distances = np.linalg.norm(np.cross(atoms.positions - lid.point, lid.axis), axis=1)
-    assert lid.resids[0] in atoms.resids[np.argsort(distances)[:2]]
-    assert_allclose(lid.distances, distances[lid.resids - 1], atol=1.5)
-    assert f"{lid.resnames[0]}{lid.resids[0]}" in repr(lid)
 
 
 def test_tilt_and_spin_of_a_precessing_top():
@@ -167,59 +91,6 @@ def test_colvars(reference_data, quiet):
     assert_allclose(np.cos(np.radians(found.tilt)), tilt[:, 1], atol=1e-6)
     assert_allclose(found.spin, spin[:, 1], atol=1e-4)
     assert_allclose(fit.euler_angles("ZYX"), euler[:, [5, 1, 3]], atol=1e-4)
-
-
-def test_vectors_match_the_atoms_of_a_real_ring(peptide):
-    ring = peptide.select_atoms(RING)
-    fit = mq.OrientationFit(ring).run(step=40)
-    x = {
-        a.name: peptide.trajectory.timeseries(order="fac")[::40, a.index]
-        for a in ring.residues.atoms
-    }
-
-    def cosines(vector, seen):
-        return np.sum(fit.body_vectors(vector) * seen, axis=1) / np.linalg.norm(seen, axis=1)
-
-    normal = cosines("normal", np.cross(x["CE1"] - x["CG"], x["CE2"] - x["CG"]))
-    assert (normal * np.sign(normal[0]) > 0.98).all()
-    assert (cosines(("CG", "CZ"), x["CZ"] - x["CG"]) > 0.98).all()
-    assert (cosines(("CD1 CD2", "CE1 CE2"), x["CZ"] - x["CG"]) > 0.98).all()
-    assert (cosines(ring[[5, 0]], x[ring[0].name] - x[ring[5].name]) > 0.98).all()
-    outside = peptide.select_atoms("resid 4 and name CB", "resid 4 and name CZ")
-    assert (cosines(outside, x["CZ"] - x["CB"]) > 0.97).all()
-    with pytest.warns(mq.TrustWarning, match="not fixed in the body"):
-        fit.body_vectors(peptide.atoms[[0, 1]])
-
-
-@pytest.mark.parametrize("name", ["long", "middle", "short"])
-def test_like_bodies_get_like_principal_axes(rng, name):
-    q = random_quaternions(rng, 4, 30)
-    own = mq.OrientationFit(universe_of(q).atoms, compound="residues").run()
-    assert_allclose(own.body_vectors(name), fit_of(q).body_vectors(name), atol=1e-5)
-    expected = np.linalg.svd(SHAPE)[2][["long", "middle", "short"].index(name)]
-    assert_allclose(np.abs(np.sum(own.body_vectors(name) * (matrices(q) @ expected), -1)), 1, 1e-6)
-
-
-def test_a_helix_points_from_first_atom_to_last():
-    k = np.arange(20)
-    helix = np.column_stack([2.3 * np.cos(1.75 * k), 2.3 * np.sin(1.75 * k), -1.5 * k])
-    assert mq.OrientationFit(make_universe([helix]).atoms).run().body_vectors("long")[0, 2] < -0.99
-
-
-def test_an_axis_that_the_shape_leaves_open_is_doubted():
-    fit = mq.OrientationFit(
-        make_universe([[[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]]]).atoms
-    ).run()
-    assert_allclose(fit.body_vectors("normal"), [[0, 0, 1]], atol=1e-9)
-    with pytest.warns(mq.TrustWarning, match="long axis .* arbitrary"):
-        fit.body_vectors("long")
-
-
-def test_order_parameters_on_a_cone():
-    q = turn(np.outer(np.linspace(0, 2 * np.pi, 36, endpoint=False), AXIS))
-    fit, p2 = fit_of(q), 1.5 * AXIS[2] ** 2 - 0.5
-    assert_allclose(fit.order_parameters([0, 0, 1], AXIS), [AXIS[2], p2, p2**2], atol=1e-6)
-    assert_allclose(fit.order_parameters(AXIS), [AXIS[2], p2, 1], atol=1e-6)
 
 
 def test_angular_velocity_in_both_frames(rng):
