@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import make_universe, matrices, pose, random_quaternions
 from tests.plot.drawn import assert_nothing_clipped, texts
 from tests.rotors import SHAPE, brownian, naive_correlation, universe_of
@@ -38,11 +39,6 @@ def amides(adk, **options):
 
 def legendre_2(cosines):
     return 1.5 * cosines**2 - 0.5
-
-
-def codes_of(record):
-    """The codes of the caveats in the warnings that pytest has recorded."""
-    return [caveat.code for warning in record for caveat in warning.message._caveats]
 
 
 def jumps_on_a_cone(rng, n_frames, s2, lifetime):
@@ -133,9 +129,8 @@ def test_the_plateau_is_subtracted_if_asked_for_or_against_an_anchor(rng):
         assert time == pytest.approx(20, abs=3 * error)
         assert error < 2
     for bonds, choice in ((in_laboratory, False), (in_laboratory, None), (anchored, False)):
-        with pytest.warns(mq.TrustWarning) as record:
+        with issues("correlation.plateau"):
             times, _ = bonds.correlation_times(subtract_plateau=choice)
-        assert codes_of(record) == ["correlation.plateau"]
         assert times[0] > 0.6 * 20_000  # This is the area under the plateau up to the last lag.
 
 
@@ -282,9 +277,8 @@ def test_the_tensor_of_another_run_is_turned_with_the_molecule(rng):
     dynamics = mq.RotationalDynamics(tumbling.atoms, SHAPE).run()
     atoms = universe_of(random_quaternions(rng, 1, 1)).atoms
     bonds = mq.BondOrientations(atoms[[0, 0, 1]], atoms[[1, 2, 2]], atoms).run()
-    with pytest.warns(mq.TrustWarning) as record:
+    with issues("dynamics.short"):
         rates = bonds.relaxation(600, diffusion=dynamics)
-    assert "dynamics.short" in codes_of(record)
 
     # The angles between a bond and the principal axes do not depend on how the molecule lies.
     results = dynamics.results
@@ -317,7 +311,7 @@ def test_parameters_before_the_run(adk):
 
 def test_a_short_run_says_so_and_is_drawn_beside_measurements(adk):
     bonds = amides(adk).run()
-    with pytest.warns(mq.TrustWarning, match="too short"):
+    with issues("bonds.short"):
         rates = bonds.relaxation(600, tau_c=10_000)
     figure = mq.plot.relaxation(rates, {"noe": {5: 0.7, 20: (0.8, 0.05)}})
     assert_nothing_clipped(figure)
@@ -325,11 +319,11 @@ def test_a_short_run_says_so_and_is_drawn_beside_measurements(adk):
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
-    [({"field": 14.1, "tau_c": 5000}, "not tesla"), ({"field": 600, "tau_c": 5}, "in ps")],
+    ("options", "code"),
+    [({"field": 14.1, "tau_c": 5000}, "bonds.field"), ({"field": 600, "tau_c": 5}, "bonds.units")],
 )
-def test_likely_wrong_units_are_named(options, words):
-    with pytest.warns(mq.TrustWarning, match=words):
+def test_likely_wrong_units_are_named(options, code):
+    with issues(code):
         bonds_of(np.eye(3)[None]).relaxation(**options)
 
 
@@ -350,5 +344,6 @@ def test_refusals(adk, rng):
     rod = make_universe(pose(np.outer([-1, 0, 1], [1.16, 0, 0]), random_quaternions(rng, 3)))
     with pytest.raises(ValueError, match="BondOrientations"):
         mq.OrientationFit(rod.atoms[:2])
-    with pytest.warns(mq.TrustWarning, match="BondOrientations"):
+    with issues("fit.flips") as caveats:
         mq.OrientationFit(rod.atoms).run()
+    assert any("BondOrientations" in caveat.remedy for caveat in caveats)

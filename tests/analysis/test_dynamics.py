@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import mda_quat as mq
 from mda_quat.report.dynamics import curve_columns, tensor_columns
+from tests.caveats import caveat_of, codes_of, issues
 from tests.helpers import RING, make_universe, matrices, pose
 from tests.rotors import SHAPE, D, brownian, naive_correlation, product, turn, universe_of
 
@@ -15,10 +16,6 @@ from tests.rotors import SHAPE, D, brownian, naive_correlation, product, turn, u
 def dynamics(q, dt=1.0, **run):
     atoms = universe_of(q, dt=dt).atoms
     return mq.RotationalDynamics(atoms, SHAPE, compound="residues").run(**run)
-
-
-def codes_of(analysis):
-    return [caveat.code for caveat in analysis._result_model.caveats]
 
 
 def test_a_brownian_rotor(rng):
@@ -152,7 +149,7 @@ def test_missing_frames_are_left_out(rng):
     positions = pose(SHAPE, q[:, 0])
     gone = np.append(False, rng.random(19_999) < 0.2)
     positions[gone] = np.nan
-    with pytest.warns(mq.TrustWarning):
+    with issues("fit.missing"):
         dyn = mq.RotationalDynamics(make_universe(positions).atoms, SHAPE).run()
     skipped = dynamics(q, frames=~gone)
     assert_allclose(dyn.results.diffusion_coefficients, D, rtol=0.08)
@@ -180,57 +177,67 @@ def test_a_real_ring_from_a_fit_and_in_parts(peptide, quiet):
 
 
 @pytest.mark.parametrize(
-    ("n_frames", "n_bodies", "scale", "message"),
+    ("n_frames", "n_bodies", "scale", "code"),
     [
-        (3, 1, 1, "too short"),
-        (200, 1, 1, "too short"),
-        (20, 500, 1, "too short"),
-        (20_000, 1, 0.001, "too short"),
-        (2000, 1, 40, "too far apart"),
-        (300, 1, 300, "too far apart"),
-        (50, 1, 0, "at rest"),
+        (3, 1, 1, "dynamics.short"),
+        (200, 1, 1, "dynamics.short"),
+        (20, 500, 1, "dynamics.short"),
+        (20_000, 1, 0.001, "dynamics.short"),
+        (2000, 1, 40, "dynamics.sparse_frames"),
+        (300, 1, 300, "dynamics.sparse_frames"),
+        (50, 1, 0, "dynamics.at_rest"),
     ],
 )
-def test_doubts(rng, n_frames, n_bodies, scale, message):
-    with pytest.warns(mq.TrustWarning, match=message):
+def test_doubts(rng, n_frames, n_bodies, scale, code):
+    with issues(code):
         dyn = dynamics(brownian(rng, n_frames, n_bodies, scale * D)[0])
     assert (dyn.results.diffusion_coefficients >= 0).all()
-    assert message in dyn.summary()
+    assert caveat_of(dyn, code).text in " ".join(dyn.summary().split())
     with pytest.warns(mq.TrustWarning):
         dyn.correlation_time("long")
 
 
 def test_driven_rotation_is_no_diffusion():
-    with pytest.warns(mq.TrustWarning, match="not free diffusion"):
+    with issues("dynamics.not_diffusion"):
         dynamics(turn(np.outer(0.02 * np.arange(5000), [0, 0, 1]))[:, None])
 
 
 def test_confined_motion(rng):
     q, _ = brownian(rng, 30_000, 1, np.zeros(3), libration=10, memory=20)
-    with pytest.warns(mq.TrustWarning, match="confined"):
+    with issues():
         dyn = dynamics(q)
+    # The true coefficients are 0. Noise decides between these caveats, and both name confinement.
+    assert codes_of(dyn) in (["dynamics.at_rest"], ["dynamics.short"])
     assert dyn.results.diffusion_coefficients.max() < 0.02 * np.radians(10) ** 2 / 20
-    with pytest.warns(mq.TrustWarning, match="subtract_plateau"):
+    with issues("correlation.plateau") as caveats:
         dyn.correlation_time("long")
+    assert "subtract_plateau" in caveats[0].remedy
     time, error = dyn.correlation_time("long", subtract_plateau=True)
     assert time == pytest.approx(20, abs=3 * error)
     assert error < 2
 
 
+def test_a_wide_libration_has_no_tumbling_time(rng):
+    q, _ = brownian(rng, 10_000, 1, np.zeros(3), libration=40, memory=200)
+    with issues("dynamics.confined"):
+        dyn = dynamics(q)
+    assert "not known, as the body is confined" in dyn.summary()
+
+
 def test_a_lipid_that_spins_but_stays_upright(rng):
     wobble = brownian(rng, 10_000, 2, np.zeros(3), libration=25, memory=60)[0]
     spin = turn(np.cumsum(rng.normal(0, 0.3, (10_000, 2, 1)), axis=0) * [0, 0, 1])
-    with pytest.warns(mq.TrustWarning, match="confined"):
+    with issues("dynamics.spin"):
         dynamics(product(wobble, spin))
 
 
 def test_unlike_bodies_are_doubted(rng):
     q = brownian(np.random.default_rng(1), 3000, 3)[0], brownian(rng, 3000, 3, 3 * D)[0]
-    with pytest.warns(mq.TrustWarning, match="do not diffuse alike"):
+    with issues("dynamics.unlike"):
         dynamics(np.concatenate(q, axis=1))
     shapes = np.array([SHAPE, SHAPE, SHAPE[:, ::-1] * [5, 1, 0.2]])
     atoms = make_universe(pose(shapes, q[0]).reshape(3000, -1, 3), residue_size=4).atoms
-    with pytest.warns(mq.TrustWarning, match="differ in shape"):
+    with issues("pool.unlike"):
         mq.RotationalDynamics(atoms, compound="residues").run()
 
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import mda_quat as mq
 from tests import processes
+from tests.caveats import codes_of, issues
 from tests.helpers import RING, make_universe, pose
 from tests.processes import hops, rotor, wells
 from tests.rotors import SHAPE, brownian, running_product, turn, universe_of
@@ -42,7 +43,7 @@ def test_a_plain_wobble_is_fitted_and_taken_out(rng):
 
 @pytest.mark.parametrize(("n_frames", "coefficient"), [(20_000, 0.002), (5000, 1e-4)])
 def test_a_membrane_protein_has_one_coefficient(tmp_path, rng, n_frames, coefficient):
-    with pytest.warns(mq.TrustWarning, match="spins freely about one axis"):
+    with issues("dynamics.spin"):
         dynamics = dynamics_of(processes.spinning(rng, n_frames, coefficient))
     results = dynamics.results
     assert (results.diffusion_model, np.isnan(results.tau_c)) == ("spin", True)
@@ -52,7 +53,7 @@ def test_a_membrane_protein_has_one_coefficient(tmp_path, rng, n_frames, coeffic
     assert_allclose(
         *(f([0, 0, 1])[:60] for f in (dynamics.correlation, dynamics.model_correlation)), atol=0.01
     )
-    assert "too short" not in dynamics.summary()
+    assert codes_of(dynamics) == ["dynamics.spin"]
     dynamics.save(tmp_path / "a.npz")
     assert mq.load(tmp_path / "a.npz").summary() == dynamics.summary()
 
@@ -71,7 +72,7 @@ def test_hops_about_one_axis_are_no_spin(rng, quiet, apart):
 
 def test_a_body_that_turns_by_jumps(rng):
     steps = rng.normal(size=(40_000, 3)) * np.where(rng.random((40_000, 1)) < 0.1, 0.8, 0.1)
-    with pytest.warns(mq.TrustWarning, match="does not describe this motion"):
+    with issues("dynamics.misfit"):
         dynamics_of(running_product(turn(steps)))
 
 
@@ -79,15 +80,16 @@ def test_so_does_real_water(reference_data, tmp_path):
     files = [tmp_path / name for name in ("bulk.tpr", "bulk.xtc")]
     for file in files:
         file.write_bytes((reference_data / "interface" / file.name).read_bytes())
-    with pytest.warns(mq.TrustWarning, match="does not describe this motion"):
+    with issues("dynamics.misfit"):
         mq.RotationalDynamics(mda.Universe(*map(str, files)).atoms, compound="residues").run()
 
 
 def test_a_correlation_time_that_rests_on_a_few_jumps(rng, quiet):
     for _ in range(6):
         dynamics = dynamics_of(wells(rng, hops(rng, 20_000, 0.05, 200), apart=60, width=12))
-        with pytest.warns(mq.TrustWarning, match="rests on a few jumps|too short"):
+        with issues() as caveats:
             dynamics.correlation_time([1, 0, 0], subtract_plateau=True)
+        assert caveats[0].code in ("correlation.few_jumps", "correlation.short")
 
 
 def test_the_correction_for_the_box(rng):
