@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mda_quat._arrays import Ints
+from mda_quat._arrays import Floats, Ints
 from mda_quat.models.base import Model
 from mda_quat.models.comparison.mean_poses import PoseDifferences
 from mda_quat.models.comparison.populations import ByCondition
@@ -66,6 +66,19 @@ class ComparisonModel(Model):
     def populations_differ(self) -> bool:
         """Whether the test shows a difference in the populations."""
         return self.p_value < SIGNIFICANCE_LEVEL
+
+    def populations_of_runs(self, condition: int) -> Floats:
+        """Return the populations ``(n_runs, n_states)`` in each run of a condition by itself."""
+        fit = self.states.fit
+        run_of_frame = fit.runs.labels
+        weights = np.ones(len(run_of_frame)) if fit.frame_weights is None else fit.frame_weights
+        # Missing poses have the label -1, and so are counted in an extra column, which is dropped.
+        totals = np.zeros((run_of_frame.max() + 1, self.n_states + 1))
+        np.add.at(totals, (run_of_frame[:, None], self.states.labels), weights[:, None])
+        runs = np.unique(run_of_frame[self.condition_of_frame == condition])
+        totals = totals[runs, :-1]
+        run_totals = totals.sum(axis=1, keepdims=True)
+        return np.divide(totals, run_totals, out=np.zeros_like(totals), where=run_totals > 0)
 
     def clearest_change(self) -> StateInCondition:
         """Return where a population differs from the baseline by the most standard errors."""

@@ -66,6 +66,21 @@ class StatesModel(FitModel):
         shortest_dwell_time = self.kinetics.dwell_times.min(initial=np.inf)
         return bool(shortest_dwell_time < _FRAMES_IN_RESOLVED_STAY * usual_step)
 
+    def representative_rows(self) -> Ints:
+        """Return the row of `poses` that holds each state's representative, or -1 if none does.
+
+        Pooled fits may have the same frame numbers, so a row of the right run is preferred.
+        """
+        rows = np.full(self.n_states, -1, dtype=np.intp)
+        for state in range(self.n_states):
+            has_frame = self.poses.time.frames == self.representatives.frames[state]
+            is_in_run = self.fit.runs.labels == self.representatives.runs[state]
+            if np.any(has_frame & is_in_run):
+                rows[state] = np.argmax(has_frame & is_in_run)
+            elif has_frame.any():
+                rows[state] = has_frame.argmax()
+        return rows
+
     def compute_margins(self) -> Margins:
         """Return how certain each label is. This is not kept, so all poses are evaluated again."""
         if self.mixture is None or self.n_states < 2:
