@@ -8,11 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mda_quat._arrays import Floats, Ints, as_array, check_choice
-from mda_quat._caveats import collecting
+from mda_quat.models.bonds.model import BondModel
 from mda_quat.plot import _style as style
-from mda_quat.plot._inputs import require
-from mda_quat.report.bonds import along_a_chain
-from mda_quat.report.results import BondResults
+from mda_quat.plot._models import model_of
 
 _RATES = {"r1": "$R_1$ (1/s)", "r2": "$R_2$ (1/s)", "noe": "NOE", "s2": "S²"}
 
@@ -32,13 +30,12 @@ def order_profile(analysis: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    results = require(analysis, BondResults)
-    chain, ax = along_a_chain(results), style.flat_axes(ax, (style.WIDTH, 3.0))
-    with collecting():
-        order = analysis.order_parameters(by=None if chain else "name")
+    model = model_of(analysis, BondModel)
+    chain, ax = model.labels.is_along_a_chain, style.flat_axes(ax, (style.WIDTH, 3.0))
+    order, _ = model.order_parameters(by=None if chain else "name")
     look: dict[str, Any] = {"marker": "o", "ms": 3, "lw": 1, "elinewidth": 0.6}
     if chain:
-        places, label = _along(results.resids)
+        places, label = _along(model.labels.resids)
         ax.errorbar(places, order.s2, np.nan_to_num(order.s2_error), color=style.DATA, **look)
         ax.set(xlabel=label, ylabel="Order parameter S²", ylim=(0, 1.03))
         return ax

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mda_quat._arrays import Floats, Ints
+from mda_quat.models.states.model import StatesModel
 from mda_quat.plot._inputs import ShownBodies
 from mda_quat.rotation import conjugate, fold, multiply, to_turn
 from mda_quat.stats.means import mean_orientation
@@ -14,12 +15,13 @@ class Chart:
     """One mean for bodies that share their states; otherwise each body has its own."""
 
     def __init__(self, bodies: ShownBodies) -> None:
-        self._bodies, results = bodies, bodies.results
-        self._groups = groups = bodies.per_body("symmetry")
-        shared = bodies.n_states > 0 or results.get("mixture") is not None
+        model = bodies.model
+        self._groups = groups = bodies.poses.bodies.symmetry[bodies.chosen]
+        shared = isinstance(model, StatesModel) and model.mixture is not None
         self.has_one_mean = shared or len(bodies) == 1
-        if "mean" in results and not (shared and len(bodies) > 1):
-            self._means, self._centers = bodies.per_body("mean"), bodies.per_body("mean_center")
+        if isinstance(model, StatesModel) and not (shared and len(bodies) > 1):
+            self._means = model.body_means.quaternions[bodies.chosen]
+            self._centers = model.body_means.centers[bodies.chosen]
             return
         q, centers = bodies.per_frame("quaternions"), bodies.per_frame("centers")
         if shared:

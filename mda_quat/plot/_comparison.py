@@ -1,17 +1,15 @@
 """Conditions side by side: their populations, and the differences of their mean poses."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mda_quat._arrays import Floats
-from mda_quat.io import format1
+from mda_quat.models.base import Finished
+from mda_quat.models.comparison.model import ComparisonModel
 from mda_quat.plot import _style as style
-from mda_quat.plot._inputs import require
-from mda_quat.report.comparison import LEVEL, chance
-from mda_quat.report.results import ComparisonResults, Finished
+from mda_quat.plot._models import model_of
+from mda_quat.report.comparison import quote_p_value
 from mda_quat.report.states import state_names
 
 _MOST_RUNS = 40  # of a condition: more dots would hide the bar
@@ -29,52 +27,48 @@ def comparison_overview(analysis: Finished) -> Figure:
     matplotlib.figure.Figure
         Its axes are the populations, the angles and the distances.
     """
-    results = require(analysis, ComparisonResults)
+    model = model_of(analysis, ComparisonModel)
     figure = style.new_figure(style.WIDTH, 3.2)
     shares, angles, distances = map(style.flat_axes, figure.subplots(1, 3, width_ratios=[4, 1, 1]))
-    colors = style.colors(np.arange(len(results.names)), style.PARTS)
-    _draw_populations(shares, results, format1.get_shared(analysis)[0], colors)
-    _draw_difference(angles, results.angles, results.angle_intervals, colors)
-    _draw_difference(distances, results.distances, results.distance_intervals, colors)
+    colors = style.colors(np.arange(len(model.names)), style.PARTS)
+    _draw_populations(shares, model, colors)
+    _draw_difference(angles, model.mean_poses.angles, model.mean_poses.angle_intervals, colors)
+    _draw_difference(
+        distances, model.mean_poses.distances, model.mean_poses.distance_intervals, colors
+    )
     angles.set(ylabel="Turn of the mean pose (°)")
     distances.set(ylabel="Shift of the mean centre (Å)")
-    names = [style.shorten(name, 24) for name in results.names]
+    names = [style.shorten(name, 24) for name in model.names]
     keys = [style.key(name, color, "s") for name, color in zip(names, colors, strict=True)]
     style.legend(shares, [*keys, style.key("one run", style.ink(), mfc="white", markersize=3.5)])
-    p = results.p_value
-    verdict = "populations differ" if p < LEVEL else "no difference in the populations is shown"
-    found = f"{verdict}, {chance(p)}" if results.n_states > 1 else "no populations to compare"
+    p = model.p_value
+    verdict = (
+        "populations differ"
+        if model.populations_differ
+        else "no difference in the populations is shown"
+    )
+    found = f"{verdict}, {quote_p_value(p)}" if model.n_states > 1 else "no populations to compare"
     style.headline(
-        figure, f"Against {names[0]}: {found}{', but see the warnings' * bool(results.warnings)}"
+        figure, f"Against {names[0]}: {found}{', but see the warnings' * bool(model.caveats)}"
     )
     return figure
 
 
-def _draw_populations(ax: Axes, results: ComparisonResults, shared: Any, colors: Floats) -> None:
-    states, width = np.arange(results.n_states), 0.8 / len(colors)
+def _draw_populations(ax: Axes, model: ComparisonModel, colors: Floats) -> None:
+    states, width = np.arange(model.n_states), 0.8 / len(colors)
     ax.set(xlabel="State", ylabel="Population (%)")
-    ax.set_xticks(states, state_names(results))
+    ax.set_xticks(states, state_names(model.states))
     if not len(states):
         ax.set(yticks=[])
         style.notice(ax, "No preferred orientation")
         return
-    weights = (
-        np.ones(len(shared["runs"])) if shared["frame_weights"] is None else shared["frame_weights"]
-    )
-    tally = np.zeros((shared["runs"].max() + 1, len(states) + 1))
-    np.add.at(
-        tally,
-        (shared["runs"][:, None], shared["labels"].reshape(len(weights), -1)),
-        weights[:, None],
-    )
-    by_run = 100 * tally[:, :-1] / np.maximum(tally[:, :-1].sum(axis=1, keepdims=True), 1e-300)
     for row, color in enumerate(colors):
         at = states + width * (row + 0.5) - 0.4
-        shares, errors = 100 * results.populations[row], 100 * results.population_errors[row]
+        shares, errors = 100 * model.populations.values[row], 100 * model.populations.errors[row]
         ax.bar(at, shares, 0.9 * width, color=color, alpha=0.8)
         bars = [np.minimum(errors, shares), np.clip(100 - shares, 0, errors)]
         ax.errorbar(at, shares, bars, fmt="none", ecolor=style.ink(), lw=1, capsize=3)
-        own = by_run[np.unique(shared["runs"][results.conditions == row])]
+        own = 100 * model.populations_of_runs(row)
         if 1 < len(own) <= _MOST_RUNS:
             places = at + width * np.linspace(-0.3, 0.3, len(own))[:, None]
             ax.plot(places, own, "o", ms=3.5, mfc="white", mec=style.ink(), mew=0.6, clip_on=False)

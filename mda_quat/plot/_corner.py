@@ -1,7 +1,5 @@
 """Every pair of coordinates of the poses, with the fitted mixture over the data."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -10,13 +8,15 @@ from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
 from mda_quat._arrays import Floats, Ints
+from mda_quat.models.base import Finished
+from mda_quat.models.states.model import StatesModel
 from mda_quat.plot import _style as style
 from mda_quat.plot._chart import Chart
 from mda_quat.plot._cloud import Limits, bin_of, dot_style, mixed, padded
-from mda_quat.plot._inputs import ShownBodies, require
+from mda_quat.plot._inputs import ShownBodies
 from mda_quat.plot._maps import draw_stack
+from mda_quat.plot._models import model_of
 from mda_quat.plot._states import why_no_states
-from mda_quat.report.results import DistributionResults, Finished
 from mda_quat.rotation.turns import turn_angle, turn_length
 from mda_quat.stats.histograms import enclosing_levels
 
@@ -40,8 +40,8 @@ def corner(analysis: Finished) -> Figure:
     matplotlib.figure.Figure
         Its axes are the lower triangle, 3 or 6 wide, row by row.
     """
-    results = require(analysis, DistributionResults)
-    bodies, size = ShownBodies(analysis), results.turns.shape[-1]
+    results = model_of(analysis, StatesModel)
+    bodies, size = ShownBodies(analysis), results.body_means.turns.shape[-1]
     chart = Chart(bodies)
     picks, weights = bodies.weighted_sample(_MOST_COUNTED)
     data, states = _coordinates(bodies, chart, picks)[:, :size], bodies.states()[picks]
@@ -99,7 +99,7 @@ def _coordinates(bodies: ShownBodies, chart: Chart, picks: tuple[Ints, Ints]) ->
     return np.hstack([turns, chart.shifts(bodies.per_frame("centers")[picks], picks[1])])
 
 
-def _draw_model(results: Any, chart: Chart) -> tuple[Floats | None, Ints]:
+def _draw_model(results: StatesModel, chart: Chart) -> tuple[Floats | None, Ints]:
     """Return samples of the mixture and their states. Folding leaves marginals no closed form."""
     if results.mixture is None:
         return None, np.zeros(0, dtype=np.intp)

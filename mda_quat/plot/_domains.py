@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from mda_quat._arrays import Ints
+from mda_quat.models.base import Finished
+from mda_quat.models.domains.model import DomainModel
 from mda_quat.plot import _style as style
-from mda_quat.plot._inputs import require
-from mda_quat.report.results import DomainResults, Finished
+from mda_quat.plot._models import model_of
 
 
 def domains(analysis: Finished, *, ax: Axes | None = None) -> Axes:
@@ -27,23 +28,23 @@ def domains(analysis: Finished, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    results = require(analysis, DomainResults)
+    model = model_of(analysis, DomainModel)
     ax = style.flat_axes(ax, (style.WIDTH, 2.9))
-    by_residue = analysis.parameters["level"] == "residues"
-    rows = np.argsort(results.atom_indices, kind="stable")
+    by_residue = model.options.level == "residues"
+    rows = np.argsort(model.atoms.indices, kind="stable")
     if by_residue:
-        rows = rows[_starts(rows, results.atom_segids, results.atom_resids, results.labels)]
-    resids, labels = results.atom_resids[rows], results.labels[rows]
+        rows = rows[_starts(rows, model.atoms.segids, model.atoms.resids, model.labels)]
+    resids, labels = model.atoms.resids[rows], model.labels[rows]
     numbered = by_residue and (np.diff(resids) > 0).all() and np.ptp(resids) < 3 * len(rows)
     places = resids if numbered else np.arange(len(rows))
 
     edges = np.arange(places[0], places[-1] + 2) - 0.5
     own, whole, domain = np.full((3, len(edges) - 1), np.nan)  # NaN where residues are left out
-    own[places - places[0]] = results.fluctuations[rows]
-    whole[places - places[0]] = results.global_fluctuations[rows]
+    own[places - places[0]] = model.fluctuations[rows]
+    whole[places - places[0]] = model.global_fluctuations[rows]
     domain[places - places[0]] = np.minimum(labels, len(style.PARTS))
     top = 1.05 * max(np.nanmax(whole), np.nanmax(own), 0.01)
-    for number in range(min(results.n_domains, len(style.PARTS) + 1)):
+    for number in range(min(model.n_domains, len(style.PARTS) + 1)):
         look = {"fill": True, "color": style.colors(number, style.PARTS), "lw": 0}
         inside = np.where(domain == number, 1.0, np.nan)
         ax.stairs(own * inside, edges, alpha=0.6, label=f"domain {number}", **look)  # type: ignore[arg-type]
@@ -59,8 +60,8 @@ def domains(analysis: Finished, *, ax: Axes | None = None) -> Axes:
     if numbered:
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 2.5, 5, 10]))
     else:
-        _name_places(ax, results, rows, by_residue)
-    style.legend(ax, [*style.numbered_keys("domain", results.n_domains, style.PARTS), line])
+        _name_places(ax, model, rows, by_residue)
+    style.legend(ax, [*style.numbered_keys("domain", model.n_domains, style.PARTS), line])
     return ax
 
 
@@ -70,18 +71,18 @@ def _starts(rows: Ints, *columns: Any) -> Ints:
     return np.flatnonzero(np.append(True, changes))
 
 
-def _name_places(ax: Axes, results: Any, rows: Ints, by_residue: bool) -> None:
+def _name_places(ax: Axes, model: DomainModel, rows: Ints, by_residue: bool) -> None:
     """Name the ticks of an axis that only counts: atoms, or the residues of several chains."""
-    chains = _starts(rows, results.atom_segids)
+    chains = _starts(rows, model.atoms.segids)
     if len(chains) <= 30:
         for start in chains[1:]:
             ax.axvline(start - 0.5, color=style.GUIDE, lw=0.6, ls=":")
-    parts = [results.atom_segids[rows]] if len(chains) > 1 else []
-    if by_residue or len(_starts(rows, results.atom_resids)) > 1:
-        parts.append(results.atom_resids[rows])
+    parts: list[Any] = [model.atoms.segids[rows]] if len(chains) > 1 else []
+    if by_residue or len(_starts(rows, model.atoms.resids)) > 1:
+        parts.append(model.atoms.resids[rows])
     if not by_residue:
-        named = (results.atom_names != "").all()
-        parts.append((results.atom_names if named else results.atom_indices)[rows])
+        named = (model.atoms.names != "").all()
+        parts.append((model.atoms.names if named else model.atoms.indices)[rows])
     most = max(2, int(style.width_of(ax) * (2 if by_residue else 8)))
     ticks = np.arange(0, len(rows), -(-len(rows) // most))
     if by_residue and len(chains) <= most:  # the same places in each chain

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from mda_quat.io.format1 import get_pool
+from mda_quat.models.base import Finished
+from mda_quat.models.dynamics.model import DynamicsModel
 from mda_quat.plot import _style as style
-from mda_quat.plot._inputs import require
+from mda_quat.plot._models import model_of
 from mda_quat.plot._series import time_axis
-from mda_quat.report.results import DynamicsResults, Finished
 
 _MARKERS = "os^"
 _MOST_MARKERS = 30
@@ -38,24 +38,20 @@ def correlations(
     -------
     matplotlib.axes.Axes
     """
-    require(analysis, DynamicsResults)
-    curves = measure_curves(analysis, vector, order)
+    model = model_of(analysis, DynamicsModel)
+    curves = measure_curves(model, vector, order)
     ax = style.flat_axes(ax)
-    style.legend(ax, draw_curves(ax, analysis.results.lag_times, curves, order))
+    style.legend(ax, draw_curves(ax, model.lag_times, curves, order))
     return ax
 
 
-def measure_curves(analysis: Finished, vector: Any, order: int) -> dict[str, Any]:
+def measure_curves(model: DynamicsModel, vector: Any, order: int) -> dict[str, Any]:
     """Return the measured and the predicted function of each vector, by its name."""
-    (pool, internal), results = get_pool(analysis), analysis.results
     vectors = {"measured": vector}
     if vector is None:
-        vectors = {f"axis {number}": axis for number, axis in enumerate(results.diffusion_axes, 1)}
+        vectors = {f"axis {number}": axis for number, axis in enumerate(model.diffusion.axes, 1)}
     return {
-        name: (
-            pool.correlation(each, order, len(results.lag_times)),
-            pool.predict(each, order, results.diffusion_tensor, internal, results.lag_times),
-        )
+        name: (model.correlation(each, order), model.predicted_correlation(each, order))
         for name, each in vectors.items()
     }
 
@@ -83,9 +79,9 @@ def draw_curves(ax: Axes, lags: Any, curves: dict[str, Any], order: int) -> list
     return [*entries, style.key("fitted tensor", style.GUIDE, "none", linestyle="-")]
 
 
-def draw_coefficients(ax: Axes, results: DynamicsResults) -> None:
+def draw_coefficients(ax: Axes, model: DynamicsModel) -> None:
     """Draw the three principal coefficients with their errors."""
-    values, errors = results.diffusion_coefficients, results.diffusion_errors
+    values, errors = model.diffusion.coefficients, model.diffusion.errors
     # An error without bound runs off the top.
     top = 1.15 * np.max(values + np.fmin(errors, 2 * values.max())) or 1.0
     for index, (value, error) in enumerate(zip(values, np.fmin(errors, 2 * top), strict=True)):

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure, FigureBase
 from mda_quat._arrays import as_integer
 from mda_quat.models.base import Finished
 from mda_quat.plot import _style as style
-from mda_quat.plot._inputs import require
+from mda_quat.plot._models import model_of
 from mda_quat.plot._molecule import draw_scene
 from mda_quat.plot._series import time_axis
 from mda_quat.survey.discovery import styles_of
@@ -46,7 +46,7 @@ def survey_overview(analysis: Finished, *, n_findings: int = 3) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    model = require(analysis, SurveyModel)
+    model = model_of(analysis, SurveyModel)
     findings = model.findings[: as_integer(n_findings, "n_findings", 1)]
     if not findings:
         figure = style.new_figure(style.WIDTH, _HEIGHT / 2)

@@ -1,67 +1,29 @@
 """Checking the analysis that a plot is given, and picking its bodies and frames."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints, as_integer
-from mda_quat.io import format1
+from mda_quat.models.base import Finished
+from mda_quat.models.fit.model import FitModel
+from mda_quat.models.states.model import StatesModel
 from mda_quat.plot import _style as style
-from mda_quat.report.results import (
-    AnalysisResults,
-    BondResults,
-    ComparisonResults,
-    DistributionResults,
-    DomainResults,
-    DynamicsResults,
-    Finished,
-    FitResults,
-    MapResults,
-    ProfileResults,
-    ResidueResults,
-    SurveyResults,
-    require_finished,
-)
+from mda_quat.plot._models import model_of
 from mda_quat.stats.time_series import spread_picks, thin
 
 FEW_BODIES = 6
 _MOST_POSES, _FEWEST_SAMPLED = 1_000_000, 10  # that are drawn; bodies, if those are many
-
-R = TypeVar("R", bound=AnalysisResults)
-_MAKERS = {
-    FitResults: "OrientationFit",
-    DistributionResults: "OrientationDistribution",
-    DynamicsResults: "RotationalDynamics",
-    ComparisonResults: "Comparison",
-    DomainResults: "RigidDomains",
-    ResidueResults: "ResidueFrames",
-    SurveyResults: "Survey",
-    BondResults: "BondOrientations",
-    MapResults: "OrientationMap",
-    ProfileResults: "OrientationProfile",
-}
-
-
-def require(analysis: Finished, kind: type[R]) -> R:
-    """Return the results of a finished analysis of this kind, or say what is wrong."""
-    results, maker = getattr(analysis, "results", None), _MAKERS[kind]
-    if isinstance(results, AnalysisResults):
-        require_finished(analysis)
-    if isinstance(results, kind):
-        return results
-    derived = isinstance(results, FitResults) and issubclass(kind, FitResults)
-    remedy = f" Make one with mda_quat.{maker}.from_fit(fit)." if derived else ""
-    raise TypeError(f"This plot needs the analysis {maker}, got {type(analysis).__name__}.{remedy}")
 
 
 class ShownBodies:
     """All bodies of a fit or one of them, with an axis for the bodies in either case."""
 
     def __init__(self, analysis: Finished, body: int | None = None) -> None:
-        self.results = results = require(analysis, FitResults)
-        self.poses = format1.get_series(analysis)
+        self.model = model = model_of(analysis, FitModel)
+        self.poses = model.poses
         count = len(self.poses.bodies)
         # Of a solvent, some molecules show as much as all.
         stride = min(-(-count * len(self.poses) // _MOST_POSES), max(count // _FEWEST_SAMPLED, 1))
@@ -71,8 +33,8 @@ class ShownBodies:
             if not -count <= body < count:
                 raise ValueError(f"body must be from 0 to {count - 1}, or None; got {body}.")
             self.chosen = slice(body % count, body % count + 1)
-        self.names = results.body_names[self.chosen]
-        self.n_states = len(results.get("populations", ()))
+        self.names = self.poses.bodies.names[self.chosen]
+        self.n_states = model.n_states if isinstance(model, StatesModel) else 0
 
     def __len__(self) -> int:
         return len(self.names)
@@ -86,23 +48,19 @@ class ShownBodies:
 
     def unsampled(self, name: str) -> NDArray[Any]:
         """Return a result for the bodies that were asked for, even those that are not drawn."""
-        values = format1.by_body(self.results[name], self.poses.bodies)
+        values = getattr(self.poses, name)
         return values[:, self.chosen] if self._count == 1 else values
 
     def per_frame(self, values: str | NDArray[Any]) -> NDArray[Any]:
         """Return a result, or an array for all of `poses`, as ``(n_frames, n_bodies, ...)``."""
         if isinstance(values, str):
-            values = format1.by_body(self.results[values], self.poses.bodies)
+            values = getattr(self.poses, values)
         return values[:, self.chosen]
-
-    def per_body(self, name: str) -> NDArray[Any]:
-        """Return a result as ``(n_bodies, ...)``."""
-        return format1.by_body(self.results[name], self.poses.bodies, axis=0)[self.chosen]
 
     def states(self) -> Ints:
         """Return the state ``(n_frames, n_bodies)``, which is -1 where there is none."""
-        if self.n_states:
-            return self.per_frame("labels")
+        if isinstance(self.model, StatesModel) and self.n_states:
+            return self.per_frame(self.model.labels)
         return np.broadcast_to(np.intp(-1), self.per_frame("missing").shape)
 
     def colouring(self) -> tuple[Ints, Floats, list[Artist]]:

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from scipy.constants import gas_constant
 
 from mda_quat._arrays import Floats, as_array
+from mda_quat.models.base import Finished
 from mda_quat.plot import _style as style
 from mda_quat.plot._cloud import bin_of, padded
 from mda_quat.plot._inputs import ShownBodies
 from mda_quat.poses import motions
-from mda_quat.report.results import Finished
 from mda_quat.stats import histograms
 
 _UNVISITED = "#f0f0f0"
@@ -178,8 +178,9 @@ def draw_angles(ax: Axes, bodies: ShownBodies, weights: Floats) -> list[Artist]:
     draw_stack(ax, angles, weights[seen], bodies.states()[seen], (0, end))
 
     grid, uniform = np.linspace(0, end, 361), np.zeros(361)
-    groups, orders = bodies.per_body("symmetry"), bodies.per_body("symmetry_order")
-    _, first, kind = np.unique(bodies.per_body("symmetry_name"), True, True)
+    groups = bodies.poses.bodies.symmetry[bodies.chosen]
+    orders = bodies.poses.bodies.symmetry_orders[bodies.chosen]
+    _, first, kind = np.unique(bodies.poses.bodies.symmetry_names[bodies.chosen], True, True)
     for index, share in zip(first, np.bincount(kind, weights.sum(axis=0)), strict=True):
         group = groups[index, : orders[index]]
         uniform += share * histograms.uniform_angle_density(np.radians(grid), group) * np.pi / 180

@@ -10,18 +10,15 @@ from matplotlib.colors import to_rgba, to_rgba_array
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats
-from mda_quat.io import format1
+from mda_quat.models.base import Finished
+from mda_quat.models.comparison.model import ComparisonModel
+from mda_quat.models.domains.model import DomainModel
+from mda_quat.models.fit.model import FitModel
+from mda_quat.models.states.model import StatesModel
 from mda_quat.plot import _style as style
-from mda_quat.plot._inputs import require
+from mda_quat.plot._models import model_of
 from mda_quat.poses import scenes
 from mda_quat.poses.scenes import Pen, Scene
-from mda_quat.report.results import (
-    ComparisonResults,
-    DistributionResults,
-    DomainResults,
-    Finished,
-    FitResults,
-)
 from mda_quat.report.states import state_names
 
 _THICKNESS = 0.22, 0.8  # Å of a bond, and of a trace
@@ -58,14 +55,18 @@ def molecule(analysis: Finished, *, body: int | str | None = None, ax: Axes | No
 
 def scene_of(analysis: Finished, body: int | str | None = None) -> Scene:
     """Return what `molecule` draws."""
-    if isinstance(getattr(analysis, "results", None), ComparisonResults):
-        return scene_of(analysis.states, body)  # type: ignore[attr-defined]
-    if isinstance(getattr(analysis, "results", None), DomainResults):
-        return scenes.domains_scene(*format1.get_structure(require(analysis, DomainResults)))
-    results, poses = require(analysis, FitResults), format1.get_series(analysis)
+    model = getattr(analysis, "_result_model", None)
+    if isinstance(model, DomainModel):
+        positions, rows = model.require_structure()
+        return scenes.domains_scene(positions, model.atoms.names[rows], model.labels[rows])
+    fit = model.states if isinstance(model, ComparisonModel) else model_of(analysis, FitModel)
+    poses = fit.poses
     chosen = None if body is None else poses.bodies.find(body, "body")
-    if isinstance(results, DistributionResults) and results.mixture is not None:
-        return scenes.scene_of_states(poses, results, state_names(results))
+    if isinstance(fit, StatesModel) and fit.mixture is not None:
+        shares = zip(state_names(fit), fit.occupancy.populations, strict=True)
+        legend = [f"state {name}: {share:.0%}" for name, share in shares]
+        typical = fit.representative_rows(), fit.representatives.bodies
+        return scenes.states_scene(poses, fit.labels, typical, legend)
     if chosen is not None:
         return scenes.motion_scene(poses.of_body(chosen))
     if len(poses.bodies) > 1 and poses.bodies.shared_template:

@@ -12,12 +12,13 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from scipy.ndimage import binary_opening
 
 from mda_quat._arrays import Bools, Floats, as_integer, as_unit
+from mda_quat._wording import time_unit
+from mda_quat.models.base import Finished
+from mda_quat.models.residues import ResidueModel
 from mda_quat.plot import _style as style
 from mda_quat.plot._ball import caption, draw_ball, solid_axes
-from mda_quat.plot._inputs import ShownBodies, require
-from mda_quat.plot._series import is_assumed
-from mda_quat.report.results import Finished, ResidueResults
-from mda_quat.report.summary import time_unit
+from mda_quat.plot._inputs import ShownBodies
+from mda_quat.plot._models import model_of
 from mda_quat.rotation import angle_between, continuous, slerp
 
 _MOST_POINTS = 4000
@@ -51,10 +52,12 @@ def quaternion_path(path: Any, *, body: int | None = None, ax: Axes | None = Non
     """
     analysis = path if hasattr(path, "results") else None
     if analysis is not None:
-        q = ShownBodies(analysis, body).unsampled("quaternions")
-        order = np.argsort(analysis.times, kind="stable")
-        size, unit = time_unit(abs(analysis.times).max() / 5)
-        progress = analysis.times[order] / size
+        bodies = ShownBodies(analysis, body)
+        q = bodies.unsampled("quaternions")
+        times = bodies.model.timeline.times
+        order = np.argsort(times, kind="stable")
+        size, unit = time_unit(abs(times).max() / 5)
+        progress = times[order] / size
     else:
         q = as_unit(path, "path")
         if q.ndim not in (2, 3) or not q.size:
@@ -75,7 +78,9 @@ def quaternion_path(path: Any, *, body: int | None = None, ax: Axes | None = Non
         solid, q, linked, progress, dots=len(q) <= 40, longest=40 * min(q.shape[1], 4)
     )
     if analysis is not None:
-        _colorbar(solid, colors, f"Time ({unit}{', step assumed' * is_assumed(analysis)})")
+        _colorbar(
+            solid, colors, f"Time ({unit}{', step assumed' * bodies.model.timeline.is_made_up})"
+        )
     some = f", for {q.shape[1]:,} of {n_paths:,}" * (q.shape[1] < n_paths)
     caption(solid, f"Vector part of the quaternion{some}")
     return solid
@@ -100,20 +105,20 @@ def protein_map(analysis: Finished, *, frame: int | None = None, ax: Axes | None
     -------
     mpl_toolkits.mplot3d.axes3d.Axes3D
     """
-    results = require(analysis, ResidueResults)
-    row = int(np.argmin(results.missing.all(axis=1)))
+    model = model_of(analysis, ResidueModel)
+    row = int(np.argmin(model.missing.all(axis=1)))
     if frame is not None:
-        rows = np.flatnonzero(analysis.frames == as_integer(frame, "frame"))
+        rows = np.flatnonzero(model.timeline.frames == as_integer(frame, "frame"))
         if not len(rows):
             raise ValueError(f"frame must be one of the analysis' frames, got {frame}.")
         row = rows[0]
-    numbered = (np.diff(results.resids) > 0).all()
-    progress = results.resids if numbered else np.arange(1, len(results.resids) + 1)
+    numbered = (np.diff(model.resids) > 0).all()
+    progress = model.resids if numbered else np.arange(1, len(model.resids) + 1)
 
     solid = solid_axes(ax, _SIZE)
-    q, linked = continuous(results.quaternions[row]), results.linked[row]
+    q, linked = continuous(model.quaternions[row]), model.linked[row]
     if len(q) > _MOST_JOINED:
-        _draw_stretches(solid, q, linked, results.steps[row], progress)
+        _draw_stretches(solid, q, linked, model.steps[row], progress)
         caption(solid, "Vector part of each residue's quaternion")
         return solid
     colors = _draw_trail(

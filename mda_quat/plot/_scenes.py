@@ -9,16 +9,14 @@ from MDAnalysis import AtomGroup, Universe
 from mda_quat._arrays import Floats, Ints, as_integer
 from mda_quat._files import as_path
 from mda_quat.io.structures import MOST_SERIALS, write_movie
+from mda_quat.models.base import Finished
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.molecules.topology import attribute
 from mda_quat.plot._inputs import ShownBodies
 from mda_quat.poses.coordinates import anchor_atoms, check_atoms, read_whole
-from mda_quat.poses.hinges import find_hinges
+from mda_quat.poses.hinges import Hinges, find_hinges
 from mda_quat.poses.motions import check_one_frame
 from mda_quat.poses.series import PoseSeries
-from mda_quat.report.results import (
-    Finished,
-)
 
 _OVERHANG = 5.0  # Å; so far out, no viewer bonds the ends of an axis to the molecule
 _MOST_BODIES = 999  # what the B-factor column can number
@@ -92,9 +90,9 @@ def complete_rows(poses: PoseSeries) -> Ints:
     return rows
 
 
-def find_axes(hinges: dict[str, Any], positions: Floats) -> HingeLines:
+def find_axes(hinges: Hinges, positions: Floats) -> HingeLines:
     """Return each hinge as a line that stands out of the molecule at both ends."""
-    directions, points = hinges["axis"], hinges["point"]
+    directions, points = hinges.axis, hinges.point
     bodies = np.flatnonzero(np.isfinite(directions[:, 0]))
     if not len(bodies):
         raise ValueError("There is no hinge to show: no body turns away from its reference.")

@@ -10,12 +10,11 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Bools, Floats, as_array, check_choice
-from mda_quat.io.format1 import by_body
+from mda_quat._wording import time_unit
+from mda_quat.models.base import Finished
 from mda_quat.plot import _style as style
 from mda_quat.plot._cloud import MOST_DOTS, Limits, bin_of, draw_cloud, padded
 from mda_quat.plot._inputs import FEW_BODIES, ShownBodies
-from mda_quat.report.results import Finished
-from mda_quat.report.summary import time_unit
 
 _LABELS = {"angles": "Angle from\nreference (°)", "rmsd": "RMSD (Å)", "gap": "Eigenvalue gap"}
 _MOST_JOINED = 500  # frames that a line can join without becoming a smear
@@ -56,11 +55,10 @@ def time_series(
         check_choice(values, "values", tuple(_LABELS))
         series: str | Floats = values
     else:
-        series = by_body(
-            as_array(values, "values", bodies.results.angles.shape), bodies.poses.bodies
-        )
+        series = as_array(values, "values", (len(bodies.poses), *bodies.poses.bodies.shape))
+        series = series.reshape(bodies.poses.angles.shape)
     ax = style.flat_axes(ax, (style.WIDTH, 2.6))
-    entries = draw_series(ax, analysis, bodies, series)
+    entries = draw_series(ax, bodies, series)
     if label is not None:
         ax.set_ylabel(label, **style.PLAIN)
     style.legend(ax, entries)
@@ -68,10 +66,10 @@ def time_series(
 
 
 def draw_series(
-    ax: Axes, analysis: Finished, bodies: ShownBodies, series: str | Floats, rug: bool = True
+    ax: Axes, bodies: ShownBodies, series: str | Floats, rug: bool = True
 ) -> list[Artist]:
     """Draw one quantity, and return the entries of its legend."""
-    values, times = bodies.per_frame(series), analysis.times
+    values, times = bodies.per_frame(series), bodies.model.timeline.times
     name = series if isinstance(series, str) else None
     known = np.isfinite(values)
     limits = time_limits(times), _value_limits(values[known], name)
@@ -89,11 +87,11 @@ def draw_series(
         top = ax.get_xaxis_transform()
         entries += ax.plot(at, np.ones(len(at)), marker=3, ms=4, mew=0.6, transform=top, **marks)
 
-    time_axis(ax, times, is_assumed(analysis))
+    time_axis(ax, times, bodies.model.timeline.is_made_up)
     ax.set(ylim=limits[1], ylabel=_LABELS.get(name or "", ""))
     if name == "angles" and limits[1][1] > 120:
         ax.set_yticks(range(0, int(limits[1][1]) + 1, 45))
-    threshold = analysis.parameters["gap_threshold"]
+    threshold = bodies.model.fit.options.gap_threshold
     if name == "gap" and (threshold > 0.02 or (values < threshold).any()):
         label = f"ambiguous below {threshold:g}"
         entries.append(ax.axhline(threshold, color=style.GUIDE, ls="--", lw=1, label=label))
@@ -138,11 +136,6 @@ def event_times(times: Floats, flags: Bools) -> Floats:
 def time_limits(times: Floats) -> Limits:
     """Return the limits of a time axis."""
     return padded(times.min(), times.max(), 0.012, least=0 if np.ptp(times) else 2)
-
-
-def is_assumed(analysis: Finished) -> bool:
-    """Return whether the reader made the time step up."""
-    return analysis.parameters["time"]["clock"] == "none" and not analysis.parameters.get("dt")
 
 
 def time_axis(ax: Axes, times: Floats, assumed: bool = False, name: str = "Time") -> None:

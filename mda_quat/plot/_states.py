@@ -11,12 +11,14 @@ from matplotlib.transforms import ScaledTranslation
 from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from mda_quat._arrays import Floats
+from mda_quat.models.base import Finished
+from mda_quat.models.states.model import StatesModel
 from mda_quat.plot import _style as style
 from mda_quat.plot._ball import caption, draw_ball, solid_axes
 from mda_quat.plot._chart import Chart
 from mda_quat.plot._cloud import dot_style
-from mda_quat.plot._inputs import ShownBodies, require
-from mda_quat.report.results import DistributionResults, Finished
+from mda_quat.plot._inputs import ShownBodies
+from mda_quat.plot._models import model_of
 from mda_quat.report.states import state_names
 from mda_quat.rotation import from_rotvec, multiply
 from mda_quat.rotation.turns import turn_length
@@ -67,10 +69,10 @@ def populations(analysis: Finished, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    results = require(analysis, DistributionResults)
+    results = model_of(analysis, StatesModel)
     ax = style.flat_axes(ax, (3.4, 2.8))
     ax.set(xlabel="State", ylabel="Population (%)")
-    shares, errors = 100 * results.populations, 100 * results.population_errors
+    shares, errors = 100 * results.occupancy.populations, 100 * results.occupancy.population_errors
     states = np.arange(len(shares))
     if len(states) < 2:
         ax.set(xticks=[], yticks=[])
@@ -84,7 +86,7 @@ def populations(analysis: Finished, *, ax: Axes | None = None) -> Axes:
     ax.errorbar(states, shares, [below, above], fmt="none", ecolor=style.ink(), lw=1, capsize=cap)
     if len(states) <= 1.6 * style.width_of(ax):
         for state, top in zip(states, shares + above, strict=True):
-            text = style.with_error(shares[state], 100 * results.population_errors[state])
+            text = style.with_error(shares[state], 100 * results.occupancy.population_errors[state])
             place: dict[str, Any] = {"xytext": (0, 4), "textcoords": "offset points"}
             ax.annotate(text, (state, top), ha="center", size="small", **place)
     ax.set(xlim=(-0.6, states[-1] + 0.6), ylim=(0, 1.15 * (shares + above).max()))
@@ -95,14 +97,14 @@ def populations(analysis: Finished, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def why_no_states(results: Any) -> str:
+def why_no_states(results: StatesModel) -> str:
     """Return why a distribution has no states."""
-    return "No preferred orientation" if results.uniform else "No states: the bodies differ"
+    return "No preferred orientation" if results.is_uniform else "No states: the bodies differ"
 
 
 def draw_turns(ax: Any, bodies: ShownBodies) -> list[Artist]:
     """Draw the ball with its dots and ellipsoids, and return the entries of its legend."""
-    chart, results = Chart(bodies), bodies.results
+    chart, results = Chart(bodies), bodies.model
     picks = bodies.sample(_MOST_DOTS)
     turns = chart.turns(bodies.per_frame("quaternions")[picks], picks[1])
     dots = dot_style(len(turns))
@@ -114,17 +116,18 @@ def draw_turns(ax: Any, bodies: ShownBodies) -> list[Artist]:
     reach = [turns]
     numbered = []
     for state in range(min(bodies.n_states, style.MOST_COLORS)):
-        if "free" in results and results.free[state]:  # it has no shape
+        assert isinstance(results, StatesModel)
+        if results.is_free[state]:  # it has no shape
             continue
-        mean, color = results.state_means[state], style.darker(style.colors(state))
-        wires = _HALF * _WIRES * results.state_widths[state] @ results.state_axes[state]
+        mean, color = results.shapes.means[state], style.darker(style.colors(state))
+        wires = _HALF * _WIRES * results.shapes.widths[state] @ results.shapes.axes[state]
         wires = chart.turns(multiply(from_rotvec(np.radians(wires)), mean))
         reach.append(wires.reshape(-1, 3)[::50])
         ax.plot(*_broken(wires).T, color=color, lw=0.7, zorder=3, label=f"state {state}")
         numbered.append(state)
     draw_ball(ax, np.vstack(reach), turn_length)
-    if bodies.n_states > 1:
-        _number(ax, numbered, chart.turns(results.state_means[numbered]), results.state_widths)
+    if isinstance(results, StatesModel) and bodies.n_states > 1:
+        _number(ax, numbered, chart.turns(results.shapes.means[numbered]), results.shapes.widths)
     caption(
         ax,
         "Turn from the mean orientation"

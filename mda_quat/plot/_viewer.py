@@ -11,15 +11,14 @@ from matplotlib.colors import to_hex
 from MDAnalysis import AtomGroup, Merge
 
 from mda_quat.io.structures import write_movie
+from mda_quat.models.base import Finished
+from mda_quat.models.states.model import StatesModel
 from mda_quat.plot import _scenes as scenes
 from mda_quat.plot import _style as style
-from mda_quat.plot._inputs import ShownBodies, require
+from mda_quat.plot._inputs import ShownBodies
+from mda_quat.plot._models import model_of
 from mda_quat.poses.coordinates import read_whole, representatives
 from mda_quat.poses.hinges import find_hinges
-from mda_quat.report.results import (
-    DistributionResults,
-    Finished,
-)
 
 _CARTOON_FROM = 20  # residues
 _OUTSIDE = "#d0d0d0"
@@ -47,7 +46,7 @@ def view_hinge(analysis: Finished, *, atoms: AtomGroup | None = None) -> Any:
     atoms = scenes.choose_atoms(poses, atoms)
     view = _new_view("mda_quat.plot.write_hinge")
     hinges, rows = find_hinges(poses, 1, unwrap=False), scenes.complete_rows(poses)
-    opening = hinges["angles"][rows].sum(axis=1)
+    opening = hinges.angles[rows].sum(axis=1)
     frames = poses.time.frames[rows[[opening.argmin(), opening.argmax()]]]
     positions = read_whole(poses, atoms, frames)
     axes = scenes.find_axes(hinges, positions)
@@ -86,9 +85,9 @@ def view_states(analysis: Finished, *, atoms: AtomGroup | None = None) -> Any:
     py3Dmol.view
         A notebook shows it as the value of a cell. The browser fetches 3Dmol.js for it.
     """
-    results = require(analysis, DistributionResults)
+    results = model_of(analysis, StatesModel)
     view = _new_view("write_representatives")
-    chosen = results.representative_frames, results.representative_bodies
+    chosen = results.representatives.frames, results.representatives.bodies
     group, positions = representatives(ShownBodies(analysis).poses, *chosen, atoms)
     times = np.arange(1.0 * len(positions))
     models = _models(lambda path: write_movie(path, Merge(group), [positions], times))
@@ -99,7 +98,9 @@ def view_states(analysis: Finished, *, atoms: AtomGroup | None = None) -> Any:
         if state < style.MOST_COLORS:
             place = {"position": {"x": 8, "y": 8 + 24 * state, "z": 0}, "useScreen": True}
             look = {"fontColor": color, "fontSize": 16, "showBackground": False}
-            view.addLabel(f"state {state}: {results.populations[state]:.0%}", place | look)
+            view.addLabel(
+                f"state {state}: {results.occupancy.populations[state]:.0%}", place | look
+            )
     view.zoomTo()
     return view
 

@@ -3,7 +3,7 @@
 A scene is made from the references that a fit keeps, so it needs no trajectory.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -120,23 +120,6 @@ def labelled_scene(poses: PoseSeries, labels: Ints, names: Sequence[str]) -> Sce
         q = poses.quaternions[own, 0]
         rows[label] = own[((q @ q.T) ** 2).sum(axis=1).argmax()]
     return states_scene(poses, labels[:, None], (rows, 0 * rows), names)
-
-
-def scene_of_states(poses: PoseSeries, results: Mapping[str, Any], names: Sequence[str]) -> Scene:
-    """Return `states_scene` for the results of a distribution, and what its states are called."""
-    frames = results["representative_frames"]
-    runs = results.get("representative_runs", np.resize(results["runs"], len(frames)))
-    same = [
-        (poses.time.frames == f) * (1 + (results["runs"] == r))
-        for f, r in zip(frames, runs, strict=True)
-    ]
-    rows = np.array([each.argmax() if each.any() else -1 for each in same], dtype=np.intp)
-    legend = [
-        f"state {name}: {share:.0%}"
-        for name, share in zip(names, results["populations"], strict=True)
-    ]
-    labels = results["labels"].reshape(poses.missing.shape)
-    return states_scene(poses, labels, (rows, results["representative_bodies"]), legend)
 
 
 def motion_scene(poses: PoseSeries, across: bool = False) -> Scene:

@@ -1,6 +1,7 @@
 """What holds for all the plots."""
 
 import inspect
+from pathlib import Path
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -9,10 +10,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import mda_quat as mq
-from tests.analysis.test_format_fixtures import FIXTURES
 from tests.helpers import PHE_BACKBONE, RING, random_quaternions
 from tests.plot.drawn import assert_nothing_clipped, fit_of, texts, turned
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 OF_STATES = [
     "angle_distribution",
     "corner",
