@@ -1,5 +1,6 @@
 """Files as users have them on disk. If one of these fails, fix the code and not the file."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,6 @@ from matplotlib import pyplot
 from MDAnalysis.lib.distances import calc_dihedrals
 
 import mda_quat as mq
-from mda_quat.io.saving import CLASSES, FORMAT_VERSION
 from tests.analysis.test_storage import assert_same
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -21,10 +21,13 @@ def load(name):
     return mq.load(FIXTURES / "format-1" / f"{name}.npz")
 
 
-def test_every_class_has_a_file_of_the_present_format():
-    paths = (FIXTURES / f"format-{FORMAT_VERSION}").glob("*.npz")
-    public = {name for name in mq.__all__ if hasattr(getattr(mq, name), "_restore")}
-    assert {type(mq.load(path)).__name__ for path in paths} == set(CLASSES) == public
+def test_every_class_has_a_file_of_the_present_format(tmp_path):
+    load("fit").save(tmp_path / "fit.npz")
+    with np.load(tmp_path / "fit.npz") as file:
+        version = json.loads(file["header"].item())["format_version"]
+    paths = (FIXTURES / f"format-{version}").glob("*.npz")
+    savable = {name for name in mq.__all__ if hasattr(getattr(mq, name), "save")}
+    assert {type(mq.load(path)).__name__ for path in paths} == savable
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")

@@ -1,191 +1,173 @@
-"""What a release promises, as plain values: ``python -m tests.release.record FOLDER``.
+"""Write down what a release promises: ``python -m tests.release.record FOLDER``.
 
-A record is made once, with the code of that release, and is never written again.
+A record is made once, with the code of that release, and is never written again. It holds:
+
+- ``names.json``: every public name, with its arguments and their defaults;
+- ``outputs.json``: the names of parameters, columns, attributes, flags and output files;
+- ``numbers.json``: a sample of the results of ``examples.py``;
+- ``saved/`` and ``saved.json``: the files of ``saved_files.py``, and what they give when opened.
+
+The record of release 0.1 has only what that release had, and no saved files.
 """
 
-import contextlib
 import inspect
-import io
 import json
-import re
 import sys
-import tempfile
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
 
-import MDAnalysis as mda
-import numpy as np
-from MDAnalysisTests.datafiles import DCD, PSF, TPR, XTC
-
 import mda_quat as mq
-from mda_quat.cli import main
-from tests.helpers import CORE, LID, NMP, PHE_BACKBONE, RING
-
-STEM = "resname PHE and name CA CB CG"
-COMMANDS = ("demo", "fit", "states", "dynamics", "domains")
-MOST_NUMBERS = 120  # that are kept of one array, evenly spread
+from tests.release import commands, examples, saved_files, values
+from tests.release.commands import flags
 
 
 def public_objects():
     """Yield the dotted name and the object of everything that is exported."""
     for name in mq.__all__:
-        found = getattr(mq, name)
-        if inspect.ismodule(found):
-            yield from ((f"{name}.{inner}", getattr(found, inner)) for inner in found.__all__)
+        exported = getattr(mq, name)
+        if inspect.ismodule(exported):
+            for inner_name in exported.__all__:
+                yield f"{name}.{inner_name}", getattr(exported, inner_name)
         else:
-            yield name, found
+            yield name, exported
 
 
 def arguments(function):
-    """Return [name, kind, default] for each argument."""
-    return [
-        [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
-        for each in inspect.signature(function).parameters.values()
-    ]
+    """Return the name, the kind and the default of each argument of a function."""
+    described = []
+    for argument in inspect.signature(function).parameters.values():
+        default = None if argument.default is argument.empty else repr(argument.default)
+        described.append([argument.name, argument.kind.name, default])
+    return described
 
 
-def is_ours(found):
-    found = getattr(found, "fget", getattr(found, "func", found))
-    return getattr(found, "__module__", "").startswith("mda_quat")
+def is_defined_here(member):
+    """Return whether a class, a method or a property is defined in this package."""
+    if hasattr(member, "fget"):  # This is a property.
+        member = member.fget
+    elif hasattr(member, "func"):  # This is a cached property.
+        member = member.func
+    return getattr(member, "__module__", "").startswith("mda_quat")
 
 
-def describe(name, found):
+def public_bases(cls):
+    """Return the names of the base classes that are exported, or come from other packages."""
+    exported = [getattr(mq, name) for name in mq.__all__]
+    bases = cls.__mro__[1:]
+    return [base.__name__ for base in bases if base in exported or not is_defined_here(base)]
+
+
+def describe(name, exported):
     """Yield the name and the description of an object, and of each of its members."""
-    if not inspect.isclass(found):
-        yield name, {"arguments": arguments(found)} if callable(found) else {}
-        return
-    exported = [getattr(mq, each) for each in mq.__all__]
-    bases = [b.__name__ for b in found.__mro__[1:] if b in exported or not is_ours(b)]
-    made = {} if issubclass(found, Exception) else {"arguments": arguments(found)}
-    yield name, {"bases": bases, **made}
-    for member in dir(found):
-        value = getattr(found, member)
-        if not member.startswith(("_", "set_")) and is_ours(value):
-            yield from describe(f"{name}.{member}", value)
-
-
-def run_analyses():
-    """Return finished analyses of real trajectories, by name."""
-    peptide, adk, solvated = mq.data.peptide(), mda.Universe(PSF, DCD), mda.Universe(TPR, XTC)
-    ring, stem, backbone = map(peptide.select_atoms, (RING, STEM, PHE_BACKBONE))
-    core, lid, nmp = map(adk.select_atoms, (CORE, LID, NMP))
-    waters = solvated.select_atoms("resname SOL and not name MW").residues[:40].atoms
-    waters = waters.select_atoms("not name MW")
-    halves = [mq.OrientationFit(ring).run(start, start + 2000) for start in (0, 2000)]
-    return {
-        "ring": mq.OrientationFit(ring, anchor=stem, symmetry="auto").run(),
-        "flexible": mq.OrientationFit(peptide.select_atoms("not name H*")).run(),
-        "hinges": mq.OrientationFit([lid, nmp], anchor=core, weights="mass").run(),
-        "average": mq.OrientationFit(lid, "average", anchor=core).run(step=2),
-        "broken": mq.OrientationFit(
-            solvated.select_atoms(LID), anchor=solvated.select_atoms(CORE)
-        ).run(),
-        "waters": mq.OrientationDistribution(
-            waters, waters[:3], compound="residues", symmetry="auto"
-        ).run(),
-        "rotamers": mq.OrientationDistribution(stem, anchor=backbone, temperature=420).run(),
-        "poses": mq.OrientationDistribution(stem, anchor=backbone, translation=True).run(step=4),
-        "tumbling": mq.RotationalDynamics(ring).run(),
-        "replicas": mq.RotationalDynamics.from_fit(halves),
-        "domains": mq.RigidDomains(adk.select_atoms("name CA")).run(),
-        "residues": mq.ResidueFrames(adk.atoms).run(step=10),
-    }
-
-
-def call_methods(runs):
-    """Return what the methods of some of the analyses give, by name."""
-    ring, hinges, replicas = runs["ring"], runs["hinges"], runs["replicas"]
-    return {
-        "axis_angle": dict(zip(("axis", "angle"), ring.axis_angle(), strict=True)),
-        "screw_axes": hinges.screw_axes()._asdict(),
-        "hinge": vars(hinges.hinge()),
-        "lone_hinge": vars(runs["broken"].hinge(n_residues=4)),
-        "tilt_spin": hinges.tilt_spin("long", [0, 0, 1], unwrap=True)._asdict(),
-        "euler_angles": runs["tumbling"].euler_angles("ZYX")[1:],
-        "body_vectors": runs["waters"].body_vectors(("OW", "HW1 HW2")),
-        "order_parameters": ring.order_parameters(("CG", "CZ"))._asdict(),
-        "angular_velocity": hinges.angular_velocity("body"),
-        "relative_orientation": hinges.relative_orientation(0),
-        "correlation": replicas.correlation("normal"),
-        "model_correlation": replicas.model_correlation("long", 1),
-        "correlation_time": replicas.correlation_time("normal")._asdict(),
-    }
-
-
-def flatten(value, name):
-    """Yield a path and an array for all that is public in nested results."""
-    if isinstance(value, mq.TurnMixture):
-        value = {key: each for key, each in vars(value).items() if key.endswith("_")}
-    if isinstance(value, list):
-        value = dict(enumerate(value))
-    if isinstance(value, Mapping):
-        for key, each in value.items():
-            if key != "warnings" and not str(key).startswith("_"):
-                yield from flatten(each, f"{name}/{key}")
+    if not callable(exported):
+        yield name, {}
+    elif not inspect.isclass(exported):
+        yield name, {"arguments": arguments(exported)}
     else:
-        yield name, np.asarray("None" if value is None else getattr(value, "indices", value))
+        description = {"bases": public_bases(exported)}
+        if not issubclass(exported, Exception):
+            description["arguments"] = arguments(exported)
+        yield name, description
+        for member_name in dir(exported):
+            member = getattr(exported, member_name)
+            # scikit-learn makes the methods whose names begin with "set_".
+            if not member_name.startswith(("_", "set_")) and is_defined_here(member):
+                yield from describe(f"{name}.{member_name}", member)
 
 
-def numbers(runs):
-    """Return the shape, the kind and a sample of every result."""
+def names():
+    """Return the description of every public name."""
+    described = {}
+    for name, exported in public_objects():
+        described.update(describe(name, exported))
+    return described
+
+
+def public_names(collection):
+    """Return the names in a collection that do not begin with an underscore, sorted."""
+    return sorted(name for name in collection if not name.startswith("_"))
+
+
+def attributes(runs, returned):
+    """Return the names of the attributes of the objects that users are handed."""
+    survey = runs["survey"].results
     found = {
-        name: {**run.results, "frames": run.frames, "times": run.times}
-        for name, run in runs.items()
+        "Survey.results": public_names(survey),
+        "Survey.results.parts": public_names(survey.parts[0]),
+        "Finding": public_names(dir(survey.findings[0])),
+        "Parts": public_names(dir(returned["rings"])),
+        "Match": public_names(dir(returned["match"])),
     }
-    return {
-        path: {
-            "shape": list(array.shape),
-            "kind": array.dtype.kind,
-            "values": array.ravel()[:: 1 + array.size // MOST_NUMBERS].tolist(),
-        }
-        for path, array in flatten({**found, "methods": call_methods(runs)}, "")
-    }
+    for name in ("survey", "protein_survey", "conditions_survey"):
+        for finding in runs[name].results.findings:
+            if finding.kind in values.SURVEY_KINDS:
+                found.setdefault(f"{name} {finding.kind} numbers", public_names(finding.numbers))
+    return found
 
 
-def interface(runs):
-    """Return the public names with their arguments, what the analyses hold, and the command."""
+def interface(runs, returned):
+    """Return the names of what the analyses hold, and of what their methods return."""
     return {
-        "names": dict(pair for each in public_objects() for pair in describe(*each)),
-        "parameters": {
-            name: sorted(key for key in run.parameters if not key.startswith("_"))
-            for name, run in runs.items()
-        },
+        "parameters": {name: public_names(run.parameters) for name, run in runs.items()},
         "columns": {name: list(run.to_dataframe().columns) for name, run in runs.items()},
-        "warnings": {name: len(run.results.warnings) for name, run in runs.items()},
-        "flags": {command: flags(command) for command in COMMANDS},
-        "files": {command: files(command) for command in COMMANDS[1:]},
+        # A survey's warnings are part of its wording, which is no promise.
+        "warnings": {
+            name: len(run.results.warnings)
+            for name, run in runs.items()
+            if not isinstance(run, mq.Survey)
+        },
+        "attributes": attributes(runs, returned),
+        # Programs unpack these tuples, so the number and the order of the fields are promised.
+        "tuples": {
+            name: list(value._fields)
+            for name, value in returned.items()
+            if hasattr(value, "_fields")
+        },
     }
 
 
-def flags(command):
-    """Return the flags that the help of a subcommand lists."""
-    with contextlib.redirect_stdout(io.StringIO()) as text:
-        main([command, "--help"])
-    entries = re.findall(r"^  (-\S.*?)(?:  |$)", text.getvalue(), re.M)
-    return sorted(flag for entry in entries for flag in re.findall(r"(?<!\S)--?[\w-]+", entry))
+def command_interface():
+    """Return the flags of the subcommands, their output files, and the columns of their tables."""
+    outputs = {name: commands.output_files(line) for name, line in commands.COMMAND_LINES.items()}
+    return {
+        "flags": {subcommand: flags(subcommand) for subcommand in commands.SUBCOMMANDS},
+        "files": {name: list(files) for name, files in outputs.items()},
+        "file_columns": {
+            name: {file: columns for file, columns in files.items() if columns}
+            for name, files in outputs.items()
+        },
+    }
 
 
-def files(command):
-    """Return the files that a subcommand writes."""
-    inputs = [str(mq.data.TOPOLOGY), str(mq.data.TRAJECTORY), "--stop", "200", "-q"]
-    with tempfile.TemporaryDirectory() as folder:
-        main([command, *inputs, "-s", RING, "-o", folder])
-        return sorted(path.name for path in Path(folder).iterdir())
+def numbers(runs, returned):
+    """Return the shape, the kind and a sample of every result, by its path."""
+    nested = {name: values.results_of(run) for name, run in runs.items()}
+    return values.as_entries({**nested, "methods": returned})
 
 
-def write(path, record):
-    """Write JSON with a line for each entry."""
-    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
+def write_json(path, record):
+    """Write JSON with a line for each entry. An existing file is never replaced."""
+    lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items()]
     with path.open("x") as file:
         file.write("{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def write_record(folder):
+    """Write the record of the code that is imported into a new folder."""
+    folder.mkdir()
+    runs = examples.run_analyses()
+    returned = examples.call_methods(runs)
+    write_json(folder / "names.json", names())
+    write_json(folder / "outputs.json", interface(runs, returned) | command_interface())
+    write_json(folder / "numbers.json", numbers(runs, returned))
+
+    saved_files.write_files(folder / "saved")
+    saved_numbers = {}
+    for path in sorted((folder / "saved").iterdir()):
+        saved_numbers.update(saved_files.numbers(path))
+    write_json(folder / "saved.json", saved_numbers)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    folder, finished = Path(sys.argv[1]), run_analyses()
-    folder.mkdir()
-    promised = interface(finished)
-    write(folder / "names.json", promised.pop("names"))
-    write(folder / "outputs.json", promised)
-    write(folder / "numbers.json", numbers(finished))
+    write_record(Path(sys.argv[1]).resolve())

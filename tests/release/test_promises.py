@@ -7,71 +7,123 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.release import record
+from tests.release import commands, examples, record, values
 
-RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("release-*"))
-# Results that were wrong in a release, and why. Their shapes and kinds are still held.
-CORRECTED = dict.fromkeys(
-    ("/rotamers/visits", "/rotamers/dwell_times"),
-    "0.1 counted dithering on a barrier; test_kinetics.py holds them to the dihedral's passages",
-)
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+RELEASES = sorted(folder.name for folder in FIXTURES.glob("release-*"))
+
+# These results were wrong in a release. Their shapes and kinds are still held.
+CORRECTED = {
+    # It counted dithering on a barrier. test_kinetics.py holds them to the dihedral's passages.
+    "release-0.1": ("/rotamers/visits", "/rotamers/dwell_times"),
+}
+# Frame 0 of these examples is the reference itself, so it is not rotated. Up to release 05a48fa its
+# axis was the direction of the fit's rounding errors, and now it is the x axis. The axes of all
+# other frames are still compared with the record.
+CORRECTED_IN_FRAME_0 = {
+    "release-0.1": ("/methods/axis_angle/axis", "/methods/screw_axes/axis"),
+    "release-05a48fa": ("/methods/axis_angle/axis", "/methods/screw_axes/axis"),
+}
 
 pytestmark = pytest.mark.usefixtures("quiet")
+every_release = pytest.mark.parametrize("release", RELEASES)
 
 
-def released(name):
-    assert RELEASES
-    return [json.loads((folder / f"{name}.json").read_text()) for folder in RELEASES]
+def read_record(release, name):
+    return json.loads((FIXTURES / release / f"{name}.json").read_text())
 
 
 @pytest.fixture(scope="module")
-def runs():
+def present():
+    """Return the interface and the numbers of the examples, as the present code gives them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return record.run_analyses()
+        runs = examples.run_analyses()
+        returned = examples.call_methods(runs)
+        return {**record.interface(runs, returned), "numbers": record.numbers(runs, returned)}
 
 
 def assert_calls_keep_working(now, then, name):
     """Arguments keep their places, kinds and defaults, and new ones are optional."""
-    assert [each for each in then if each not in now] == [], name
-    by_place = [[each for each in side if each[1].startswith("POSITIONAL")] for side in (now, then)]
-    assert by_place[0][: len(by_place[1])] == by_place[1], name
-    assert all(each[2] is not None for each in now if each not in then), name
+    assert [argument for argument in then if argument not in now] == [], name
+    positional_now = [argument for argument, kind, _ in now if kind.startswith("POSITIONAL")]
+    positional_then = [argument for argument, kind, _ in then if kind.startswith("POSITIONAL")]
+    assert_begins_with(positional_now, positional_then, name)
+    new_arguments = [argument for argument in now if argument not in then]
+    assert all(default is not None for _, _, default in new_arguments), name
 
 
-def test_names_arguments_and_defaults():
-    now = dict(pair for each in record.public_objects() for pair in record.describe(*each))
-    for names in released("names"):
-        assert set(names) - set(now) == set()
-        for name, then in names.items():
-            assert set(then.get("bases", [])) <= set(now[name].get("bases", [])), name
-            assert_calls_keep_working(
-                now[name].get("arguments", []), then.get("arguments", []), name
-            )
+def assert_begins_with(now, then, name):
+    assert now[: len(then)] == then, name
 
 
-def test_results_columns_flags_and_files(runs):
-    now = record.interface(runs)
-    for then in released("outputs"):
-        assert now["warnings"] == then["warnings"]
-        for name, columns in then["columns"].items():
-            assert now["columns"][name][: len(columns)] == columns
-        for part in ("parameters", "flags", "files"):
-            for name, items in then[part].items():
-                assert set(items) <= set(now[part][name]), name
+def assert_none_is_lost(now, then, name):
+    assert set(then) - set(now) == set(), name
 
-    numbers = record.numbers(runs)
-    for results in released("numbers"):
-        assert set(results) - set(numbers) == set()
-        for path, then in results.items():
-            found = numbers[path]
-            assert (found["shape"], found["kind"]) == (then["shape"], then["kind"]), path
-            if path in CORRECTED:
-                assert found["values"] != then["values"], path
-            elif then["kind"] == "f":
-                # Other processors and releases of scikit-learn round in other ways.
-                np.testing.assert_allclose(
-                    found["values"], then["values"], rtol=1e-6, atol=1e-5, err_msg=path
-                )
-            else:
-                assert found["values"] == then["values"], path
+
+def with_x_axis_in_frame_0(entry):
+    """Return a recorded series of axes in which those of frame 0 are the x axis."""
+    corrected = np.full(entry["shape"], np.nan)
+    corrected[0] = [1, 0, 0]
+    sampled = values.sample(corrected)
+    return {**entry, "values": np.where(np.isnan(sampled), entry["values"], sampled).tolist()}
+
+
+def test_both_releases_are_recorded():
+    assert {"release-0.1", "release-05a48fa"} <= set(RELEASES)
+
+
+@every_release
+def test_names_arguments_and_defaults(release):
+    now = record.names()
+    recorded = read_record(release, "names")
+    assert_none_is_lost(now, recorded, release)
+    for name, then in recorded.items():
+        assert_none_is_lost(now[name].get("bases", []), then.get("bases", []), name)
+        assert_calls_keep_working(now[name].get("arguments", []), then.get("arguments", []), name)
+
+
+@every_release
+def test_parameters_columns_attributes_and_warnings(release, present):
+    recorded = read_record(release, "outputs")
+    for name, n_warnings in recorded["warnings"].items():
+        assert present["warnings"][name] == n_warnings, name
+    for name, columns in recorded["columns"].items():
+        assert_begins_with(present["columns"][name], columns, name)
+    for name, parameters in recorded["parameters"].items():
+        assert_none_is_lost(present["parameters"][name], parameters, name)
+    for name, attributes in recorded.get("attributes", {}).items():
+        assert_none_is_lost(present["attributes"][name], attributes, name)
+    for name, fields in recorded.get("tuples", {}).items():
+        assert present["tuples"][name] == fields, name
+
+
+@every_release
+def test_numbers(release, present):
+    recorded = read_record(release, "numbers")
+    assert_none_is_lost(present["numbers"], recorded, release)
+    for path, then in recorded.items():
+        now = present["numbers"][path]
+        if path in CORRECTED.get(release, ()):
+            values.assert_same_form(now, then, path)
+            assert not np.allclose(now["values"], then["values"]), path
+        elif path in CORRECTED_IN_FRAME_0.get(release, ()):
+            values.assert_same_entry(now, with_x_axis_in_frame_0(then), path)
+        else:
+            values.assert_same_entry(now, then, path)
+
+
+@every_release
+def test_flags(release):
+    for subcommand, flags in read_record(release, "outputs")["flags"].items():
+        assert_none_is_lost(commands.flags(subcommand), flags, subcommand)
+
+
+@pytest.mark.parametrize("name", commands.COMMAND_LINES)
+def test_output_files_and_their_columns(name):
+    files = commands.output_files(commands.COMMAND_LINES[name])
+    for release in RELEASES:
+        recorded = read_record(release, "outputs")
+        assert_none_is_lost(files, recorded["files"].get(name, []), release)
+        for file, columns in recorded.get("file_columns", {}).get(name, {}).items():
+            assert_begins_with(files[file], columns, file)
