@@ -43,8 +43,18 @@ def present():
         return {**record.interface(runs, returned), "numbers": record.numbers(runs, returned)}
 
 
+def without_private_names(arguments):
+    """Name each private argument by its place. Its name is no promise, but all else about it is."""
+    return [
+        [f"_{place}" if name.startswith("_") else name, kind, default]
+        for place, (name, kind, default) in enumerate(arguments)
+    ]
+
+
 def assert_calls_keep_working(now, then, name):
     """Arguments keep their places, kinds and defaults, and new ones are optional."""
+    now = without_private_names(now)
+    then = without_private_names(then)
     assert [argument for argument in then if argument not in now] == [], name
     positional_now = [argument for argument, kind, _ in now if kind.startswith("POSITIONAL")]
     positional_then = [argument for argument, kind, _ in then if kind.startswith("POSITIONAL")]
