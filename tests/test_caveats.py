@@ -11,7 +11,7 @@ from mda_quat._caveats import Caveat
 from mda_quat.report.headlines import rank_caveats
 from tests.caveats import codes_of, issues
 from tests.helpers import PHE_BACKBONE, RING
-from tests.test_package import SOURCES
+from tests.sources import SOURCES
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

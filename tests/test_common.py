@@ -17,9 +17,9 @@ from mda_quat.analysis.base import Analysis
 from mda_quat.analysis.registry import analysis_names
 from mda_quat.analysis.results import result_names
 from mda_quat.trajectory.frame_buffers import FrameBuffers
-from tests.analysis.test_storage import assert_same
 from tests.caveats import caveats_of, codes_of, issues
 from tests.helpers import PHE_BACKBONE, RING
+from tests.saved import assert_same
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

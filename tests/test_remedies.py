@@ -11,13 +11,15 @@ import MDAnalysis as mda
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mda_quat.report.results import result_names
 
 import mda_quat as mq
+from mda_quat._caveat_codes import RULES
 from mda_quat._caveats import Caveat, advise, for_shell
+from mda_quat.analysis.results import result_names
 from tests.helpers import PHE_BACKBONE, RING
 from tests.release import record
-from tests.sources import SOURCES
+from tests.release.commands import flags
+from tests.sources import SOURCES, tree_of
 
 CLASSES = {
     "fit": mq.OrientationFit,
@@ -30,42 +32,23 @@ FITS = ["fit", "states", "dynamics"]
 # The subcommands that can show the advice of a module or a function. All can, unless it is here.
 SHOWN_BY = {
     "_memory._advise_store": [*FITS, "bonds", "profile"],
-    **dict.fromkeys(("analysis.bonds", "analysis.tumbling", "report.bonds"), ("bonds",)),
-    **dict.fromkeys(("analysis.space", "report.solvent"), ("map",)),
-    **dict.fromkeys(("report.solvent.profile", "report.solvent.judge_shell"), ("profile",)),
-    "analysis.profile": ["profile"],
-    "molecules.solvent": ["map", "profile"],
-    "analysis.distribution": ["states"],
-    "analysis.domains": ["domains"],
     "molecules": FITS,
     "poses": FITS,
-    "analysis.dynamics": ["dynamics"],
-    "poses.replicas": ["dynamics"],
-    "report.state_doubts": ["states"],
-    "report.comparison": ["states"],
-    "trajectory.runs": FITS,
-    "report.domains": ["domains"],
-    "report.dynamics": ["dynamics"],
-    "report.states": ["states"],
     "trajectory.fit_setup": FITS,
     "trajectory.frames.check_ref_frame": FITS,
     "trajectory.reference": FITS,
+    "trajectory.runs": FITS,
 }
+# In these layers, a module that is named for an analysis is shown by its subcommand alone.
+ANALYSIS_LAYERS = ("models", "report", "analysis")
+SUBCOMMAND_OF_MODULE = {"comparison": "states", "solvent_map": "map"}
 # These are reached from Python alone, so they may name an argument without `advise`.
 PYTHON_ONLY = (
-    *("rotation", "grids", "fitting", "stats", "plot", "io.tables", "report.residues"),
-    *("report.survey.recipes", "analysis.survey.survey", "io.npz", "io.pymol"),
-    *(
-        "analysis.backends",
-        "analysis.base",
-        "analysis.pooling",
-        "analysis.shipping",
-        "analysis.subclassing",
-        "analysis.residue_frames",
-    ),
-    *("analysis.fit", "molecules.backbone", "poses.morphs", "poses.motions", "poses.replicas"),
+    *("rotation", "grids", "plot", "io.npz", "io.pymol", "running.backends", "running.pickling"),
+    *("analysis.subclassing", "analysis.survey.survey", "models.fit.model", "models.residues"),
+    *("molecules.backbone", "poses.morphs", "poses.replicas", "trajectory.timeline"),
     *("molecules.selections.check_group", "molecules.selections.check_same_universe"),
-    *("molecules.selections.make_bodies", "trajectory.fit_setup.FitSetup"),
+    "molecules.selections.make_bodies",
 )
 ARGUMENT = re.compile(r"(?<![\w-])([a-z_]+)=")
 FLAG = re.compile(r"(?<![\w-])--[a-z-]+")
@@ -75,7 +58,7 @@ FACT = re.compile(r"\{(\w+)\}")
 def texts():
     """Yield the place, the text, and whether it is advice, of each sentence in the package."""
     for name, path in SOURCES.items():
-        for top in ast.parse(path.read_text("utf-8")).body:
+        for top in tree_of(path).body:
             place = f"{name}.{getattr(top, 'name', '')}".removeprefix("mda_quat.")
             nodes = list(ast.walk(top))
             calls = [n for n in nodes if getattr(getattr(n, "func", None), "id", "") == "advise"]
@@ -86,6 +69,18 @@ def texts():
                 text = getattr(node, "value", None) if isinstance(node, ast.Constant) else None
                 if isinstance(text, str) and node not in docstrings and not place.startswith("cli"):
                     yield place, text, node in templates
+
+
+def subcommands_that_show(place):
+    layer, module, *_ = place.split(".")
+    subcommand = SUBCOMMAND_OF_MODULE.get(module, module)
+    # Other analyses begin with a fit, so they show its advice too.
+    if layer in ANALYSIS_LAYERS and subcommand in CLASSES | OTHERS and subcommand != "fit":
+        return [subcommand]
+    for prefix, subcommands in SHOWN_BY.items():
+        if place.startswith(prefix):
+            return subcommands
+    return list(CLASSES)
 
 
 @functools.cache
@@ -111,17 +106,16 @@ def assert_python_has(text, kinds, place):
 
 
 def test_advice_can_be_followed_in_python_and_in_each_subcommand():
-    flags = {command: set(record.flags(command)) for command in CLASSES | OTHERS}
+    flags_of = {command: set(flags(command)) for command in CLASSES | OTHERS}
     found = [(place, text) for place, text, is_advice in texts() if is_advice]
     assert len(found) > 30
     for place, template in found:
         advice = advise(template, **dict.fromkeys(FACT.findall(template), "step"))
-        prefix = max((key for key in SHOWN_BY if place.startswith(key)), key=len, default=None)
-        for command in SHOWN_BY.get(prefix, CLASSES):
+        for command in subcommands_that_show(place):
             assert_python_has(advice, [(CLASSES | OTHERS)[command]], place)
             if named := re.search(r'"mda-quat (\w+)"', advice.shell):
                 command = named[1]
-            assert set(FLAG.findall(advice.shell)) <= flags[command], place
+            assert set(FLAG.findall(advice.shell)) <= flags_of[command], place
         assert not FLAG.search(advice), place
         assert not re.search(r"\w=|\w\(|results\.\w|mda_quat|AtomGroup", advice.shell), place
 
@@ -145,7 +139,7 @@ def test_what_a_user_typed_is_never_reworded(typed):
 
 def test_a_caveat_in_both_wordings():
     caveat = Caveat("fit.flips", "It flips.", advise("Pass [unwrap=False|--no-unwrap]."))
-    assert caveat.stage == "fit"
+    assert caveat.rule is RULES["fit.flips"]
     assert caveat.worded() == "It flips. Pass unwrap=False."
     assert caveat.worded(shell=True) == "It flips. Pass --no-unwrap."
 
@@ -173,5 +167,5 @@ def test_the_command_gives_advice_that_its_subcommand_takes(command, peptide):
     ]:
         said = command(name, "models.pdb", *options, "-q").err
         assert expected in said
-        assert set(FLAG.findall(said)) <= set(record.flags(name))
+        assert set(FLAG.findall(said)) <= set(flags(name))
         assert not ARGUMENT.search(said)

@@ -6,6 +6,7 @@ import pytest
 from MDAnalysisTests.datafiles import DCD2, GRO, PSF, TPR, XTC
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.fitting.chains import agreement, hinged_chain
 from tests.helpers import RING, make_universe, pose, random_quaternions
 
@@ -131,7 +132,7 @@ def test_frames_without_coordinates_are_left_out(rng):
     positions, truth = hinged_chain(rng, [40, 25])
     positions[[0, 7], 3] = np.nan
     analysis = mq.RigidDomains(make_universe(positions).atoms)
-    with pytest.warns(mq.TrustWarning, match="NaN in 2 of 40 frames"):
+    with issues("domains.missing", fact="2 of 40 frames"):
         results = analysis.run().results
     assert np.flatnonzero(results.missing).tolist() == [0, 7]
     np.testing.assert_array_equal(results.labels, truth)
@@ -143,10 +144,10 @@ def test_frames_without_coordinates_are_left_out(rng):
 
 def test_domains_that_mean_little_say_so(rng):
     rigid = make_universe(hinged_chain(rng, [60])[0])
-    with pytest.warns(mq.TrustWarning, match="border between them means little"):
+    with issues("domains.indistinct"):
         assert len(mq.RigidDomains(rigid.atoms, 2).run().results.domains) == 2
     gas = make_universe(rng.normal(size=(30, 20, 3)) * 5)
-    with pytest.warns(mq.TrustWarning, match="Domain 0 is not rigid"):
+    with issues("domains.flexible", fact="Domain 0 "):
         mq.RigidDomains(gas.atoms).run()
 
 
@@ -227,7 +228,7 @@ def test_a_border_that_one_half_puts_elsewhere_is_said(adk, rng):
     frames = x + 0.1 * rng.normal(size=(100, *x.shape))
     frames[:50, 160:] += 4 * rng.normal(size=(50, 1, 3))
     frames[50:, 95:] += 0.6 * rng.normal(size=(50, 1, 3))
-    with pytest.warns(mq.TrustWarning, match="halves of the frames do not agree"):
+    with issues("domains.unsteady"):
         mq.RigidDomains(make_universe(frames, residue_size=1).atoms, 2).run()
 
 

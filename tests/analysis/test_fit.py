@@ -16,6 +16,7 @@ from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
 from mda_quat.poses.coordinates import read_whole
+from tests.caveats import caveat_of, issues
 from tests.helpers import (
     CORE,
     LID,
@@ -120,9 +121,10 @@ def test_a_rigid_body_never_flips_however_it_jumps(seed, n):
 @given(seed=st.integers(0, 2**32), at=st.integers(1, 39))
 def test_one_crossing_is_one_flip_and_one_warning(seed, at):
     u = make_universe(crossing(np.random.default_rng(seed), at=at))
-    with pytest.warns(mq.TrustWarning, match=f"1 flip .*frame {at}.*RigidDomains") as caught:
+    with pytest.warns(mq.TrustWarning) as caught:
         fit = mq.OrientationFit(u.atoms, OCTAHEDRON).run()
     assert np.flatnonzero(fit.results.flips).tolist() == [at]
+    assert re.search(f"1 flip .*frame {at}.*RigidDomains", caveat_of(fit, "fit.flips").worded())
     assert len(caught) == 1
     assert caught[0].filename == __file__
     assert fit.results.warnings == [str(caught[0].message)]
@@ -131,7 +133,7 @@ def test_one_crossing_is_one_flip_and_one_warning(seed, at):
 def test_a_flip_of_the_anchor_counts(rng):
     rigid = pose(OCTAHEDRON, random_quaternions(rng, 40))
     u = make_universe(np.concatenate([rigid, crossing(rng)], axis=1))
-    with pytest.warns(mq.TrustWarning, match="1 of them the anchor's"):
+    with issues("fit.flips", fact="1 of them the anchor's"):
         fit = mq.OrientationFit(u.atoms[:6], anchor=u.atoms[6:], anchor_reference=OCTAHEDRON).run()
     assert np.flatnonzero(fit.results.flips).tolist() == [23]
 
@@ -146,7 +148,7 @@ def test_skipping_the_step_fit_loses_no_flip(rng, noise, quiet):
 
 def test_the_peptide_flips_and_its_rigid_parts_do_not(peptide):
     heavy = peptide.select_atoms("not element H")
-    with pytest.warns(mq.TrustWarning, match="flips"):
+    with issues("fit.flips"):
         fit = mq.OrientationFit(heavy).run(stop=500)
     x = peptide.trajectory.timeseries(heavy, order="fac")[:500]
     assert_array_equal(fit.results.flips, naive_flips(x, x[0]))
@@ -156,7 +158,7 @@ def test_the_peptide_flips_and_its_rigid_parts_do_not(peptide):
 
 def test_ambiguous_frames_follow_the_threshold(rng):
     u = make_universe(crossing(rng))
-    with pytest.warns(mq.TrustWarning, match="ambiguous frames"):
+    with issues("fit.flips", fact=r"\d ambiguous"):
         results = mq.OrientationFit(u.atoms, OCTAHEDRON, gap_threshold=0.02).run().results
     values = results.eigenvalues
     assert_allclose(results.gap, (values[:, 1] - values[:, 0]) / (values[:, 3] - values[:, 0]))
@@ -165,14 +167,14 @@ def test_ambiguous_frames_follow_the_threshold(rng):
 
 def test_collinear_atoms_are_ambiguous_throughout(rng):
     u = make_universe(pose(np.outer([0, 1, 3], [1, 0, 0]), random_quaternions(rng, 5)))
-    with pytest.warns(mq.TrustWarning, match="5 ambiguous frames"):
+    with issues("fit.flips", fact="5 ambiguous"):
         assert mq.OrientationFit(u.atoms, symmetry="auto").run().results.ambiguous.all()
 
 
 def test_missing_frames_are_nan_and_hide_no_flip(rng):
     y = crossing(rng)
     y[[0, 22, 23], 2] = np.nan
-    with pytest.warns(mq.TrustWarning, match="missing or NaN in 3 frames"):
+    with issues("fit.missing", fact="in 3 frames"):
         results = mq.OrientationFit(make_universe(y).atoms, OCTAHEDRON).run().results
     assert np.flatnonzero(results.missing).tolist() == [0, 22, 23]
     assert np.flatnonzero(results.flips).tolist() == [24]
@@ -186,7 +188,7 @@ def test_a_missing_anchor_loses_the_frame(rng):
     y = np.tile(rng.normal(size=(8, 3)), (3, 1, 1))
     y[1, 0] = np.inf
     u = make_universe(y, box=[30, 30, 30, 90, 90, 90], residue_size=4)
-    with pytest.warns(mq.TrustWarning, match="missing"):
+    with issues("fit.missing"):
         fit = mq.OrientationFit(u.atoms[4:], anchor=u.atoms[:4]).run()
     assert_array_equal(np.isnan(fit.results.rmsd), [False, True, False])
     assert "nan" not in fit.summary()

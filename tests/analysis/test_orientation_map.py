@@ -7,6 +7,7 @@ from gridData import Grid
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import pose
 from tests.rotors import brownian
 from tests.solvent import BISECTOR, gas, waters
@@ -36,7 +37,7 @@ def test_frames_that_remember_do_not_look_ordered(rng):
     space = mq.OrientationMap(waters(q, centers), spacing=2).run()
     assert space.results.n_independent < 150
     assert np.all(np.abs(each(space)[::2]) < [0.1, 0.2])
-    with pytest.warns(mq.TrustWarning, match="too few samples"):
+    with issues("map.few_samples"):
         mq.OrientationMap(waters(q[:5], centers[:5]), spacing=2).run()
 
 

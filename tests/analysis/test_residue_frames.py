@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import assert_same_rotation, make_universe, matrices, pose, random_quaternions
 
 
@@ -103,7 +104,7 @@ def test_any_three_names(adk):
 def test_a_c_alpha_trace_borrows_from_its_neighbours():
     trace = np.delete(backbone(12, -62, -41)[1::3], [5, 6, 7], axis=0)
     universe = make_universe(trace[None], residue_size=1, names=["CA"] * 9)
-    with pytest.warns(mq.TrustWarning, match="2 of 7 residue frames are NaN"):
+    with issues("residues.missing", fact="2 of 7 "):
         results = mq.ResidueFrames(universe, ("-CA", "CA", "+CA")).run().results
     assert results.resids[results.missing[0]].tolist() == [5, 6]
     assert_allclose(results.step_angles[results.linked], [100] * 3, atol=3)
@@ -125,7 +126,7 @@ def test_periodic_boundaries(rng):
     mended = mq.ResidueFrames(chain(wrapped, box=box)).run().results
     assert_allclose(mended.quaternions, whole.quaternions, atol=1e-5)
     assert_array_equal(mended.linked, whole.linked)
-    with pytest.warns(mq.TrustWarning, match="broken in some frames only"):
+    with issues("residues.broken"):
         mq.ResidueFrames(chain(wrapped, box=box), unwrap=False).run()
 
 
@@ -138,11 +139,11 @@ def test_a_solvated_protein_that_the_boundary_cuts():
 def test_missing_atoms_and_alternate_locations():
     positions = np.array([HELIX, HELIX])
     positions[1, 7] = np.nan
-    with pytest.warns(mq.TrustWarning, match="1 of 16 residue frames are NaN, at 3:CA"):
+    with issues("residues.missing", fact="1 of 16 .* 3:CA"):
         results = mq.ResidueFrames(chain(positions)).run().results
     assert np.flatnonzero(~results.linked[1]).tolist() == [1, 2, 7]
     twice = make_universe([[*HELIX[:3], HELIX[1] + 0.3]], names=["N", "CA", "C", "CA"])
-    with pytest.warns(mq.TrustWarning, match="two atoms of one name"):
+    with issues("residues.repeated"):
         assert mq.ResidueFrames(twice).run().results.atom_indices.tolist() == [[0, 1, 2]]
     assert mq.ResidueFrames(twice.atoms[[0, 2, 3]]).run().results.atom_indices.tolist() == [
         [0, 3, 2]

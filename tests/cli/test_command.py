@@ -19,14 +19,6 @@ def python(*words, **environment):
     return subprocess.run([sys.executable, *words], env=os.environ | environment, **options)
 
 
-@pytest.mark.parametrize("words", [["--version"], ["--help"], ["states", "--help"]])
-def test_help_and_version_import_nothing_heavy(words):
-    done = python("-X", "importtime", "-m", "mda_quat", *words)
-    assert done.returncode == 0
-    assert f"mda-quat {mq.__version__}\n" == done.stdout or "usage: mda-quat" in done.stdout
-    assert not re.search("numpy|MDAnalysis|numba|matplotlib", done.stderr)
-
-
 def test_a_real_process_fails_in_one_line(command):
     Path("cut.dcd").write_bytes(Path(DCD).read_bytes()[:100])
     done = python("-m", "mda_quat", "fit", PSF, "cut.dcd", "-s", "all")

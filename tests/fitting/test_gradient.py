@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-import mda_quat as mq
 from mda_quat.fitting.gradient import fit_gradient
+from tests.caveats import issues
 from tests.helpers import naive_fit, pose, random_quaternions
 
 
@@ -32,7 +32,7 @@ def test_batches_feel_no_net_force_or_torque(rng):
 
 def test_a_flip_is_a_kink_but_a_straight_reference_is_not(rng):
     octahedron = np.vstack([np.eye(3), -np.eye(3)])
-    with pytest.warns(mq.TrustWarning, match="kink"):
+    with issues("gradient.kink"):
         fit_gradient(-octahedron, octahedron)
     line, y = np.outer([0, 1, 3], [1, 2, 2]), rng.normal(size=(3, 3))
     expected = finite_differences(lambda y: naive_fit(y, line)[0][0], y)

@@ -92,7 +92,7 @@ def test_finding_groups(read):
 
 def test_what_can_be_read_in_two_ways_is_said(read, command, no_figure):
     assert not read(TEXT).caveats
-    assert "GROMACS would pass over them" in read("[ a ] 1 2\n3\n").caveats[0].text
+    assert read("[ a ] 1 2\n3\n").caveats[0].code == "reading.header"
     read("[ ring ]\n4 5 6 7\n[ 0 ]\n9 19 29\n")
     outcome = command("fit", "p.pdb", "-n", "index.ndx", "-s", "0", "-o", "out")
     assert "The one called 0 was taken" in " ".join((outcome.out + outcome.err).split())

@@ -18,6 +18,7 @@ from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
 from mda_quat import _disk, _memory
+from mda_quat.running import run
 from tests.helpers import PHE_BACKBONE, RING, make_universe
 from tests.saved import FILES, assert_same
 
@@ -61,14 +62,20 @@ def test_workers_of_a_cluster_write_their_own_parts(tmp_path, monkeypatch):
     from distributed import Client
 
     atoms, sizes = liquid(200, 50).atoms, []
-    join = mq.OrientationFit._join_parts
-    monkeypatch.setattr(
-        mq.OrientationFit,
-        "_join_parts",
-        lambda self, parts: (
-            sizes.extend(a.size for p in parts for a in p.values()) or join(self, parts)
-        ),
-    )
+    join_parts = run.join_parts
+
+    def count_and_join(parts):
+        for part in parts:
+            arrays = [
+                part.times,
+                *part.arrays.values(),
+                *part.sums.values(),
+                *part.samples.values(),
+            ]
+            sizes.extend(array.size for array in arrays.values())
+        return join_parts(parts)
+
+    monkeypatch.setattr(run, "join_parts", count_and_join)
     with Client(processes=False, n_workers=2, dashboard_address=None) as client:
         backend = mq.DistributedBackend(client)
         stored = mq.OrientationFit(atoms, compound="residues").run(

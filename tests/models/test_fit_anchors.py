@@ -7,6 +7,7 @@ from MDAnalysisTests.datafiles import GRO, TPR, XTC
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import CORE, LID, NMP, PHE_BACKBONE, RING, assert_same_rotation, make_universe
 
 PER_FRAME = ("angles", "rmsd", "anchored_rmsd", "gap", "flips", "symmetry_jumps")
@@ -105,7 +106,7 @@ def test_replicas_with_their_own_anchors_pool(peptide, quiet):
 def test_scattered_stems_as_one_anchor_warn(adk):
     rings = adk.select_atoms("resname PHE TYR and name CG CD1 CD2 CE1 CE2 CZ")
     stems = adk.select_atoms("resname PHE TYR and name CA CB CG")
-    with pytest.warns(mq.TrustWarning, match="12 scattered pieces"):
+    with issues("fit.scattered_anchor", fact="12 scattered"):
         mq.OrientationFit(rings, anchor=stems, compound="residues").run()
     for anchor in (stems.split("residue"), adk.select_atoms("backbone")):
         assert (
@@ -158,5 +159,5 @@ def test_solvent_as_one_body_points_to_compound():
     water = mda.Universe(TPR, XTC).select_atoms("resname SOL")
     with pytest.raises(ValueError, match="compound='residues'"):
         mq.OrientationFit(water)
-    with pytest.warns(mq.TrustWarning, match="5 solvent molecules are one body"):
+    with issues("fit.many_molecules", fact="5 solvent"):
         mq.OrientationFit(water[:20]).run()

@@ -2,10 +2,10 @@
 
 import MDAnalysis as mda
 import numpy as np
-import pytest
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import LID, RING
 from tests.molecules.structures import load
 
@@ -13,17 +13,17 @@ from tests.molecules.structures import load
 def test_a_lipid_and_a_vector_in_it(tmp_path):
     u = load("analysis/YiiP_lipids.gro.gz", "analysis/YiiP_lipids.xtc")
     lipid = u.select_atoms("resname POPE and resid 303 and not name H*")
-    with pytest.warns(mq.TrustWarning, match="POPE303 is not rigid"):
+    with issues("fit.not_rigid", fact="POPE303"):
         fit = mq.OrientationFit(lipid).run()
     ends = lipid.select_atoms("name P") + lipid.select_atoms("name N")
     for vector in (("P", "N"), ends):
-        with pytest.warns(mq.TrustWarning, match="strays by about") as caught:
+        with issues("vector.strays") as caveats:
             carried = fit.body_vectors(vector)
     real = np.array([np.diff(ends.positions, axis=0)[0] for _ in u.trajectory])
     cosine = np.mean(np.sum(real * carried, axis=1) / np.linalg.norm(real, axis=1))
-    assert f"about {np.degrees(np.arccos(cosine)):.0f}°" in str(caught[0].message)
+    assert f"about {np.degrees(np.arccos(cosine)):.0f}°" in caveats[0].text
     fit.save(tmp_path / "a.npz")
-    with pytest.warns(mq.TrustWarning, match="strays by about"):
+    with issues("vector.strays"):
         mq.load(tmp_path / "a.npz").tilt_spin(("P", "N"))
 
 
@@ -34,7 +34,7 @@ def test_a_loose_end_of_a_rigid_body(adk, rng):
     atoms = mda.Merge(atoms).load_new(x, order="fac").atoms
     fit = mq.OrientationFit(atoms).run()
     assert fit.body_vectors(atoms[[0, 20]]).shape == (98, 3)
-    with pytest.warns(mq.TrustWarning, match="strays by about"):
+    with issues("vector.strays"):
         fit.body_vectors(atoms[-2:])
 
 

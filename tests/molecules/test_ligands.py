@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from spyrmsd.rmsd import symmrmsd
 
 import mda_quat as mq
-from mda_quat.io import format1
 from mda_quat.poses.anchored_rmsd import estimate_anchored_rmsd
+from tests.caveats import issues
 from tests.helpers import CORE, LID, PHE_BACKBONE, RING, make_universe
 from tests.molecules.structures import assert_true_partners, disguise, load
 from tests.saved import FIXTURES
@@ -176,17 +176,17 @@ def test_files_without_the_anchored_rmsd_give_it_where_it_can_be_told(peptide, a
     new = mq.OrientationFit(ring, anchor=anchor, symmetry="auto").run(frames=old.frames)
     assert_allclose(old.results.anchored_rmsd, new.results.anchored_rmsd, atol=0.05)
     assert "estimated" in old.summary()
-    with pytest.warns(mq.TrustWarning, match="too few"):
+    with issues("states.few_samples"):
         assert "anchored_rmsd" in mq.OrientationDistribution.from_fit(old).results
 
     fit = mq.OrientationFit(adk.select_atoms(LID), anchor=adk.select_atoms(CORE)).run()
     assert_allclose(
         estimate_anchored_rmsd(fit._poses())[:, 0], fit.results.anchored_rmsd, rtol=0.01, atol=1e-4
     )
-    with pytest.warns(mq.TrustWarning):
+    with issues("fit.not_rigid"):
         floppy = mq.OrientationFit(peptide.atoms).run(step=10)
     estimate, truth = (
-        estimate_anchored_rmsd(format1.get_series(floppy))[:, 0],
+        estimate_anchored_rmsd(floppy._poses())[:, 0],
         floppy.results.anchored_rmsd,
     )
     assert np.isnan(estimate).any()

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import assert_same_rotation, make_universe
 from tests.molecules.structures import DATA, HEXAGON, disguise, load, oligomer, symmetry_of
 
@@ -37,13 +38,13 @@ def test_a_near_miss_is_reported(rng):
     chain = load("adk_open.pdb").select_atoms("name CA")
     u = oligomer(chain, Rotation.from_euler("z", [[0], [160]], degrees=True), [22, 0, 0], rng)
     u.segments[1].atoms.translate([0, 0, 9])
-    with pytest.warns(mq.TrustWarning, match="nearly has the symmetry C2, but exchanging"):
+    with issues("fit.near_symmetry", fact="C2, but exchanging"):
         assert symmetry_of(u.atoms) == "C1"
     u = oligomer(chain, Rotation.create_group("C2"), [22, 0, 0], rng)
-    with pytest.warns(mq.TrustWarning, match="only 77 % of its atoms"):
+    with issues("fit.near_symmetry", fact="77 % of its atoms"):
         assert symmetry_of(u.atoms[:-80]) == "C1"
     u.residues[10:200:9].resnames = "TRP"
-    with pytest.warns(mq.TrustWarning, match="only 89 % identical"):
+    with issues("fit.near_symmetry", fact="89 % identical"):
         assert symmetry_of(u.atoms) == "C1"
 
 
@@ -73,7 +74,7 @@ def test_beads_without_bonds_get_what_they_get_with_them(reference_data, tmp_pat
 def test_other_beads_without_bonds_warn():
     x = np.vstack([2.7 * HEXAGON[::2], [6.5, 0, 0]])
     u = make_universe(x[None], names=["R1", "R2", "R3", "T"])
-    with pytest.warns(mq.TrustWarning, match="beads have no bonds"):
+    with issues("fit.unbonded_beads"):
         symmetry_of(u.atoms[:3])
 
 
@@ -145,7 +146,7 @@ def test_a_ligand_in_either_site_of_a_dimer_is_in_one_pose(rng, tmp_path):
     for name in ("quaternions", "centers", "angles", "anchored_rmsd"):
         assert_allclose(mq.load(tmp_path / "a.npz").results[name], fits[0].results[name], atol=1e-3)
     assert "anchor symmetry  C2" in fits[2].summary()
-    with pytest.warns(mq.TrustWarning, match="steps"):  # real motion is not folded away
+    with issues("motion.large_steps"):  # real motion is not folded away
         assert_allclose(fits[2].angular_velocity(), fits[1].angular_velocity(), atol=1e-6)
     fits[2].write_morph(tmp_path / "m.pdb", 0, 60, 2, atoms=u.atoms[-23:])
     assert_allclose(

@@ -9,6 +9,7 @@ from MDAnalysisTests import datafiles
 import mda_quat as mq
 from mda_quat.molecules.default_groups import default_group
 from mda_quat.molecules.ranges import Selector
+from tests.caveats import issues
 from tests.helpers import make_universe
 
 
@@ -128,9 +129,9 @@ def test_the_pieces_of_real_lipids_are_rigid(quiet):
 
 
 def test_nothing_found_and_unbonded_beads_are_said(peptide):
-    with pytest.warns(mq.TrustWarning, match="no helices"):
+    with issues("parts.none", fact="helices"):
         assert mq.find_parts(peptide.select_atoms("resid 4"), "helices").bodies == {}
-    with pytest.warns(mq.TrustWarning, match="no bonds"):
+    with issues("parts.unbonded"):
         mq.find_parts(mda.Universe(datafiles.Martini_membrane_gro).residues[:2].atoms, "fragments")
     with pytest.raises(ValueError, match="side_chains"):
         mq.find_parts(peptide, "sidechains")

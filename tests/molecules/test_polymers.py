@@ -9,6 +9,7 @@ from MDAnalysis.analysis.rms import rmsd
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.molecules.structures import DATA, assert_true_partners, disguise, load, oligomer
 
 RESIDUES = [
@@ -91,7 +92,7 @@ def test_a_distant_relative_warns(rng):
     copy = disguise(adk())
     for residue in rng.choice(copy.residues, 110, replace=False):
         residue.resname = rng.choice(RESIDUES)
-    with pytest.warns(mq.TrustWarning, match="distant relative"):
+    with issues("reference.low_identity"):
         mq.match(adk(), copy)
 
 

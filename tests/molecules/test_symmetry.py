@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import PHE_BACKBONE, RING, make_universe, pose, random_quaternions
 from tests.molecules.structures import HEXAGON, symmetry_of
 
@@ -120,7 +121,7 @@ def test_the_identity_may_be_left_out():
 
 def test_one_group_for_many_references_is_doubted(peptide):
     ring = peptide.select_atoms(RING)
-    with pytest.warns(mq.TrustWarning, match="own axes"):
+    with issues("fit.symmetry_axes"):
         mq.OrientationFit([ring, ring], symmetry=C2).run(stop=2)
 
 

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import (
     RING,
     make_universe,
@@ -31,7 +32,7 @@ def test_vectors_match_the_atoms_of_a_real_ring(peptide):
     assert (cosines(ring[[5, 0]], x[ring[0].name] - x[ring[5].name]) > 0.98).all()
     outside = peptide.select_atoms("resid 4 and name CB", "resid 4 and name CZ")
     assert (cosines(outside, x["CZ"] - x["CB"]) > 0.97).all()
-    with pytest.warns(mq.TrustWarning, match="not fixed in the body"):
+    with issues("vector.loose"):
         fit.body_vectors(peptide.atoms[[0, 1]])
 
 
@@ -55,7 +56,7 @@ def test_an_axis_that_the_shape_leaves_open_is_doubted():
         make_universe([[[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]]]).atoms
     ).run()
     assert_allclose(fit.body_vectors("normal"), [[0, 0, 1]], atol=1e-9)
-    with pytest.warns(mq.TrustWarning, match="long axis .* arbitrary"):
+    with issues("vector.arbitrary", fact="long axis"):
         fit.body_vectors("long")
 
 

@@ -8,6 +8,7 @@ from MDAnalysis.analysis.helix_analysis import HELANAL
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import make_universe
 
 
@@ -75,7 +76,7 @@ def test_planes_meet_at_no_more_than_a_right_angle():
 
 
 def test_what_is_no_helix_says_so(adk):
-    with pytest.warns(mq.TrustWarning, match="not one regular"):
+    with issues("vector.no_helix"):
         mq.OrientationFit(adk.select_atoms("name CA and resid 122-159")).run(stop=1).body_vectors(
             "helix"
         )

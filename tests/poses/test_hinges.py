@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import (
     CORE,
     LID,
@@ -42,9 +43,9 @@ def test_a_rotor_counts_its_turns():
 
 
 def test_no_hinge_is_doubted(rng):
-    with pytest.warns(mq.TrustWarning, match="explains only 3"):
+    with issues("hinge.poor", fact=r"only 3"):
         fit_of(turn(rng.normal(0, 0.1, (2000, 3)))).hinge()
-    with pytest.warns(mq.TrustWarning, match="never turns"):
+    with issues("hinge.still"):
         assert np.isnan(fit_of(*swing(np.zeros(5))).hinge().axis).all()
 
 

@@ -7,6 +7,7 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import CORE, LID, NMP, fitted_atoms, make_universe, pose
 
 SHAPE = np.array([[0, 0, 0], [1.5, 0, 0], [0, 2, 0], [0, 0.5, 2.5]])
@@ -86,14 +87,14 @@ def test_a_body_that_leaves_the_box_does_not_fly_back(tmp_path):
         fit.write_morph(tmp_path / "out.trr", 10, 12, 3, atoms=atoms)
         assert_allclose(read(tmp_path / "out.trr"), drifting(t[10:]), atol=2e-5)
     fit.save(tmp_path / "fit.npz")
-    with pytest.warns(mq.TrustWarning, match="leaps by 34 Å"):
+    with issues("movie.leaps", fact="34 Å"):
         mq.load(tmp_path / "fit.npz").write_resampled(tmp_path / "out.trr", 25)
 
 
 def test_flips_are_not_passed_off_as_motion(peptide, tmp_path):
-    with pytest.warns(mq.TrustWarning):
+    with issues("fit.flips"):
         fit = mq.OrientationFit(peptide.select_atoms("not name H*")).run(stop=600)
-    with pytest.warns(mq.TrustWarning, match="never happened"):
+    with issues("movie.flips"):
         fit.write_resampled(tmp_path / "flips.dcd", 10)
 
 

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import (
     PHE_BACKBONE,
     RING,
@@ -101,7 +102,7 @@ def test_angular_velocity_in_both_frames(rng):
         assert_allclose(fit.angular_velocity() - 14 * AXIS, 0, atol=1e-3)
         assert_allclose(fit.angular_velocity("body") - 14 * AXIS @ matrices(start), 0, atol=1e-3)
         assert_allclose(fit.angular_velocity(dt=7) - AXIS, 0, atol=1e-3)
-    with pytest.warns(mq.TrustWarning, match="exceed 150°"):
+    with issues("motion.large_steps", fact="150°"):
         fit_of(q, step=24).angular_velocity()
 
 

@@ -3,9 +3,9 @@ import os
 import time
 
 import pytest
-from mda_quat.analysis.processes import Processes
 
 import mda_quat as mq
+from mda_quat.running.processes import Processes
 
 PARTS = [slice(0, 2), slice(2, 5), slice(5, 6)]
 

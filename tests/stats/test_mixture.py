@@ -14,9 +14,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import GridSearchCV
 
-from mda_quat import TrustWarning, TurnMixture
+from mda_quat import TurnMixture
 from mda_quat.rotation import angle_between, conjugate, from_turn, multiply, rotate, to_turn
 from mda_quat.stats.mixture import ball
+from tests.caveats import issues
 from tests.helpers import assert_same_rotation, random_quaternions
 from tests.stats.planted import IDENTITY, blob, group, states, turned
 
@@ -188,7 +189,7 @@ def test_any_small_sample_gives_a_proper_mixture(seed, n, width, spread, chart):
 
 def test_a_given_number_is_kept_or_excused(rng):
     assert TurnMixture(4).fit(blob(rng, 300, IDENTITY, 10)).states_.tolist() == [0, 1, 2, 3]
-    with pytest.warns(TrustWarning, match="too much alike"):
+    with issues("states.too_alike"):
         assert TurnMixture(3).fit([IDENTITY] * 50).n_components_ == 1
 
 

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
 from mda_quat import _memory
+from tests.caveats import issues
 from tests.helpers import (
     CORE,
     LID,
@@ -87,7 +88,7 @@ def test_weights_for_all_for_one_or_in_a_list(waters):
 def test_a_missing_body_does_not_take_others_with_it(waters):
     u, _ = waters
     u.trajectory.coordinate_array[2, 4] = np.nan
-    with pytest.warns(mq.TrustWarning, match="1 of 5 bodies"):
+    with issues("fit.missing", fact="1 of 5 bodies"):
         fit = mq.OrientationFit(u.atoms, compound="residues").run()
     assert_array_equal(np.argwhere(fit.results.missing), [[2, 1]])
 

@@ -17,6 +17,7 @@ from scipy.linalg import sqrtm
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import codes_of, issues
 from tests.helpers import assert_same_rotation
 from tests.trajectory.reading import load, read, write_xtc
 
@@ -138,7 +139,7 @@ def test_a_copy_in_memory_has_lost_them_and_says_so(tmp_path, peptide, suffix):
     cells = np.repeat([symmetric(SHAPES["hexagonal"])], N_FRAMES, axis=0)
     write = write_charmm if suffix == "dcd" else write_gromacs
     path = write(tmp_path / f"a.{suffix}", tumbling_across(peptide.atoms, cells)[0], cells)
-    with pytest.warns(mq.TrustWarning, match="do not lie along the axes.*not a copy in memory"):
+    with issues("reading.lost_cells", fact="copy in memory"):
         fit_of(peptide, str(path), in_memory=True)
 
 
@@ -166,5 +167,5 @@ def test_so_do_formats_whose_edges_mdanalysis_drops(tmp_path, peptide, kind, tur
     universe = mda.Universe(str(path), format=kind)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mq.TrustWarning)
-        said = mq.OrientationFit(universe.atoms[:6]).run().results.warnings
-    assert any("do not lie along the axes" in text for text in said) == turned
+        fit = mq.OrientationFit(universe.atoms[:6]).run()
+    assert ("reading.lost_cells" in codes_of(fit)) == turned

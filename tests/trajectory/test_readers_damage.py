@@ -11,6 +11,7 @@ import mda_quat as mq
 from mda_quat.trajectory.readers import count_whole_frames, dcd, open_reader, trr
 from mda_quat.trajectory.readers.xtc import decoder
 from mda_quat.trajectory.readers.xtc import frames as xtc
+from tests.caveats import issues
 from tests.trajectory.reading import (
     assert_same_bits,
     damage,
@@ -81,9 +82,9 @@ def test_a_fit_takes_the_whole_frames_and_warns(tmp_path, rng, suffix, chained):
         files = [str(tmp_path / f"{stem}.{suffix}") for stem in ["whole"] * chained + [name]]
         return mq.OrientationFit(mda.Universe.empty(14).load_new(files).atoms, unwrap=False).run()
 
-    with pytest.warns(mq.TrustWarning) as caught:
+    with issues("reading.cut_off", "fit.not_rigid") as caveats:
         cut, three = fit("cut"), fit("three")
-    assert sum("cut off" in str(warning.message) for warning in caught) == 1
+    assert [caveat.code for caveat in caveats].count("reading.cut_off") == 1
     assert len(cut.frames) == 3 + 4 * chained
     np.testing.assert_array_equal(cut.results.quaternions, three.results.quaternions)
 

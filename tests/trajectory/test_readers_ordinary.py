@@ -14,6 +14,7 @@ from MDAnalysisTests import datafiles as data
 
 import mda_quat as mq
 from mda_quat.trajectory.readers import count_whole_frames, open_reader
+from tests.caveats import issues
 from tests.helpers import assert_same_rotation, naive_fit
 from tests.trajectory.reading import (
     assert_reads_like_mdanalysis,
@@ -93,7 +94,7 @@ def test_frames_without_coordinates_are_nan(tmp_path, rng):
     block = read(universe.trajectory)
     assert np.isnan(block.positions).all(axis=(1, 2)).tolist() == [0, 1, 0, 1, 0]
     assert not universe.trajectory.ts.has_positions
-    with pytest.warns(mq.TrustWarning):
+    with issues("fit.missing"):
         fit = mq.OrientationFit(universe.atoms).run()
     assert fit.results.missing.tolist() == [0, 1, 0, 1, 0]
     assert np.isnan(fit.results.quaternions[1::2]).all()

@@ -8,6 +8,7 @@ from MDAnalysisTests.datafiles import DCD, GRO, PSF, XTC, PDB_small
 from numpy.testing import assert_allclose
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.helpers import CORE, LID, assert_same_rotation, make_universe, pose, random_quaternions
 
 
@@ -38,7 +39,7 @@ def test_a_broken_reference_from_another_force_field(adk):
 
 def test_a_broken_array_is_noticed():
     atoms = mda.Universe(GRO, XTC).select_atoms("name CA")
-    with pytest.warns(mq.TrustWarning, match="reference looks broken"):
+    with issues("reference.broken"):
         mq.OrientationFit(atoms, atoms.positions).run()
 
 
@@ -70,7 +71,7 @@ def test_the_anchor_comes_from_the_structure_of_the_bodys_reference(adk):
         fit = mq.OrientationFit(body, reference, anchor=core).run(stop=1)
         assert fit.results.angles.item() == pytest.approx(expected)
     for anchor in (core, adk.select_atoms("name CA")):
-        with pytest.warns(mq.TrustWarning, match="arbitrary zero"):
+        with issues("reference.arbitrary_zero"):
             lone = mq.OrientationFit(lid, mda.Merge(theirs).atoms, anchor=anchor).run()
         as_array = mq.OrientationFit(lid, theirs.positions, anchor=anchor).run()
         assert_allclose(lone.results.angles, as_array.results.angles)
@@ -84,7 +85,7 @@ def test_bodies_that_the_reference_lacks(adk):
     assert "ILE4" not in fit.results.body_names
     with pytest.raises(ValueError, match="4 of 4 atoms of ILE4 have no partner"):
         mq.OrientationFit(atoms.split("residue"), crystal)
-    with pytest.warns(mq.TrustWarning, match="4 of the 12 heavy atoms of the body"):
+    with issues("reference.much_lost", fact="4 of the 12 heavy atoms of the body"):
         mq.OrientationFit(atoms[8:20], crystal).run(stop=1)
 
 
@@ -114,7 +115,7 @@ def test_a_group_keeps_its_order_and_disagreeing_names_warn(adk):
     order = [19, 4, 17, 0, 18]
     fit = mq.OrientationFit(adk.atoms[order], other.atoms[order], ref_frame=5).run()
     assert fit.results.rmsd[5] < 1e-6
-    with pytest.warns(mq.TrustWarning, match="2 of 5 names disagree: MET1:N, MET1:O against"):
+    with issues("reference.names", fact="2 of 5 .* MET1:N, MET1:O against"):
         mq.OrientationFit(adk.atoms[order], other.atoms[sorted(order)]).run()
 
 

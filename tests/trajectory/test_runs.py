@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mda_quat as mq
 from mda_quat.io.text import read_labels
 from tests import processes
+from tests.caveats import codes_of, issues
 from tests.helpers import CORE, LID, PHE_BACKBONE, RING, make_universe, pose
 from tests.processes import hops, rotor, wells
 from tests.rotors import SHAPE, D, brownian, product, turn
@@ -78,7 +79,7 @@ def test_real_leaps_part_no_runs(rng, quiet, motion):
         states = hops(rng, 5000, 0.4, 300) if motion == "hops" else np.arange(5000) // 3000
         atoms = rotor(wells(rng, states, memory=30))
     fit = mq.OrientationFit(atoms).run()
-    assert (fit.results.runs.any(), "follow one another" in str(fit.results.warnings)) == (0, 0)
+    assert (fit.results.runs.any(), "fit.exchanged" in codes_of(fit)) == (0, 0)
 
 
 def test_the_whole_system_tells_real_runs_apart(tmp_path, quiet, peptide):
@@ -96,7 +97,7 @@ def test_exchanged_walkers_are_noticed_and_can_be_sorted_out(rng):
     walkers = brownian(rng, 20_000, 6, D / 5)[0]
     which = np.repeat(rng.integers(6, size=2000), 10)
     atoms = rotor(walkers[np.arange(20_000), which])
-    with pytest.warns(mq.TrustWarning, match=r"do not all follow one another.*Give runs="):
+    with issues("fit.exchanged", fact="runs="):
         mq.RotationalDynamics(atoms).run()
     results = mq.RotationalDynamics(atoms, runs=which).run().results
     assert_array_equal(results.runs, which)
@@ -109,7 +110,7 @@ def test_interleaved_runs(rng, kind):
     if kind is mq.RotationalDynamics:
         q = brownian(rng, 1500, 3)[0]
     atoms, names = rotor(q.reshape(-1, 4)), np.tile(["a", "c", "b"], 1500)
-    with pytest.warns(mq.TrustWarning, match="as when 3 runs are interleaved"):
+    with issues("fit.repeat", fact="3 runs"):
         kind(atoms, SHAPE).run()
     given = kind(atoms, SHAPE, runs=names).run(n_parts=3)
     apart = kind.from_fit(

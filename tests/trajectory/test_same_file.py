@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
-from mda_quat.analysis import shipping
+from mda_quat.running import pickling
 from mda_quat.trajectory.readers.identity import locate
+from tests.caveats import issues
 from tests.trajectory.reading import load, molecules, oracle, read, write_any
 
 FORMATS = ["xtc", "trr", "dcd", "ncdf", "pdb", "xyz"]
@@ -98,13 +99,13 @@ def test_workers_cannot_have_a_replaced_file(replicas, suffix):
 
 def test_a_worker_checks_what_it_finds(replicas):
     trajectory = replicas("dcd")[0].trajectory
-    packed = shipping.pack(trajectory, trajectory)
+    packed = pickling.pack(trajectory, trajectory)
     with open("md.dcd", "ab") as file:  # a run that goes on is still the same run
         file.write(bytes(10))
-    assert len(shipping.unpack(packed)) == 6
+    assert len(pickling.unpack(packed)) == 6
     replace_file("dcd")
     with pytest.raises(OSError, match="A worker finds no file, or another one"):
-        shipping.unpack(packed)
+        pickling.unpack(packed)
 
 
 @pytest.mark.parametrize("suffix", ["xtc", "trr", "dcd"])
@@ -122,7 +123,7 @@ def test_mdanalysis_has_itself_moved_on_to_the_other_file(replicas, suffix):
 def test_a_file_that_was_overwritten_in_place(replicas, suffix):
     universe, expected = replicas(suffix)
     Path(f"md.{suffix}").write_bytes(Path(f"../two/md.{suffix}").read_bytes())
-    with pytest.warns(mq.TrustWarning, match="overwritten after it was opened"):
+    with issues("reading.overwritten"):
         assert not np.allclose(angles(universe), expected)
 
 

@@ -10,14 +10,19 @@ from MDAnalysis.lib.formats.libmdaxdr import TRRFile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
+from tests.caveats import allowing, issues
 from tests.helpers import make_universe, pose
 from tests.rotors import SHAPE, D, brownian
-
-pytestmark = pytest.mark.filterwarnings("ignore:The run is too short:mda_quat.TrustWarning")
 
 N, DT = 1200, 0.1
 X, OTHER = pose(SHAPE, brownian(np.random.default_rng(6), N, 2, 5 * D)[0]).swapaxes(0, 1)
 T = DT * np.arange(N)
+
+
+@pytest.fixture(autouse=True)
+def _allow_short_runs():
+    with allowing("dynamics.short", "dynamics.imprecise"):
+        yield
 
 
 def tensor(universe, dt=None, **run):
@@ -198,9 +203,9 @@ def test_files_with_no_clock(tmp_path):
 
 
 def test_doubtful_steps_in_memory(trr):
-    with pytest.warns(mq.TrustWarning, match="default time step"):
+    with issues("clock.default"):
         tensor(make_universe(X).load_new(X.astype(np.float32), format=MemoryReader))
     universe = trr((X, 1e6 + T))
     universe.transfer_to_memory()
-    with pytest.warns(mq.TrustWarning, match="float32"):
+    with issues("clock.rounded"):
         tensor(universe)

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
 from mda_quat.molecules.box import Cells
+from tests.caveats import allowing, issues
 from tests.helpers import (
     CORE,
     LID,
@@ -70,7 +71,7 @@ def test_cells_are_those_of_mdanalysis(angles):
     bonds=st.booleans(),
     selection=st.sampled_from(["all", "name CA", CORE, LID, "name CA and resid 40 128 150 214"]),
 )
-@pytest.mark.filterwarnings("ignore:residues 40, 128, 150, 214 is not rigid")  # of three domains
+@allowing("fit.not_rigid")  # of three domains
 def test_wrapping_changes_nothing(adk_frames, topologies, seed, angles, bonds, selection):
     rng = np.random.default_rng(seed)
     frames = pose(adk_frames, random_quaternions(rng, 7))
@@ -196,14 +197,14 @@ def test_a_crystal_keeps_its_own_interface():
 def test_true_ambiguity_is_reported():
     apart = np.vstack([helix(10), helix(10) + [20, 0, 0]])
     u = make_universe(wrap(apart[None], CUBE), box=CUBE, residue_size=10)
-    with pytest.warns(mq.TrustWarning, match="whole is ambiguous"):
+    with issues("fit.ambiguous_images"):
         mq.OrientationFit(u.atoms).run()
 
 
 def test_parts_that_drift_half_a_box_apart_are_reported():
     frames = np.array([np.vstack([helix(10), helix(10) + [x, 0, 0]]) for x in (8, 12, 24)])
     u = make_universe(wrap(frames, CUBE), box=CUBE, residue_size=10)
-    with pytest.warns(mq.TrustWarning, match=r"ambiguous in 1 frame \(first at frame 2"):
+    with issues("fit.ambiguous_images", fact=r"1 frame \(first at frame 2"):
         mq.OrientationFit(u.atoms).run()
 
 
@@ -244,7 +245,7 @@ def test_a_ligand_hopping_between_two_sides(rng):
 
 def test_a_ligand_that_binds_another_image_ends_beside_the_anchor(rng):
     path = np.outer(np.linspace(6, 35, 59), [1, 0, 0])
-    with pytest.warns(mq.TrustWarning, match="jump by a box length 1 times"):
+    with issues("fit.left_anchor", fact="1 times"):
         found = ligand_run(rng, path, helix(4), CUBE, tumbling=False)
     assert_allclose(found[[0, -1], 0], [6, -5], atol=1e-3)
 
