@@ -11,7 +11,7 @@ from mda_quat.io.format1.layout import Layout, Views, read_fields, write_fields
 from mda_quat.models.fit.model import FitModel
 from mda_quat.models.states.body_means import BodyMeans
 from mda_quat.models.states.model import StatesModel, StatesOptions
-from mda_quat.models.states.occupancy import Occupancy, StateKinetics
+from mda_quat.models.states.occupancy import StateKinetics, StateOccupancy
 from mda_quat.models.states.shapes import Representatives, StateShapes
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.running.origin import Fact
@@ -103,7 +103,7 @@ class StatesLayout(Layout[StatesModel]):
             is_free=results.get("free", np.zeros(n_states, dtype=bool)),
             shapes=StateShapes(**{field: results[name] for name, field in _OF_SHAPES.items()}),
             representatives=_read_representatives(results, fit),
-            occupancy=read_fields(Occupancy, results),
+            occupancy=read_fields(StateOccupancy, results),
             kinetics=StateKinetics(
                 transition_counts=results["transition_counts"],
                 visits=results["visits"],

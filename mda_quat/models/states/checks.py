@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mda_quat._caveats import Caveat, advise, flagged_bodies
-from mda_quat.models.states.mixture import MergedCandidate
+from mda_quat.models.states.mixture import CandidateState
 from mda_quat.models.states.model import StatesModel
 from mda_quat.models.states.sampling_checks import FEW_VISITS, OCCUPANCY_RESULTS, states_are
 from mda_quat.models.states.steadiness import FEWEST_REFITTED, MOST_REFITTED, Unsteady
@@ -65,7 +65,7 @@ def judge_states(model: StatesModel) -> Iterator[Caveat]:
 
 
 def judge_number_of_states(
-    model: StatesModel, merged: Sequence[MergedCandidate], unsteady: Unsteady | None
+    model: StatesModel, merged: Sequence[CandidateState], unsteady: Unsteady | None
 ) -> Iterator[Caveat]:
     """Yield the reasons to think of another number of states."""
     notable = [candidate for candidate in merged if _is_notable(candidate)]
@@ -92,7 +92,7 @@ def judge_number_of_states(
         yield Caveat("states.roaming", text, remedy, _COUNT_RESULTS)
 
 
-def note_merged(merged: Sequence[MergedCandidate]) -> tuple[Fact, ...]:
+def note_merged(merged: Sequence[CandidateState]) -> tuple[Fact, ...]:
     """Return the fact that a candidate was merged, which is told even if it is worth no warning."""
     if not merged:
         return ()
@@ -217,14 +217,14 @@ def _describe_unsteady(model: StatesModel, unsteady: Unsteady) -> str:
     )
 
 
-def _is_notable(candidate: MergedCandidate) -> bool:
+def _is_notable(candidate: CandidateState) -> bool:
     """Return whether a merged candidate is worth a warning."""
     if candidate.population > _POPULOUS_SHARE:
         return candidate.barrier > _NOTABLE_BARRIER_IF_POPULOUS
     return candidate.barrier > _NOTABLE_BARRIER
 
 
-def _describe_deepest(candidates: Sequence[MergedCandidate]) -> str:
+def _describe_deepest(candidates: Sequence[CandidateState]) -> str:
     """Return in words where the candidate behind the highest barrier was merged to."""
     deepest = max(candidates, key=lambda candidate: candidate.barrier)
     return (

@@ -31,7 +31,7 @@ _MOST_POSES_FOR_NEIGHBORS = 30_000
 _MOSTLY_INDEPENDENT = 0.7
 
 
-class MergedCandidate(NamedTuple):
+class CandidateState(NamedTuple):
     """A small candidate for a state, which was merged into another for lack of a barrier."""
 
     population: float  #: Its share of the frames.
@@ -53,7 +53,7 @@ class MixtureStates:
     n_independent: float = np.nan
     caveats: tuple[Caveat, ...] = ()  #: Those of the mixture itself.
     #: The next two speak for another number of states. They are not sought if the user gave it.
-    merged: tuple[MergedCandidate, ...] = ()
+    merged: tuple[CandidateState, ...] = ()
     unsteady: Unsteady | None = None
 
     @property
@@ -102,7 +102,7 @@ def find_mixture_states(poses: PoseSeries, options: StatesOptions) -> MixtureSta
         _renumber_by_population(poses, assignment.labels, mixture, n_states)
     is_free = _find_free_states(sample, mixture, n_states)
 
-    merged: tuple[MergedCandidate, ...] = ()
+    merged: tuple[CandidateState, ...] = ()
     unsteady = None
     if n_states and options.n_states == "auto":
         merged = _describe_merged(fitted, group)
@@ -157,17 +157,19 @@ def _renumber_by_population(
         labels[rows] = new_numbers[labels[rows]]
 
 
-def _describe_merged(fitted: _FittedMixture, group: Floats) -> tuple[MergedCandidate, ...]:
+def _describe_merged(fitted: _FittedMixture, group: Floats) -> tuple[CandidateState, ...]:
     """Return the candidates that the mixture has merged, with the present numbers of the states."""
     mixture = fitted.mixture
     candidates = []
-    for population, (orientation, host_orientation), barrier in fitted.doubts.merged:
+    for merged in fitted.doubts.merged:
+        orientation, host_orientation = merged.orientations
         # The components have been reordered since, so the host is found again by its orientation.
         component_means = fold(mixture.means_[:, :4], group, host_orientation)
         host = np.abs(component_means @ host_orientation).argmax()
         deviation = deviations(orientation[None], host_orientation, group)[0]
         degrees = float(np.degrees(angle(deviation)))
-        candidates.append(MergedCandidate(population, int(mixture.states_[host]), degrees, barrier))
+        state = int(mixture.states_[host])
+        candidates.append(CandidateState(merged.weight, state, degrees, merged.dip))
     return tuple(candidates)
 
 

@@ -9,7 +9,7 @@ from mda_quat._arrays import Bools, Ints
 from mda_quat.models.fit.model import FitModel
 from mda_quat.models.states.body_means import BodyMeans
 from mda_quat.models.states.labels import Margins, assign_states, zero_margins
-from mda_quat.models.states.occupancy import Occupancy, StateKinetics, split_into_trajectories
+from mda_quat.models.states.occupancy import StateKinetics, StateOccupancy, split_into_trajectories
 from mda_quat.models.states.shapes import Representatives, StateShapes
 from mda_quat.running.origin import Fact
 
@@ -50,7 +50,7 @@ class StatesModel(FitModel):
     is_free: Bools  #: (n_states,): whether a state is free tumbling, beside a bound one.
     shapes: StateShapes
     representatives: Representatives
-    occupancy: Occupancy
+    occupancy: StateOccupancy
     kinetics: StateKinetics
     entropy: float  #: From the mixture, against free rotation, in units of Boltzmann's constant.
     neighbor_entropy: float  #: The same, from nearest neighbours.

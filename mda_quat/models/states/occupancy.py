@@ -26,7 +26,7 @@ _FEWEST_STAYS_FOR_INTERVAL = 30
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Occupancy(ReadOnly):
+class StateOccupancy(ReadOnly):
     """How much each state is occupied. The arrays are ``(n_states,)``."""
 
     populations: Floats  #: With sum 1.
@@ -76,7 +76,7 @@ class Sampling(NamedTuple):
         counts = self.passages.counts
         return counts.sum(axis=0) - counts.diagonal()
 
-    def to_occupancy(self, temperature: float | None) -> Occupancy:
+    def to_occupancy(self, temperature: float | None) -> StateOccupancy:
         """Return the populations, and the free energies if there is a `temperature` in K."""
         populations = self.populations
         free_energies = None
@@ -86,7 +86,7 @@ class Sampling(NamedTuple):
             free_energy_errors = occupancy.GAS_CONSTANT * temperature * populations.log_ratio_errors
             if self.start_share > _START_SHARE_WITHOUT_PASSAGES:
                 free_energy_errors[~_is_joined_to_first(self.passages.counts)] = np.inf
-        return Occupancy(
+        return StateOccupancy(
             populations=populations.values,
             population_errors=populations.errors,
             free_energies=free_energies,
