@@ -99,7 +99,7 @@ class BondSeries(ReadOnly):
         for bonds in groups:
             tracks, z_axes = self._as_tracks(bonds, stretches)
             curves.append(correlate(tracks, z_axes, order, n_lags))
-        return BondCurves(step * np.arange(n_lags), np.transpose(curves))
+        return BondCurves(step * np.arange(n_lags, dtype=np.float64), np.transpose(curves))
 
     def integrals(self, groups: list[Ints], order: int, subtract_plateau: bool) -> BondIntegrals:
         """Return the area under the correlation function of each group of bonds."""

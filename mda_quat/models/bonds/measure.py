@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mda_quat._arrays import Floats, Ints, norm
+from mda_quat._arrays import Floats, Ints, Reals, norm
 from mda_quat._disk import chunks
 from mda_quat._errors import CannotAnalyseError
 from mda_quat.models.anchored import AnchorPlan
@@ -124,7 +124,7 @@ def measure_bonds(plan: BondPlan, run: Run) -> BondModel:
     )
 
 
-def _lengths_of(pairs: Ints, positions: Floats, box: Floats) -> Floats:
+def _lengths_of(pairs: Ints, positions: Reals, box: Reals) -> Floats:
     """Return the length of each bond in Å, from the positions of all atoms in one frame."""
     differences = positions[pairs[:, 1]] - positions[pairs[:, 0]]
     return norm(minimum_image(differences[None], box[None])[0])
