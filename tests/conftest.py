@@ -1,3 +1,5 @@
+import contextlib
+import gc
 import os
 import shutil
 import sys
@@ -21,6 +23,23 @@ os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.pop("DUECREDIT_ENABLE", None)  # MDAnalysisTests sets it, and subprocesses would report
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    # Python's garbage collector need not search the imported modules again and again.
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _quick_transformations():
+    """MDAnalysis lists all loaded libraries for each frame that it transforms, which is slow.
+
+    It does so to limit their threads, and no test sets such a limit.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        name = "MDAnalysis.transformations.base.threadpool_limits"
+        patch.setattr(name, contextlib.nullcontext, raising=False)
+        yield
 
 
 @pytest.fixture(autouse=True)

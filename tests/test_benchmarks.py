@@ -22,6 +22,7 @@ def test_the_table_shows_misses_and_disagreements():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "source", "n_frames", "atol"),
     [

@@ -125,6 +125,7 @@ np.savez(sys.argv[2], **found)
 """
 
 
+@pytest.mark.slow
 def test_plain_python_gives_what_the_compiled_code_gives(tmp_path, rng, peptide):
     write_xtc(tmp_path / "near.xtc", molecules(rng, 3, 60))
     write_xtc(tmp_path / "far.xtc", molecules(rng, 3, 60, span=1e4))

@@ -1,13 +1,12 @@
 """The notebooks run, and are stored fit to be read."""
 
+import importlib
 import json
 import re
 import shutil
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import mda_quat as mq
 
@@ -19,7 +18,14 @@ each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path
 
 
 @pytest.fixture
+def nbformat():
+    return importlib.import_module("nbformat")
+
+
+@pytest.fixture
 def execute(tmp_path, monkeypatch):
+    from nbclient import NotebookClient
+
     monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws inline
 
     shutil.copytree(NOTEBOOKS[0].with_name("data"), tmp_path / "data")
@@ -52,8 +58,9 @@ def test_the_gallery_has_every_plot():
     assert missing == ["view_hinge", "view_states", "write_hinge"]
 
 
+@pytest.mark.slow
 @each_notebook
-def test_it_is_stored_with_figures_and_without_noise(path):
+def test_it_is_stored_with_figures_and_without_noise(path, nbformat):
     notebook = nbformat.read(path, 4)
     nbformat.validate(notebook)
     cells = code_cells(notebook)
@@ -67,8 +74,9 @@ def test_it_is_stored_with_figures_and_without_noise(path):
     assert not MACHINE_PATH.search(json.dumps(notebook))
 
 
+@pytest.mark.slow
 @each_notebook
-def test_it_runs_and_draws_what_is_stored(path, execute):
+def test_it_runs_and_draws_what_is_stored(path, execute, nbformat):
     fresh = execute(nbformat.read(path, 4))
     assert count_figures(fresh) == count_figures(nbformat.read(path, 4))
     printed = [
@@ -80,7 +88,8 @@ def test_it_runs_and_draws_what_is_stored(path, execute):
     assert "TrustWarning" not in "".join(printed)
 
 
-def test_a_figure_shows_once_however_the_cell_ends(execute):
+@pytest.mark.slow
+def test_a_figure_shows_once_however_the_cell_ends(execute, nbformat):
     setup = "import mda_quat as mq; fit = mq.OrientationFit(mq.data.peptide().atoms).run(stop=3)"
     cells = {
         setup: 0,

@@ -35,6 +35,7 @@ def lines_to_check():
     yield "Survey", "analysis.results.findings[0].text", "analysis.results.findings[0].txt"
 
 
+@pytest.mark.slow
 def test_mypy_finds_each_slip_and_nothing_else(tmp_path):
     pytest.importorskip("mypy")
     lines, slips = ["import mda_quat as mq"], []

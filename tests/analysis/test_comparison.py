@@ -14,7 +14,7 @@ import mda_quat as mq
 from mda_quat._caveat_codes import RULES, To
 from mda_quat.stats import differences
 from mda_quat.stats.occupancy import populations
-from tests.analysis.test_storage import assert_same
+from tests.caveats import caveats_of, codes_of, issues
 from tests.helpers import (
     PHE_BACKBONE,
     RING,
@@ -25,6 +25,7 @@ from tests.helpers import (
 )
 from tests.processes import hops, rotor, wells
 from tests.rotors import SHAPE, product, turn, universe_of
+from tests.saved import FIXTURES, assert_same
 from tests.stats.planted import markov
 
 STEM = "resname PHE and name CA CB CG"
@@ -55,8 +56,7 @@ def side_chain(universe, *part, body=STEM, **options):
 
 def codes_by_prefix(analysis, prefix):
     """The codes of the caveats that name one fit or one condition."""
-    caveats = analysis._result_model.caveats
-    return {caveat.code for caveat in caveats if caveat.text.startswith(prefix)}
+    return {caveat.code for caveat in caveats_of(analysis) if caveat.text.startswith(prefix)}
 
 
 def fit_of_states(rng, states, **options):
@@ -112,7 +112,7 @@ def test_unlike_fits_are_refused(quiet, peptide):
         with pytest.raises(ValueError, match=message):
             mq.OrientationDistribution.from_fit([first, other])
     twice = mq.OrientationDistribution.from_fit([first, side_chain(peptide, 0, 50, body=RING)])
-    assert "the same run" in str(twice.results.warnings)
+    assert "pool.repeat" in codes_of(twice)
 
 
 def test_a_pool_saves_writes_and_pools_again(tmp_path, quiet, peptide):
@@ -161,7 +161,7 @@ def test_a_state_that_one_condition_lacks(rng):
 
 def test_two_runs_that_never_left_their_states_prove_nothing(rng):
     fits = {name: bound(rng, wells(rng, np.full(500, s)), [9, 0, 0]) for s, name in enumerate("ab")}
-    with pytest.warns(mq.TrustWarning, match="where the runs started"):
+    with issues("states.starts"):
         assert mq.compare(fits).results.p_value > 0.1
 
 
@@ -242,7 +242,7 @@ def test_compare_at_the_shell(command, no_figure, peptide):
 def test_unusual_conditions_give_a_whole_result(tmp_path, quiet, rng, kind):
     def fit():
         if kind == "old":
-            return mq.load(Path(__file__).parents[1] / "fixtures/format-1/dynamics.npz")
+            return mq.load(FIXTURES / "format-1/dynamics.npz")
         q = np.stack([wells(rng, hops(rng, 400, 0.4, 10)) for _ in range(3)], axis=1)
         q = q if kind == "many bodies" else q[:, :1]
         if kind in ("uniform", "one state"):
@@ -311,9 +311,8 @@ def test_the_warning_of_exchanged_replicas_reaches_the_comparison(rng, quiet):
         return mq.OrientationFit(make_universe(frames, dt=2.0).atoms, shape).run()
 
     fits = {"a": fit_of_exchanged_replicas(), "b": fit_of_exchanged_replicas()}
-    with pytest.warns(mq.TrustWarning) as issued:
+    with issues("fit.exchanged"):
         both = mq.compare(fits, n_states=1)
-    assert "fit.exchanged" in {caveat.code for caveat in issued[0].message._caveats}
     for analysis in both, both.states:
         assert "fit.exchanged" in codes_by_prefix(analysis, "Fit 0: ")
         assert "fit.exchanged" in codes_by_prefix(analysis, "Fit 1: ")

@@ -10,6 +10,7 @@ from MDAnalysis.analysis.dihedrals import Dihedral
 
 import mda_quat as mq
 from mda_quat.rotation import angle_between, conjugate, from_turn, multiply, to_turn
+from tests.caveats import issues
 from tests.helpers import (
     PHE_BACKBONE,
     RING,
@@ -171,7 +172,7 @@ def test_missing_frames_are_left_out(planted):
     _, truth, q, _ = planted
     positions, gone = pose(SHAPE, q), np.arange(1500) % 7 == 3
     positions[gone] = np.nan
-    with pytest.warns(mq.TrustWarning, match="missing"):
+    with issues("fit.missing"):
         results = mq.OrientationDistribution(make_universe(positions).atoms, SHAPE).run().results
     np.testing.assert_array_equal(results.labels, np.where(gone, -1, truth))
     np.testing.assert_array_equal(np.isnan(results.turns).any(axis=1), gone)
@@ -189,7 +190,7 @@ def test_symmetry_joins_the_copies(planted):
 
 
 def test_uniform_has_no_states(rng, tmp_path):
-    with pytest.warns(mq.TrustWarning, match="undefined: there is no preferred orientation"):
+    with issues("states.no_mean"):
         analysis = analyse(random_quaternions(rng, 500), temperature=300)
     results = analysis.results
     assert (results.uniform, results.n_states, results.entropy) == (True, 0, 0)
@@ -211,21 +212,21 @@ def test_a_body_at_rest(n_frames, translation, quiet):
 
 
 def test_warns_of_a_state_entered_once_and_of_a_slow_basin(rng):
-    with pytest.warns(mq.TrustWarning, match="State 1 is entered only once"):
+    with issues("states.entered_once", fact="State 1 "):
         analyse(blob(rng, 400, WELLS[np.repeat([0, 1, 0], [150, 100, 150])], 5))
-    with pytest.warns(mq.TrustWarning, match="too few independent samples"):
+    with issues("states.few_samples"):
         analyse(displaced(IDENTITY, 10 * wander(rng, 400, 200)))
 
 
 def test_warns_of_flips(peptide):
-    with pytest.warns(mq.TrustWarning, match="Flips of the fit look like jumps"):
+    with issues("states.flips"):
         mq.OrientationDistribution(peptide.select_atoms("not name H*")).run(stop=500)
 
 
 def test_warns_of_centres_that_were_wrapped(rng):
     centers = rng.normal(size=(300, 3)) * 0.3 % 30
     universe = universe_of(blob(rng, 300, IDENTITY, 5), centers, box=[30, 30, 30, 90, 90, 90])
-    with pytest.warns(mq.TrustWarning, match="over half the box"):
+    with issues("states.wrapped"):
         mq.OrientationDistribution(universe.atoms, SHAPE, translation=True).run()
 
 

@@ -82,7 +82,7 @@ def test_the_vibrations_of_an_elastic_network_are_no_domains(adk, rng):
     [
         {"n_parts": 3},
         {"n_workers": 2, "n_parts": 9},
-        {"backend": "dask", "n_workers": 2},
+        pytest.param({"backend": "dask", "n_workers": 2}, marks=pytest.mark.slow),
         {"frames": np.arange(98)[::-1]},
     ],
 )

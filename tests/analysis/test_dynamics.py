@@ -193,7 +193,7 @@ def test_doubts(rng, n_frames, n_bodies, scale, code):
         dyn = dynamics(brownian(rng, n_frames, n_bodies, scale * D)[0])
     assert (dyn.results.diffusion_coefficients >= 0).all()
     assert caveat_of(dyn, code).text in " ".join(dyn.summary().split())
-    with pytest.warns(mq.TrustWarning):
+    with issues():
         dyn.correlation_time("long")
 
 

@@ -151,7 +151,13 @@ def test_missing_atoms_and_alternate_locations():
 
 
 @pytest.mark.parametrize(
-    "options", [{"n_parts": 3}, {"n_workers": 2}, {"n_parts": 2, "backend": "dask"}], ids=str
+    "options",
+    [
+        {"n_parts": 3},
+        {"n_workers": 2},
+        pytest.param({"n_parts": 2, "backend": "dask"}, marks=pytest.mark.slow),
+    ],
+    ids=str,
 )
 def test_backends_agree(options):
     universe, frames = mda.Universe(PSF, DCD), [90, 3, 3, 40, 7, 61]

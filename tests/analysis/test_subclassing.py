@@ -8,16 +8,10 @@ from MDAnalysis.analysis.results import Results, ResultsGroup
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
+from tests.analysis.kinds import KINDS
 from tests.helpers import PHE_BACKBONE, RING
 
 pytestmark = pytest.mark.usefixtures("quiet")
-KINDS = [
-    mq.OrientationFit,
-    mq.OrientationDistribution,
-    mq.RotationalDynamics,
-    mq.RigidDomains,
-    mq.ResidueFrames,
-]
 
 
 class Radii:

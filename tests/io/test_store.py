@@ -58,6 +58,7 @@ def test_the_file_is_what_save_writes(kind, how, peptide, tmp_path):
     assert not stored.results.quaternions.flags.writeable
 
 
+@pytest.mark.slow
 def test_workers_of_a_cluster_write_their_own_parts(tmp_path, monkeypatch):
     from distributed import Client
 

@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 import MDAnalysis as mda
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 from MDAnalysis import transformations
 from MDAnalysis.analysis.backends import BackendBase
 from MDAnalysisTests.datafiles import DCD, GRO, PSF, XTC
@@ -159,7 +158,10 @@ def test_a_transformation_that_needs_order_is_refused_in_parallel():
         mq.OrientationFit(u.select_atoms(LID)).run(n_workers=2)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker(tmp_path, capsys):
+    from distributed import Client, LocalCluster
+
     expected = mq.OrientationFit(mda.Universe(PSF, DCD).select_atoms(LID)).run()
     u = mda.Universe(PSF, DCD, transformations=[DieOnce(tmp_path / "died")])
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}

@@ -110,7 +110,8 @@ def test_interleaved_runs(rng, kind):
     if kind is mq.RotationalDynamics:
         q = brownian(rng, 1500, 3)[0]
     atoms, names = rotor(q.reshape(-1, 4)), np.tile(["a", "c", "b"], 1500)
-    with issues("fit.repeat", fact="3 runs"):
+    code = "dynamics.interleaved" if kind is mq.RotationalDynamics else "states.interleaved"
+    with issues(code, fact="3 runs"):
         kind(atoms, SHAPE).run()
     given = kind(atoms, SHAPE, runs=names).run(n_parts=3)
     apart = kind.from_fit(

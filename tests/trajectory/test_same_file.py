@@ -74,6 +74,7 @@ def test_workers_start_in_another_folder(replicas, suffix):
     assert_array_equal(angles(universe, n_workers=2), expected)
 
 
+@pytest.mark.slow
 def test_dask_workers_start_in_another_folder(replicas):
     universe, expected = replicas("xtc")
     change_folder("xtc")

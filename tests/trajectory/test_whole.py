@@ -12,6 +12,7 @@ from MDAnalysisTests.datafiles import DCD, GRO, LAMMPSDUMP, PSF, TPR, XTC, PDB_m
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
+from mda_quat.models.fit.plan import FitPlan
 from mda_quat.molecules.box import Cells
 from tests.caveats import allowing, issues
 from tests.helpers import (
@@ -90,7 +91,16 @@ def test_wrapping_changes_nothing(adk_frames, topologies, seed, angles, bonds, s
 
 
 @pytest.mark.parametrize("topology", [TPR, GRO])
-def test_adk_broken_in_a_dodecahedron(topology):
+def test_adk_broken_in_a_dodecahedron(topology, monkeypatch):
+    n_atoms_read = []
+    prepare = FitPlan.prepare
+
+    def prepare_and_count(*arguments, **options):
+        prepared = prepare(*arguments, **options)
+        n_atoms_read.append(len(prepared.tracker.whole.indices))
+        return prepared
+
+    monkeypatch.setattr(FitPlan, "prepare", prepare_and_count)
     truth = mda.Universe(TPR, XTC)
     protein = truth.select_atoms("protein")
     frames = np.array([make_whole(protein, inplace=False) for _ in truth.trajectory])
@@ -100,7 +110,7 @@ def test_adk_broken_in_a_dodecahedron(topology):
         expected = mq.best_fit(frames[:, atoms.indices], frames[0, atoms.indices])
         fit = mq.OrientationFit(atoms).run()
         assert_same_rotation(fit.results.quaternions, expected.quaternions, 1e-6)
-        assert len(fit._tracker.whole.indices) <= len(atoms) + 40
+        assert n_atoms_read.pop() <= len(atoms) + 40
 
 
 @pytest.mark.parametrize("topology", [TPR, GRO])

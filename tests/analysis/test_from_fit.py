@@ -1,7 +1,6 @@
 """What an analysis knows reaches all that is made from it, and nothing stale does."""
 
 import re
-from pathlib import Path
 
 import MDAnalysis as mda
 import numpy as np
@@ -10,11 +9,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
 from mda_quat.analysis.results import result_names
-from tests.analysis.test_subclassing import KINDS
+from tests.analysis.kinds import KINDS
+from tests.caveats import caveats_of, codes_of
 from tests.helpers import CORE, LID, NMP, PHE_BACKBONE, RING, assert_same_rotation
+from tests.saved import FIXTURES
 
 STEM = "resname PHE and name CA CB CG"
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -26,10 +26,6 @@ def kept(request, tmp_path):
         return mq.load(tmp_path / "a.npz")
 
     return save_and_load if request.param == "loaded" else lambda analysis: analysis
-
-
-def codes(analysis):
-    return [caveat.code for caveat in analysis._result_model.caveats]
 
 
 def in_memory(atoms, frames=slice(None)):
@@ -74,10 +70,10 @@ def test_weights_that_are_not_handed_on_are_mentioned(peptide, kept, kind):
     weights = np.linspace(1, 2, 200)
     states = mq.OrientationDistribution(peptide.select_atoms(RING), frame_weights=weights)
     made = kind.from_fit(kept(states.run(stop=200)))
-    assert "from_fit.unweighted" in codes(made)
+    assert "from_fit.unweighted" in codes_of(made)
     assert made.parameters.get("frame_weights") is None
     again = mq.OrientationDistribution.from_fit(states, frame_weights=weights)
-    assert "from_fit.unweighted" not in codes(again)
+    assert "from_fit.unweighted" not in codes_of(again)
 
 
 def test_anchors_are_compared_by_their_atoms_and_references(peptide, kept):
@@ -105,7 +101,7 @@ def test_anchors_are_compared_by_their_atoms_and_references(peptide, kept):
 
 
 def test_anchors_of_a_file_that_lacks_their_reference(peptide):
-    old = mq.load(FIXTURES / "fit.npz")
+    old = mq.load(FIXTURES / "format-1" / "fit.npz")
     anchor, ring = peptide.atoms[old.parameters["anchor_indices"]], peptide.select_atoms(RING)
     same = mq.OrientationFit(ring, anchor=anchor).run(frames=old.frames)
     assert_same_rotation(old.relative_orientation(same), [1, 0, 0, 0], 1e-9)
@@ -126,9 +122,9 @@ def test_a_pool_brings_all_its_replicas(peptide, kept):
         # The axes of c are reached by way of b's reference, which is not quite a's.
         assert found.results.tau_c == pytest.approx(expected.results.tau_c, rel=1e-4)
         assert_allclose(found.correlation("long"), expected.correlation("long"), atol=1e-3)
-        assert codes(found) == codes(expected)
-    assert "pool.repeat" in codes(pool([kept(pool([a, b])), b]))
-    assert "from_fit.first_replica" in codes(
+        assert codes_of(found) == codes_of(expected)
+    assert "pool.repeat" in codes_of(pool([kept(pool([a, b])), b]))
+    assert "from_fit.first_replica" in codes_of(
         mq.OrientationDistribution.from_fit(kept(pool([a, b])))
     )
 
@@ -136,7 +132,8 @@ def test_a_pool_brings_all_its_replicas(peptide, kept):
 def test_the_caveats_of_other_replicas_stay_with_the_pool(peptide, kept):
     atoms, pool = peptide.select_atoms("not name H*"), mq.RotationalDynamics.from_fit
     pooled = pool([mq.OrientationFit(atoms).run(i, i + 2000) for i in (0, 2000)])
-    assert any(text.startswith("Replica 1: The fit has") for text in pooled.results.warnings)
+    texts = [caveat.text for caveat in caveats_of(pooled) if caveat.code == "pool.replica"]
+    assert any(re.match(r"Replica 1: .* \d+ flips", text) for text in texts)
     assert pool(kept(pooled)).results.warnings == pooled.results.warnings
 
 
@@ -144,7 +141,7 @@ def test_replicas_with_unlike_anchors(peptide):
     ring = peptide.select_atoms(RING)
     anchors = peptide.select_atoms(STEM), peptide.select_atoms(PHE_BACKBONE)
     fits = [mq.OrientationFit(ring, anchor=anchor).run(stop=200) for anchor in anchors]
-    assert "pool.anchors" in codes(mq.RotationalDynamics.from_fit(fits))
+    assert "pool.anchors" in codes_of(mq.RotationalDynamics.from_fit(fits))
 
 
 @pytest.mark.parametrize("saved_without_codes", [False, True])
@@ -153,10 +150,12 @@ def test_a_caveat_on_the_clock_goes_when_it_no_longer_holds(peptide, kept, saved
     if saved_without_codes:
         del first.parameters["_caveats"]
         first.parameters["_fit_warnings"] = 1
-    assert codes(first) == codes(mq.RotationalDynamics.from_fit(first))[:1] == ["clock.default"]
+    assert (
+        codes_of(first) == codes_of(mq.RotationalDynamics.from_fit(first))[:1] == ["clock.default"]
+    )
     assert len(mq.RotationalDynamics.from_fit(first).results.warnings) == 1
     assert mq.RotationalDynamics.from_fit(first, dt=2.0).results.warnings == []
-    assert "clock.default" not in codes(mq.OrientationDistribution.from_fit(first))
+    assert "clock.default" not in codes_of(mq.OrientationDistribution.from_fit(first))
 
 
 def test_dwell_times_use_a_time_step_that_was_given(peptide):
@@ -188,8 +187,8 @@ def test_kinetics_and_unwrapping_follow_the_clock_through_mixed_up_files(peptide
 def test_a_mixture_that_was_set_aside_leaves_no_caveat(peptide, monkeypatch):
     monkeypatch.setattr("mda_quat.stats.mixture.estimator.MOST_COMPONENTS", 3)
     fit = mq.OrientationFit(peptide.select_atoms(STEM), anchor=peptide.select_atoms(PHE_BACKBONE))
-    assert "states.too_many" in codes(mq.OrientationDistribution.from_fit(fit.run(step=8)))
-    assert "states.too_many" not in codes(mq.OrientationDistribution.from_fit(fit, n_states=2))
+    assert "states.too_many" in codes_of(mq.OrientationDistribution.from_fit(fit.run(step=8)))
+    assert "states.too_many" not in codes_of(mq.OrientationDistribution.from_fit(fit, n_states=2))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -200,7 +199,7 @@ def test_results_are_typed_documented_and_named_by_their_caveats(peptide, kind):
     assert result_names(type(analysis.results)) == names
     docs = " ".join(each.__doc__ for each in kind.__mro__ if each in KINDS)
     assert set(re.findall(r"results\.(\w+)", docs)) == names
-    assert all(set(caveat.results) <= names for caveat in analysis._result_model.caveats)
+    assert all(set(caveat.results) <= names for caveat in caveats_of(analysis))
 
 
 def test_the_series_is_a_view_that_cannot_be_written_to(peptide):

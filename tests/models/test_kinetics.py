@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mda_quat as mq
 from mda_quat.stats.kinetics import kinetics
 from tests import processes
+from tests.caveats import codes_of, issues
 from tests.helpers import PHE_BACKBONE
 from tests.processes import hops, rotor, wells
 from tests.rotors import SHAPE, turn, universe_of
@@ -85,7 +86,7 @@ def test_the_errors_of_rates_cover_the_truth(rng):
 
 def test_a_state_that_hides_two_is_not_markovian(rng):
     trapped = hops(rng, 30_000, 0.3, 150)
-    with pytest.warns(mq.TrustWarning, match="not Markovian"):
+    with issues("states.memory"):
         states = states_of(wells(rng, hops(rng, 30_000, 0.5, 10) * (1 - trapped)))
     assert states.results.markovian is False
 
@@ -94,7 +95,7 @@ def test_runs_that_stay_where_they_started(rng):
     fits = [
         mq.OrientationFit(rotor(wells(rng, np.full(200, i % 2))), SHAPE).run() for i in range(10)
     ]
-    with pytest.warns(mq.TrustWarning, match="set by where the runs started"):
+    with issues("states.starts"):
         results = mq.OrientationDistribution.from_fit(fits, temperature=300).results
     assert results.transition_counts.tolist() == [[995, 0], [0, 995]]
     assert (results.visits.tolist(), results.free_energy_errors.tolist()) == ([5, 5], [0, np.inf])
@@ -106,7 +107,7 @@ def test_replicas_that_disagree_widen_the_error(rng):
     fits = [
         mq.OrientationFit(rotor(wells(rng, hops(rng, 3000, p, 8))), SHAPE).run() for p in shares
     ]
-    with pytest.warns(mq.TrustWarning, match="runs disagree"):
+    with issues("states.runs_differ"):
         results = mq.OrientationDistribution.from_fit(fits).results
     assert results.population_errors[1] > np.std(shares, ddof=1) / 2
 
@@ -116,15 +117,15 @@ def test_slow_walkers_that_take_turns(rng, interval):
     walkers = np.stack([hops(rng, 3000, 0.3, 2000) for _ in range(8)])
     which = np.repeat(rng.integers(8, size=3000 // interval), interval)
     q = wells(rng, walkers[which, np.arange(3000)], memory=0)
-    with pytest.warns(mq.TrustWarning, match="exchanged"):
+    with issues("states.exchanged"):
         states_of(q)
-    with pytest.warns(mq.TrustWarning, match="seen only now and then"):
+    with issues("states.walkers"):
         results = states_of(q, runs=which).results
     assert abs(results.populations[0] - 0.7) < 2 * results.population_errors[0]
 
 
 def test_shuffled_frames(rng):
-    with pytest.warns(mq.TrustWarning, match="If they were shuffled"):
+    with issues("states.shuffled"):
         states_of(turn(0.17 * wander(rng, 3000, 300))[rng.permutation(3000)])
 
 
@@ -139,7 +140,7 @@ def test_bound_and_free_are_two_states(rng, quiet, translation, tumbling):
 
 def test_a_ligand_that_leaves_without_turning(rng):
     ligand, host, _ = processes.unbinding(rng, 3000, tumbling=1e-4)
-    with pytest.warns(mq.TrustWarning, match=r"not tell bound from free.*translation=True"):
+    with issues("states.roaming", fact="translation=True"):
         mq.OrientationDistribution(ligand, anchor=host).run()
 
 
@@ -157,7 +158,7 @@ def test_a_count_that_changes_between_halves_says_so(rng, quiet):
         halves = {analysis.run(*part).results.n_states for part in ((0, 600), (600, None))}
         results = analysis.run().results
         changed += halves != {results.n_states}
-        assert ("not steady" in str(results.warnings)) >= (halves != {results.n_states})
+        assert ("states.unsteady" in codes_of(analysis)) >= (halves != {results.n_states})
     assert changed
 
 

@@ -1,7 +1,6 @@
 """Files as users have them on disk. If one of these fails, fix the code and not the file."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,10 +8,7 @@ from matplotlib import pyplot
 from MDAnalysis.lib.distances import calc_dihedrals
 
 import mda_quat as mq
-from tests.analysis.test_storage import assert_same
-
-FIXTURES = Path(__file__).parents[1] / "fixtures"
-FILES = sorted(FIXTURES.glob("format-*/*.npz"))
+from tests.saved import FILES, FIXTURES, assert_same
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
