@@ -11,6 +11,7 @@ import MDAnalysis as mda
 import numpy as np
 import pytest
 from hypothesis import settings
+from MDAnalysis.coordinates.memory import MemoryReader
 from MDAnalysisTests.datafiles import DCD, PSF
 
 import mda_quat as mq
@@ -80,9 +81,17 @@ def adk():
     return mda.Universe(PSF, DCD)
 
 
+@pytest.fixture(scope="session")
+def _peptide_trajectory():
+    return mq.data.peptide().trajectory
+
+
 @pytest.fixture
-def peptide():
-    return mq.data.peptide()
+def peptide(_peptide_trajectory):
+    """A Universe like that of ``mq.data.peptide()``, without reading its file again."""
+    positions = _peptide_trajectory.coordinate_array.copy()
+    universe = mda.Universe(mq.data.TOPOLOGY)
+    return universe.load_new(positions, format=MemoryReader, dt=_peptide_trajectory.dt)
 
 
 @pytest.fixture

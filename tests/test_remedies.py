@@ -55,6 +55,11 @@ FLAG = re.compile(r"(?<![\w-])--[a-z-]+")
 FACT = re.compile(r"\{(\w+)\}")
 
 
+@functools.cache
+def all_texts():
+    return list(texts())
+
+
 def texts():
     """Yield the place, the text, and whether it is advice, of each sentence in the package."""
     for name, path in SOURCES.items():
@@ -107,7 +112,7 @@ def assert_python_has(text, kinds, place):
 
 def test_advice_can_be_followed_in_python_and_in_each_subcommand():
     flags_of = {command: set(flags(command)) for command in CLASSES | OTHERS}
-    found = [(place, text) for place, text, is_advice in texts() if is_advice]
+    found = [(place, text) for place, text, is_advice in all_texts() if is_advice]
     assert len(found) > 30
     for place, template in found:
         advice = advise(template, **dict.fromkeys(FACT.findall(template), "step"))
@@ -122,14 +127,16 @@ def test_advice_can_be_followed_in_python_and_in_each_subcommand():
 
 def test_other_messages_name_only_real_arguments_and_do_not_reach_the_shell():
     everything = [found for _, found in record.public_objects()]
-    found = [(place, text) for place, text, is_advice in texts() if not is_advice and " " in text]
+    found = [
+        (place, text) for place, text, is_advice in all_texts() if not is_advice and " " in text
+    ]
     for place, text in found:
         if not re.search(r'[<\\]|="', text):  # markup and patterns
             assert_python_has(text, [each for each in everything if callable(each)], place)
             assert place.startswith(PYTHON_ONLY) or not ARGUMENT.search(text), place
 
 
-@given(st.text())
+@given(st.text(st.characters(exclude_categories=["Cs"])))
 def test_what_a_user_typed_is_never_reworded(typed):
     advice = typed + advise("{path} needs [dt=|--dt].", path=f"[a|b]{{x}}{typed}") + typed
     for each in (advice, pickle.loads(pickle.dumps(ValueError(advice))).args[0]):

@@ -67,12 +67,7 @@ def test_workers_of_a_cluster_write_their_own_parts(tmp_path, monkeypatch):
 
     def count_and_join(parts):
         for part in parts:
-            arrays = [
-                part.times,
-                *part.arrays.values(),
-                *part.sums.values(),
-                *part.samples.values(),
-            ]
+            arrays = {"times": part.times, **part.arrays, **part.sums, **part.samples}
             sizes.extend(array.size for array in arrays.values())
         return join_parts(parts)
 

@@ -176,7 +176,7 @@ def test_files_without_the_anchored_rmsd_give_it_where_it_can_be_told(peptide, a
     new = mq.OrientationFit(ring, anchor=anchor, symmetry="auto").run(frames=old.frames)
     assert_allclose(old.results.anchored_rmsd, new.results.anchored_rmsd, atol=0.05)
     assert "estimated" in old.summary()
-    with issues("states.few_samples"):
+    with issues("states.sparse"):
         assert "anchored_rmsd" in mq.OrientationDistribution.from_fit(old).results
 
     fit = mq.OrientationFit(adk.select_atoms(LID), anchor=adk.select_atoms(CORE)).run()

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import warnings
 from pathlib import Path
 
 import MDAnalysis as mda
@@ -115,9 +116,16 @@ def runs(tmp_path_factory):
     return run
 
 
+@pytest.fixture(scope="module")
+def expected(runs):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mq.TrustWarning)
+        return runs()
+
+
 @pytest.mark.parametrize("name", PRIVATE)
-def test_a_release_without_a_private_attribute(monkeypatch, quiet, runs, name):
-    expected, private = runs(), _internals.private
+def test_a_release_without_a_private_attribute(monkeypatch, quiet, runs, expected, name):
+    private = _internals.private
     monkeypatch.setattr(
         _internals,
         "private",

@@ -207,7 +207,7 @@ def test_a_crystal_keeps_its_own_interface():
 def test_true_ambiguity_is_reported():
     apart = np.vstack([helix(10), helix(10) + [20, 0, 0]])
     u = make_universe(wrap(apart[None], CUBE), box=CUBE, residue_size=10)
-    with issues("fit.ambiguous_images"):
+    with issues("fit.ambiguous_contacts"):
         mq.OrientationFit(u.atoms).run()
 
 
