@@ -1,4 +1,4 @@
-"""What a finished fit can be asked, in the words that people use."""
+"""The methods of a finished fit that derive angles, axes and movies from its poses."""
 
 from dataclasses import replace
 from os import PathLike
@@ -43,8 +43,8 @@ class PoseMethods(Outcome):
             In degrees, from 0 to 180: ``results.angles``.
         """
         poses = self._poses()
-        axis, angle = motions.axis_angle(poses)
-        return per_frame(axis, poses.bodies), per_frame(angle, poses.bodies)
+        rotations = motions.axis_angle(poses)
+        return per_frame(rotations.axes, poses.bodies), per_frame(rotations.angles, poses.bodies)
 
     def screw_axes(self) -> Screw:
         """Return the screw that takes the reference to each frame, modulo the symmetry.
@@ -64,7 +64,13 @@ class PoseMethods(Outcome):
             The shift along it, in Å.
         """
         poses = self._poses()
-        return Screw(*(per_frame(each, poses.bodies) for each in motions.screw_axes(poses)))
+        screws = motions.screw_axes(poses)
+        return Screw(
+            axis=per_frame(screws.axis, poses.bodies),
+            point=per_frame(screws.point, poses.bodies),
+            angle=per_frame(screws.angle, poses.bodies),
+            slide=per_frame(screws.slide, poses.bodies),
+        )
 
     def hinge(self, *, n_residues: int = 10, unwrap: bool = False) -> Hinge:
         """Return the one line about which the body most nearly turns, over all frames.
@@ -88,7 +94,8 @@ class PoseMethods(Outcome):
             nearest residues' ``resids``, ``resnames``, ``segids`` and ``distances`` (Å).
         """
         poses = self._poses()
-        hinges = find_hinges(poses, as_integer(n_residues, "n_residues", minimum=1), unwrap)
+        n_residues = as_integer(n_residues, "n_residues", minimum=1)
+        hinges = find_hinges(poses, n_residues, unwrap)
         bodies = poses.bodies
         return Hinge(
             axis=per_body(hinges.axis, bodies),
@@ -127,7 +134,10 @@ class PoseMethods(Outcome):
         """
         poses = self._poses()
         angles = motions.tilt_spin(poses, vector, director, unwrap)
-        return TiltSpin(*(per_frame(each, poses.bodies) for each in angles))
+        return TiltSpin(
+            tilt=per_frame(angles.tilt, poses.bodies),
+            spin=per_frame(angles.spin, poses.bodies),
+        )
 
     def euler_angles(self, convention: str) -> Floats:
         """Return the Euler angles of each frame's rotation.
@@ -143,7 +153,8 @@ class PoseMethods(Outcome):
             In degrees, in the order of `convention`.
         """
         poses = self._poses()
-        return np.degrees(to_euler(per_frame(poses.quaternions, poses.bodies), convention))
+        quaternions = per_frame(poses.quaternions, poses.bodies)
+        return np.degrees(to_euler(quaternions, convention))
 
     def body_vectors(self, vector: Any) -> Floats:
         """Return a direction that is fixed in the body, as the fit carries it along.
@@ -190,8 +201,12 @@ class PoseMethods(Outcome):
             rest and 0 for one that points everywhere. It needs no director.
         """
         poses = self._poses()
-        found = motions.order_parameters(poses, vector, director)
-        return OrderParameters(*(per_body(each, poses.bodies) for each in found))
+        order = motions.order_parameters(poses, vector, director)
+        return OrderParameters(
+            p1=per_body(order.p1, poses.bodies),
+            p2=per_body(order.p2, poses.bodies),
+            s2=per_body(order.s2, poses.bodies),
+        )
 
     def angular_velocity(
         self, axes: Literal["lab", "body"] = "lab", *, dt: float | None = None
@@ -217,7 +232,10 @@ class PoseMethods(Outcome):
             frames that are missing or that a restart has replaced.
         """
         poses = self._poses()
-        poses = replace(poses, time=replace(poses.time, dt=check_dt(dt) or poses.time.dt))
+        dt = check_dt(dt)
+        if dt is None:
+            dt = poses.time.dt
+        poses = replace(poses, time=replace(poses.time, dt=dt))
         return per_frame(motions.angular_velocity(poses, axes), poses.bodies)
 
     def relative_orientation(self, to: "int | str | PoseMethods") -> Floats:
@@ -236,7 +254,8 @@ class PoseMethods(Outcome):
         ndarray, shape (n_frames, 4)
             Sign-continuous quaternions; the identity where the two lie as in their references.
         """
-        poses, base = self._poses(), to._poses() if isinstance(to, PoseMethods) else to
+        poses = self._poses()
+        base = to._poses() if isinstance(to, PoseMethods) else to
         return per_frame(motions.relative_orientation(poses, base), poses.bodies)
 
     def angle_between(
@@ -260,8 +279,9 @@ class PoseMethods(Outcome):
             In degrees, from 0 to 180; or to 90 if either is a principal axis, such as ``"long"``
             or ``"normal"``, as those point both ways.
         """
-        vectors = vector, vector if second_vector is None else second_vector
-        return pairs.angle_between(self._poses(), (first, second), vectors)
+        if second_vector is None:
+            second_vector = vector
+        return pairs.angle_between(self._poses(), first, second, vector, second_vector)
 
     def crossing_angle(self, first: int | str, second: int | str, vector: Any = "helix") -> Floats:
         """Return the angle at which two helices cross, with its sign.
@@ -280,7 +300,7 @@ class PoseMethods(Outcome):
             -180 to 180. A parallel pair that is right-handed has -90 to 0, and a left-handed one 0
             to 90. For an antiparallel pair, first add or subtract 180: -160 is left-handed.
         """
-        return pairs.crossing_angle(self._poses(), (first, second), vector)
+        return pairs.crossing_angle(self._poses(), first, second, vector)
 
     def ranking(self) -> dict[str, NDArray[Any]]:
         """Return a table of the bodies, with the one that turns most at the top.
@@ -317,7 +337,9 @@ class PoseMethods(Outcome):
             ``"b-spline"`` smooths a movie, but does not pass through the frames.
         """
         poses = self._poses()
-        write_movie(path, stand_in(poses.bodies), *morphs.resample(poses, n_frames, kind))
+        universe = stand_in(poses.bodies)
+        movie = morphs.resample(poses, n_frames, kind)
+        write_movie(path, universe, movie.blocks, movie.times)
 
     def write_morph(
         self,
@@ -354,7 +376,8 @@ class PoseMethods(Outcome):
         """
         poses = self._poses()
         movie = morphs.morph(poses, start, end, n_frames, about, atoms)
-        write_movie(path, stand_in(poses.bodies) if atoms is None else Merge(atoms), *movie)
+        universe = stand_in(poses.bodies) if atoms is None else Merge(atoms)
+        write_movie(path, universe, movie.blocks, movie.times)
 
     def _poses(self) -> PoseSeries:
         return self._result_model.poses

@@ -33,6 +33,10 @@ _STEP_TOLERANCE = 1e-3
 # unclear which axis of the one corresponds to which axis of the other.
 UNLIKE = 0.35
 
+# These are the words of the caveat that the same run was listed twice.
+REPEAT_TEXT = "Two of the replicas are the same run, so the errors are too small."
+REPEAT_REMEDY = "List each run once."
+
 
 class EvenStretch(NamedTuple):
     """Frames that continue each other on an even grid of times, perhaps with gaps."""
@@ -152,7 +156,8 @@ def make_pool(members: Sequence[PoseSeries | Pool], dt: float | None) -> tuple[P
             f"The frames of all replicas must be equally far apart, got {min(steps):g} to "
             f"{max(steps):g} ps. Match them with run(step=...), or correct them with dt=."
         )
-    caveats += find_repeats([replica.quaternions for replica in replicas])
+    if has_repeats([replica.quaternions for replica in replicas]):
+        caveats.append(Caveat("pool.repeat", REPEAT_TEXT, REPEAT_REMEDY))
     return Pool(first, replicas, steps[0]), caveats
 
 
@@ -180,13 +185,9 @@ def check_legendre_order(order: int) -> int:
     return order
 
 
-def find_repeats(quaternions: Sequence[Floats]) -> list[Caveat]:
-    """Return a caveat if two of the series of quaternions are the same."""
-    for first, second in combinations(quaternions, 2):
-        if _are_identical(first, second):
-            text = "Two of the replicas are the same run, so the errors are too small."
-            return [Caveat("pool.repeat", text, "List each run once.")]
-    return []
+def has_repeats(quaternions: Sequence[Floats]) -> bool:
+    """Return whether two of the series of quaternions are the same."""
+    return any(_are_identical(first, second) for first, second in combinations(quaternions, 2))
 
 
 def _are_identical(first: Floats, second: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""The poses of bodies in the frames of a trajectory."""
+"""`PoseSeries`: the orientation and the centre of each body in each frame of a fit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -27,11 +27,16 @@ POSE_ARRAYS = (
     "missing",
     "symmetry_jumps",
 )
+# A chunk of the usual size has room for this many copies of each pose. For more, it is shortened.
+_COPIES_PER_CHUNK = 8
 
 
 @dataclass(frozen=True, eq=False)
 class PoseSeries(ReadOnly):
-    """Read-only arrays ``(n_frames, n_bodies, ...)``, named and meant as a fit's results are."""
+    """The poses of a fit, as read-only arrays with the shape ``(n_frames, n_bodies, ...)``.
+
+    The arrays have the names, meanings and units of the results of `OrientationFit`.
+    """
 
     quaternions: Floats
     centers: Floats
@@ -44,12 +49,15 @@ class PoseSeries(ReadOnly):
     ambiguous: Bools
     missing: Bools
     symmetry_jumps: Bools
-    anchor_copies: Ints | None  #: which rotation of a symmetric anchor each pose was folded by
+    #: For a symmetric anchor, the index of its symmetry rotation that was applied to each pose.
+    anchor_copies: Ints | None
     bodies: BodySet
     time: TimeAxis
-    weights: Floats  #: (n_frames,), sum 1: what each frame counts for in all that is not kinetic
-    unwrapped: bool  #: whether the bodies were made whole
-    box_width: float | None  #: Å, in the frame that making whole was planned from
+    #: (n_frames,): the weights of the frames, which sum to 1. Kinetic results do not use them.
+    weights: Floats
+    unwrapped: bool  #: Whether the bodies were made whole.
+    #: The least width of the box in Å, in the frame from which making whole was planned.
+    box_width: float | None
     source: Source
 
     def __len__(self) -> int:
@@ -57,52 +65,69 @@ class PoseSeries(ReadOnly):
 
     @property
     def followed(self) -> Floats:
-        """The quaternions against the anchor's labelled atoms, in which motion is continuous."""
-        group = self.bodies.anchor.symmetry if self.bodies.anchor else None
-        if group is None or self.anchor_copies is None:
+        """The quaternions without the symmetry rotations of the anchor.
+
+        They are measured against the anchor's atoms as these are labelled, so they are continuous
+        in time. Unless the anchor is symmetric, they are `quaternions`.
+        """
+        anchor = self.bodies.anchor
+        copies = self.anchor_copies
+        if anchor is None or anchor.symmetry is None or copies is None:
             return self.quaternions
-        back, copies = conjugate(group), self.anchor_copies
-        return by_chunks(lambda rows: multiply(back[copies[rows]], self.quaternions[rows]), copies)
+        inverses = conjugate(anchor.symmetry)
+
+        def undo_symmetry(rows: slice) -> Floats:
+            return multiply(inverses[copies[rows]], self.quaternions[rows])
+
+        return by_chunks(undo_symmetry, copies)
 
     @property
     def followed_centers(self) -> Floats:
-        """The centres that go with `followed`."""
+        """The centres that go with `followed`, in Å."""
         anchor = self.bodies.anchor
         if anchor is None or anchor.symmetry is None or self.anchor_copies is None:
             return self.centers
         assert anchor.pivot is not None
-        back = conjugate(anchor.symmetry)[self.anchor_copies]
-        return rotate(back, self.centers - anchor.pivot) + anchor.pivot
+        inverses = conjugate(anchor.symmetry)[self.anchor_copies]
+        return rotate(inverses, self.centers - anchor.pivot) + anchor.pivot
 
     def of_members(self, rows: slice) -> "PoseSeries":
-        """Return some of the pooled fits, whose frames are `rows`."""
-        own: dict[str, Any] = {
+        """Return the poses of some of the pooled fits, whose frames are `rows`."""
+        arrays: dict[str, Any] = {
             name: values[rows]
             for name, values in vars(self).items()
             if isinstance(values, np.ndarray)
         }
-        own["weights"] = own["weights"] / own["weights"].sum()
-        return replace(self, **own, time=self.time.of_members(rows))
+        arrays["weights"] = arrays["weights"] / arrays["weights"].sum()
+        return replace(self, **arrays, time=self.time.of_members(rows))
 
     def of_body(self, body: int) -> "PoseSeries":
-        """Return the poses of one body, as a lone one."""
-        own: dict[str, Any] = {
+        """Return a copy of the poses of one body, as if it had been fitted alone."""
+        arrays: dict[str, Any] = {
             name: np.array(values[:, body : body + 1])
             for name, values in vars(self).items()
             if isinstance(values, np.ndarray) and values.ndim > 1
         }
-        time = replace(self.time, quaternions=own["quaternions"])
-        return replace(self, **own, bodies=self.bodies.of_body(body), time=time)
+        time = replace(self.time, quaternions=arrays["quaternions"])
+        return replace(self, **arrays, bodies=self.bodies.of_body(body), time=time)
 
     def chunks(self, copies: int = 1) -> Iterator[slice]:
-        """Yield slices of the frames, small enough for so many copies of each pose."""
-        return chunks(self.quaternions, CHUNK * 8 // max(copies, 8))
+        """Yield slices of the frames that are short enough to make `copies` of each pose."""
+        n_poses = CHUNK * _COPIES_PER_CHUNK // max(copies, _COPIES_PER_CHUNK)
+        return chunks(self.quaternions, n_poses)
 
     def mean(self, values: Floats, bodies: slice = slice(None)) -> float:
-        """Return the weighted mean of a result over the poses of some bodies; NaN for none."""
+        """Return the weighted mean of `values` ``(n_frames, n_bodies)`` over some bodies.
+
+        Missing poses are left out. If all are missing, the mean is NaN.
+        """
         sums = np.zeros(2)
-        for part in self.chunks():
-            present = ~self.missing[part, bodies]
-            terms = np.where(present, values[part, bodies], 0).sum(axis=1), present.sum(axis=1)
-            sums += np.array(terms) @ self.weights[part]
-        return float(sums[0] / sums[1]) if sums[1] else np.nan
+        for rows in self.chunks():
+            is_present = ~self.missing[rows, bodies]
+            frame_totals = np.where(is_present, values[rows, bodies], 0).sum(axis=1)
+            frame_counts = is_present.sum(axis=1)
+            sums += np.array([frame_totals, frame_counts]) @ self.weights[rows]
+        weighted_total, total_weight = sums
+        if total_weight == 0:
+            return np.nan
+        return float(weighted_total / total_weight)

@@ -10,7 +10,7 @@ from mda_quat._caveat_codes import To
 from mda_quat._caveats import passed_on
 from mda_quat.models.fit.model import FitModel
 from mda_quat.poses.pooling import Placement, pool_series
-from mda_quat.poses.series import POSE_ARRAYS, PoseSeries
+from mda_quat.poses.series import PoseSeries
 from mda_quat.trajectory.source import Source
 from mda_quat.trajectory.timeline import Runs, join_timelines
 
@@ -26,20 +26,21 @@ class PooledFits(NamedTuple):
 def pool_fits(fits: Sequence[FitModel], dt: float | None) -> PooledFits:
     """Return a fit that has the frames of all, in the axes of the first. `dt` is in ps."""
     series = [_retimed_poses(fit, dt) for fit in fits]
-    arrays, placements, caveats = pool_series(series)
+    pooled = pool_series(series)
+    caveats = list(pooled.caveats)
     for number, fit in enumerate(fits):
         for caveat in passed_on(fit.caveats, To.FROM_FIT):
             caveats.append(caveat.with_prefix(f"Fit {number}: "))
 
     first = fits[0]
     timeline = join_timelines([poses.time for poses in series])
-    runs = Runs(arrays["runs"], given=False)
-    pose_arrays: dict[str, Any] = {name: arrays[name] for name in POSE_ARRAYS}
+    runs = Runs(pooled.runs, given=False)
+    pose_arrays: dict[str, Any] = pooled.pose_arrays
     poses = replace(
         first.poses,
         **pose_arrays,
-        anchor_copies=arrays.get("anchor_copies"),
-        time=timeline.axis(arrays["quaternions"], runs),
+        anchor_copies=pooled.anchor_copies,
+        time=timeline.axis(pose_arrays["quaternions"], runs),
         source=Source(n_threads=first.poses.source.n_threads, pooled=True),
     )
     frame_weights = None
@@ -53,7 +54,7 @@ def pool_fits(fits: Sequence[FitModel], dt: float | None) -> PooledFits:
     files = first.origin.files._replace(trajectories=trajectories)
     origin = replace(first.origin, timeline=timeline, files=files, command_facts=())
     model = FitModel(origin=origin, caveats=tuple(caveats), fit=bodies)
-    return PooledFits(model, list(zip(series, placements, strict=True)))
+    return PooledFits(model, list(zip(series, pooled.placements, strict=True)))
 
 
 def _retimed_poses(fit: FitModel, dt: float | None) -> PoseSeries:
