@@ -1,4 +1,7 @@
-"""One HTML page that needs no other file, no script and no network. All text stays text."""
+"""Writing an HTML page that needs no other file, no script and no network.
+
+All text is escaped, so a name from a user's files can never be taken for markup.
+"""
 
 import base64
 from collections.abc import Iterable
@@ -10,7 +13,8 @@ import MDAnalysis
 from mda_quat._files import replacing
 from mda_quat._version import __version__
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# The browser may use the page's own images and styles, and must load or run nothing else.
+_CONTENT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.55 system-ui, sans-serif; color: #1c2127; background: #fff;
        max-width: 56rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -38,7 +42,7 @@ def write_page(path: str | PathLike[str], headline: str, body: Iterable[str]) ->
     page = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_CONTENT_POLICY}">',
         f"{tag('title', headline)}\n<style>{_STYLE}</style>\n</head>\n<body>",
         tag("h1", headline),
         tag("p", f"Made by {versions}.", "aside"),
@@ -50,20 +54,18 @@ def write_page(path: str | PathLike[str], headline: str, body: Iterable[str]) ->
 
 
 def tag(name: str, text: str, style: str = "") -> str:
-    """Return an element that holds text."""
+    """Return an HTML element that holds text. `style` is its CSS class, if it has one."""
     attribute = f' class="{style}"' if style else ""
     return f"<{name}{attribute}>{escape(text)}</{name}>"
 
 
 def figure(png: bytes, caption: str) -> str:
-    """Return a picture with its caption."""
-    image = (
-        f'<img alt="{escape(caption)}" '
-        f'src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-    )
+    """Return the HTML of a picture with its caption. The picture is embedded in it."""
+    encoded = base64.b64encode(png).decode()
+    image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{encoded}">'
     return f"<figure>{image}{tag('figcaption', caption)}</figure>"
 
 
 def folded(title: str, inner: Iterable[str]) -> str:
-    """Return pieces of HTML that open on a click."""
+    """Return HTML that hides the pieces `inner` until the reader clicks on the title."""
     return f"<details>{tag('summary', title)}{''.join(inner)}</details>"

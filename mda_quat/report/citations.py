@@ -1,16 +1,25 @@
 """The papers behind the methods, reported through MDAnalysis' duecredit hook."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from MDAnalysis.due import BibTeX, due
 
 from mda_quat._version import __version__
 
-#: For each key, what it is cited for and its BibTeX fields, so that a report needs no network.
+
+class Citation(NamedTuple):
+    """One paper."""
+
+    purpose: str  #: What the paper is cited for.
+    fields: dict[str, str]  #: The fields of its BibTeX entry.
+
+
+#: The papers by their BibTeX keys. They are written out here, so that a report needs no network.
 REFERENCES = {
-    "karney2007": (
-        "Best-fit quaternions, their mean and variance, and turn vectors",
-        {
+    "karney2007": Citation(
+        purpose="Best-fit quaternions, their mean and variance, and turn vectors",
+        fields={
             "author": "Karney, Charles F. F.",
             "title": "Quaternions in molecular modeling",
             "journal": "Journal of Molecular Graphics and Modelling",
@@ -20,9 +29,9 @@ REFERENCES = {
             "doi": "10.1016/j.jmgm.2006.04.002",
         },
     ),
-    "favro1960": (
-        "The quaternion covariance of a Brownian rotor",
-        {
+    "favro1960": Citation(
+        purpose="The quaternion covariance of a Brownian rotor",
+        fields={
             "author": "Favro, L. Dale",
             "title": "Theory of the rotational Brownian motion of a free rigid body",
             "journal": "Physical Review",
@@ -32,9 +41,9 @@ REFERENCES = {
             "doi": "10.1103/PhysRev.119.53",
         },
     ),
-    "linke2018": (
-        "The diffusion tensor from the quaternion covariance of a simulation",
-        {
+    "linke2018": Citation(
+        purpose="The diffusion tensor from the quaternion covariance of a simulation",
+        fields={
             "author": "Linke, Max and Köfinger, Jürgen and Hummer, Gerhard",
             "title": "Fully anisotropic rotational diffusion tensor from molecular dynamics "
             "simulations",
@@ -51,21 +60,35 @@ REFERENCES = {
 def cite(keys: Iterable[str]) -> None:
     """Record that these methods were used. Nothing happens unless duecredit is switched on."""
     for key in keys:
-        if key in REFERENCES:
-            purpose, fields = REFERENCES[key]
-            body = ",\n".join(f"  {field} = {{{value}}}" for field, value in fields.items())
-            due.cite(
-                BibTeX(f"@article{{{key},\n{body}\n}}"),
-                description=purpose,
-                path="mda_quat",
-                version=__version__,
-                cite_module=True,
-            )
+        if key not in REFERENCES:
+            continue
+        citation = REFERENCES[key]
+        due.cite(
+            BibTeX(_bibtex_entry(key, citation.fields)),
+            description=citation.purpose,
+            path="mda_quat",
+            version=__version__,
+            cite_module=True,
+        )
 
 
 def describe_references(keys: Iterable[str]) -> Iterator[str]:
     """Yield the references as lines of plain text."""
-    for fields in (REFERENCES[key][1] for key in keys if key in REFERENCES):
-        line = "{author} ({year}). {title}. {journal} {volume}, {pages}.".format(**fields)
-        doi = f" doi:{fields['doi']}" if "doi" in fields else ""
-        yield line.replace("--", "–").replace(" and ", "; ", fields["author"].count(" and ")) + doi
+    for key in keys:
+        if key not in REFERENCES:
+            continue
+        fields = REFERENCES[key].fields
+        authors = fields["author"].replace(" and ", "; ")
+        pages = fields["pages"].replace("--", "–")
+        line = (
+            f"{authors} ({fields['year']}). {fields['title']}. "
+            f"{fields['journal']} {fields['volume']}, {pages}."
+        )
+        if "doi" in fields:
+            line += f" doi:{fields['doi']}"
+        yield line
+
+
+def _bibtex_entry(key: str, fields: dict[str, str]) -> str:
+    body = ",\n".join(f"  {field} = {{{value}}}" for field, value in fields.items())
+    return f"@article{{{key},\n{body}\n}}"

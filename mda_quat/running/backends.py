@@ -1,4 +1,4 @@
-"""Running the parts of an analysis: here, in other processes, or on a dask cluster."""
+"""Running the parts of an analysis: in this process, in other processes, or on a dask cluster."""
 
 from collections.abc import Callable
 from functools import partial
@@ -22,11 +22,13 @@ from mda_quat.trajectory.readers.xdr import has_subset
 if TYPE_CHECKING:
     from distributed import Client
 
-_BUILT_IN = {
+_BACKENDS_BY_NAME = {
     "serial": BackendSerial,
     "multiprocessing": Processes,
     "dask": BackendDask,
 }
+# On a cluster, and where a progress bar is shown, each worker gets this many parts of a run.
+_PARTS_PER_WORKER = 4
 
 
 class DistributedBackend(BackendBase):
@@ -51,9 +53,9 @@ class DistributedBackend(BackendBase):
                 "For a cluster object, pass Client(cluster)."
             )
         self.client = client
-        super().__init__(
-            max(1, sum(client.nthreads().values())) if n_workers is None else n_workers
-        )
+        if n_workers is None:
+            n_workers = max(1, sum(client.nthreads().values()))
+        super().__init__(n_workers)
 
     def apply(
         self,
@@ -73,64 +75,78 @@ class DistributedBackend(BackendBase):
         from distributed import as_completed
 
         futures = self.client.map(func, computations, pure=False)
-        index = {future.key: position for position, future in enumerate(futures)}
+        position_of_key = {future.key: position for position, future in enumerate(futures)}
         results: list[Any] = [None] * len(futures)
         try:
             for future in as_completed(futures, loop=self.client.loop):
-                results[index[future.key]] = future.result()
+                position = position_of_key[future.key]
+                results[position] = future.result()
                 if on_done is not None:
-                    on_done(computations[index[future.key]])
+                    on_done(computations[position])
         finally:
             self.client.cancel(futures)
         return results
 
 
 def choose_backend(backend: Any, n_workers: int | None, trajectory: Any) -> BackendBase:
-    """Return the executor for the arguments of ``run``."""
+    """Check the arguments ``backend`` and ``n_workers`` of ``run``, and return the executor."""
     if n_workers is not None:
         n_workers = as_integer(n_workers, "n_workers", minimum=1)
     if backend is None:
         backend = "serial" if n_workers in (None, 1) else "multiprocessing"
-    if isinstance(backend, str) and backend in _BUILT_IN:
-        backend = _BUILT_IN[backend](n_workers or 1)
-    elif not isinstance(backend, BackendBase):
+
+    if isinstance(backend, str) and backend in _BACKENDS_BY_NAME:
+        executor = _BACKENDS_BY_NAME[backend](1 if n_workers is None else n_workers)
+    elif isinstance(backend, BackendBase):
+        executor = backend
+        if n_workers is not None and n_workers != getattr(executor, "n_workers", n_workers):
+            raise ValueError(
+                f"n_workers is {n_workers} in run() but {executor.n_workers} in the backend. "
+                "Remove it from run()."
+            )
+    else:
+        names = ", ".join(repr(name) for name in _BACKENDS_BY_NAME)
         raise ValueError(
-            f"backend must be one of {', '.join(map(repr, _BUILT_IN))} or a BackendBase, got "
-            f"{backend!r}. For a dask Client, pass mda_quat.DistributedBackend(client)."
+            f"backend must be one of {names} or a BackendBase, got {backend!r}. For a dask "
+            "Client, pass mda_quat.DistributedBackend(client)."
         )
-    elif n_workers not in (None, getattr(backend, "n_workers", n_workers)):
-        raise ValueError(
-            f"n_workers is {n_workers} in run() but {backend.n_workers} in the backend. "
-            "Remove it from run()."
-        )
-    in_order = [t for t in trajectory.transformations if not getattr(t, "parallelizable", True)]
-    if in_order and not isinstance(backend, BackendSerial):
-        raise ValueError(
-            f"The transformation {type(in_order[0]).__name__} needs the frames in order, so it is "
-            "not parallelizable. Use backend='serial'."
-        )
-    if has_subset(trajectory) and not isinstance(backend, BackendSerial):
+
+    if not isinstance(executor, BackendSerial):
+        _check_parallelizable(trajectory)
+    return executor
+
+
+def _check_parallelizable(trajectory: Any) -> None:
+    """Raise ValueError if a trajectory cannot be read in parts by other processes."""
+    for transformation in trajectory.transformations:
+        if not getattr(transformation, "parallelizable", True):
+            raise ValueError(
+                f"The transformation {type(transformation).__name__} needs the frames in order, so "
+                "it is not parallelizable. Use backend='serial'."
+            )
+    if has_subset(trajectory):
         raise ValueError(
             "MDAnalysis cannot safely copy a trajectory that was opened with sub= to another "
             "process. Use backend='serial', or load all atoms and select from them."
         )
-    return backend
 
 
 def count_parts(executor: BackendBase, n_parts: int | None, n_frames: int, verbose: bool) -> int:
-    """Return how many parts to run. More move a progress bar; one process needs only one."""
+    """Return into how many parts the frames are cut. `n_parts` is the user's wish, if any."""
     if n_parts is None:
         n_parts = getattr(executor, "n_workers", 1)
-        if isinstance(executor, DistributedBackend) or (
-            verbose and isinstance(executor, Processes)
-        ):
-            n_parts *= 4
+        # A progress bar moves only when a part is finished, so it needs more parts than workers.
+        shows_progress = verbose and isinstance(executor, Processes)
+        if isinstance(executor, DistributedBackend) or shows_progress:
+            n_parts *= _PARTS_PER_WORKER
     n_parts = as_integer(n_parts, "n_parts", minimum=1)
-    return 1 if isinstance(executor, BackendSerial) else min(n_parts, n_frames)
+    if isinstance(executor, BackendSerial):
+        return 1
+    return min(n_parts, n_frames)
 
 
 def threads_per_worker(executor: BackendBase) -> int:
-    """Share this machine's CPUs among its workers. A task on a cluster has one."""
+    """Return each worker's share of this machine's CPUs. A task on a cluster gets one thread."""
     if isinstance(executor, BackendSerial):
         return count_threads()
     if isinstance(executor, BackendMultiprocessing | BackendDask):
@@ -148,17 +164,24 @@ def apply(
 ) -> list[Any]:
     """Return ``task(part, progress)`` for slices that cover the frames, in order."""
     edges = [n_frames * index // n_parts for index in range(n_parts + 1)]
-    parts = [slice(*pair) for pair in pairwise(edges)]
+    parts = [slice(start, stop) for start, stop in pairwise(edges)]
     if isinstance(executor, BackendSerial):
         return [task(part, progress) for part in parts]
-    # Each part unpacks a copy of its own, so no two ever share a reader's cursor.
-    isolated = partial(_run_copy, pickling.pack(task, trajectory))
+
+    def report_part(part: slice) -> None:
+        progress(part.stop - part.start)
+
+    # Each part unpacks its own copy of the task, so that no two parts ever share a reader.
+    run_part = partial(_run_packed_task, pickling.pack(task, trajectory))
     if isinstance(executor, DistributedBackend | Processes):
-        return executor.apply(isolated, parts, lambda part: progress(part.stop - part.start))
-    results = list(executor.apply(isolated, parts))
+        return executor.apply(run_part, parts, report_part)
+    # Other backends tell nothing until all parts are finished.
+    results = list(executor.apply(run_part, parts))
     progress(n_frames)
     return results
 
 
-def _run_copy(task: bytes, part: slice) -> Any:
-    return pickling.unpack(task)(part, lambda n_frames: None)
+def _run_packed_task(packed_task: bytes, part: slice) -> Any:
+    """Run one part in a worker, which reports no progress of its own."""
+    task = pickling.unpack(packed_task)
+    return task(part, lambda n_frames: None)

@@ -1,7 +1,7 @@
-"""The pool behind ``backend="multiprocessing"``.
+"""The pool of processes behind ``backend="multiprocessing"``.
 
 MDAnalysis' own pool reports nothing until it ends, and waits for ever for a worker that the
-system has killed. A job that runs unattended can afford neither.
+system has killed. This pool reports progress, and raises an error if a worker dies.
 """
 
 import multiprocessing
@@ -27,17 +27,19 @@ class Processes(BackendMultiprocessing):
         on_done: Callable[[Any], object] | None = None,
     ) -> list[Any]:
         """Return ``[func(item) for item in computations]``, calling `on_done` with each item."""
-        others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(min(self.n_workers, len(computations)), initializer=_keep_quiet)
+        unrelated_children = set(multiprocessing.active_children())
+        n_processes = min(self.n_workers, len(computations))
+        pool = ProcessPoolExecutor(n_processes, initializer=_silence_worker)
         try:
-            items = {pool.submit(func, item): item for item in computations}
-            for future in as_completed(items):
+            item_of_future = {pool.submit(func, item): item for item in computations}
+            for future in as_completed(item_of_future):
+                # If the part has failed, this raises its error without waiting for the others.
                 future.result()
                 if on_done is not None:
-                    on_done(items[future])
-            return [future.result() for future in items]
+                    on_done(item_of_future[future])
+            return [future.result() for future in item_of_future]
         except BaseException as error:
-            for worker in set(multiprocessing.active_children()) - others:
+            for worker in set(multiprocessing.active_children()) - unrelated_children:
                 worker.terminate()
             if isinstance(error, BrokenProcessPool):
                 raise ChildProcessError(
@@ -49,6 +51,9 @@ class Processes(BackendMultiprocessing):
             pool.shutdown()
 
 
-def _keep_quiet() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
-    warnings.showwarning = lambda *args, **kwargs: None  # the parent has shown the readers' own
+def _silence_worker() -> None:
+    """Make a worker ignore Ctrl-C and show no warnings."""
+    # The parent process handles Ctrl-C, and ends all workers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The parent process has already shown the warnings that the readers give.
+    warnings.showwarning = lambda *args, **kwargs: None
