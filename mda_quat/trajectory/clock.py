@@ -1,4 +1,8 @@
-"""The times of the frames of a run, and what is known about the clock that gave them."""
+"""Correcting the times that the readers give, and finding out how far they can be trusted.
+
+A DCD file may count time in another unit than MDAnalysis assumes, and the files of a chained
+trajectory may each start their clock again.
+"""
 
 import warnings
 from collections.abc import Iterable
@@ -15,10 +19,30 @@ from mda_quat.trajectory.readers.dcd import AKMA, DcdHeader
 from mda_quat.trajectory.readers.identity import locate
 from mda_quat.trajectory.time_axis import worst_clock
 
-_EVEN = 0.9  # of the steps: a clock that keeps so many alike has the right shape, whatever its unit
-_ROUNDING = 0.01  # of a step: how far the times of two files of one run may be out of step
-_CLOCKLESS = {".pdb", ".ent", ".xyz", ".txyz", ".arc", ".trj", ".mdcrd", ".crdbox", ".lammpsdump"}
-_FLOAT32_CLOCKS = {".xtc", ".trr", ".nc", ".ncdf"}
+# Two time steps count as equal if they differ by at most this fraction.
+_STEP_TOLERANCE = 1e-3
+# If this fraction of a clock's steps are equal, its times are right but for their unit.
+_MIN_EVEN_FRACTION = 0.9
+# The times of two files of one run may be out of step by this fraction of a step.
+_JOIN_TOLERANCE = 0.01
+# Files with these suffixes store no times.
+_SUFFIXES_WITHOUT_TIMES = {
+    ".pdb",
+    ".ent",
+    ".xyz",
+    ".txyz",
+    ".arc",
+    ".trj",
+    ".mdcrd",
+    ".crdbox",
+    ".lammpsdump",
+}
+# Files with these suffixes store their times as float32 numbers.
+_SUFFIXES_WITH_FLOAT32_TIMES = {".xtc", ".trr", ".nc", ".ncdf"}
+# Late in a long run, the difference of two float32 times is a multiple of this many ps.
+_LATE_FLOAT32_SPACING = 1 / 4096
+# A step that is a multiple of this many ps is taken to be the true step, and not a rounded one.
+_ROUND_STEP = 0.25
 
 
 class Clock(NamedTuple):
@@ -30,29 +54,40 @@ class Clock(NamedTuple):
     restarts: list[int]  #: Those of the joins at which the clock started again.
 
 
+class _FileTimes(NamedTuple):
+    """The times of one file of a chained trajectory, in the reader's unit."""
+
+    first: float
+    last: float
+    mean_step: float
+
+
 def read_clock(trajectory: Any, frames: Ints, stored_times: Floats) -> tuple[Floats, Clock]:
-    """Continue the readers' times, in place, across chained files whose clocks restart."""
+    """Return the times of `frames` in ps, and what is known about their clock.
+
+    The times are continued across chained files whose clocks restart. `stored_times` are the times
+    that the readers gave, and may be overwritten.
+    """
     times = np.asarray(stored_times, dtype=np.float64)
-    parts = blocks(slice(0, len(times)), n_atoms=1)
+    row_blocks = blocks(slice(0, len(times)), n_atoms=1)
     readers = getattr(trajectory, "readers", [trajectory])
+    joins: list[int] = []
+    restarts: list[int] = []
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # "Reader has no dt information"
+        # MDAnalysis would warn that a "Reader has no dt information".
+        warnings.simplefilter("ignore")
         offset = readers[0].ts.data.get("time_offset", 0)
         kind = kind_of_clock(trajectory)
-        resolution = _resolution(times[part] - offset for part in parts)
-        joins: list[int] = []
-        restarts: list[int] = []
-        scales = np.array([_dcd_scale(reader) or 1.0 for reader in readers])
-        firsts = _internals.first_frames(trajectory) if len(readers) > 1 else None
-        if firsts:
-            starts = np.array(firsts)
-            # Where a file stores no times, ts.time counts the frames of earlier files too.
-            counted = starts * [0.0 if "time" in each.ts.data else each.ts.dt for each in readers]
-            ordered = _internals.is_continuous(trajectory)
-            shifts = np.zeros(len(readers)) if ordered else _shifts(trajectory, scales)
-            for part in parts:
-                file = np.searchsorted(starts, frames[part], side="right") - 1
-                times[part] = (times[part] - counted[file]) * scales[file] + shifts[file]
+        resolution = _float32_resolution(times[rows] - offset for rows in row_blocks)
+        scales = _time_scales(readers)
+        first_frames = _internals.first_frames(trajectory) if len(readers) > 1 else None
+        if first_frames:
+            starts = np.array(first_frames)
+            earlier_durations = starts * [_counted_step(reader) for reader in readers]
+            shifts = _shifts_of_files(trajectory, scales)
+            for rows in row_blocks:
+                file = np.searchsorted(starts, frames[rows], side="right") - 1
+                times[rows] = (times[rows] - earlier_durations[file]) * scales[file] + shifts[file]
             joins = starts[1:].tolist()
             restarts = starts[1:][np.diff(shifts) != 0].tolist()
         elif scales[0] != 1:
@@ -63,89 +98,168 @@ def read_clock(trajectory: Any, frames: Ints, stored_times: Floats) -> tuple[Flo
 
 
 def retime(frames: Ints, times: Floats, clock: Clock, dt: float | None) -> Floats:
-    """Return the times if frames are `dt` ps apart, keeping the restarts that a clock shows."""
+    """Return the times if consecutive frames are `dt` ps apart.
+
+    A clock with even steps is only scaled, so that its restarts are kept. Any other clock is
+    replaced by the frame numbers times `dt`.
+    """
     if dt is None:
         return times
-    distinct, rows = np.unique(frames, return_index=True)
-    steps = np.diff(times[rows]) / np.diff(distinct)
-    usual = np.median(steps) if len(steps) else np.nan
-    if clock.kind == "none" or not (
-        usual > 0 and np.mean(abs(steps - usual) <= 1e-3 * usual) >= _EVEN
-    ):
+    distinct_frames, rows = np.unique(frames, return_index=True)
+    steps = np.diff(times[rows]) / np.diff(distinct_frames)
+    median_step = np.median(steps) if len(steps) else np.nan
+    is_even = False
+    if clock.kind != "none" and median_step > 0:
+        is_median_step = abs(steps - median_step) <= _STEP_TOLERANCE * median_step
+        is_even = bool(np.mean(is_median_step) >= _MIN_EVEN_FRACTION)
+    if not is_even:
         return frames.astype(np.float64) * dt
-    return times if abs(usual - dt) <= 1e-3 * dt else times * (dt / usual)
+    if abs(median_step - dt) <= _STEP_TOLERANCE * dt:
+        return times
+    return times * (dt / median_step)
 
 
 def kind_of_clock(trajectory: Any) -> str:
-    """Return `TimeAxis.clock`; for a chain, that of its worst file."""
+    """Return `TimeAxis.clock`; for a chained trajectory, that of its least trustworthy file."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        clocks = {_clock_of(reader) for reader in getattr(trajectory, "readers", [trajectory])}
-    return worst_clock(clocks)
+        readers = getattr(trajectory, "readers", [trajectory])
+        kinds = {_kind_of_reader_clock(reader) for reader in readers}
+    return worst_clock(kinds)
 
 
-def _dcd_scale(reader: Any) -> float | None:
-    """Return what takes MDAnalysis' times of a DCD to ps; None if they mean nothing."""
-    formats = np.atleast_1d(getattr(reader, "format", "")).tolist()
-    copied = "MEMORY" in formats and Path(str(reader.filename)).suffix.lower() == ".dcd"
-    if "DCD" not in formats and not copied:
+def _formats_of(reader: Any) -> list[str]:
+    """Return the names of a reader's format, of which MDAnalysis keeps one or several."""
+    return np.atleast_1d(getattr(reader, "format", "")).tolist()
+
+
+def _time_scales(readers: list[Any]) -> Floats:
+    """Return for each reader the factor that converts its times to ps; 1 if that is unknown."""
+    scales = np.ones(len(readers))
+    for index, reader in enumerate(readers):
+        scale = _time_scale(reader)
+        if scale:
+            scales[index] = scale
+    return scales
+
+
+def _time_scale(reader: Any) -> float | None:
+    """Return the factor that converts a reader's times to ps, or None if they mean nothing.
+
+    The factor is 1 except for DCD files, whose time step MDAnalysis always takes in AKMA units.
+    """
+    formats = _formats_of(reader)
+    is_dcd_in_memory = "MEMORY" in formats and Path(str(reader.filename)).suffix.lower() == ".dcd"
+    if "DCD" not in formats and not is_dcd_in_memory:
         return 1.0
     with suppress(OSError):
-        header = DcdHeader.of(locate(reader) or str(reader.filename))
-        if not header.delta * header.every > 0:
-            return 1.0 if reader.ts.dt > 0 else None
-        # Anything but the header's step, or a stride of it, is one that the user has given.
-        stride, unit = reader.ts.dt / (header.delta * header.every * AKMA), header.time_unit
-        given = not np.isclose(stride, max(round(stride), 1) if copied else 1, rtol=1e-6, atol=0)
-        return 1.0 if given else unit and unit / AKMA
-    return None if np.isclose(reader.ts.dt, AKMA, rtol=1e-5) else 1.0
+        path = locate(reader)
+        if path is None:
+            path = str(reader.filename)
+        return _scale_from_dcd_header(DcdHeader.of(path), reader.ts.dt, is_dcd_in_memory)
+    # The header cannot be read. A step of exactly one AKMA unit is then taken for a placeholder.
+    if np.isclose(reader.ts.dt, AKMA, rtol=1e-5):
+        return None
+    return 1.0
 
 
-def _clock_of(reader: Any) -> str:
-    step = reader.ts.dt  # a reader that can tell its step stores it in ts.data now
-    formats = np.atleast_1d(getattr(reader, "format", "")).tolist()
-    if _dcd_scale(reader) is None:
+def _scale_from_dcd_header(header: DcdHeader, reader_step: float, in_memory: bool) -> float | None:
+    """Return `_time_scale` for a DCD file whose reader has a time step of `reader_step`."""
+    header_step = header.delta * header.every
+    if not header_step > 0:
+        return 1.0 if reader_step > 0 else None
+    # The reader's step is the header's, or a multiple of it if only some frames were copied into
+    # memory. Any other step was given by the user, and is in ps already.
+    stride = reader_step / (header_step * AKMA)
+    expected_stride = max(round(stride), 1) if in_memory else 1
+    if not np.isclose(stride, expected_stride, rtol=1e-6, atol=0):
+        return 1.0
+    unit = header.time_unit
+    if unit is None:
+        return None
+    return unit / AKMA
+
+
+def _kind_of_reader_clock(reader: Any) -> str:
+    """Return `TimeAxis.clock` for the reader of one file."""
+    # Asking for the step makes a reader that knows its step store it in ts.data.
+    step = reader.ts.dt
+    formats = _formats_of(reader)
+    if _time_scale(reader) is None:
         return "none"
     if "MEMORY" in formats:
-        suffixes = {suffix.lower() for suffix in Path(str(reader.filename)).suffixes}
-        if suffixes & _CLOCKLESS and step == 1:
-            return "none"
-        if suffixes & _FLOAT32_CLOCKS and step * 4096 % 1 == 0 and step % 0.25 != 0:
-            return "rounded"
-        return "default" if isinstance(step, int) and step == 1 else "stored"
-    if "dt" in reader.ts.data or ("time" in reader.ts.data and "LAMMPSDUMP" not in formats):
+        return _kind_of_clock_in_memory(str(reader.filename), step)
+    stores_step = "dt" in reader.ts.data
+    stores_times = "time" in reader.ts.data and "LAMMPSDUMP" not in formats
+    if stores_step or stores_times:
         return "stored"
     return "none"
 
 
-def _resolution(parts: Iterable[Floats]) -> float:
-    latest = []
-    for part in parts:
-        times = part[np.abs(part) < np.finfo(np.float32).max]
-        single = times.astype(np.float32)
-        if not np.allclose(single, times, rtol=1e-12, atol=0):
+def _kind_of_clock_in_memory(filename: str, step: float) -> str:
+    """Return `TimeAxis.clock` for coordinates in memory, which may have come from a file."""
+    suffixes = {suffix.lower() for suffix in Path(filename).suffixes}
+    if suffixes & _SUFFIXES_WITHOUT_TIMES and step == 1:
+        return "none"
+    if suffixes & _SUFFIXES_WITH_FLOAT32_TIMES:
+        looks_rounded = step % _LATE_FLOAT32_SPACING == 0 and step % _ROUND_STEP != 0
+        if looks_rounded:
+            return "rounded"
+    # The default step of MDAnalysis is the integer 1.
+    if isinstance(step, int) and step == 1:
+        return "default"
+    return "stored"
+
+
+def _float32_resolution(blocks_of_times: Iterable[Floats]) -> float:
+    """Return the spacing of float32 numbers at the latest time; 0 unless all times are float32."""
+    latest_times = []
+    for block in blocks_of_times:
+        times = block[np.abs(block) < np.finfo(np.float32).max]
+        as_float32 = times.astype(np.float32)
+        if not np.allclose(as_float32, times, rtol=1e-12, atol=0):
             return 0.0
         if times.size:
-            latest.append(np.abs(single).max())
-    return float(np.spacing(max(latest))) if latest else 0.0
+            latest_times.append(np.abs(as_float32).max())
+    if not latest_times:
+        return 0.0
+    return float(np.spacing(max(latest_times)))
 
 
-def _shifts(chain: Any, scales: Floats) -> Floats:
-    """Return what to add to the times of each file, whichever frames were chosen."""
-    first, last, step = np.array([_span(reader) for reader in chain.readers]).T * scales
-    usual = np.median(step[step > 0]) if (step > 0).any() else 0.0
-    step = np.where(step > 0, step, usual)
-    slack = _ROUNDING * step + np.spacing(np.abs(last).astype(np.float32))
-    shifts = np.zeros(len(first))
+def _counted_step(reader: Any) -> float:
+    """Return what each frame of the earlier files of a chain adds to the times of this reader.
 
-    # Pieces of one run in the wrong order (part10 before part2) have a good clock.
+    Where a file stores no times, ``ts.time`` counts the frames of the earlier files too.
+    """
+    if "time" in reader.ts.data:
+        return 0.0
+    return reader.ts.dt
+
+
+def _shifts_of_files(chain: Any, scales: Floats) -> Floats:
+    """Return the ps to add to the times of each file of a chain, so that its clock goes on.
+
+    The shifts come from the whole files, so they do not depend on which frames are analysed.
+    """
+    shifts = np.zeros(len(scales))
+    if _internals.is_continuous(chain):
+        return shifts
+    first, last, step = np.array([_times_of_file(reader) for reader in chain.readers]).T * scales
+    has_step = step > 0
+    median_step = np.median(step[has_step]) if has_step.any() else 0.0
+    step = np.where(has_step, step, median_step)
+    slack = _JOIN_TOLERANCE * step + np.spacing(np.abs(last).astype(np.float32))
+
+    # The files of one run have a good clock even in the wrong order, such as part10 before part2.
     order = np.argsort(first, kind="stable")
     gaps = first[order][1:] - last[order][:-1]
-    within = (gaps >= -slack[order][1:]) & (gaps <= (step + slack)[order][1:])
-    if within.all() and (np.diff(first[order]) > 0).all():
+    continues_previous = (gaps >= -slack[order][1:]) & (gaps <= (step + slack)[order][1:])
+    if continues_previous.all() and (np.diff(first[order]) > 0).all():
         return shifts
+
     for i in range(1, len(first)):
-        # A file that begins well into the one before it was resumed from a checkpoint.
+        # A file that begins well into the one before it was resumed from a checkpoint, and its
+        # clock is right. Only a file that goes back to about the same start has a new clock.
         begins_again = first[i] <= first[i - 1] + step[i - 1] + slack[i]
         overlaps = first[i] < last[i - 1] - slack[i] or first[i] <= first[i - 1]
         shifts[i] = shifts[i - 1]
@@ -154,22 +268,27 @@ def _shifts(chain: Any, scales: Floats) -> Floats:
     return shifts
 
 
-def _span(reader: Any) -> tuple[float, float, float]:
+def _times_of_file(reader: Any) -> _FileTimes:
     """Return the first time, the last time and the mean step of one file of a chain."""
-    n_steps, step = reader.n_frames - 1, float(reader.ts.dt)
+    n_steps = reader.n_frames - 1
+    step = float(reader.ts.dt)
     offset = float(reader.ts.data.get("time_offset", 0))
     if "time" not in reader.ts.data or getattr(reader, "format", "") == "MEMORY":
-        return offset, offset + n_steps * step, step
-    if not n_steps:
-        return float(reader.ts.time), float(reader.ts.time), 0.0
-    # The reader's timestep may hold the user's current coordinates, so another is read into.
-    current, reader.ts = reader.ts, reader.ts.copy()
+        return _FileTimes(offset, offset + n_steps * step, step)
+    if n_steps == 0:
+        time = float(reader.ts.time)
+        return _FileTimes(time, time, 0.0)
+
+    # The reader's timestep may hold the user's current coordinates, so a copy is read into.
+    users_timestep = reader.ts
+    reader.ts = users_timestep.copy()
     try:
         first = float(_internals.Cursor(reader).seek(0).time)
         try:
             last = float(_internals.Cursor(reader).seek(n_steps).time)
-        except (OSError, EOFError, ValueError):  # the last frame is cut off
+        except (OSError, EOFError, ValueError):
+            # The last frame is cut off.
             last = first + n_steps * step
     finally:
-        reader.ts = current
-    return first, last, (last - first) / n_steps
+        reader.ts = users_timestep
+    return _FileTimes(first, last, (last - first) / n_steps)

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from mda_quat._arrays import Ints
 
 Arrays = dict[str, NDArray[Any]]
-Shapes = Mapping[str, tuple[tuple[int, ...], Any]]  # of one frame of each array, and its type
+#: For each array, the shape of one frame of it and its dtype.
+Shapes = Mapping[str, tuple[tuple[int, ...], Any]]
 
 
 class Region(NamedTuple):
@@ -23,19 +24,27 @@ class Region(NamedTuple):
 
 
 class FrameBuffers:
-    """The arrays of one part of a run. Those that have a `Region` are written and not held.
+    """The per-frame arrays of one part of a run.
 
-    Each process writes its own rows with plain calls, which a shared file system keeps apart
-    where the pages of a map would overwrite each other.
+    An array that has a `Region` is written to its file block by block. The others are in memory,
+    in `held`. Each process writes its own rows with ordinary system calls. A shared file system
+    keeps those apart, whereas the pages of memory maps would overwrite each other.
     """
 
     def __init__(
-        self, shapes: Shapes, regions: Mapping[str, Region], part: slice, order: Ints | None = None
+        self,
+        shapes: Shapes,
+        regions: Mapping[str, Region],
+        part: slice,
+        file_rows: Ints | None = None,
     ) -> None:
-        """`order` has the row in the files of each frame that is visited, if those differ."""
-        self._shapes, self._regions, self._part, self._order = shapes, regions, part, order
-        self._files: dict[str, int] = {}
-        self._stack = ExitStack()
+        """`file_rows` gives each frame's row in the files, if frames are read in another order."""
+        self._shapes = shapes
+        self._regions = regions
+        self._part = part
+        self._file_rows = file_rows
+        self._descriptors: dict[str, int] = {}
+        self._open_files = ExitStack()
         self.held: Arrays = {
             name: np.empty((part.stop - part.start, *shape), dtype)
             for name, (shape, dtype) in shapes.items()
@@ -50,33 +59,42 @@ class FrameBuffers:
                         f"There is no {path} to write results into. Workers must see the folder "
                         "of the store under that path, and it must not be cleared during the run."
                     )
-                self._files[path] = stack.enter_context(open(path, "r+b", buffering=0)).fileno()
-            self._stack = stack.pop_all()
+                file = stack.enter_context(open(path, "r+b", buffering=0))
+                self._descriptors[path] = file.fileno()
+            # All files could be opened, so they now stay open until `__exit__`.
+            self._open_files = stack.pop_all()
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._stack.close()
+        self._open_files.close()
 
     @contextmanager
     def rows(self, block: slice) -> Iterator[Arrays]:
-        """Yield the arrays to be filled for a block of the run's frames."""
-        own = slice(block.start - self._part.start, block.stop - self._part.start)
-        out = {name: values[own] for name, values in self.held.items()}
+        """Yield the arrays to be filled for a block of the run's frames, and then store them."""
+        rows_in_part = slice(block.start - self._part.start, block.stop - self._part.start)
+        arrays = {name: values[rows_in_part] for name, values in self.held.items()}
         for name in self._regions:
-            shape, dtype = self._shapes[name]
-            out[name] = np.empty((block.stop - block.start, *shape), dtype)
-        yield out
-        for name, (path, offset) in self._regions.items():
-            size = math.prod(self._shapes[name][0]) * out[name].itemsize
-            if self._order is None:
-                _write(self._files[path], out[name], offset + block.start * size)
-                continue
-            for row, place in enumerate(self._order[block].tolist()):
-                _write(self._files[path], out[name][row : row + 1], offset + place * size)
+            row_shape, dtype = self._shapes[name]
+            arrays[name] = np.empty((block.stop - block.start, *row_shape), dtype)
+        yield arrays
+        for name, region in self._regions.items():
+            self._write_block(region, block, arrays[name])
+
+    def _write_block(self, region: Region, block: slice, values: NDArray[Any]) -> None:
+        """Write the rows of one array for a block of frames to their places in its file."""
+        descriptor = self._descriptors[region.path]
+        row_bytes = math.prod(values.shape[1:]) * values.itemsize
+        if self._file_rows is None:
+            _write_at(descriptor, values, region.offset + block.start * row_bytes)
+            return
+        for row, file_row in enumerate(self._file_rows[block].tolist()):
+            _write_at(descriptor, values[row : row + 1], region.offset + file_row * row_bytes)
 
 
-def _write(descriptor: int, values: NDArray[Any], offset: int) -> None:
-    left = values.reshape(-1).view(np.uint8).data
-    while len(left):
-        count = os.pwrite(descriptor, left, offset)
-        left, offset = left[count:], offset + count
+def _write_at(descriptor: int, values: NDArray[Any], offset: int) -> None:
+    """Write all bytes of an array at `offset`. A single call may write only some of them."""
+    remaining = values.reshape(-1).view(np.uint8).data
+    while len(remaining) > 0:
+        n_written = os.pwrite(descriptor, remaining, offset)
+        remaining = remaining[n_written:]
+        offset += n_written

@@ -7,15 +7,18 @@ from MDAnalysis import Universe
 
 @dataclass(frozen=True)
 class Source:
-    """A loaded analysis has the defaults, and so no Universe."""
+    """The Universe of an analysis, and the options for reading it.
+
+    An analysis that was loaded from a file has the defaults, and so has no Universe.
+    """
 
     universe: Universe | None = None
     n_threads: int | None = None
     fast_read: bool = True
-    pooled: bool = False  #: whether it has no Universe because it has several
+    pooled: bool = False  #: Whether there is no Universe because several fits were pooled.
 
     def require(self, purpose: str) -> Universe:
-        """Return the Universe, or say that `purpose` needs it."""
+        """Return the Universe. If there is none, raise an error that says what it is needed for."""
         if self.pooled:
             raise RuntimeError(
                 f"This analysis pools several fits, so it cannot {purpose}. Use one of those."

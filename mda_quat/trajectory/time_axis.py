@@ -1,6 +1,6 @@
 """The order of frames in time, their step and gaps, and where one run ends and another begins."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,42 +13,81 @@ from mda_quat._arrays import Bools, Floats, Ints, ReadOnly
 from mda_quat._caveats import Caveat, advise
 from mda_quat.trajectory.restarts import (
     GIVE_DT,
-    JITTER,
     MOST_RESTARTS,
     ClockError,
     motion,
     untangle,
     usual_motion,
 )
+from mda_quat.trajectory.time_steps import EvenGrid, find_even_step, place_on_even_grid
 
-_SAME_FRAME = 1e-6  # of the usual motion: nothing but a copy moves so little
-_REWRITTEN_FRAME = 3e-3  # the same at a restart, which may have rounded the atoms
-_LONGEST_STEP = 5  # usual steps: across a longer gap, a change of state is no transition
-_NO_GAP = 1.5  # usual steps
-_BY_ROW = "frames", "times", "quaternions", "runs"
-_MOST_UNEVEN = 0.05  # of the steps: a few end a stretch each, but more mean a second spacing
-_FEWEST_SINGLE = 0.1  # of the steps: the least spacing must be this common to be the step
-_MOST_PADDING = 4  # times the frames: the memory that filling gaps with NaN may take
-_COARSEST_EVEN, _COARSEST_UNEVEN = 0.01, 0.25  # rounding that leaves a step: of the run; of a step
+# A frame is a copy of the frame before it if the bodies move by less than this fraction of their
+# usual motion. Nothing but a copy moves so little.
+_COPY_MOTION_FRACTION = 1e-6
+# This is the same limit at a restart, which may have rounded the coordinates.
+_RESTART_COPY_MOTION_FRACTION = 3e-3
+# Across a gap of more than this many usual steps, a change of state is not counted as a transition.
+_MAX_BRIDGED_STEPS = 5
+# An interval of at least this many usual steps is a gap.
+_MIN_GAP_STEPS = 1.5
+# These fields of a `TimeAxis` have a row for each frame.
+_PER_FRAME_FIELDS = ("frames", "times", "quaternions", "runs")
+# These are the values of `TimeAxis.clock`, from the least trustworthy to the most.
+_CLOCKS_BY_TRUST = ("none", "default", "rounded", "stored")
 
 
 class Succession(NamedTuple):
-    """The rows of a series in order of time, each moment once."""
+    """The rows of a series in order of time, with one row for each moment."""
 
     rows: Ints
-    times: Floats  #: ps, ascending
-    linked: Bools  #: (n - 1,): whether the next row continues the same run
-    resolution: float  #: ps: how far rounding may have moved a step
+    times: Floats  #: The times of those rows in ps, ascending.
+    linked: Bools  #: (n - 1,): whether the next row continues the same run.
+    resolution: float  #: How far rounding may have moved a step, in ps.
 
 
 class Seams(NamedTuple):
-    """The rows in order of time, and the steps between them at which another run may begin."""
+    """The rows in order of time, and the seams: the steps at which another run may begin.
+
+    There is a seam where two files were joined, and where the clock went back.
+    """
 
     rows: Ints
-    steps: Ints  #: where files were joined, or the clock went back
-    restarts: Bools  #: for each of those, whether the clock began again
-    lengths: Floats  #: and how many usual steps it spans
-    plain: Bools  #: (n - 1,): the steps that are neither seams nor gaps
+    steps: Ints  #: (n_seams,): seam i lies between ``rows[steps[i]]`` and the next of the `rows`.
+    restarts: Bools  #: (n_seams,): whether the clock began again.
+    lengths: Floats  #: (n_seams,): how many usual steps the seam spans.
+    plain: Bools  #: (n - 1,): which steps are neither seams nor gaps.
+
+
+class StepDurations(NamedTuple):
+    """The rows in order of time, and the time from each to the next."""
+
+    rows: Ints
+    durations: Floats  #: (n - 1,), in ps. It is NaN over a long gap and between two runs.
+
+
+class _DistinctFrames(NamedTuple):
+    """The rows of a series, without those that repeat a frame."""
+
+    rows: Ints
+    frames: Ints  #: Their frame numbers, lowered so that a dropped copy leaves no gap.
+    times: Floats  #: Their times in ps.
+    pieces: Ints  #: For each row, the number of seams before it.
+
+
+class _OrderedRows(NamedTuple):
+    """The rows of a series in order of time, before they are divided into runs."""
+
+    rows: Ints
+    times: Floats  #: Their times in ps, ascending.
+    pieces: Ints  #: For each row, the number of its piece. The pieces are separated by seams.
+    resolution: float  #: How far rounding may have moved a step, in ps.
+
+
+class _ClockSection(NamedTuple):
+    """Some rows of a `TimeAxis` that have a clock of their own."""
+
+    rows: Ints
+    axis: "TimeAxis"  #: The axis of those rows alone.
 
 
 class MemberClock(NamedTuple):
@@ -65,41 +104,53 @@ class MemberClock(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis(ReadOnly):
-    """When each row of a series was. All that depends on time asks this."""
+    """The time and the run of each row of a series. All results that depend on time ask this."""
 
     frames: Ints
-    times: Floats  #: ps, as stored, and continued where a chained file's clock restarts
-    #: ``"stored"``; ``"none"`` where the reader made the times up; and for coordinates in memory,
-    #: ``"default"`` if they were given no step, ``"rounded"`` if theirs came from float32 times
+    times: Floats  #: The stored times in ps, continued where a chained file's clock restarts.
+    #: Where the times come from. It is ``"stored"`` if the trajectory holds them, and ``"none"`` if
+    #: the reader made them up. For coordinates in memory, it is ``"default"`` if they were given no
+    #: step, and ``"rounded"`` if their step came from float32 times.
     clock: str
-    resolution: float  #: ps between float32 numbers at the latest stored time, or 0
-    joins: list[int]  #: the first frame of each chained file but the first
-    restarts: list[int]  #: those of the joins at which the clock started again
-    dt: float | None  #: the user's step from one frame of the trajectory to the next
-    #: (n_frames, n_bodies, 4). They tell what no clock can: whether a file begins with its
-    #: predecessor's last frame, or with the next.
+    resolution: float  #: The ps between float32 numbers at the latest stored time, or 0.
+    joins: list[int]  #: The first frame of each chained file but the first.
+    restarts: list[int]  #: Those of the joins at which the clock started again.
+    dt: float | None  #: The user's step from one frame of the trajectory to the next, in ps.
+    #: (n_frames, n_bodies, 4). The orientations show whether a file begins with the last frame of
+    #: the file before it, or with the next frame. The times cannot show that.
     quaternions: Floats
-    runs: Ints  #: (n_frames,): a number for the run of each row
-    given: bool = False  #: whether the user gave them; each then has a clock of its own
+    runs: Ints  #: (n_frames,): a number for the run of each row.
+    given: bool = False  #: Whether the user gave the runs. Each then has a clock of its own.
     members: tuple[MemberClock, ...] = ()  #: For pooled fits, the clock of each, in their order.
 
     @cached_property
     def succession(self) -> Succession:
-        """The rows in order, less what a restart wrote twice; a `ClockError` if there is none."""
-        if parts := list(self._parts()):
-            several = [(rows, part) for rows, part in parts if np.ptp(part.frames)]
-            return _in_turn([(rows, part.succession) for rows, part in several or parts])
-        rows, times, _, resolution = self._moments
-        return Succession(rows, times, np.diff(self.runs[rows]) == 0, resolution)
+        """The rows in order of time, without those that a restart wrote twice.
+
+        If the times cannot put the rows in order, a `ClockError` is raised.
+        """
+        sections = self._sections()
+        if sections:
+            # A section with a single frame has no steps. It is left out, unless all are so.
+            with_steps = [section for section in sections if np.ptp(section.axis.frames) > 0]
+            if with_steps:
+                sections = with_steps
+            return _join_successions(sections, [section.axis.succession for section in sections])
+        ordered = self._ordered_rows
+        linked = np.diff(self.runs[ordered.rows]) == 0
+        return Succession(ordered.rows, ordered.times, linked, ordered.resolution)
 
     @property
     def n_runs(self) -> int:
         """The number of runs."""
-        return len(np.unique(self.runs)) if np.ptp(self.runs) else 1
+        if np.ptp(self.runs) == 0:
+            return 1
+        return len(np.unique(self.runs))
 
     def by_run(self) -> list[Ints]:
-        """Return `order`, cut where a run ends."""
-        return np.split(self.order, np.flatnonzero(np.diff(self.runs[self.order])) + 1)
+        """Return the rows in `order`, cut wherever a run ends."""
+        run_starts = np.flatnonzero(np.diff(self.runs[self.order])) + 1
+        return np.split(self.order, run_starts)
 
     def as_member(self) -> MemberClock:
         """Return the clock of this axis, to be kept when its fit is pooled with others."""
@@ -116,162 +167,189 @@ class TimeAxis(ReadOnly):
     def of_members(self, rows: slice) -> "TimeAxis":
         """Return the axis of some of the pooled fits, whose frames are `rows`."""
         ends = np.cumsum([member.n_frames for member in self.members])
-        members = self.members[slice(*np.searchsorted(ends, [rows.start, rows.stop], "right"))]
-        return replace(self, members=members, **{k: getattr(self, k)[rows] for k in _BY_ROW})
+        first, stop = np.searchsorted(ends, [rows.start, rows.stop], side="right")
+        return replace(self, members=self.members[first:stop], **self._per_frame_fields(rows))
 
     def seams(self) -> Seams:
-        """Return what is needed to find the runs."""
+        """Return the steps at which another run may begin."""
         try:
-            rows, times, piece, _ = self._moments
+            ordered = self._ordered_rows
         except ClockError:
-            rows = np.unique(self.frames, return_index=True)[1]
-            times = self.frames[rows].astype(np.float64)
-            piece = np.searchsorted(self.joins, self.frames[rows], side="right")
-        steps, spans = np.flatnonzero(np.diff(piece)), np.diff(times)
-        spans /= np.median(spans) if len(spans) else 1
-        before, after = rows[steps], rows[steps + 1]
-        starts = (np.searchsorted(self.restarts, self.frames[r], "right") for r in (before, after))
-        restarts = np.not_equal(*starts) | ~(self.times[after] > self.times[before])
-        plain = spans < _NO_GAP
-        plain[steps] = False
-        return Seams(rows, steps, restarts, np.maximum(spans[steps], 1), plain)
+            # The clock is of no use, so the frame numbers stand in for the times.
+            frames, rows = np.unique(self.frames, return_index=True)
+            files = np.searchsorted(self.joins, frames, side="right")
+            ordered = _OrderedRows(rows, frames.astype(np.float64), files, 0.0)
+        seam_steps = np.flatnonzero(np.diff(ordered.pieces))
+        n_usual_steps = np.diff(ordered.times)
+        if len(n_usual_steps) > 0:
+            n_usual_steps /= np.median(n_usual_steps)
+
+        before = ordered.rows[seam_steps]
+        after = ordered.rows[seam_steps + 1]
+        n_restarts_before = np.searchsorted(self.restarts, self.frames[before], side="right")
+        n_restarts_after = np.searchsorted(self.restarts, self.frames[after], side="right")
+        time_advances = self.times[after] > self.times[before]
+        is_restart = (n_restarts_before != n_restarts_after) | ~time_advances
+
+        is_plain = n_usual_steps < _MIN_GAP_STEPS
+        is_plain[seam_steps] = False
+        lengths = np.maximum(n_usual_steps[seam_steps], 1)
+        return Seams(ordered.rows, seam_steps, is_restart, lengths, is_plain)
 
     @cached_property
     def order(self) -> Ints:
-        """All rows, in order of time. One that `succession` drops follows the frame before it."""
-        if parts := list(self._parts()):
-            return np.concatenate([rows[part.order] for rows, part in parts])
+        """All rows in order of time. A row that `succession` drops follows the frame before it."""
+        sections = self._sections()
+        if sections:
+            return np.concatenate([section.rows[section.axis.order] for section in sections])
         by_frame = np.argsort(self.frames, kind="stable")
         if (np.diff(self.times[by_frame]) >= 0).all():
             return by_frame
-        rank = np.full(len(by_frame), -1)
-        rank[self._best_succession.rows] = np.arange(len(self._best_succession.rows))
-        rank = rank[by_frame]
-        last_kept = np.maximum.accumulate(np.where(rank >= 0, np.arange(len(rank)), 0))
-        return by_frame[np.argsort(rank[last_kept], kind="stable")]
+        # A row's rank is its place in the succession, or -1 if it was dropped.
+        kept_rows = self._best_succession.rows
+        ranks = np.full(len(by_frame), -1)
+        ranks[kept_rows] = np.arange(len(kept_rows))
+        ranks = ranks[by_frame]
+        last_kept = np.maximum.accumulate(np.where(ranks >= 0, np.arange(len(ranks)), 0))
+        return by_frame[np.argsort(ranks[last_kept], kind="stable")]
 
-    def steps(self) -> tuple[Ints, Floats]:
-        """Return rows in order of time, and the ps to the next: NaN over a gap or between runs."""
-        rows, times, linked, _ = self._best_succession
-        durations = np.diff(times)
-        if len(durations):
-            gaps = (np.abs(np.diff(self.frames[rows])), durations)
-            long = np.all([gap > _LONGEST_STEP * np.median(gap) for gap in gaps], axis=0)
-            durations[long | ~linked] = np.nan
-        return rows, durations
+    def steps(self) -> StepDurations:
+        """Return the rows in order of time, and the time from each to the next."""
+        succession = self._best_succession
+        durations = np.diff(succession.times)
+        if len(durations) > 0:
+            frame_steps = np.abs(np.diff(self.frames[succession.rows]))
+            is_long_in_frames = frame_steps > _MAX_BRIDGED_STEPS * np.median(frame_steps)
+            is_long_in_time = durations > _MAX_BRIDGED_STEPS * np.median(durations)
+            durations[(is_long_in_frames & is_long_in_time) | ~succession.linked] = np.nan
+        return StepDurations(succession.rows, durations)
 
-    def even_stretches(self) -> tuple[float, list[tuple[Ints, Ints]]]:
-        """Return the step in ps, and for each stretch its rows and their places on an even grid."""
-        rows, times, linked, resolution = self.succession
-        steps = np.diff(times)
-        least = np.quantile(steps, _FEWEST_SINGLE, method="lower")
-        slack = JITTER * least + resolution
-        single = np.abs(steps - least) <= 2 * slack
-        step = _round_off(steps[single].mean(), resolution / np.sqrt(single.sum()))
-        counts = np.round(steps / step)
-        regular = (counts >= 1) & (np.abs(steps - counts * step) <= slack)
-        if np.mean(~regular) > _MOST_UNEVEN or np.mean(counts == 1) < _FEWEST_SINGLE:
-            remedy = advise(
-                "Choose even ones with [run(start=..., stop=..., step=...)|--start, --stop and "
-                "--step], and fit files with different steps apart. {dt}",
-                dt=GIVE_DT,
-            )
-            raise ClockError(
-                "The frames must be evenly spaced in time, or leave gaps in an even spacing, but "
-                f"they are uneven: from {steps.min():.6g} to {steps.max():.6g} ps apart. " + remedy
-            )
-        linked = linked & regular
-        # Gaps are filled with NaN; the widest end a stretch instead.
-        widths = np.sort(counts[linked])
-        linked &= counts <= widths[np.cumsum(widths) <= _MOST_PADDING * len(steps)].max(initial=1)
-        places = np.append(0, np.cumsum(np.where(linked, counts, 0))).astype(np.intp)
-        cuts = np.flatnonzero(~linked) + 1
-        stretches = zip(np.split(rows, cuts), np.split(places, cuts), strict=True)
-        return step, [(own, slots - slots[0]) for own, slots in stretches if len(own) > 1]
+    def even_stretches(self) -> EvenGrid:
+        """Return the time step, and the stretches of frames that continue each other on it."""
+        succession = self.succession
+        return place_on_even_grid(
+            succession.rows, succession.times, succession.linked, succession.resolution
+        )
 
     @cached_property
     def _best_succession(self) -> Succession:
-        """`succession`; or for a clock of no use, the frames in the order of their numbers."""
-        if parts := list(self._parts()):
-            return _in_turn([(rows, part._best_succession) for rows, part in parts])
+        """`succession`, or if the clock is of no use, the frames in the order of their numbers."""
+        sections = self._sections()
+        if sections:
+            successions = [section.axis._best_succession for section in sections]
+            return _join_successions(sections, successions)
         with suppress(ClockError):
             return self.succession
-        rows = np.unique(self.frames, return_index=True)[1]
-        times, gaps = self.times[rows], np.diff(self.frames[rows])
-        near = gaps <= _LONGEST_STEP * np.median(gaps) if len(gaps) else gaps > 0
-        linked = near & (np.diff(times) >= 0) & (np.diff(self.runs[rows]) == 0)
+        frames, rows = np.unique(self.frames, return_index=True)
+        times = self.times[rows]
+        linked = (np.diff(times) >= 0) & (np.diff(self.runs[rows]) == 0)
+        frame_steps = np.diff(frames)
+        if len(frame_steps) > 0:
+            linked &= frame_steps <= _MAX_BRIDGED_STEPS * np.median(frame_steps)
         return Succession(rows, times, linked, self.resolution)
 
     @cached_property
-    def _moments(self) -> tuple[Ints, Floats, Ints, float]:
-        """The rows and times of `succession`, each row's piece between seams, the resolution."""
+    def _ordered_rows(self) -> _OrderedRows:
+        """The rows in order of time, if they all have one clock. This may raise a `ClockError`."""
         frames, rows = np.unique(self.frames, return_index=True)
         if len(rows) < 2:
             raise ClockError(f"Motion in time needs at least 2 different frames, got {len(rows)}.")
-        rows, frames, times, piece = self._without_copies(rows, frames)
-        if step := self.dt or _even_step(frames, times, self.resolution):
-            return rows, (frames - frames[0]) * step, piece, 0.0
-        order, times = untangle(times, self.resolution)
-        return rows[order], times, piece[order], self.resolution
+        distinct = self._drop_copies(rows, frames)
+        step = self.dt
+        if not step:
+            step = find_even_step(distinct.frames, distinct.times, self.resolution)
+        if step is not None:
+            times = (distinct.frames - distinct.frames[0]) * step
+            return _OrderedRows(distinct.rows, times, distinct.pieces, resolution=0.0)
+        order, times = untangle(distinct.times, self.resolution)
+        return _OrderedRows(distinct.rows[order], times, distinct.pieces[order], self.resolution)
 
-    def _parts(self) -> Iterator[tuple[Ints, "TimeAxis"]]:
-        """Yield the rows and the axis of each part that has a clock of its own."""
-        parts: list[tuple[Ints, dict[str, Any]]] = []
-        if self.members:
-            ends = np.cumsum([member.n_frames for member in self.members])
-            for member, rows in zip(
-                self.members, np.split(np.arange(ends[-1]), ends), strict=False
-            ):
-                fields = member._replace(dt=self.dt or member.dt)._asdict()
-                del fields["n_frames"]
-                parts.append((rows, fields))
-        elif self.given and np.ptp(self.runs):
-            order = np.argsort(self.runs, kind="stable")
-            cuts = np.flatnonzero(np.diff(self.runs[order])) + 1
-            parts = [(rows, {}) for rows in sorted(np.split(order, cuts), key=lambda rows: rows[0])]
-        for rows, fields in parts:
-            at = slice(rows[0], rows[-1] + 1) if np.ptp(rows) + 1 == len(rows) else rows
-            arrays = {name: getattr(self, name)[at] for name in _BY_ROW}
-            yield rows, replace(self, members=(), **arrays, **fields)
-
-    def _without_copies(self, rows: Ints, frames: Ints) -> tuple[Ints, Ints, Floats, Ints]:
-        """Drop each frame that repeats the one before; number the pieces between the seams."""
+    def _drop_copies(self, rows: Ints, frames: Ints) -> _DistinctFrames:
+        """Drop each frame that repeats the frame before it, and find the seams."""
         times = self.times[rows]
-        joins, restarts = (
-            np.diff(np.searchsorted(firsts, frames, side="right")) > 0
-            for firsts in (self.joins, self.restarts)
-        )
-        stalls = ~(np.diff(times) > 0)
-        seams = joins | (stalls & (stalls.mean() < MOST_RESTARTS))
-        copies = (joins | stalls) & (np.diff(frames) == 1)
-        usual = usual_motion(self.quaternions, rows) if copies.any() else 0.0
-        alike = usual * np.where(seams[copies], _REWRITTEN_FRAME, _SAME_FRAME)
-        copies[copies] = motion(self.quaternions, rows[:-1][copies], rows[1:][copies]) < alike
-        if copies.any():  # a continued clock has counted such a frame as a step
-            times = times - np.append(0, np.cumsum(np.where(copies & restarts, np.diff(times), 0)))
-            frames = frames - np.append(0, np.cumsum(copies))
-        piece, keep = np.append(0, np.cumsum(seams & ~copies)), np.append(True, ~copies)
-        return rows[keep], frames[keep], times[keep], piece[keep]
+        # Each of these arrays has a value for each step from one of the rows to the next.
+        is_join = np.diff(np.searchsorted(self.joins, frames, side="right")) > 0
+        is_restart = np.diff(np.searchsorted(self.restarts, frames, side="right")) > 0
+        is_stall = ~(np.diff(times) > 0)
+        is_seam = is_join
+        if is_stall.mean() < MOST_RESTARTS:
+            is_seam = is_join | is_stall
+
+        may_be_copy = (is_join | is_stall) & (np.diff(frames) == 1)
+        is_copy = np.zeros_like(may_be_copy)
+        if may_be_copy.any():
+            fractions = np.where(
+                is_seam[may_be_copy], _RESTART_COPY_MOTION_FRACTION, _COPY_MOTION_FRACTION
+            )
+            limits = usual_motion(self.quaternions, rows) * fractions
+            motions = motion(self.quaternions, rows[:-1][may_be_copy], rows[1:][may_be_copy])
+            is_copy[may_be_copy] = motions < limits
+        if is_copy.any():
+            # Where the clock was continued across a restart, it has counted the copy as a step.
+            false_steps = np.where(is_copy & is_restart, np.diff(times), 0)
+            times = times - np.append(0, np.cumsum(false_steps))
+            frames = frames - np.append(0, np.cumsum(is_copy))
+
+        pieces = np.append(0, np.cumsum(is_seam & ~is_copy))
+        is_kept = np.append(True, ~is_copy)
+        return _DistinctFrames(rows[is_kept], frames[is_kept], times[is_kept], pieces[is_kept])
+
+    def _sections(self) -> list[_ClockSection]:
+        """Return the pooled fits, or else the user's runs. With a single clock there are none."""
+        sections = []
+        if self.members:
+            start = 0
+            for member in self.members:
+                clock_fields = member._asdict()
+                n_frames = clock_fields.pop("n_frames")
+                if self.dt:
+                    clock_fields["dt"] = self.dt
+                sections.append(self._section(np.arange(start, start + n_frames), clock_fields))
+                start += n_frames
+        elif self.given and np.ptp(self.runs) > 0:
+            order = np.argsort(self.runs, kind="stable")
+            run_starts = np.flatnonzero(np.diff(self.runs[order])) + 1
+            for rows in sorted(np.split(order, run_starts), key=lambda rows: rows[0]):
+                sections.append(self._section(rows, clock_fields={}))
+        return sections
+
+    def _section(self, rows: Ints, clock_fields: dict[str, Any]) -> _ClockSection:
+        """Return ascending `rows` with their own axis, in which `clock_fields` are replaced."""
+        # A slice gives views of the arrays, whereas an array of rows would copy them.
+        are_consecutive = np.ptp(rows) + 1 == len(rows)
+        selection = slice(rows[0], rows[-1] + 1) if are_consecutive else rows
+        axis = replace(self, members=(), **self._per_frame_fields(selection), **clock_fields)
+        return _ClockSection(rows, axis)
+
+    def _per_frame_fields(self, rows: Ints | slice) -> dict[str, Any]:
+        return {name: getattr(self, name)[rows] for name in _PER_FRAME_FIELDS}
 
 
-def _in_turn(parts: list[tuple[Ints, Succession]]) -> Succession:
-    """Put the successions of some rows one after another, a usual step apart."""
-    steps = np.concatenate([np.diff(part.times) for _, part in parts])
-    step, start, times = float(np.median(steps)) if len(steps) else 1.0, 0.0, []
-    for _, part in parts:
-        times.append(part.times - part.times[0] + start)
-        start = times[-1][-1] + step
+def _join_successions(sections: list[_ClockSection], successions: list[Succession]) -> Succession:
+    """Put the successions of the sections one after another, a median step apart."""
+    steps = np.concatenate([np.diff(succession.times) for succession in successions])
+    median_step = float(np.median(steps)) if len(steps) else 1.0
+    rows = []
+    times = []
+    linked = []
+    start_time = 0.0
+    for section, succession in zip(sections, successions, strict=True):
+        rows.append(section.rows[succession.rows])
+        times.append(succession.times - succession.times[0] + start_time)
+        # The step from the end of one section to the start of the next is not linked.
+        linked.append(np.append(succession.linked, False))
+        start_time = times[-1][-1] + median_step
     return Succession(
-        np.concatenate([rows[part.rows] for rows, part in parts]),
-        np.concatenate(times),
-        np.concatenate([np.append(part.linked, False) for _, part in parts])[:-1],
-        max(part.resolution for _, part in parts),
+        rows=np.concatenate(rows),
+        times=np.concatenate(times),
+        linked=np.concatenate(linked)[:-1],
+        resolution=max(succession.resolution for succession in successions),
     )
 
 
 def worst_clock(clocks: Iterable[str]) -> str:
     """Return the least trustworthy of some values of `TimeAxis.clock`."""
-    return min(clocks, key=["none", "default", "rounded", "stored"].index)
+    return min(clocks, key=_CLOCKS_BY_TRUST.index)
 
 
 def check_dt(dt: Any) -> float | None:
@@ -286,7 +364,7 @@ def check_dt(dt: Any) -> float | None:
 
 
 def check_clock(clock: str, dt: float | None) -> list[Caveat]:
-    """Refuse or doubt a `TimeAxis.clock` whose times are not the simulation's."""
+    """Return the caveats of a `TimeAxis.clock`. If it has no times, raise a `ClockError`."""
     if dt is not None or clock == "stored":
         return []
     if clock == "none":
@@ -306,31 +384,3 @@ def check_clock(clock: str, dt: float | None) -> list[Caveat]:
         "float32 times, late in a long run."
     )
     return [Caveat("clock.rounded", text, remedy)]
-
-
-def _even_step(frames: Ints, times: Floats, resolution: float) -> float | None:
-    """Return the time per frame if the times are in proportion to the frames, up to rounding."""
-    if not np.isfinite(times).all():
-        raise ClockError("The times of the frames must be finite, but some are not. " + GIVE_DT)
-    span = np.ptp(times)
-    if span == 0:
-        raise ClockError(
-            f"The trajectory has no time step: every frame is at {times[0]:g} ps. " + GIVE_DT
-        )
-    x, y = frames - frames.mean(), times - times.mean()
-    step = float(x @ y / (x @ x))
-    even = step > 0 and np.abs(y - step * x).max() <= resolution + JITTER * step
-    steps = np.abs(np.diff(times))
-    usable = _COARSEST_EVEN * span if even else _COARSEST_UNEVEN * np.median(steps[steps > 0])
-    if resolution > usable:
-        raise ClockError(
-            f"The times are float32 numbers, which near {np.abs(times).max():.6g} ps are "
-            f"{resolution:g} ps apart: too coarse to tell the spacing of the frames. " + GIVE_DT
-        )
-    return _round_off(step, resolution / np.ptp(frames)) if even else None
-
-
-def _round_off(step: float, uncertainty: float) -> float:
-    """Return the number of fewest digits that `step` may be: time steps are round numbers."""
-    candidates = (float(f"{step:.{digits}g}") for digits in (1, 2, 3, 4))
-    return next((c for c in candidates if abs(c - step) <= uncertainty + 1e-12 * step), float(step))

@@ -1,10 +1,34 @@
-"""From blocks of a trajectory to the poses of bodies, against their anchors if they have any."""
+"""Measuring the pose of each body in each frame, relative to its anchor if it has one.
 
+`Tracker` fills the arrays that `POSE_ARRAYS` names, which become the results of a fit. It also
+fills the following arrays, which help to finish and to judge the results.
+
+unsure : bool, (n_frames, n_bodies)
+    Whether a link that makes the body or its anchor whole was too long to trust.
+anchor_flips : bool, (n_frames,)
+    Whether the fit of any anchor has flipped. It is there only if there are anchors.
+anchor_steps : uint8, (n_frames,)
+    How far the largest anchor has rotated since the frame before, as `code_steps` packs it. This
+    helps to find where runs end, and is there only if there are anchors.
+squares_for_anchor_copies : float, (n_frames, n_bodies, n_rotations - 1)
+    For each symmetry rotation of the anchor but the identity, the mean squared displacement in Å²
+    of the body's atoms about its centre. It is there only if the anchor is symmetric.
+anchor_quaternions : float, (n_frames, n_anchors_of_free_bodies, 4)
+    The orientation in the laboratory of each anchor that has free bodies. A body is free if it is
+    not linked to its anchor, so that it may lie in any periodic image.
+cells : float32, (n_frames, 15)
+    The periodic cell, as in `Block.cells`. Like `anchor_quaternions`, it is there only if some
+    bodies are free.
+
+Two results are unfinished until `Tracker.conclude` has run. Before that, ``centers`` are measured
+from the anchor's centre, and ``anchored_rmsd`` is a mean square without the shift of the centre.
+"""
+
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._disk import chunks, empty_beside
@@ -23,12 +47,14 @@ from mda_quat.trajectory.frame_buffers import Arrays, Shapes
 from mda_quat.trajectory.measuring import Measurement, Output, Stretch
 from mda_quat.trajectory.periodic.imaging import place_beside_anchor
 from mda_quat.trajectory.periodic.whole import WholeAtoms
-from mda_quat.trajectory.readers import Block
+from mda_quat.trajectory.readers import Block, BlockReader
 from mda_quat.trajectory.runs import code_steps
 from mda_quat.trajectory.time_axis import TimeAxis
 
-_CONCLUDED = 20_000  # poses at a time
-_FLOATS = {
+# `Tracker.conclude` finishes about this many poses at a time.
+_POSES_PER_CHUNK = 20_000
+# These arrays hold float64 numbers for each frame and body, with this shape for one pose.
+_FLOAT_SHAPES = {
     "quaternions": (4,),
     "centers": (3,),
     "eigenvalues": (4,),
@@ -37,18 +63,21 @@ _FLOATS = {
     "angles": (),
     "anchored_rmsd": (),
 }
-_FLAGS = ("flips", "ambiguous", "missing", "unsure", "symmetry_jumps")
-BYTES_PER_POSE = 8 * sum(int(np.prod(shape)) for shape in _FLOATS.values()) + len(_FLAGS)
+# These arrays hold one boolean for each frame and body.
+_FLAG_NAMES = ("flips", "ambiguous", "missing", "unsure", "symmetry_jumps")
+# All those arrays together take this many bytes for each frame and body.
+BYTES_PER_POSE = 8 * sum(math.prod(shape) for shape in _FLOAT_SHAPES.values()) + len(_FLAG_NAMES)
 
 
 class Tracker(Measurement):
-    """Measures poses. It holds arrays only and never changes, so workers and threads share it.
+    """Measures poses. It holds only arrays and never changes, so workers and threads can share it.
 
-    `templates` holds the bodies and then the anchors, if any.
+    `templates` holds the references of the bodies, followed by those of the anchors if there are
+    any. A fit is ambiguous if its gap is below `gap_threshold`.
     """
 
-    temporary = frozenset({"unsure", "other_copies", "anchor", "boxes"})
-    looks_back = True  # A flip is a step from the frame before.
+    temporary = frozenset({"unsure", "squares_for_anchor_copies", "anchor_quaternions", "cells"})
+    looks_back = True  # A flip is found from the step since the frame before.
 
     def __init__(
         self,
@@ -58,35 +87,59 @@ class Tracker(Measurement):
         symmetry: Symmetry,
         gap_threshold: float,
     ) -> None:
-        self.whole, self.templates, self.bodies = whole, templates, bodies
-        self.n_rotors, self._threshold = len(symmetry.rotors), gap_threshold
+        n_bodies = len(bodies)
+        anchor_of_body = bodies.anchor_of_body
+        self.whole = whole
+        self.templates = templates
+        self.bodies = bodies
+        self.n_rotors = len(symmetry.rotors)
+        self._gap_threshold = gap_threshold
+        self._n_bodies = n_bodies
+        self._anchor_of_body = anchor_of_body
+        self._has_anchors = bodies.anchor is not None
         self._relabel = Relabeller(templates, symmetry.rotors).apply
-        self._anchors = anchors = bodies.anchor_of_body
-        self._displacements = Displacements(templates, anchors, symmetry.groups, symmetry.copies)
-        group = bodies.anchor.symmetry if bodies.anchor else None
-        self._copies = np.empty((0, 3, 3)) if group is None else to_matrix(group[1:])
+        self._displacements = Displacements(
+            templates, anchor_of_body, symmetry.groups, symmetry.copies
+        )
         self._flip_bounds = templates.flip_bounds()
-        self._n_bodies = n = len(bodies)
-        self._anchored = bodies.anchor is not None
-        # The template that shares each body's fate: its anchor, or else itself.
-        self._partners = np.where(anchors < 0, np.arange(n), n + anchors)
-        self._largest = n + int(np.diff(templates.starts[n:]).argmax()) if self._anchored else -1
-        self._free = whole.free_bodies(anchors) if self._anchored else {}
+
+        # These are the symmetry rotations of the anchor as matrices, without the identity.
+        if bodies.anchor is None or bodies.anchor.symmetry is None:
+            self._anchor_rotations = np.empty((0, 3, 3))
+        else:
+            self._anchor_rotations = to_matrix(bodies.anchor.symmetry[1:])
+        # This gives the template of each body's anchor, or the body's own if it has no anchor.
+        self._anchor_templates = np.where(
+            anchor_of_body < 0, np.arange(n_bodies), n_bodies + anchor_of_body
+        )
+        # The next two also identify an anchor by its index among the templates.
+        self._largest_anchor = -1
+        self._free_bodies_by_anchor: dict[int, Bools] = {}
+        if self._has_anchors:
+            anchor_sizes = np.diff(templates.starts[n_bodies:])
+            self._largest_anchor = n_bodies + int(anchor_sizes.argmax())
+            self._free_bodies_by_anchor = whole.free_bodies(anchor_of_body)
+
         self.indices = whole.indices
         self.shapes = self._row_shapes()
 
     def _row_shapes(self) -> Shapes:
         """Return the shape and type of one frame of each array that is measured."""
-        n = self._n_bodies
+        n_bodies = self._n_bodies
         shapes: dict[str, tuple[tuple[int, ...], Any]] = {}
-        shapes |= {name: ((n, *tail), np.float64) for name, tail in _FLOATS.items()}
-        shapes |= dict.fromkeys(_FLAGS, ((n,), bool))
-        if self._anchored:
-            shapes |= {"anchor_flips": ((), bool), "anchor_steps": ((), np.uint8)}
-        if len(self._copies):
-            shapes |= {"other_copies": ((n, len(self._copies)), np.float64)}
-        if self._free:
-            shapes |= {"anchor": ((len(self._free), 4), np.float64), "boxes": ((15,), np.float32)}
+        for name, pose_shape in _FLOAT_SHAPES.items():
+            shapes[name] = ((n_bodies, *pose_shape), np.float64)
+        for name in _FLAG_NAMES:
+            shapes[name] = ((n_bodies,), bool)
+        if self._has_anchors:
+            shapes["anchor_flips"] = ((), bool)
+            shapes["anchor_steps"] = ((), np.uint8)
+        n_rotations = len(self._anchor_rotations)
+        if n_rotations > 0:
+            shapes["squares_for_anchor_copies"] = ((n_bodies, n_rotations), np.float64)
+        if self._free_bodies_by_anchor:
+            shapes["anchor_quaternions"] = ((len(self._free_bodies_by_anchor), 4), np.float64)
+            shapes["cells"] = ((15,), np.float32)
         return shapes
 
     @property
@@ -103,134 +156,200 @@ class Tracker(Measurement):
             scratch.positions = np.empty((stretch.longest_block, len(self.templates.body), 3))
 
         def measure(block: Block, out: Output) -> None:
-            positions, unsure = self.whole.make_whole(block, scratch.positions)
+            positions, has_long_link = self.whole.make_whole(block, scratch.positions)
             positions = self._relabel(positions)
             begins_with_frame_before = len(positions) > out.rows.stop - out.rows.start
             if begins_with_frame_before:
-                self._prime(finder, positions[:1], stretch.reader, stretch.earlier_frames[:-1])
+                self._look_back(finder, positions[:1], stretch.reader, stretch.earlier_frames[:-1])
                 block = Block._make(values[1:] for values in block)
                 positions = positions[1:]
-                unsure = unsure[1:]
-            self._fit(block, positions, unsure, finder, out.arrays)
+                has_long_link = has_long_link[1:]
+            self._measure_block(block, positions, has_long_link, finder, out.arrays)
 
         return measure
 
-    def conclude(self, poses: Arrays, time: TimeAxis) -> Ints:
-        """Do, in place, what needs the frames in order; count each body's changes of image."""
-        q, groups = poses["quaternions"], self.bodies.symmetry
-        align_signs(q)
-        for run in map(np.sort, time.by_run()) if time.n_runs > 1 else [None]:
-            if run is not None:  # each body's first pose was compared with the last of another run
-                firsts = _first_present(poses["missing"], run)
-                poses["flips"][firsts, np.arange(len(firsts))] = False
-                if self._anchored:
-                    poses["anchor_flips"][firsts.min()] = False
-            find_symmetry_jumps(q, groups, run, poses["symmetry_jumps"])
-        jumps = np.zeros(self._n_bodies, dtype=np.intp)
-        for column, (anchor, free) in enumerate(self._free.items()):
-            lab = poses["anchor"][:, column], poses["boxes"]
-            jumps += place_beside_anchor(poses["centers"], *lab, self.templates, anchor, free)
-        if self._anchored:
-            poses["centers"] += (
-                self.templates.centers[self._partners] * (self._anchors >= 0)[:, None]
-            )
-        if len(self._copies):
-            poses["anchor_copies"] = empty_beside(q, q.shape[:2], np.uint8)
-        for rows in chunks(q, _CONCLUDED):
-            poses["symmetry_jumps"][rows] &= ~poses["flips"][rows]
-            squares = poses["anchored_rmsd"][rows]
-            add_shifts(squares, poses["centers"][rows], self.bodies.centers)
-            if len(self._copies):
-                self._fold_anchor({name: values[rows] for name, values in poses.items()})
-            np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
-        if len(self._copies):
-            align_signs(poses["quaternions"])
-        return jumps
-
-    def _fold_anchor(self, poses: Arrays) -> None:
-        """See each pose from the copy of the anchor in which it is nearest to its reference."""
-        anchor, centers = self.bodies.anchor, poses["centers"].copy()
-        assert anchor is not None
-        assert anchor.symmetry is not None
-        poses["anchor_copies"][:] = 0
-        for copy, matrix in enumerate(self._copies):
-            moved = (centers - anchor.pivot) @ matrix.T + anchor.pivot
-            squares = poses["other_copies"][..., copy].copy()
-            add_shifts(squares, moved, self.bodies.centers)
-            nearer = squares < poses["anchored_rmsd"]
-            poses["anchored_rmsd"][nearer], poses["centers"][nearer] = (
-                squares[nearer],
-                moved[nearer],
-            )
-            poses["anchor_copies"][nearer] = copy + 1
-        poses["quaternions"][:] = multiply(
-            anchor.symmetry[poses["anchor_copies"]], poses["quaternions"]
-        )
-        poses["angles"][:] = np.degrees(self._angles(poses["quaternions"]))
-
-    def _prime(self, finder: FlipFinder, positions: Floats, reader: Any, earlier: Ints) -> None:
-        """Show `finder` one frame, and for bodies that it lacks, the last of the `earlier` ones."""
-        while not finder.look_back(positions, self._poses(positions)) and len(earlier):
-            positions = self._relabel(self.whole.positions(reader.read(earlier[-1:])))
-            earlier = earlier[:-1]
-
-    def _poses(self, positions: Floats, out: Fits | None = None) -> Fits:
-        poses = self.templates.fit(positions, out)
-        if self._anchored and np.isnan(poses.gap).any():  # a body is lost with its anchor
-            lost = np.isnan(poses.gap[:, self._partners])
-            for array in poses:
-                array[:, : self._n_bodies][lost] = np.nan
-        return poses
-
-    def _fit(
-        self, block: Block, positions: Floats, unsure: Bools, finder: FlipFinder, out: Arrays
+    def _look_back(
+        self, finder: FlipFinder, positions: Floats, reader: BlockReader, earlier_frames: Ints
     ) -> None:
-        results = Fits(*(out[name] for name in Fits._fields))
-        poses = self._poses(positions, None if self._anchored else results)
-        before = finder.last_quaternion(self._largest)
-        flips, ambiguous = finder.find(positions, poses), ~(poses.gap >= self._threshold)
-        if self._anchored:
-            axes = see_from_anchors(poses, self._anchors, results)
+        """Show `finder` the last frame before a stretch in which each body has a pose.
+
+        `positions` holds the frame just before the stretch. While a body is still missing, the
+        `earlier_frames` are read one at a time, from the last.
+        """
+        while True:
+            has_all_bodies = finder.look_back(positions, self._fit_templates(positions))
+            if has_all_bodies or len(earlier_frames) == 0:
+                return
+            positions = self._relabel(self.whole.positions(reader.read(earlier_frames[-1:])))
+            earlier_frames = earlier_frames[:-1]
+
+    def _fit_templates(self, positions: Floats, out: Fits | None = None) -> Fits:
+        """Fit bodies and anchors in the laboratory. A body is missing wherever its anchor is."""
+        fits = self.templates.fit(positions, out)
+        if self._has_anchors and np.isnan(fits.gap).any():
+            anchor_is_missing = np.isnan(fits.gap[:, self._anchor_templates])
+            for array in fits:
+                array[:, : self._n_bodies][anchor_is_missing] = np.nan
+        return fits
+
+    def _measure_block(
+        self, block: Block, positions: Floats, has_long_link: Bools, finder: FlipFinder, out: Arrays
+    ) -> None:
+        """Fill the arrays `out` for one block, whose whole coordinates are `positions`."""
+        results = Fits(out["quaternions"], out["centers"], out["eigenvalues"], out["gap"])
+        # Without anchors, the fits in the laboratory are the results, and are written in place.
+        lab_fits = self._fit_templates(positions, None if self._has_anchors else results)
+        anchor_before_block = finder.last_quaternion(self._largest_anchor)
+        flips = finder.find(positions, lab_fits)
+        # A gap of NaN also counts as ambiguous.
+        ambiguous = ~(lab_fits.gap >= self._gap_threshold)
+
+        if self._has_anchors:
+            anchor_axes = see_from_anchors(lab_fits, self._anchor_of_body, results)
+            self._record_anchors(block, lab_fits, flips, anchor_before_block, out)
+            flips = self._of_body_or_anchor(flips)
+            ambiguous = self._of_body_or_anchor(ambiguous)
+            has_long_link = self._of_body_or_anchor(has_long_link)
         else:
-            axes = np.eye(3)[None, None].repeat(len(positions), axis=0)
-        self._displacements.measure(positions, poses.centers, axes, out["anchored_rmsd"])
-        for copy, matrix in enumerate(self._copies):
-            squares = np.empty(out["missing"].shape)
-            self._displacements.measure(positions, poses.centers, axes @ matrix.T, squares)
-            out["other_copies"][..., copy] = squares
-        if self._anchored:
-            n = self._n_bodies
-            out["anchor_flips"][:] = flips[:, n:].any(axis=1)
-            out["anchor_steps"][:] = code_steps(before, poses.quaternions[:, self._largest])
-            if self._free:
-                out["anchor"][:] = poses.quaternions[:, list(self._free)]
-                out["boxes"][:] = block.cells
-            flips, ambiguous, unsure = (
-                each[:, :n] | each.take(self._partners, axis=1)
-                for each in (flips, ambiguous, unsure)
-            )
+            anchor_axes = np.eye(3)[None, None].repeat(len(positions), axis=0)
+        self._measure_displacements(positions, lab_fits.centers, anchor_axes, out)
+
         missing = np.isnan(results.gap, out=out["missing"])
-        out["flips"][:], out["unsure"][:] = flips & ~missing, unsure & ~missing
+        out["flips"][:] = flips & ~missing
+        out["unsure"][:] = has_long_link & ~missing
         out["ambiguous"][:] = ambiguous
         out["symmetry_jumps"][:] = False
         np.sqrt(results.eigenvalues[..., 0], out=out["rmsd"])
         out["angles"][:] = np.degrees(self._angles(results.quaternions))
 
+    def _record_anchors(
+        self, block: Block, lab_fits: Fits, flips: Bools, anchor_before_block: Floats, out: Arrays
+    ) -> None:
+        """Fill the arrays that describe how the anchors move in the laboratory."""
+        out["anchor_flips"][:] = flips[:, self._n_bodies :].any(axis=1)
+        largest_anchor_q = lab_fits.quaternions[:, self._largest_anchor]
+        out["anchor_steps"][:] = code_steps(anchor_before_block, largest_anchor_q)
+        if self._free_bodies_by_anchor:
+            anchors = list(self._free_bodies_by_anchor)
+            out["anchor_quaternions"][:] = lab_fits.quaternions[:, anchors]
+            out["cells"][:] = block.cells
+
+    def _of_body_or_anchor(self, flags: Bools) -> Bools:
+        """Return ``(n_frames, n_bodies)`` from flags of all templates: a body's or its anchor's."""
+        return flags[:, : self._n_bodies] | flags.take(self._anchor_templates, axis=1)
+
+    def _measure_displacements(
+        self, positions: Floats, centers: Floats, anchor_axes: Floats, out: Arrays
+    ) -> None:
+        """Fill in the mean squared displacements, for the anchor and for its symmetry copies."""
+        self._displacements.measure(positions, centers, anchor_axes, out["anchored_rmsd"])
+        for index, rotation in enumerate(self._anchor_rotations):
+            squares = np.empty(out["missing"].shape)
+            self._displacements.measure(positions, centers, anchor_axes @ rotation.T, squares)
+            out["squares_for_anchor_copies"][..., index] = squares
+
     def _angles(self, q: Floats) -> Floats:
+        """Return the angle of each rotation in radians, modulo the symmetry of its body."""
         if self.bodies.symmetry.shape[1] > 1:
             return angle(fold(q, self.bodies.symmetry))
-        # These are already of unit length, and this is the hot path.
+        # This is the hot path. It is faster than `angle`, because `q` already has unit length.
         x, y, z = q[..., 1], q[..., 2], q[..., 3]
         return 2 * np.arctan2(np.sqrt(x * x + y * y + z * z), np.abs(q[..., 0]))
 
+    def conclude(self, arrays: Arrays, time: TimeAxis) -> Ints:
+        """Finish the measured arrays in place, with the steps that need all frames in order.
 
-def _first_present(missing: NDArray[np.bool_], rows: Ints) -> Ints:
-    """Return the first of the `rows` in which each body has a pose; else the very first."""
-    firsts, waiting = np.full(missing.shape[1], rows[0]), missing[rows[0]].copy()
-    for part in blocks(slice(0, len(rows)), missing.shape[1]):
-        if not waiting.any():
+        Return how often each body jumps to another periodic image. For a symmetric anchor, the
+        array ``anchor_copies`` is added to `arrays`.
+        """
+        q = arrays["quaternions"]
+        align_signs(q)
+        self._mark_jumps_within_runs(arrays, time)
+        n_image_jumps = self._place_beside_anchors(arrays)
+
+        anchor_is_symmetric = len(self._anchor_rotations) > 0
+        if anchor_is_symmetric:
+            arrays["anchor_copies"] = empty_beside(q, q.shape[:2], np.uint8)
+        for rows in chunks(q, _POSES_PER_CHUNK):
+            arrays["symmetry_jumps"][rows] &= ~arrays["flips"][rows]
+            squares = arrays["anchored_rmsd"][rows]
+            add_shifts(squares, arrays["centers"][rows], self.bodies.centers)
+            if anchor_is_symmetric:
+                self._choose_anchor_copies({name: values[rows] for name, values in arrays.items()})
+            np.maximum(squares, 0, out=squares)
+            np.sqrt(squares, out=squares)
+        if anchor_is_symmetric:
+            align_signs(q)
+        return n_image_jumps
+
+    def _mark_jumps_within_runs(self, arrays: Arrays, time: TimeAxis) -> None:
+        """Find the symmetry jumps within each run, and clear the flips from one run to the next."""
+        q = arrays["quaternions"]
+        groups = self.bodies.symmetry
+        if time.n_runs == 1:
+            find_symmetry_jumps(q, groups, None, arrays["symmetry_jumps"])
+            return
+        for rows_by_time in time.by_run():
+            rows = np.sort(rows_by_time)
+            # Each body's first pose in this run was compared with its last pose in another run.
+            first_rows = _first_rows_with_pose(arrays["missing"], rows)
+            arrays["flips"][first_rows, np.arange(len(first_rows))] = False
+            if self._has_anchors:
+                arrays["anchor_flips"][first_rows.min()] = False
+            find_symmetry_jumps(q, groups, rows, arrays["symmetry_jumps"])
+
+    def _place_beside_anchors(self, arrays: Arrays) -> Ints:
+        """Finish the centres, and return how often each body jumps to another periodic image.
+
+        Each free body is moved to the image beside its anchor. Then the centres are shifted from
+        the anchor's centre to the origin of the anchor's reference.
+        """
+        centers = arrays["centers"]
+        n_image_jumps = np.zeros(self._n_bodies, dtype=np.intp)
+        for column, (anchor, is_free) in enumerate(self._free_bodies_by_anchor.items()):
+            anchor_q = arrays["anchor_quaternions"][:, column]
+            n_image_jumps += place_beside_anchor(
+                centers, anchor_q, arrays["cells"], self.templates, anchor, is_free
+            )
+        if self._has_anchors:
+            has_anchor = self._anchor_of_body >= 0
+            centers += self.templates.centers[self._anchor_templates] * has_anchor[:, None]
+        return n_image_jumps
+
+    def _choose_anchor_copies(self, chunk: Arrays) -> None:
+        """Rotate each pose by the anchor's symmetry, to the copy nearest to its reference."""
+        anchor = self.bodies.anchor
+        assert anchor is not None
+        assert anchor.symmetry is not None
+        assert anchor.pivot is not None
+        measured_centers = chunk["centers"].copy()
+        least_squares = chunk["anchored_rmsd"]
+        copies = chunk["anchor_copies"]
+        copies[:] = 0
+        for index, rotation in enumerate(self._anchor_rotations):
+            centers = (measured_centers - anchor.pivot) @ rotation.T + anchor.pivot
+            squares = chunk["squares_for_anchor_copies"][..., index].copy()
+            add_shifts(squares, centers, self.bodies.centers)
+            is_nearer = squares < least_squares
+            least_squares[is_nearer] = squares[is_nearer]
+            chunk["centers"][is_nearer] = centers[is_nearer]
+            # Copy 0 is the identity, which `_anchor_rotations` leaves out.
+            copies[is_nearer] = index + 1
+        chunk["quaternions"][:] = multiply(anchor.symmetry[copies], chunk["quaternions"])
+        chunk["angles"][:] = np.degrees(self._angles(chunk["quaternions"]))
+
+
+def _first_rows_with_pose(missing: Bools, rows: Ints) -> Ints:
+    """Return for each body the first of the `rows` in which it has a pose, or else ``rows[0]``."""
+    n_bodies = missing.shape[1]
+    first_rows = np.full(n_bodies, rows[0])
+    still_missing = missing[rows[0]].copy()
+    for block in blocks(slice(0, len(rows)), n_bodies):
+        if not still_missing.any():
             break
-        own = missing[rows[part]]
-        found = waiting & ~own.all(axis=0)
-        firsts[found], waiting = rows[part][own.argmin(axis=0)[found]], waiting & ~found
-    return firsts
+        block_rows = rows[block]
+        missing_in_block = missing[block_rows]
+        appears = still_missing & ~missing_in_block.all(axis=0)
+        first_rows[appears] = block_rows[missing_in_block.argmin(axis=0)[appears]]
+        still_missing &= ~appears
+    return first_rows
