@@ -12,9 +12,10 @@ from scipy.spatial import KDTree
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat.fitting.superpose import best_fit
-from mda_quat.rotation.algebra import angle, canonical, rotate
+from mda_quat.rotation.algebra import angle, rotate
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.symmetry import IDENTITY
+from mda_quat.rotation.ties import ascending_order, definite_sign
 
 # A symmetry may leave an RMSD of this fraction of the body's radius of gyration.
 _MAX_RMSD_PER_RADIUS = 0.15
@@ -156,7 +157,8 @@ def symmetrise(positions: Floats, permutations: Ints) -> SymmetricBody:
         if np.abs(x - previous).max() <= _SYMMETRISING_TOLERANCE * np.abs(x).max():
             break
     by_angle = np.argsort(angle(rotations).round(_ANGLE_DECIMALS), kind="stable")
-    rotations = canonical(rotations[by_angle])
+    rotations = rotations[by_angle]
+    rotations = rotations * definite_sign(rotations) + 0.0  # Adding zero turns -0.0 into 0.0.
     rotations[0] = IDENTITY
     return SymmetricBody(x, rotations)
 
@@ -176,7 +178,7 @@ def _build_group(x: Floats, candidates: list[Ints], max_rmsd: float) -> Ints:
     rmsds = best_fit(x[permutations], x).rmsd
     n_fitting = np.count_nonzero(rmsds <= max_rmsd)
     generators: list[Ints] = []
-    for permutation in permutations[np.argsort(rmsds)[:n_fitting]]:
+    for permutation in permutations[ascending_order(rmsds)[:n_fitting]]:
         is_in_group = (group == permutation).all(axis=1).any()
         if is_in_group:
             continue

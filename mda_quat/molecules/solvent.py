@@ -136,6 +136,12 @@ class Solvent:
         _, axes = np.linalg.eigh(np.cov(template[self.real].T))
         axis = axes[:, index]
         heights = (template - template.mean(axis=0)) @ axis
+        if np.abs(heights).max() <= _SIGN_TOLERANCE:
+            # The molecule is flat. Seen from the tip of its normal, its atoms run anticlockwise.
+            atoms = template[self.real] - template[self.real].mean(axis=0)
+            circulations = np.cross(atoms[:-1], atoms[1:]) @ axis
+            is_clear = np.abs(circulations) > _SIGN_ATOM_FRACTION * np.abs(circulations).max()
+            return -axis if circulations[is_clear.argmax()] < 0 else axis
         sign_atom = np.argmax(np.abs(heights) > _SIGN_ATOM_FRACTION * np.abs(heights).max())
         if heights[sign_atom] > _SIGN_TOLERANCE:
             return -axis

@@ -10,6 +10,7 @@ from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, multiply
 from mda_quat.rotation.conversions import to_rotvec
 from mda_quat.rotation.symmetry import fold
+from mda_quat.rotation.ties import ascending_order, definite_sign
 from mda_quat.stats.means import mean_orientation
 from mda_quat.stats.wells import Wells, find_wells
 
@@ -67,7 +68,7 @@ def rank_bodies(poses: PoseSeries) -> Ranking:
         symmetry_jumps=poses.symmetry_jumps.sum(axis=0),
         flips=poses.flips.sum(axis=0),
     )
-    order = np.argsort(-np.nan_to_num(spreads), kind="stable")
+    order = ascending_order(-np.nan_to_num(spreads))
     return Ranking._make(column[order] for column in unsorted)
 
 
@@ -100,7 +101,8 @@ def turns_in_degrees(q: Floats, group: Floats, weights: Floats | None = None) ->
 def main_axis(turns: Floats) -> Floats:
     """Return the direction in which rotation vectors about their mean extend most."""
     known = np.nan_to_num(turns)
-    return np.linalg.eigh(known.T @ known).eigenvectors[:, -1]
+    axis = np.linalg.eigh(known.T @ known).eigenvectors[:, -1]
+    return axis * definite_sign(axis)
 
 
 def main_wells(turns: Floats, linked: Bools) -> Wells:

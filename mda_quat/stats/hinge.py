@@ -8,6 +8,7 @@ from mda_quat._arrays import Floats
 from mda_quat.rotation.algebra import angle_between, conjugate, multiply
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.symmetry import IDENTITY
+from mda_quat.rotation.ties import definite_sign
 
 # The reference joins the poses with this weight. It decides the hinge only if the poses are all
 # alike.
@@ -15,6 +16,10 @@ _REFERENCE_WEIGHT = 1e-9
 
 # A rotation of less than this many radians counts as none. Coordinates in float32 cannot show it.
 _MIN_ANGLE = 1e-5
+
+# Angles whose third moment is below this share of that of their sizes are symmetric about zero.
+# Single-precision coordinates leave about a tenth of it.
+_SYMMETRIC_SKEW = 1e-5
 
 
 class HingeFit(NamedTuple):
@@ -89,7 +94,11 @@ def fit_hinge(
         explained_displacement = 1.0
 
     # The axis points so that the largest angles are positive.
-    sign = 1 if weights @ angles**3 >= 0 else -1
+    skew = weights @ angles**3
+    if abs(skew) > _SYMMETRIC_SKEW * (weights @ np.abs(angles) ** 3):
+        sign = np.sign(skew)
+    else:
+        sign = definite_sign(axis)[0]
     return HingeFit(
         sign * axis, circle.point_on_axis, sign * angles, explained, explained_displacement
     )

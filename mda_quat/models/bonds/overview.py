@@ -9,6 +9,7 @@ from mda_quat._caveats import Caveat
 from mda_quat.models.bonds.checks import usual_length
 from mda_quat.models.bonds.labels import By
 from mda_quat.models.bonds.model import BondModel, BondOrder
+from mda_quat.rotation.ties import ascending_order
 
 # Fewer independent frames than this raise S² by more than 0.02.
 _FRAMES_FOR_UNBIASED_S2 = 50
@@ -45,7 +46,7 @@ def overview_of_bonds(model: BondModel) -> BondOverview:
     return BondOverview(
         order=order,
         caveats=caveats,
-        by_mobility=np.argsort(order.s2),
+        by_mobility=ascending_order(order.s2),
         usual_length=usual_length(model.lengths),
         mean_p2=_mean_over_bonds(order.p2, n_bonds),
         mean_s2=_mean_over_bonds(order.s2, n_bonds),

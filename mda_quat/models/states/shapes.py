@@ -11,8 +11,9 @@ from mda_quat._disk import CHUNK
 from mda_quat.models.fit.model import FittedBodies
 from mda_quat.models.states.samples import StateMembers, sample_state
 from mda_quat.poses.series import PoseSeries
-from mda_quat.rotation.algebra import angle, canonical
+from mda_quat.rotation.algebra import angle
 from mda_quat.rotation.conversions import to_rotvec
+from mda_quat.rotation.ties import definite_sign, first_smallest, two_axes_across
 from mda_quat.stats.means import mean_orientation
 from mda_quat.stats.mixture.components import deviations
 
@@ -24,6 +25,9 @@ _POSES_AT_ONCE = CHUNK // 4
 # This variance, in degrees² or Å², is added along each axis before a covariance is inverted, since
 # that of a body at rest is singular.
 _ADDED_VARIANCE = 1e-8
+
+# A width below this share of the largest is a rounding error.
+_NO_WIDTH = 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -143,7 +147,7 @@ def _describe_members(
     x = offsets[:, :dimension]
     regular_covariance = covariance[:dimension, :dimension] + _ADDED_VARIANCE * np.eye(dimension)
     squared_distances = np.einsum("ti,ti->t", x @ np.linalg.inv(regular_covariance), x)
-    nearest = np.argmin(squared_distances)
+    nearest = first_smallest(squared_distances)
     return _OneState(mean, center, covariance, members.rows[nearest], members.bodies[nearest])
 
 
@@ -163,10 +167,11 @@ def _principal_components(covariances: Floats) -> _WidthsAndAxes:
     variances, eigenvectors = np.linalg.eigh(np.nan_to_num(covariances))
     widths = np.sqrt(np.maximum(variances[:, ::-1], 0))
     axes = eigenvectors.swapaxes(1, 2)[:, ::-1]
-
-    # An axis is padded to four components, so that `canonical` chooses its sign as a quaternion's.
-    padded_axes = np.pad(axes, [(0, 0), (0, 0), (0, 1)])
-    axes = canonical(padded_axes)[..., :3].copy()
+    axes = axes * definite_sign(axes) + 0.0
+    # The poses of such a state lie on a line, as any two do, and so define only one axis.
+    is_on_line = (widths[:, 1] < _NO_WIDTH * widths[:, 0]) & (widths[:, 0] > 0)
+    for state in np.flatnonzero(is_on_line):
+        axes[state, 1:] = two_axes_across(axes[state, 0])
     axes[:, 2] = np.cross(axes[:, 0], axes[:, 1])
 
     is_empty = np.isnan(covariances[:, 0, 0])

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.constants import Boltzmann
 
 from mda_quat._arrays import Floats, ReadOnly
+from mda_quat.rotation.ties import definite_sign, two_axes_across
 
 # The noise of a tensor is drawn this many times.
 _N_DRAWS = 4000
@@ -163,7 +164,8 @@ def describe_spin(tensor: Floats, deviations: Floats, axis: Floats) -> Diffusion
     """Return the same as `describe_tensor`, for a body that is free about one `axis` only."""
     coefficient = float(axis @ tensor @ axis)
     error = float(_standard_error(_draw_noise(deviations) @ axis @ axis))
-    _, axes = _principal_axes(np.outer(axis, axis))
+    spin_axis = axis * definite_sign(axis)
+    axes = np.vstack([two_axes_across(spin_axis), spin_axis])
     return DiffusionTensor(
         tensor=coefficient * np.outer(axis, axis),
         coefficients=np.array([0, 0, coefficient]),
