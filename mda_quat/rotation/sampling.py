@@ -68,8 +68,8 @@ class Move:
     quaternions: Floats
     rotvecs: Floats
     translations: Floats
-    _rotation_proposal: "_Proposal" = field(repr=False)
-    _translation_proposal: "_Proposal" = field(repr=False)
+    _turning: "_Proposal" = field(repr=False)
+    _sliding: "_Proposal" = field(repr=False)
 
     def log_ratio(
         self, *, torque: ArrayLike | None = None, force: ArrayLike | None = None
@@ -88,8 +88,8 @@ class Move:
         ndarray, shape (...)
             0 for an unbiased move, and ``-inf`` for a rotation by more than 180°.
         """
-        ratio = self._rotation_proposal.log_ratio(self.rotvecs, torque)
-        ratio = ratio + self._translation_proposal.log_ratio(self.translations, force)
+        ratio = self._turning.log_ratio(self.rotvecs, torque)
+        ratio = ratio + self._sliding.log_ratio(self.translations, force)
         return np.where(norm(self.rotvecs) > np.pi, -np.inf, ratio)[()]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mda_quat as mq
 from tests.release import commands, examples, record, values
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -43,18 +44,8 @@ def present():
         return {**record.interface(runs, returned), "numbers": record.numbers(runs, returned)}
 
 
-def without_private_names(arguments):
-    """Name each private argument by its place. Its name is no promise, but all else about it is."""
-    return [
-        [f"_{place}" if name.startswith("_") else name, kind, default]
-        for place, (name, kind, default) in enumerate(arguments)
-    ]
-
-
 def assert_calls_keep_working(now, then, name):
     """Arguments keep their places, kinds and defaults, and new ones are optional."""
-    now = without_private_names(now)
-    then = without_private_names(then)
     assert [argument for argument in then if argument not in now] == [], name
     positional_now = [argument for argument, kind, _ in now if kind.startswith("POSITIONAL")]
     positional_then = [argument for argument, kind, _ in then if kind.startswith("POSITIONAL")]
@@ -137,3 +128,9 @@ def test_output_files_and_their_columns(name):
         assert_none_is_lost(files, recorded["files"].get(name, []), release)
         for file, columns in recorded.get("file_columns", {}).get(name, {}).items():
             assert_begins_with(files[file], columns, file)
+
+
+def test_a_finding_keeps_the_path_that_the_reference_of_its_release_gave():
+    from mda_quat.analysis.survey.finding import Finding
+
+    assert Finding is mq.Finding
