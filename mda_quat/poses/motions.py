@@ -19,6 +19,7 @@ from mda_quat.rotation.conversions import to_axis_angle, to_rotvec
 from mda_quat.rotation.frames import from_directions
 from mda_quat.rotation.screws import Screw, to_screw
 from mda_quat.rotation.symmetry import fold
+from mda_quat.rotation.ties import definite_sign
 from mda_quat.rotation.tilt_spin import TiltSpin, to_tilt_spin, unwrap_angles
 from mda_quat.stats.directions import order_tensor
 from mda_quat.trajectory.time_axis import check_clock
@@ -55,6 +56,7 @@ def axis_angle(poses: PoseSeries) -> AxesAndAngles:
     """Return the axis and the angle of each rotation, modulo the symmetry."""
     axes, angles = to_axis_angle(_nearest_symmetry_copies(poses))
     axes[angles < _NO_ROTATION] = _X_AXIS
+    axes *= _half_turn_signs(axes, angles)
     return AxesAndAngles(axes, np.degrees(angles))
 
 
@@ -65,7 +67,14 @@ def screw_axes(poses: PoseSeries) -> Screw:
     screw = to_screw(_nearest_symmetry_copies(poses), shift, origin)
     at_rest = (screw.angle < _NO_ROTATION) & (norm(shift) < _NO_SHIFT)
     axis = np.where(at_rest[..., None], _X_AXIS, screw.axis)
-    return screw._replace(axis=axis, angle=np.degrees(screw.angle))
+    signs = _half_turn_signs(axis, screw.angle)
+    return Screw(axis * signs, screw.point, np.degrees(screw.angle), screw.slide * signs[..., 0])
+
+
+def _half_turn_signs(axes: Floats, angles: Floats) -> Floats:
+    """Return -1 ``(..., 1)`` for the axes to reverse. A half turn is the same about either sign."""
+    is_half_turn = np.pi - angles < _NO_ROTATION
+    return np.where(is_half_turn[..., None], definite_sign(axes), 1.0)
 
 
 def body_vectors(

@@ -25,6 +25,16 @@ def test_bonds(command, peptide):
     np.testing.assert_allclose(curves, bonds.correlation()[1].ravel())
 
 
+def test_the_director_is_that_of_the_order_parameters(command, peptide):
+    words = ["bonds", "p.pdb", "p.xtc", "--stop", 30, "-s", "resid 4", "--names", "N", "H"]
+    assert command(*words, "--director", 1, 0, 0, "-o", "out").code == 0
+    nitrogen, hydrogen = (peptide.select_atoms(f"resid 4 and name {name}")[0] for name in "NH")
+    bonds = np.array([hydrogen.position - nitrogen.position for _ in peptide.trajectory[:30]])
+    cosines = bonds[:, 0] / np.linalg.norm(bonds, axis=1)
+    table = np.genfromtxt("out/bonds-order.csv", delimiter=",", names=True)
+    assert table["p1"] == pytest.approx(cosines.mean(), abs=1e-5)
+
+
 def test_bonds_by_type(command, peptide):
     assert command(*BONDS, "--types", "C", "O").code == 0
     assert len(mq.load("out/bonds.npz").results.names) == len(peptide.select_atoms("type O"))
