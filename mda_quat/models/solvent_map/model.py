@@ -1,7 +1,7 @@
 """What a map of solvent has found."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,19 @@ from mda_quat.molecules.solvent import Solvent
 # A grid is said to be larger than the box from this ratio of their volumes on. A grid that only
 # fills the box is a little larger, because it has a whole number of voxels.
 _LARGER_THAN_BOX = 1.02
+
+
+class Slab(NamedTuple):
+    """A flat layer of a map's grid."""
+
+    normal: int  #: The axis across the slab: 0, 1 or 2 for x, y or z.
+    middle: float  #: The place of the slab on that axis, in Å.
+    half_thickness: float  #: In Å.
+
+    @property
+    def axes_in_plane(self) -> list[int]:
+        """The other two axes, in ascending order."""
+        return [axis for axis in range(3) if axis != self.normal]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +97,29 @@ class MapModel(AnchoredModel):
         """Return which occupied voxels lie within `radius` Å of any of the points ``(n, 3)``."""
         distances = KDTree(points).query(self.occupied_centers())[0]
         return distances <= radius
+
+    def density_across(self, slab: Slab) -> Floats:
+        """Return the mean density of each column of voxels across a slab."""
+        density = self.density.compress(self._layers_in(slab), slab.normal)
+        return np.nansum(density, slab.normal) / density.shape[slab.normal]
+
+    def entropy_across(self, slab: Slab, entropy: Floats) -> Floats:
+        """Return the mean of one of the entropies over the molecules in each column across a slab.
+
+        It is NaN where no voxel of the column has an entropy.
+        """
+        layers = self._layers_in(slab)
+        entropy = entropy.compress(layers, slab.normal)
+        counts = self.counts.compress(layers, slab.normal) * np.isfinite(entropy)
+        column_counts = counts.sum(slab.normal)
+        column_sums = np.nansum(entropy * counts, slab.normal)
+        return column_sums / np.where(column_counts > 0, column_counts, np.nan)
+
+    def _layers_in(self, slab: Slab) -> Bools:
+        """Return which layers of voxels have their centres in a slab, or else are nearest to it."""
+        edges = self.edges[slab.normal]
+        distances = np.abs((edges[1:] + edges[:-1]) / 2 - slab.middle)
+        return distances <= max(slab.half_thickness, distances.min())
 
     def mean_vectors(self, vector: Any) -> Floats:
         """Return the mean ``(nx, ny, nz, 3)`` of a direction that is fixed in the molecule."""
