@@ -10,14 +10,18 @@ from mda_quat.plot._corner import corner
 from mda_quat.plot._domains import domains
 from mda_quat.plot._dynamics import correlations
 from mda_quat.plot._findings import survey_overview
-from mda_quat.plot._maps import angle_distribution, direction_map, tilt_spin_map
+from mda_quat.plot._histograms import angle_distribution
+from mda_quat.plot._maps import direction_map, tilt_spin_map
 from mda_quat.plot._molecule import molecule
 from mda_quat.plot._overviews import distribution_overview, dynamics_overview, fit_overview
-from mda_quat.plot._paths import protein_map, quaternion_path
+from mda_quat.plot._paths import quaternion_path
+from mda_quat.plot._populations import populations
+from mda_quat.plot._profile import profile_overview
+from mda_quat.plot._protein_map import protein_map
 from mda_quat.plot._scenes import write_hinge
 from mda_quat.plot._series import time_series
-from mda_quat.plot._solvent import map_overview, map_slice, profile_overview
-from mda_quat.plot._states import populations, turn_ball
+from mda_quat.plot._solvent_map import map_overview, map_slice
+from mda_quat.plot._turn_ball import turn_ball
 from mda_quat.plot._viewer import view_hinge, view_states
 
 __all__ = [

@@ -1,19 +1,26 @@
-"""The one figure that sums up each analysis."""
-
-from typing import Any
+"""The one figure that sums up a fit, its states, or its dynamics."""
 
 from matplotlib.figure import Figure
 
 from mda_quat.models.base import Finished
 from mda_quat.models.dynamics.model import DynamicsModel
+from mda_quat.models.fit.model import FitModel
 from mda_quat.models.states.model import StatesModel
 from mda_quat.plot import _style as style
-from mda_quat.plot._dynamics import draw_coefficients, draw_curves, measure_curves
+from mda_quat.plot._dynamics import compute_curves, draw_coefficients, draw_curves
+from mda_quat.plot._histograms import draw_angles
 from mda_quat.plot._inputs import ShownBodies
-from mda_quat.plot._maps import draw_angles
 from mda_quat.plot._models import model_of
-from mda_quat.plot._series import draw_events, draw_series
-from mda_quat.plot._states import draw_turns, populations
+from mda_quat.plot._populations import populations
+from mda_quat.plot._series import draw_flags, draw_result
+from mda_quat.plot._turn_ball import draw_turns
+
+# Each row of the strip of flags is this fraction of the height of the RMSD's panel.
+_FLAG_ROW_HEIGHT = 0.13
+# The name of a body in a title is shortened to this many characters.
+_LONGEST_NAME = 50
+# In a title that also gives the tumbling time, it is shortened to this many.
+_LONGEST_NAME_BEFORE_TIME = 20
 
 
 def fit_overview(analysis: Finished, *, body: int | None = None) -> Figure:
@@ -31,19 +38,24 @@ def fit_overview(analysis: Finished, *, body: int | None = None) -> Figure:
     matplotlib.figure.Figure
         Its axes are the angle, the RMSD, the gap and the strip of flags.
     """
-    bodies = ShownBodies(analysis, body)
+    bodies = ShownBodies(model_of(analysis, FitModel), body)
     figure = style.new_figure(style.WIDTH, 5.4)
     grid = figure.add_gridspec(4, 1)
-    angle = figure.add_subplot(grid[1])
-    rmsd, gap, flags = (figure.add_subplot(grid[row], sharex=angle) for row in (2, 3, 0))
-    draw_events(flags, bodies.model.timeline.times, bodies)
-    grid.set_height_ratios([0.13 * len(flags.get_yticks()), 1.4, 1, 1])
-    for ax, name in ((angle, "angles"), (rmsd, "rmsd"), (gap, "gap")):
-        entries = draw_series(style.flat_axes(ax), bodies, name, rug=False)
+    angle_ax = figure.add_subplot(grid[1])
+    rmsd_ax = figure.add_subplot(grid[2], sharex=angle_ax)
+    gap_ax = figure.add_subplot(grid[3], sharex=angle_ax)
+    flags_ax = figure.add_subplot(grid[0], sharex=angle_ax)
+
+    draw_flags(flags_ax, bodies)
+    n_flag_rows = len(flags_ax.get_yticks())
+    grid.set_height_ratios([_FLAG_ROW_HEIGHT * n_flag_rows, 1.4, 1, 1])
+    for ax, name in ((angle_ax, "angles"), (rmsd_ax, "rmsd"), (gap_ax, "gap")):
+        entries = draw_result(style.flat_axes(ax), bodies, name, with_rug=False)
         ax.label_outer()
-    style.legend(flags, entries)
-    figure.align_ylabels([angle, rmsd, gap])
-    style.headline(figure, _title(bodies))
+    # The entries of the last panel are those of the others, and perhaps the gap's threshold.
+    style.legend(flags_ax, entries)
+    figure.align_ylabels([angle_ax, rmsd_ax, gap_ax])
+    style.headline(figure, _title_of_fit(bodies))
     return figure
 
 
@@ -59,20 +71,24 @@ def distribution_overview(analysis: Finished) -> Figure:
     matplotlib.figure.Figure
         Its axes are in that order.
     """
-    model_of(analysis, StatesModel)
-    bodies = ShownBodies(analysis)
+    bodies = ShownBodies(model_of(analysis, StatesModel))
     figure = style.new_figure(style.WIDTH, 6.2)
     halves = figure.add_gridspec(2, 1, height_ratios=[2.05, 1])
-    upper, lower = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
+    upper = figure.add_subfigure(halves[0])
+    lower = figure.add_subfigure(halves[1])
+
     grid = upper.add_gridspec(2, 2, width_ratios=[1.6, 1])
     draw_turns(upper.add_subplot(grid[:, 0], projection="3d"), bodies)
-    shares, angles = upper.add_subplot(grid[0, 1]), style.flat_axes(upper.add_subplot(grid[1, 1]))
-    populations(analysis, ax=shares)
-    style.legend(angles, draw_angles(angles, bodies, bodies.weights()))
-    upper.align_ylabels([shares, angles])
-    series = style.flat_axes(lower.add_subplot())
-    style.legend(series, draw_series(series, bodies, "angles"))
-    style.headline(figure, _title(bodies))
+    populations_ax = upper.add_subplot(grid[0, 1])
+    angles_ax = style.flat_axes(upper.add_subplot(grid[1, 1]))
+    populations(analysis, ax=populations_ax)
+    uniform_entry = draw_angles(angles_ax, bodies, bodies.weights())
+    style.legend(angles_ax, [uniform_entry])
+    upper.align_ylabels([populations_ax, angles_ax])
+
+    series_ax = style.flat_axes(lower.add_subplot())
+    style.legend(series_ax, draw_result(series_ax, bodies, "angles"))
+    style.headline(figure, _title_of_fit(bodies))
     return figure
 
 
@@ -90,31 +106,43 @@ def dynamics_overview(analysis: Finished) -> Figure:
         order 2, and the coefficients.
     """
     model = model_of(analysis, DynamicsModel)
-    curves = {order: measure_curves(model, None, order) for order in (1, 2)}
+    p1_curves = compute_curves(model, vector=None, order=1)
+    p2_curves = compute_curves(model, vector=None, order=2)
+
     figure = style.new_figure(style.WIDTH, 3.0)
-    first, second, third = map(style.flat_axes, figure.subplots(1, 3, width_ratios=[3, 3, 2]))
-    for order, ax in ((1, first), (2, second)):
-        entries = draw_curves(ax, model.lag_times, curves[order], order)
-    fitted: dict[str, Any] = {"color": style.GUIDE, "alpha": 0.2, "lw": 2, "zorder": 0}
-    entries.append(
-        first.axvspan(model.fit_range[0], model.fit_range[1], label="fitted lags", **fitted)
+    panels = figure.subplots(1, 3, width_ratios=[3, 3, 2])
+    p1_ax, p2_ax, coefficients_ax = (style.flat_axes(ax) for ax in panels)
+    draw_curves(p1_ax, model.lag_times, p1_curves, order=1)
+    entries = draw_curves(p2_ax, model.lag_times, p2_curves, order=2)
+    first_lag, last_lag = model.fit_range
+    fitted_lags = p1_ax.axvspan(
+        first_lag, last_lag, label="fitted lags", color=style.GUIDE, alpha=0.2, lw=2, zorder=0
     )
-    draw_coefficients(third, model)
+    entries.append(fitted_lags)
+    draw_coefficients(coefficients_ax, model.diffusion)
+
     figure.legend(
         handles=entries, loc="outside lower center", ncols=5, frameon=False, fontsize="small"
     )
-    time = style.with_error(model.diffusion.tau_c, model.diffusion.tau_c_error)
-    name = style.shorten(ShownBodies(analysis).title, 20)
-    verdict = "but see the warnings" if model.caveats else model.diffusion.simplest_model
-    found = f"tumbling time {time} ps, {verdict}"
-    if void := model.no_tumbling_time:
-        found = f"no tumbling time, as {void}"
-    if model.diffusion.simplest_model == "spin":
-        found = "spins about one axis, and does not tumble"
-    style.headline(figure, f"{name}: {found}")
+    name = style.shorten(ShownBodies(model).title, _LONGEST_NAME_BEFORE_TIME)
+    style.headline(figure, f"{name}: {_describe_tumbling(model)}")
     return figure
 
 
-def _title(bodies: ShownBodies) -> str:
-    anchored = ", relative to the anchor" if bodies.model.fit.options.anchor else ""
-    return style.shorten(bodies.title, 50) + anchored
+def _title_of_fit(bodies: ShownBodies) -> str:
+    title = style.shorten(bodies.title, _LONGEST_NAME)
+    if bodies.model.fit.options.anchor:
+        title += ", relative to the anchor"
+    return title
+
+
+def _describe_tumbling(model: DynamicsModel) -> str:
+    diffusion = model.diffusion
+    if diffusion.only_spins:
+        return "spins about one axis, and does not tumble"
+    if model.no_tumbling_time:
+        return f"no tumbling time, as {model.no_tumbling_time}"
+    time = style.with_error(diffusion.tau_c, diffusion.tau_c_error)
+    if model.caveats:
+        return f"tumbling time {time} ps, but see the warnings"
+    return f"tumbling time {time} ps, {diffusion.simplest_model}"

@@ -1,5 +1,6 @@
 """What makes the figures look alike: colours, new figures, legends and text."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -10,37 +11,61 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb, to_hex, to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
+from matplotlib.patheffects import AbstractPathEffect, withStroke
+from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats
 
-WIDTH = 7.0  # inches: two columns of a journal
-PANEL = (4.6, 3.2)
-DATA = "#44607a"  # whatever belongs to no state
-GUIDE = "#8c8c8c"
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for text that holds users' names
+# A wide figure spans two columns of a journal, which is this many inches.
+WIDTH = 7.0
+# A figure with one panel has this width and height, in inches.
+_PANEL_SIZE = (4.6, 3.2)
+# Sizes of text and of markers are given in points.
+POINTS_PER_INCH = 72
 
-# The colour-blind safe schemes of Okabe and Ito for states, and of Paul Tol ("muted") for bodies
-# and domains. After the last come further hues, as a repeated colour would mislead.
+# Data that belong to no state have this colour.
+DATA = "#44607a"
+# Lines that only guide the eye have this colour.
+GUIDE = "#8c8c8c"
+# States have the colours of Okabe and Ito, which colour-blind readers can tell apart.
 STATES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
+# Domains and conditions have Paul Tol's "muted" colours, which are safe for those readers too.
 PARTS = ("#332288", "#cc6677", "#44aa99", "#999933", "#88ccee", "#882255", "#117733", "#ddcc77")
-BODIES = (*PARTS[1:], PARTS[0])  # domains 1, 2, ... keep their colours when anchored on domain 0
-_REST = "#b0b0b0"
-MOST_COLORS = 24  # that can be told apart with the help of numbers; the rest are grey
-_FURTHER = [
-    to_hex(hsv_to_rgb(((0.75 + 0.382 * k) % 1, (0.75, 0.45)[k % 2], (0.55, 0.85, 0.7)[k % 3])))  # type: ignore[arg-type]
-    for k in range(MOST_COLORS)
-]
+# Bodies start at the second of these, so that domains 1, 2, ... keep their colours when they are
+# fitted as bodies with domain 0 as the anchor.
+BODIES = (*PARTS[1:], PARTS[0])
+# At most this many colours can be told apart, with the help of numbers.
+MOST_COLORS = 24
+# All further states, bodies or domains share this grey.
+_OVERFLOW_COLOR = "#b0b0b0"
+
+# Text that holds a user's names gets these options, so that a "$" does not start a formula.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+# The font size "small" of matplotlib is this fraction of the normal size.
+_SMALL_FONT_SCALE = 0.833
+# A letter of a legend is about this wide, in units of the font size.
+_LETTER_WIDTH = 0.56
+# The marker of a legend's entry and the gaps beside it are this wide, in units of the font size.
+_MARKER_WIDTH = 2.6
+# The title of a figure is shortened to this many characters.
+_LONGEST_HEADLINE = 80
+# A notice is wrapped to this many characters for each inch of the axes' width.
+_NOTICE_CHARACTERS_PER_INCH = 11
+# The lines of a notice may have this many characters, however narrow the axes are.
+_SHORTEST_NOTICE_LINE = 12
+# An error that is no more than this fraction of its value is not shown.
+_NEGLIGIBLE_ERROR = 1e-9
 
 
 class OneShowFigure(Figure):
     """A figure that a notebook shows once, even as the value of a cell."""
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        # The inline backend shows, and closes, every figure still open when the cell ends.
+        # The inline backend shows every figure that is still open when the cell ends. Closing this
+        # one now keeps it from being shown a second time.
         if "inline" in mpl.get_backend():
             from matplotlib import pyplot
 
@@ -49,14 +74,14 @@ class OneShowFigure(Figure):
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """Return an empty figure that pyplot knows of. Sizes are in inches."""
+    """Return an empty figure that pyplot knows of. The sizes are in inches."""
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=(width, height), layout="constrained", FigureClass=OneShowFigure)
 
 
-def flat_axes(ax: Axes | None, size: tuple[float, float] = PANEL) -> Axes:
-    """Return the user's ordinary axes, or new ones, open at the top and the right."""
+def flat_axes(ax: Axes | None, size: tuple[float, float] = _PANEL_SIZE) -> Axes:
+    """Return the given 2-D axes, or those of a new figure, without lines at the top and right."""
     if ax is None:
         ax = new_figure(*size).add_subplot()
     check_axes(ax)
@@ -66,99 +91,10 @@ def flat_axes(ax: Axes | None, size: tuple[float, float] = PANEL) -> Axes:
     return ax
 
 
-def check_axes(ax: Any) -> None:
-    """Refuse what is not one Axes."""
+def check_axes(ax: object) -> None:
+    """Raise a TypeError unless the argument is a single Axes."""
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes or None, got {type(ax).__name__}.")
-
-
-def colors(numbers: ArrayLike, palette: Sequence[str] = STATES) -> Floats:
-    """Return RGBA ``(..., 4)`` for states, bodies or domains counted from 0; -1 is none."""
-    every = [*palette, *_FURTHER][:MOST_COLORS]
-    return to_rgba_array([*every, _REST, DATA])[np.minimum(numbers, MOST_COLORS)]
-
-
-def darker(color: ArrayLike) -> Floats:
-    """Return a shade that shows as a line on dots of that colour."""
-    return np.asarray(color) * [0.6, 0.6, 0.6, 1]
-
-
-def ink() -> Any:
-    """Return the colour of text, which stands out in any style."""
-    return mpl.rcParams["text.color"]
-
-
-def key(label: str, color: Any, marker: str = "o", **style: Any) -> Line2D:
-    """Return an entry for a legend."""
-    style = {"linestyle": "none", "markersize": 5, **style}
-    return Line2D([], [], label=label, color=color, marker=marker, **style)
-
-
-def numbered_keys(noun: str, count: int, palette: Sequence[str] = STATES) -> list[Artist]:
-    """Return the legend entries of states or domains."""
-    names = [f"{noun} {index}" for index in range(min(count, MOST_COLORS + 1))]
-    if count > len(names):
-        names[-1] = f"{noun}s {MOST_COLORS}–{count - 1}"
-    return [key(name, colors(index, palette)) for index, name in enumerate(names)]
-
-
-def legend(ax: Axes, entries: Sequence[Artist], centered: bool = False) -> Legend | None:
-    """Add a legend of plain text above the axes, in as many columns as fit."""
-    if not entries:
-        return None
-    labels = [str(entry.get_label()) for entry in entries]
-    room = width_of(ax) * 72 / mpl.rcParams["font.size"] / 0.833  # in letter heights
-    widths = np.array([0.56 * len(label) + 2.6 for label in labels])
-    rows = 1 if widths.sum() < room else -(-len(labels) // max(1, int(room / widths.max())))
-    options: dict[str, Any] = {
-        "loc": "lower center" if centered else "lower left",
-        "bbox_to_anchor": (0.5 * centered, 1),
-        "ncols": -(-len(labels) // rows),
-        "frameon": False,
-        "fontsize": "small",
-        "handlelength": 1.3,
-        "handletextpad": 0.3,
-        "columnspacing": 1.0,
-        "borderaxespad": 0.0,
-    }
-    box = ax.legend(entries, ["?"] * len(labels), **options)
-    for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=label, **PLAIN)
-    return box
-
-
-def label_points(ax: Axes, points: Floats, texts: Sequence[str], shades: Floats) -> None:
-    """Write a text at each point ``(n, 2)``, or as near to it as it covers no other."""
-    size = 0.72 * mpl.rcParams["font.size"]
-    ax.apply_aspect()
-    places = ax.transData.transform(points) * 72 / ax.figure.dpi
-    halves = np.array([[0.31 * size * len(text) + 1, 0.65 * size] for text in texts])
-    rim = [withStroke(linewidth=2.5, foreground="white")]
-    for point, offset, text, shade in zip(
-        points, apart(places, halves), texts, shades, strict=True
-    ):
-        line = {"arrowstyle": "-", "color": shade, "lw": 0.5, "shrinkA": 0, "shrinkB": 0}
-        ax.annotate(
-            text,
-            tuple(point),
-            tuple(offset),
-            textcoords="offset points",
-            arrowprops=line if offset.any() else None,
-            **{"ha": "center", "va": "center", "size": size, "color": shade, "zorder": 6, **PLAIN},
-        ).set_path_effects(rim)  # type: ignore[arg-type]
-
-
-def apart(places: Floats, halves: Floats) -> Floats:
-    """Return the least offsets ``(n, 2)`` at which boxes of these half sizes do not overlap."""
-    turns = np.arange(200)
-    spiral = (
-        5 * np.sqrt(turns)[:, None] * np.column_stack([np.sin(2.4 * turns), np.cos(2.4 * turns)])
-    )
-    offsets = np.zeros_like(places)
-    for k, place in enumerate(places):
-        gaps = np.abs((place + spiral)[:, None] - (places + offsets)[:k]) - halves[:k] - halves[k]
-        offsets[k] = spiral[(gaps.max(axis=2, initial=-np.inf) > 0).all(axis=1).argmax()]
-    return offsets
 
 
 def width_of(ax: Axes) -> float:
@@ -166,38 +102,142 @@ def width_of(ax: Axes) -> float:
     return ax.bbox.width / ax.figure.dpi
 
 
+def _make_extra_colors() -> list[str]:
+    """Return the colours that follow the end of a palette, as repeating one would mislead."""
+    saturations = (0.75, 0.45)
+    brightnesses = (0.55, 0.85, 0.7)
+    extra_colors = []
+    for index in range(MOST_COLORS):
+        # Steps of the golden angle keep the hues apart.
+        hue = (0.75 + 0.382 * index) % 1
+        red, green, blue = hsv_to_rgb((hue, saturations[index % 2], brightnesses[index % 3]))
+        extra_colors.append(to_hex((red, green, blue)))
+    return extra_colors
+
+
+_EXTRA_COLORS = _make_extra_colors()
+
+
+def colors(numbers: ArrayLike, palette: Sequence[str] = STATES) -> Floats:
+    """Return the RGBA colours ``(..., 4)`` of states, bodies or domains, which count from 0.
+
+    The number -1 stands for no state, and gets the colour `DATA`.
+    """
+    distinct_colors = [*palette, *_EXTRA_COLORS][:MOST_COLORS]
+    table = to_rgba_array([*distinct_colors, _OVERFLOW_COLOR, DATA])
+    return table[np.minimum(numbers, MOST_COLORS)]
+
+
+def darker(color: ArrayLike) -> Floats:
+    """Return a shade of an RGBA colour in which a line shows on dots of that colour."""
+    return np.asarray(color) * [0.6, 0.6, 0.6, 1]
+
+
+def text_color() -> ColorType:
+    """Return the colour of text, which stands out in any style of matplotlib."""
+    color: ColorType = mpl.rcParams["text.color"]
+    return color
+
+
+def halo(color: ColorType = "white", width: float = 2.5) -> list[AbstractPathEffect]:
+    """Return the path effects that outline a text, so that it can be read on top of the data."""
+    return [withStroke(linewidth=width, foreground=color)]
+
+
+def draw_zero_line(ax: Axes) -> None:
+    """Draw a thin horizontal line at zero, behind the data."""
+    ax.axhline(0, color=GUIDE, lw=0.5, zorder=0)
+
+
+def legend_entry(
+    label: str, color: ColorType | Floats, marker: str = "o", **line_options: Any
+) -> Line2D:
+    """Return an entry for a legend. By default it is a dot without a line."""
+    options = {"linestyle": "none", "markersize": 5, "color": color, **line_options}
+    return Line2D([], [], label=label, marker=marker, **options)
+
+
+def numbered_entries(noun: str, count: int, palette: Sequence[str] = STATES) -> list[Artist]:
+    """Return the legend's entries of states or domains. Those that share the grey share one."""
+    labels = [f"{noun} {index}" for index in range(min(count, MOST_COLORS + 1))]
+    if count > len(labels):
+        labels[-1] = f"{noun}s {MOST_COLORS}–{count - 1}"
+    return [legend_entry(label, colors(index, palette)) for index, label in enumerate(labels)]
+
+
+def legend(ax: Axes, entries: Sequence[Artist], centered: bool = False) -> None:
+    """Add a legend of plain text above the axes, unless there are no entries."""
+    if not entries:
+        return
+    labels = [str(entry.get_label()) for entry in entries]
+    # The labels are put in afterwards, as matplotlib may hide those that start with an underscore.
+    placeholders = ["?"] * len(labels)
+    box = ax.legend(
+        entries,
+        placeholders,
+        loc="lower center" if centered else "lower left",
+        bbox_to_anchor=(0.5, 1) if centered else (0, 1),
+        ncols=_count_legend_columns(ax, labels),
+        frameon=False,
+        fontsize="small",
+        handlelength=1.3,
+        handletextpad=0.3,
+        columnspacing=1.0,
+        borderaxespad=0.0,
+    )
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set(text=label, **PLAIN)
+
+
+def _count_legend_columns(ax: Axes, labels: Sequence[str]) -> int:
+    """Return the number of columns that fills the fewest rows evenly, within the axes' width."""
+    # All widths are in units of the legend's font size.
+    available_width = width_of(ax) * POINTS_PER_INCH / mpl.rcParams["font.size"] / _SMALL_FONT_SCALE
+    entry_widths = np.array([_LETTER_WIDTH * len(label) + _MARKER_WIDTH for label in labels])
+    if entry_widths.sum() < available_width:
+        return len(labels)
+    most_columns = max(1, int(available_width / entry_widths.max()))
+    n_rows = math.ceil(len(labels) / most_columns)
+    return math.ceil(len(labels) / n_rows)
+
+
 def headline(figure: Figure, text: str) -> None:
-    """Title a figure with plain text."""
-    figure.suptitle(shorten(text, 80), fontsize="medium", fontweight="bold", **PLAIN)
+    """Give a figure a title of plain text."""
+    figure.suptitle(shorten(text, _LONGEST_HEADLINE), fontsize="medium", fontweight="bold", **PLAIN)
 
 
 def notice(ax: Axes, text: str) -> None:
     """Say in the middle of the axes why there is nothing to draw."""
-    text = textwrap.fill(text, max(12, int(11 * width_of(ax))))
+    line_length = max(_SHORTEST_NOTICE_LINE, int(_NOTICE_CHARACTERS_PER_INCH * width_of(ax)))
+    text = textwrap.fill(text, line_length)
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color="0.4")
 
 
-def number(value: float, _position: Any = None) -> str:
-    """Return a tick's label in full, with no offset or exponent set aside."""
-    return f"{round(value, 12) + 0.0:,.10g}".replace("-", "−")
+def tick_label(value: float, _position: int | None = None) -> str:
+    """Return a number in full, with no offset or exponent set aside. It serves as a formatter."""
+    value = round(value, 12) + 0.0  # Adding zero turns -0.0 into 0.0.
+    return f"{value:,.10g}".replace("-", "−")
 
 
 def with_error(value: float, error: float) -> str:
-    """Return ``value ± error``, to the digits that the error leaves."""
+    """Return ``value ± error``, rounded to the digits that the error leaves significant."""
     if not np.isfinite(value + error):
         return f"{value:.3g} ± ?"
-    if error <= 1e-9 * value:
+    if error <= _NEGLIGIBLE_ERROR * value:
         return f"{value:.3g}"
-    digits = max(0, -int(np.floor(np.log10(error / 2))))
-    return f"{value:,.{digits}f} ± {error:,.{digits}f}"
+    # An error that starts with a 1 keeps two digits, and any other keeps one.
+    decimals = max(0, -int(np.floor(np.log10(error / 2))))
+    return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
 
 
 def wrapped(text: str, length: int) -> str:
-    """Return a label in lines of about so many characters."""
+    """Return a label in lines of about `length` characters."""
     return textwrap.fill(text, length, break_long_words=False)
 
 
 def shorten(text: str, length: int) -> str:
-    """Return one line of at most `length` characters."""
+    """Return a text as one line of at most `length` characters."""
     text = " ".join(str(text).split())
-    return text if len(text) <= length else text[: length - 1] + "…"
+    if len(text) <= length:
+        return text
+    return text[: length - 1] + "…"

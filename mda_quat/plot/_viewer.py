@@ -1,8 +1,8 @@
-"""Hinges and states on the molecule, in a notebook."""
+"""Hinges and states on the molecule, in a notebook's interactive viewer."""
 
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +10,31 @@ import numpy as np
 from matplotlib.colors import to_hex
 from MDAnalysis import AtomGroup, Merge
 
+from mda_quat._arrays import Floats
 from mda_quat.io.structures import write_movie
 from mda_quat.models.base import Finished
+from mda_quat.models.fit.model import FitModel
 from mda_quat.models.states.model import StatesModel
-from mda_quat.plot import _scenes as scenes
 from mda_quat.plot import _style as style
-from mda_quat.plot._inputs import ShownBodies
 from mda_quat.plot._models import model_of
+from mda_quat.plot._scenes import choose_atoms, complete_rows, find_axes, write_models
 from mda_quat.poses.coordinates import read_whole, representatives
 from mda_quat.poses.hinges import find_hinges
 
-_CARTOON_FROM = 20  # residues
-_OUTSIDE = "#d0d0d0"
+# A protein is drawn as a cartoon from this many residues on.
+_FEWEST_FOR_CARTOON = 20
+# The atoms outside the bodies have this colour.
+_OUTSIDE_COLOR = "#d0d0d0"
+# A pale colour is mixed with this fraction of white.
+_PALENESS = 0.65
+# The radius of an arrow's shaft is this fraction of its length.
+_ARROW_RADIUS_PER_LENGTH = 0.012
+# That radius is at most this many Å.
+_LARGEST_ARROW_RADIUS = 0.5
+# The head of an arrow is this many of the shaft's radii long.
+_ARROW_HEAD_IN_RADII = 6
+# A PDB file has the name of an atom in these columns.
+_ATOM_NAME_COLUMNS = slice(12, 16)
 
 
 def view_hinge(analysis: Finished, *, atoms: AtomGroup | None = None) -> Any:
@@ -42,29 +55,35 @@ def view_hinge(analysis: Finished, *, atoms: AtomGroup | None = None) -> Any:
     py3Dmol.view
         A notebook shows it as the value of a cell. The browser fetches 3Dmol.js for it.
     """
-    poses = ShownBodies(analysis).poses
-    atoms = scenes.choose_atoms(poses, atoms)
-    view = _new_view("mda_quat.plot.write_hinge")
-    hinges, rows = find_hinges(poses, 1, unwrap=False), scenes.complete_rows(poses)
-    opening = hinges.angles[rows].sum(axis=1)
-    frames = poses.time.frames[rows[[opening.argmin(), opening.argmax()]]]
-    positions = read_whole(poses, atoms, frames)
-    axes = scenes.find_axes(hinges, positions)
-    models = _models(lambda path: scenes.write_models(path, poses.bodies, atoms, positions, axes))
-    for index, model in enumerate(models):
-        view.addModel(model, "pdb")
-        shape = _shape(model)
-        view.setStyle({"model": index}, {shape: {"color": _OUTSIDE}} if index else {})
+    poses = model_of(analysis, FitModel).poses
+    atoms = choose_atoms(poses, atoms)
+    view = _new_view(alternative="mda_quat.plot.write_hinge")
+    hinges = find_hinges(poses, n_residues=1, unwrap=False)
+    rows = complete_rows(poses)
+    total_angles = hinges.angles[rows].sum(axis=1)
+    extreme_rows = rows[[total_angles.argmin(), total_angles.argmax()]]
+    positions = read_whole(poses, atoms, poses.time.frames[extreme_rows])
+    axes = find_axes(hinges, positions)
+
+    structures = _as_pdb_texts(
+        lambda path: write_models(path, poses.bodies, atoms, positions, axes)
+    )
+    for index, structure in enumerate(structures):
+        is_start = index == 0
+        representation = _representation_of(structure)
+        view.addModel(structure, "pdb")
+        if is_start:
+            view.setStyle({"model": index}, {})  # The atoms outside the bodies are shown only once.
+        else:
+            view.setStyle({"model": index}, {representation: {"color": _OUTSIDE_COLOR}})
         for body in range(len(poses.bodies)):
-            look = {"color": _hex(body, style.BODIES, pale=not index)}
-            view.setStyle({"model": index, "b": body + 1}, {shape: look})
-    view.setStyle({"resn": "AXS"}, {})
-    for body, ends in zip(*axes, strict=True):
-        start, end = (dict(zip("xyz", point.tolist(), strict=True)) for point in ends)
-        length = float(np.linalg.norm(ends[1] - ends[0]))
-        radius = min(0.012 * length, 0.5)
-        arrow = {"radius": radius, "radiusRatio": 2.5, "mid": 1 - 6 * radius / length}
-        view.addArrow({"start": start, "end": end, "color": _hex(body, style.BODIES), **arrow})
+            color = _hex_color(body, style.BODIES, pale=is_start)
+            # The B-factor of an atom is the number of its body, counted from 1.
+            view.setStyle({"model": index, "b": body + 1}, {representation: {"color": color}})
+
+    view.setStyle({"resn": "AXS"}, {})  # Arrows take the place of the atoms that mark the axes.
+    for body, (tail, head) in zip(axes.bodies, axes.ends, strict=True):
+        view.addArrow(_describe_arrow(tail, head, _hex_color(body, style.BODIES)))
     view.zoomTo()
     return view
 
@@ -85,27 +104,32 @@ def view_states(analysis: Finished, *, atoms: AtomGroup | None = None) -> Any:
     py3Dmol.view
         A notebook shows it as the value of a cell. The browser fetches 3Dmol.js for it.
     """
-    results = model_of(analysis, StatesModel)
-    view = _new_view("write_representatives")
-    chosen = results.representatives.frames, results.representatives.bodies
-    group, positions = representatives(ShownBodies(analysis).poses, *chosen, atoms)
-    times = np.arange(1.0 * len(positions))
-    models = _models(lambda path: write_movie(path, Merge(group), [positions], times))
-    for state, model in enumerate(models):
-        color = _hex(state, style.STATES)
-        view.addModel(model, "pdb")
-        view.setStyle({"model": state}, {_shape(model): {"color": color}})
+    model = model_of(analysis, StatesModel)
+    view = _new_view(alternative="write_representatives")
+    chosen = model.representatives
+    group, positions = representatives(model.poses, chosen.frames, chosen.bodies, atoms)
+    times = np.arange(len(positions), dtype=float)
+
+    structures = _as_pdb_texts(lambda path: write_movie(path, Merge(group), [positions], times))
+    for state, structure in enumerate(structures):
+        color = _hex_color(state, style.STATES)
+        view.addModel(structure, "pdb")
+        view.setStyle({"model": state}, {_representation_of(structure): {"color": color}})
         if state < style.MOST_COLORS:
-            place = {"position": {"x": 8, "y": 8 + 24 * state, "z": 0}, "useScreen": True}
-            look = {"fontColor": color, "fontSize": 16, "showBackground": False}
-            view.addLabel(
-                f"state {state}: {results.occupancy.populations[state]:.0%}", place | look
-            )
+            label_options = {
+                "position": {"x": 8, "y": 8 + 24 * state, "z": 0},
+                "useScreen": True,
+                "fontColor": color,
+                "fontSize": 16,
+                "showBackground": False,
+            }
+            view.addLabel(f"state {state}: {model.occupancy.populations[state]:.0%}", label_options)
     view.zoomTo()
     return view
 
 
 def _new_view(alternative: str) -> Any:
+    """Return an empty ``py3Dmol.view``. Without py3Dmol, the error names the `alternative`."""
     try:
         import py3Dmol
     except ImportError as error:
@@ -116,25 +140,49 @@ def _new_view(alternative: str) -> Any:
     return py3Dmol.view(width=640, height=440)
 
 
-def _models(write: Callable[[Path], None]) -> list[str]:
+def _as_pdb_texts(write: Callable[[Path], None]) -> list[str]:
     """Return the atom records of each model of the PDB file that `write` makes."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "models.pdb")
         write(path)
         # The text lands inside a <script> element, which no atom's name may end.
         text = path.read_text().replace("<", "_")
-    models = (re.findall(r"^(?:ATOM|HETATM).*\n", part, re.M) for part in text.split("\nENDMDL"))
-    return ["".join(records) for records in models if records]
+    structures = []
+    for model_text in text.split("\nENDMDL"):
+        records = re.findall(r"^(?:ATOM|HETATM).*\n", model_text, re.MULTILINE)
+        if records:
+            structures.append("".join(records))
+    return structures
 
 
-def _shape(model: str) -> str:
-    """Return how to draw a model. A cartoon needs a backbone, and C-alphas alone have no bonds."""
-    names = [record[12:16].strip() for record in model.splitlines()]
-    if names.count("CA") < _CARTOON_FROM:
+def _representation_of(structure: str) -> str:
+    """Return the style of 3Dmol.js that suits the atom records of a structure."""
+    atom_names = [record[_ATOM_NAME_COLUMNS].strip() for record in structure.splitlines()]
+    if atom_names.count("CA") < _FEWEST_FOR_CARTOON:
         return "stick"
-    return "cartoon" if names.count("O") >= _CARTOON_FROM else "sphere"
+    if atom_names.count("O") >= _FEWEST_FOR_CARTOON:
+        return "cartoon"
+    # A cartoon needs the backbone, and C-alphas alone have no bonds for sticks.
+    return "sphere"
 
 
-def _hex(number: int, palette: tuple[str, ...], pale: bool = False) -> str:
-    color = style.colors(number, palette)[:3]
-    return to_hex(tuple(0.35 * color + 0.65 if pale else color))
+def _describe_arrow(tail: Floats, head: Floats, color: str) -> dict[str, Any]:
+    """Return an arrow between two points ``(3,)`` as 3Dmol.js takes it."""
+    length = float(np.linalg.norm(head - tail))
+    radius = min(_ARROW_RADIUS_PER_LENGTH * length, _LARGEST_ARROW_RADIUS)
+    return {
+        "start": dict(zip("xyz", tail.tolist(), strict=True)),
+        "end": dict(zip("xyz", head.tolist(), strict=True)),
+        "color": color,
+        "radius": radius,
+        "radiusRatio": 2.5,
+        "mid": 1 - _ARROW_HEAD_IN_RADII * radius / length,
+    }
+
+
+def _hex_color(number: int, palette: Sequence[str], pale: bool = False) -> str:
+    """Return the colour of a state or a body, such as ``"#0072b2"``."""
+    rgb = style.colors(number, palette)[:3]
+    if pale:
+        rgb = (1 - _PALENESS) * rgb + _PALENESS
+    return to_hex(tuple(rgb))

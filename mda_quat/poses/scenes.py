@@ -3,123 +3,321 @@
 A scene is made from the references that a fit keeps, so it needs no trajectory.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mda_quat._arrays import Floats, Ints, norm
+from mda_quat._arrays import Bools, Floats, Ints, norm
+from mda_quat.molecules.body_set import Anchor
 from mda_quat.molecules.bonds import BOND
 from mda_quat.molecules.sketch import sketch
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import rotate
-from mda_quat.stats.hinge import fit_hinge
+from mda_quat.stats.hinge import HingeFit, fit_hinge
 from mda_quat.stats.time_series import spread_points, thin
 
-MOST_BODIES = 24  # that one picture can tell apart
-_FAINT_STROKES = 2500  # in all: more make a blot
-_MOST_FAINT = 120  # poses
-_SURROUNDINGS = 12.0  # Å of anchor around a small body
-_HINGE = 0.6, 5.0  # the share of the turning that an axis must explain; the degrees that it spans
+# One picture can tell this many bodies apart.
+MOST_BODIES = 24
+# The faint poses have about this many strokes in all. More would make a blot.
+_FAINT_STROKES = 2500
+# The number of faint poses stays within this range.
+_FAINT_POSES_RANGE = (6, 120)
+# The anchor is shown up to this many Å around a small body.
+_SURROUNDINGS = 12.0
+# If more than this fraction of the anchor is so near, all of it is shown. Most of a protein would
+# look broken.
+_LARGE_PART_OF_ANCHOR = 0.4
+# The most central pose of a state is chosen among at most this many of its poses.
+_POSES_FOR_CENTRAL = 200
+# The largest angle of each body is taken from at most this many frames.
+_FRAMES_FOR_LARGEST_ANGLE = 200
+# A hinge is fitted to at most this many poses.
+_POSES_FOR_HINGE = 2000
+# A hinge gets an arrow only if it explains more than this share of the rotation.
+_LEAST_EXPLAINED = 0.6
+# The body must also turn about it through more than this many degrees.
+_LEAST_HINGE_ANGLE = 5.0
+# A scene with more bodies than this has no arrows.
 _MOST_ARROWS = 4
-_ASLANT = np.radians(24)  # off the best direction, so that depth shows
+# An arrow stands out at both ends by this fraction of the body's length along it.
+_ARROW_OVERHANG = 0.4
+# A bond between a body and its anchor is left out of a pose in which it is longer than this, in Å.
+_LONGEST_TIE = 1.3 * BOND
+# The view is this many radians off the best direction, so that depth shows.
+_VIEW_TILT = np.radians(24)
+# The body is put above its anchor unless the line between them is nearly the line of sight. The
+# sine of the angle between the two lines must be above this.
+_LEAST_SINE_FOR_UPRIGHT = 0.3
 
 
 class Pen(IntEnum):
     """How a stroke is drawn."""
 
-    CONTEXT = 0  #: what stands still
-    FAINT = 1  #: one of many poses
-    PALE = 2  #: where a motion starts
-    BOLD = 3
-    ARROW = 4
+    CONTEXT = 0  #: A part that stands still, such as the anchor.
+    FAINT = 1  #: One of many poses.
+    PALE = 2  #: The pose in which a motion starts.
+    BOLD = 3  #: A typical pose, or the pose in which a motion ends.
+    ARROW = 4  #: The axis of a hinge.
 
 
 class Scene(NamedTuple):
-    """Plain arrays, which can be saved."""
+    """A picture of a molecule as plain arrays, which can be saved."""
 
-    strokes: NDArray[np.float32]  #: (n, 2, 3), in Å, with x to the right and z towards the eye
-    colors: NDArray[np.int16]  #: (n,): the number of a state, body or domain
-    pens: NDArray[np.int8]
-    legend: list[str]  #: for each colour
-    of_states: bool  #: whether the colours are those of states
+    strokes: NDArray[np.float32]  #: (n, 2, 3), in Å, with x to the right and z towards the eye.
+    colors: NDArray[np.int16]  #: (n,): the number of a state, body or domain; -1 for none.
+    pens: NDArray[np.int8]  #: (n,): the `Pen` of each stroke.
+    legend: list[str]  #: What each colour stands for.
+    of_states: bool  #: Whether the colours are those of states.
 
 
 class Stage:
-    """Gathers the strokes of a scene."""
+    """Gathers the strokes of a scene, and then chooses the direction to look from."""
 
     def __init__(self) -> None:
-        self._parts: list[tuple[Floats, int, Pen]] = []
+        # Each of these lists has an entry for each call of `add`.
+        self._strokes: list[Floats] = []
+        self._colors: list[int] = []
+        self._pens: list[Pen] = []
 
     def add(self, strokes: Floats, color: int, pen: Pen) -> None:
-        """Add strokes ``(..., 2, 3)``."""
+        """Add strokes ``(..., 2, 3)`` in Å. Those with missing coordinates are left out."""
         strokes = strokes.reshape(-1, 2, 3)
-        self._parts.append((strokes[np.isfinite(strokes).all(axis=(1, 2))], color, pen))
+        self._strokes.append(strokes[np.isfinite(strokes).all(axis=(1, 2))])
+        self._colors.append(color)
+        self._pens.append(pen)
 
     def scene(self, legend: Sequence[str], of_states: bool, along: Floats | None = None) -> Scene:
-        """Return the scene, seen nearly `along` a direction, or else across what is drawn bold."""
-        strokes = np.concatenate([part[0] for part in self._parts])
-        sizes = [len(part[0]) for part in self._parts]
-        colors, pens = (np.repeat([part[k] for part in self._parts], sizes) for k in (1, 2))
-        main = strokes[np.isin(pens, (Pen.PALE, Pen.BOLD))].reshape(-1, 3)
-        center = main.mean(axis=0)
-        reach = norm(main - center).max() + _SURROUNDINGS
-        kept = (pens != Pen.CONTEXT) | (norm(strokes.mean(axis=1) - center) < reach)
-        if np.sum(kept & (pens == Pen.CONTEXT)) > 0.4 * np.sum(pens == Pen.CONTEXT):
-            kept[:] = True  # most of a protein looks broken, and all of it does not
-        rest = strokes[kept & (pens == Pen.CONTEXT)].reshape(-1, 3)
-        view = _view(main - center, center - rest.mean(axis=0) if len(rest) else None, along)
-        seen = ((strokes[kept] - center) @ view.T).astype(np.float32)
+        """Return the scene, seen nearly `along` a unit vector.
+
+        By default it is seen from where the bold and the pale strokes look widest.
+        """
+        strokes = np.concatenate(self._strokes)
+        counts = [len(added) for added in self._strokes]
+        colors = np.repeat(self._colors, counts)
+        pens = np.repeat(self._pens, counts)
+
+        body_points = strokes[np.isin(pens, (Pen.PALE, Pen.BOLD))].reshape(-1, 3)
+        center = body_points.mean(axis=0)
+        body_radius = norm(body_points - center).max()
+        is_context = pens == Pen.CONTEXT
+        is_near = norm(strokes.mean(axis=1) - center) < body_radius + _SURROUNDINGS
+        is_shown_context = _choose_context(is_context, is_near)
+
+        outward = None
+        if is_shown_context.any():
+            outward = center - strokes[is_shown_context].reshape(-1, 3).mean(axis=0)
+        view = _view_axes(body_points - center, outward, along)
+        is_shown = ~is_context | is_shown_context
         return Scene(
-            seen, colors[kept].astype(np.int16), pens[kept].astype(np.int8), [*legend], of_states
+            strokes=((strokes[is_shown] - center) @ view.T).astype(np.float32),
+            colors=colors[is_shown].astype(np.int16),
+            pens=pens[is_shown].astype(np.int8),
+            legend=list(legend),
+            of_states=of_states,
         )
+
+
+def _choose_context(is_context: Bools, is_near: Bools) -> Bools:
+    """Return which strokes of the context are shown: those near the body, or else all."""
+    is_near_context = is_context & is_near
+    if is_near_context.sum() > _LARGE_PART_OF_ANCHOR * is_context.sum():
+        return is_context
+    return is_near_context
+
+
+def _view_axes(points: Floats, outward: Floats | None, along: Floats | None) -> Floats:
+    """Return the directions to the right, up, and towards the eye, as the rows of a matrix.
+
+    `points` ``(n, 3)`` are those of the body, about its centre. `outward` leads from the anchor to
+    the body, and `along` is the line of sight, if one is wanted.
+    """
+    if along is None:
+        principal_axes = _principal_axes(points)
+        towards_eye = principal_axes[0]
+        right = principal_axes[-1]
+    else:
+        towards_eye = along
+        flat_points = points - np.outer(points @ along, along)
+        right = _principal_axes(flat_points)[-1]
+
+    # The body is put in front of its anchor, and above it.
+    if outward is not None:
+        if towards_eye @ outward < 0:
+            towards_eye = -towards_eye
+        sideways = np.cross(outward, towards_eye)
+        if norm(sideways) > _LEAST_SINE_FOR_UPRIGHT * norm(outward):
+            right = sideways / norm(sideways)
+
+    up = np.cross(towards_eye, right)
+    cosine = np.cos(_VIEW_TILT)
+    sine = np.sin(_VIEW_TILT)
+    return np.array([right, cosine * up + sine * towards_eye, cosine * towards_eye - sine * up])
+
+
+def _principal_axes(vectors: Floats) -> Floats:
+    """Return the principal axes of vectors ``(n, 3)`` as rows, from the shortest to the longest."""
+    _, eigenvectors = np.linalg.eigh(vectors.T @ vectors)
+    return eigenvectors.T
+
+
+class _BodyDrawing:
+    """The strokes of a body's reference, which can be put into any pose of a series.
+
+    A body that `is_anchored` moves with its centre, and is drawn with its bonds to the anchor.
+    Otherwise it is held in place, since in the laboratory it only drifts.
+    """
+
+    def __init__(self, poses: PoseSeries, body: int, is_anchored: bool) -> None:
+        bodies = poses.bodies
+        atom_rows = bodies.rows(body)
+        reference = bodies.positions[atom_rows]
+        self._poses = poses
+        self._is_anchored = is_anchored
+        self._reference_center = bodies.centers[body]
+        self._centered_reference = reference - self._reference_center
+        self._sketch = sketch(reference, bodies.atom_names[atom_rows])
+
+        # Each bond to the anchor, or tie, joins an atom of the body to a fixed position.
+        self._tied_atoms: Ints = np.empty(0, np.intp)
+        self._tie_positions: Floats = np.empty((0, 3))
+        anchor = bodies.anchor_of(body)
+        if is_anchored and anchor and anchor.positions is not None and not self._sketch.trace:
+            drawn_atoms = np.unique(self._sketch.atoms)
+            is_in_body = np.isin(anchor.indices, bodies.atom_indices[atom_rows])
+            anchor_positions = anchor.positions[~is_in_body]
+            distances = norm(reference[drawn_atoms, None] - anchor_positions)
+            body_ends, anchor_ends = np.nonzero(distances < BOND)
+            self._tied_atoms = drawn_atoms[body_ends]
+            self._tie_positions = anchor_positions[anchor_ends]
+
+    @property
+    def n_strokes(self) -> int:
+        """The number of strokes in one pose, without the bonds to the anchor."""
+        return len(self._sketch.atoms)
+
+    def centers(self, rows: int | Ints, body: int) -> Floats:
+        """Return where the centre of a body is drawn in one or several rows of the series."""
+        centers = self._poses.centers[rows, body]
+        if self._is_anchored:
+            return centers
+        return np.broadcast_to(self._reference_center, centers.shape)
+
+    def strokes(self, row: int, body: int) -> Floats:
+        """Return the strokes ``(n, 2, 3)`` of one pose of any body that has this reference."""
+        rotated = rotate(self._poses.quaternions[row, body], self._centered_reference)
+        positions = rotated + self.centers(row, body)
+        ties = np.stack([positions[self._tied_atoms], self._tie_positions], axis=1)
+        ties = ties[norm(ties[:, 0] - ties[:, 1]) < _LONGEST_TIE]
+        return np.concatenate([self._sketch.strokes(positions), ties])
+
+
+def _add_anchor(stage: Stage, anchor: Anchor | None) -> None:
+    """Draw an anchor, if there is one and its reference is known."""
+    if anchor is not None and anchor.positions is not None:
+        strokes = sketch(anchor.positions, anchor.names).strokes(anchor.positions)
+        stage.add(strokes, -1, Pen.CONTEXT)
 
 
 def states_scene(
     poses: PoseSeries, labels: Ints, typical: tuple[Ints, Ints], names: Sequence[str]
 ) -> Scene:
-    """Return each state's `typical` row and body in bold, over a sample of all its poses."""
-    stage, n_bodies = Stage(), len(poses.bodies)
-    lone = n_bodies == 1 and _add_anchor(stage, poses, 0)
-    shape = _Shape(poses, 0, placed=lone)
-    count = int(np.clip(_FAINT_STROKES // max(len(shape.sketch.atoms), 1), 6, _MOST_FAINT))
-    rows = np.resize(thin(poses.weights, count)[0], min(count, len(poses) * n_bodies))
-    bodies = (spread_points(len(rows)) * n_bodies).astype(np.intp)
-    for row, body in zip(rows, bodies, strict=True):
-        stage.add(shape.at(row, body), int(labels[row, body]), Pen.FAINT)
-    for state, (row, body) in enumerate(zip(*typical, strict=True)):
+    """Return a typical pose of each state in bold, over a faint sample of all poses.
+
+    The bodies must share one reference. `labels` has the shape ``(n_frames, n_bodies)``. `typical`
+    holds the row and the body of each state's pose, with the row -1 for an empty state.
+    """
+    stage = Stage()
+    n_bodies = len(poses.bodies)
+    anchor = poses.bodies.anchor_of(0) if n_bodies == 1 else None
+    _add_anchor(stage, anchor)
+    drawing = _BodyDrawing(poses, 0, is_anchored=anchor is not None)
+
+    most_faint = int(np.clip(_FAINT_STROKES // max(drawing.n_strokes, 1), *_FAINT_POSES_RANGE))
+    n_faint = min(most_faint, len(poses) * n_bodies)
+    sampled_rows, _ = thin(poses.weights, most_faint)
+    # If there are too few frames, they are taken again, for other bodies.
+    faint_rows = np.resize(sampled_rows, n_faint)
+    faint_bodies = (spread_points(n_faint) * n_bodies).astype(np.intp)
+    for row, body in zip(faint_rows.tolist(), faint_bodies.tolist(), strict=True):
+        stage.add(drawing.strokes(row, body), int(labels[row, body]), Pen.FAINT)
+
+    typical_rows, typical_bodies = typical
+    for state, (row, body) in enumerate(zip(typical_rows, typical_bodies, strict=True)):
         if row >= 0:
-            stage.add(shape.at(row, body), state, Pen.BOLD)
-    if not len(names):  # no preferred orientation
-        row = poses.missing.all(axis=1).argmin()
-        body = poses.missing[row].argmin()
-        stage.add(shape.at(row, body), -1, Pen.BOLD)
+            stage.add(drawing.strokes(row, body), state, Pen.BOLD)
+    if not len(names):
+        # There are no states, so the first pose that has coordinates is drawn in bold.
+        first_row = int(poses.missing.all(axis=1).argmin())
+        first_body = int(poses.missing[first_row].argmin())
+        stage.add(drawing.strokes(first_row, first_body), -1, Pen.BOLD)
     return stage.scene(names, of_states=True)
+
+
+def sample_scene(poses: PoseSeries) -> Scene:
+    """Return one pose in bold over a faint sample of all, for like bodies that have no states."""
+    no_labels = np.broadcast_to(np.intp(-1), poses.missing.shape)
+    no_indices = np.empty(0, np.intp)
+    return states_scene(poses, no_labels, typical=(no_indices, no_indices), names=[])
+
+
+def labelled_scene(poses: PoseSeries, labels: Ints, names: Sequence[str]) -> Scene:
+    """Return the poses of a lone body, with the most central pose of each label in bold.
+
+    `labels` has the shape ``(n_frames,)``, and indexes `names`. It is -1 where there is no label.
+    """
+    is_present = ~poses.missing[:, 0]
+    central_rows = np.full(len(names), -1)
+    for label in np.unique(labels[(labels >= 0) & is_present]):
+        rows = np.flatnonzero((labels == label) & is_present)
+        rows = rows[:: math.ceil(len(rows) / _POSES_FOR_CENTRAL)]
+        q = poses.quaternions[rows, 0]
+        # The square of the product of two quaternions is 1 if they are the same orientation.
+        closeness_to_all = ((q @ q.T) ** 2).sum(axis=1)
+        central_rows[label] = rows[closeness_to_all.argmax()]
+    return states_scene(poses, labels[:, None], (central_rows, np.zeros_like(central_rows)), names)
 
 
 def conditions_scene(
     like: PoseSeries, q: Floats, centers: Floats, labels: Ints, names: Sequence[str]
 ) -> Scene:
-    """Return the poses ``(n, ...)`` of a lone body in several conditions, each in its colour."""
+    """Return the poses of a lone body in several conditions, each condition in its colour.
+
+    The body and its anchor are those of `like`. `q` ``(n, 4)``, `centers` ``(n, 3)`` and `labels`
+    ``(n,)`` give the poses of all conditions, and the condition of each.
+    """
     poses = replace(
-        like, quaternions=q[:, None], centers=centers[:, None], missing=np.isnan(q[:, :1])
+        like,
+        quaternions=q[:, None],
+        centers=centers[:, None],
+        missing=np.isnan(q[:, :1]),
+        weights=np.full(len(q), 1 / len(q)),
     )
-    poses = replace(poses, weights=np.full(len(q), 1 / len(q)))
     return labelled_scene(poses, labels, names)
 
 
-def labelled_scene(poses: PoseSeries, labels: Ints, names: Sequence[str]) -> Scene:
-    """Return the poses of a lone body, with the most central one of each label in bold."""
-    rows = np.full(len(names), -1)
-    for label in np.unique(labels[(labels >= 0) & ~poses.missing[:, 0]]):
-        own = np.flatnonzero((labels == label) & ~poses.missing[:, 0])
-        own = own[:: -(-len(own) // 200)]
-        q = poses.quaternions[own, 0]
-        rows[label] = own[((q @ q.T) ** 2).sum(axis=1).argmax()]
-    return states_scene(poses, labels[:, None], (rows, 0 * rows), names)
+class _MainTurn(NamedTuple):
+    """The hinge that best fits the motion of a body, and the two ends of that motion."""
+
+    hinge: HingeFit
+    strokes: Floats  #: (2, n, 2, 3): the body at its smallest and its largest angle.
+
+    @property
+    def is_about_hinge(self) -> bool:
+        """Whether the hinge describes the motion well, and the motion is large enough to see."""
+        angle_range = np.degrees(np.ptp(self.hinge.angles))
+        return bool(self.hinge.explained > _LEAST_EXPLAINED and angle_range > _LEAST_HINGE_ANGLE)
+
+    def arrow(self) -> Floats:
+        """Return the ends ``(2, 3)`` of a piece of the hinge's line that stands out of the body."""
+        heights = (self.strokes.reshape(-1, 3) - self.hinge.point) @ self.hinge.axis
+        overhang = _ARROW_OVERHANG * np.ptp(heights)
+        end_heights = [heights.min() - overhang, heights.max() + overhang]
+        return self.hinge.point + np.outer(end_heights, self.hinge.axis)
 
 
 def motion_scene(poses: PoseSeries, across: bool = False) -> Scene:
@@ -127,97 +325,73 @@ def motion_scene(poses: PoseSeries, across: bool = False) -> Scene:
 
     The view is along the hinge. With `across` it is from the side, and shows no axis.
     """
-    stage, bodies, hinges = Stage(), poses.bodies, []
-    numbers = bodies.anchor_of_body
-    shown = np.flatnonzero(~poses.missing.all(axis=0))
-    largest = np.nan_to_num(np.fmax.reduce(poses.angles[:: 1 + len(poses) // 200], axis=0))[shown]
-    shown = np.sort(shown[np.argsort(-largest, kind="stable")[:MOST_BODIES]])
-    for body in shown[np.unique(numbers[shown], return_index=True)[1]].tolist():
-        _add_anchor(stage, poses, body)
-    for color, body in enumerate(shown.tolist()):
-        rows = thin(poses.weights * ~poses.missing[:, body], 2000)[0]
-        shape = _Shape(poses, body, placed=numbers[body] >= 0)
-        path = poses.quaternions[rows, body], shape.centers(rows, body), poses.weights[rows]
-        line = fit_hinge(*path, bodies.centers[body], bodies.spreads[body])
-        ends = [rows[line.angles.argmin()], rows[line.angles.argmax()]]
-        strokes = np.array([shape.at(row, body) for row in ends])
-        stage.add(strokes[0], color, Pen.PALE)
-        stage.add(strokes[1], color, Pen.BOLD)
-        hinged = line.explained > _HINGE[0] and np.degrees(np.ptp(line.angles)) > _HINGE[1]
-        if hinged and len(shown) <= _MOST_ARROWS and not across:
-            along = (strokes.reshape(-1, 3) - line.point) @ line.axis
-            span = np.array([along.min(), along.max()]) + np.array([-0.4, 0.4]) * np.ptp(along)
-            stage.add(line.point + np.outer(span, line.axis), color, Pen.ARROW)
-            hinges.append(line.axis)
-    view = (
-        np.linalg.eigh(np.transpose(hinges) @ hinges)[1][:, -1] if hinges and not across else None
+    stage = Stage()
+    bodies = poses.bodies
+    shown_bodies = _most_turned_bodies(poses)
+    anchor_of_body = bodies.anchor_of_body
+    _, first_with_each_anchor = np.unique(anchor_of_body[shown_bodies], return_index=True)
+    for body in shown_bodies[first_with_each_anchor].tolist():
+        _add_anchor(stage, bodies.anchor_of(body))
+
+    with_arrows = len(shown_bodies) <= _MOST_ARROWS and not across
+    hinge_axes = []
+    for color, body in enumerate(shown_bodies.tolist()):
+        turn = _find_main_turn(poses, body, is_anchored=anchor_of_body[body] >= 0)
+        stage.add(turn.strokes[0], color, Pen.PALE)
+        stage.add(turn.strokes[1], color, Pen.BOLD)
+        if with_arrows and turn.is_about_hinge:
+            stage.add(turn.arrow(), color, Pen.ARROW)
+            hinge_axes.append(turn.hinge.axis)
+
+    line_of_sight = None
+    if hinge_axes:
+        line_of_sight = _principal_axes(np.array(hinge_axes))[-1]
+    return stage.scene(bodies.names[shown_bodies].tolist(), of_states=False, along=line_of_sight)
+
+
+def _most_turned_bodies(poses: PoseSeries) -> Ints:
+    """Return the ascending indices of the bodies that turn furthest, up to `MOST_BODIES`."""
+    present_bodies = np.flatnonzero(~poses.missing.all(axis=0))
+    sampled_angles = poses.angles[:: 1 + len(poses) // _FRAMES_FOR_LARGEST_ANGLE]
+    largest_angles = np.nan_to_num(np.fmax.reduce(sampled_angles, axis=0))[present_bodies]
+    by_falling_angle = present_bodies[np.argsort(-largest_angles, kind="stable")]
+    return np.sort(by_falling_angle[:MOST_BODIES])
+
+
+def _find_main_turn(poses: PoseSeries, body: int, is_anchored: bool) -> _MainTurn:
+    rows, _ = thin(poses.weights * ~poses.missing[:, body], _POSES_FOR_HINGE)
+    drawing = _BodyDrawing(poses, body, is_anchored)
+    hinge = fit_hinge(
+        poses.quaternions[rows, body],
+        drawing.centers(rows, body),
+        poses.weights[rows],
+        poses.bodies.centers[body],
+        poses.bodies.spreads[body],
     )
-    return stage.scene(bodies.names[shown].tolist(), of_states=False, along=view)
+    start = drawing.strokes(rows[hinge.angles.argmin()], body)
+    end = drawing.strokes(rows[hinge.angles.argmax()], body)
+    return _MainTurn(hinge, np.array([start, end]))
 
 
 def domains_scene(positions: Floats, names: NDArray[np.str_], labels: Ints) -> Scene:
-    """Return a structure in the colours of its domains."""
-    stage, drawn = Stage(), sketch(positions, names)
-    strokes = drawn.strokes(positions)
-    heaviest = drawn.weights.sum(axis=1).argmax(axis=1)
-    owners = labels[drawn.atoms[np.arange(len(strokes)), 0, heaviest]]
-    for domain in range(labels.max() + 1):
-        stage.add(strokes[owners == domain], domain, Pen.BOLD)
-    centers = np.array([positions[labels == k].mean(axis=0) for k in range(labels.max() + 1)])
-    along = np.linalg.svd(centers - centers.mean(axis=0))[2][-1] if len(centers) > 2 else None
-    return stage.scene([f"domain {k}" for k in range(len(centers))], of_states=False, along=along)
+    """Return a structure ``(n_atoms, 3)`` in the colours of the domains that `labels` gives."""
+    stage = Stage()
+    n_domains = labels.max() + 1
+    structure = sketch(positions, names)
+    strokes = structure.strokes(positions)
+    # A stroke is placed by up to four atoms. It takes the domain of the one that weighs most.
+    main_slots = structure.weights.sum(axis=1).argmax(axis=1)
+    main_atoms = structure.atoms[np.arange(len(strokes)), 0, main_slots]
+    for domain in range(n_domains):
+        stage.add(strokes[labels[main_atoms] == domain], domain, Pen.BOLD)
 
-
-class _Shape:
-    """A body's reference, with the bonds that tie it to its anchor if it is `placed` by one."""
-
-    def __init__(self, poses: PoseSeries, body: int, placed: bool) -> None:
-        bodies, rows = poses.bodies, poses.bodies.rows(body)
-        self._poses, self._placed, self._home = poses, placed, bodies.centers[body]
-        self._atoms = bodies.positions[rows] - self._home
-        self.sketch = sketch(bodies.positions[rows], bodies.atom_names[rows])
-        self._ties: tuple[Any, Floats] = [], np.empty((0, 3))
-        anchor = bodies.anchor_of(body)
-        if placed and anchor and anchor.positions is not None and not self.sketch.trace:
-            own = np.unique(self.sketch.atoms)
-            outer = anchor.positions[~np.isin(anchor.indices, bodies.atom_indices[rows])]
-            ends = np.nonzero(norm(bodies.positions[rows][own, None] - outer) < BOND)
-            self._ties = own[ends[0]], outer[ends[1]]
-
-    def centers(self, rows: Any, body: Any) -> Floats:
-        """Return where the body is; in the laboratory it is held in place, as it only drifts."""
-        centers = self._poses.centers[rows, body]
-        return centers if self._placed else np.broadcast_to(self._home, centers.shape)
-
-    def at(self, row: Any, body: Any) -> Floats:
-        """Return the strokes of one pose."""
-        atoms = rotate(self._poses.quaternions[row, body], self._atoms) + self.centers(row, body)
-        ties = np.stack([atoms[self._ties[0]], self._ties[1]], axis=1)
-        ties = ties[norm(ties[:, 0] - ties[:, 1]) < 1.3 * BOND]
-        return np.concatenate([self.sketch.strokes(atoms), ties])
-
-
-def _add_anchor(stage: Stage, poses: PoseSeries, body: int) -> bool:
-    """Draw a body's anchor, and return whether it has one."""
-    anchor = poses.bodies.anchor_of(body)
-    if anchor is not None and anchor.positions is not None:
-        strokes = sketch(anchor.positions, anchor.names).strokes(anchor.positions)
-        stage.add(strokes, -1, Pen.CONTEXT)
-    return anchor is not None
-
-
-def _view(points: Floats, outward: Floats | None, along: Floats | None) -> Floats:
-    """Return right, up and towards the eye, as rows, for centred points."""
-    depth, _, right = np.linalg.eigh(points.T @ points)[1].T
-    if along is not None:
-        depth = along
-        right = np.linalg.eigh((flat := points - np.outer(points @ depth, depth)).T @ flat)[1][
-            :, -1
-        ]
-    if outward is not None:  # the body is before its anchor, and above it
-        depth = depth if depth @ outward >= 0 else -depth
-        if norm(side := np.cross(outward, depth)) > 0.3 * norm(outward) > 0:
-            right = side / norm(side)
-    up = np.cross(depth, right)
-    cosine, sine = np.cos(_ASLANT), np.sin(_ASLANT)
-    return np.array([right, cosine * up + sine * depth, cosine * depth - sine * up])
+    line_of_sight = None
+    if n_domains > 2:
+        # The view is onto the plane that lies nearest to the centres of the domains.
+        centers = np.array(
+            [positions[labels == domain].mean(axis=0) for domain in range(n_domains)]
+        )
+        _, _, directions = np.linalg.svd(centers - centers.mean(axis=0))
+        line_of_sight = directions[-1]
+    legend = [f"domain {domain}" for domain in range(n_domains)]
+    return stage.scene(legend, of_states=False, along=line_of_sight)
