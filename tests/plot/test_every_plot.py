@@ -79,9 +79,10 @@ def test_no_plot_is_left_out():
 
 @pytest.mark.parametrize("name", OF_STATES + OTHERS)
 def test_manners_and_a_loaded_analysis(name, analysis, tmp_path, monkeypatch):
+    # The first figure makes pyplot choose its backend, which sets an rcParam and alters plt.show.
+    plt.close(plt.figure())
     monkeypatch.setattr(plt, "show", None)
     monkeypatch.setattr(Figure, "show", None)
-    plt.close(plt.figure())  # choosing the backend sets an rcParam
     before = mpl.rcParams.copy()
     analysis.save(tmp_path / "saved.npz")
     live, loaded = (draw(name, a).figure for a in (analysis, mq.load(tmp_path / "saved.npz")))
