@@ -14,6 +14,7 @@ from MDAnalysis.core.groups import AtomGroup, ResidueGroup, SegmentGroup, Updati
 from mda_quat import _internals
 from mda_quat._arrays import Floats, Ints, as_array, check_choice
 from mda_quat._caveats import Caveat, advise
+from mda_quat._errors import CannotAnalyseError
 from mda_quat.molecules.body_atoms import BodyAtoms
 from mda_quat.molecules.topology import (
     attribute,
@@ -55,7 +56,9 @@ def check_group(atoms: Any, name: str, minimum: int = _MIN_ATOMS) -> AtomGroup:
         hint = "Pass its .atoms." if hasattr(atoms, "atoms") else "Use universe.select_atoms(...)."
         raise TypeError(f"{name} must be an AtomGroup, got {type(atoms).__name__}. {hint}")
     if not len(atoms):
-        raise ValueError(f"{name} is empty: the selection matched no atoms. Check its spelling.")
+        raise CannotAnalyseError(
+            f"{name} is empty: the selection matched no atoms. Check its spelling."
+        )
     if len(atoms) < minimum:
         message = (
             f"{name} must have at least {minimum} atoms to define an orientation, "
@@ -63,7 +66,7 @@ def check_group(atoms: Any, name: str, minimum: int = _MIN_ATOMS) -> AtomGroup:
         )
         if len(atoms) == 2:
             message += FOR_AN_AXIS
-        raise ValueError(message)
+        raise CannotAnalyseError(message)
     if not atoms.isunique:
         indices, counts = np.unique(atoms.indices, return_counts=True)
         repeated = describe_atoms(atoms.universe.atoms[indices[counts > 1]])
@@ -266,7 +269,7 @@ def _split_by_compound(atoms: AtomGroup, compound: str) -> BodyAtoms:
         )
         if 2 in sizes:
             message += FOR_AN_AXIS
-        raise ValueError(message)
+        raise CannotAnalyseError(message)
     return BodyAtoms(sorted_atoms, np.append(0, np.cumsum(sizes)), many=True)
 
 

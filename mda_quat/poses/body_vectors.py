@@ -11,6 +11,7 @@ from MDAnalysis import AtomGroup
 
 from mda_quat._arrays import Floats, Ints, as_array, as_unit, check_choice, norm
 from mda_quat._caveats import Caveat, flagged_bodies, warn
+from mda_quat._errors import CannotAnalyseError
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.molecules.helix import NEXT_RESIDUE, screw_of
 from mda_quat.poses.coordinates import read_bodies, read_whole
@@ -158,7 +159,7 @@ def _helix_axes(bodies: BodySet) -> Floats:
         spacings = norm(np.diff(points, axis=0))
         has_next = np.flatnonzero((spacings < NEXT_RESIDUE) & (spacings > _MIN_RESIDUE_SPACING))
         if len(has_next) < max(_MIN_HELIX_STEPS, len(spacings) / 2):
-            raise ValueError(
+            raise CannotAnalyseError(
                 f"The vector 'helix' needs the C-alphas of at least 4 residues in a row, but "
                 f"{name} has fewer. Fit those too; for another rod, use 'long' or two atoms."
             )

@@ -10,6 +10,7 @@ from MDAnalysis import AtomGroup
 
 from mda_quat._arrays import Floats, Ints, as_array
 from mda_quat._caveats import Caveat, advise
+from mda_quat._errors import CannotAnalyseError
 from mda_quat.fitting.templates import Templates
 from mda_quat.molecules.anchors import is_one_per_body
 from mda_quat.molecules.selections import BodyAtoms, check_group
@@ -275,10 +276,10 @@ def _read_atoms(
 
 
 def _check_finite(positions: Floats, origin: str) -> None:
-    """Raise a ValueError if a position is not finite. `origin` says where they were read."""
+    """Raise an error if a position is not finite. `origin` says where they were read."""
     n_missing = np.count_nonzero(~np.isfinite(positions).all(axis=1))
     if n_missing:
-        raise ValueError(
+        raise CannotAnalyseError(
             f"The reference must have finite coordinates, but {n_missing} atoms have none or NaN "
             f"in {origin}. "
             + advise("Choose another [ref_frame= or reference=|--ref-frame or --reference].")

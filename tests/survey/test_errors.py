@@ -79,3 +79,47 @@ def test_a_side_chain_without_coordinates_in_one_condition_is_skipped(fragment, 
     frames[:, lacking.select_atoms("resid 83 and name CD1").indices] = np.nan
     survey = mq.Survey({"whole": whole, "lacking": lacking}).run()
     assert survey.results.skipped == {"LEU83 χ2": "It has no coordinates in these frames."}
+
+
+def test_a_ligand_without_coordinates_in_one_condition_is_skipped(complex_atoms, rng, quiet):
+    whole, _ = noisy(complex_atoms, rng, n_frames=5)
+    lacking, frames = noisy(complex_atoms, rng, n_frames=5)
+    frames[:, -1] = np.nan
+    survey = mq.Survey({"whole": whole.select_atoms("resname LIG"), "lacking": lacking}).run()
+    assert survey.results.skipped["LIG300"] == "It has no coordinates in these frames."
+    assert all("nan" not in part.text for part in survey.results.parts)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("rows", "absent", "skipped", "reason"),
+    [
+        (slice(None), "name CA", "LIG300", "The anchor of LIG300 is empty"),
+        (slice(None), "name CA and not resid 13 88", "LIG300", "must have at least 3 atoms"),
+        (slice(1, None), "name CA and resid 20", "domains", "need 2 frames with finite"),
+    ],
+)
+def test_missing_atoms_give_a_reason(complex_atoms, rng, quiet, rows, absent, skipped, reason):
+    universe, frames = noisy(complex_atoms, rng, n_frames=5)
+    frames[rows, universe.select_atoms(absent).indices] = np.nan
+    survey = mq.Survey(universe.select_atoms("resid 1-45 300")).run()
+    assert reason in survey.results.skipped[skipped]
+
+
+def test_a_helix_without_an_axis_and_a_reference_without_coordinates_can_be_skipped(fragment, rng):
+    universe, frames = noisy(fragment, rng, n_frames=2)
+    residue = universe.select_atoms("resid 81")
+    with pytest.raises(CannotAnalyseError, match="at least 4 residues in a row"):
+        mq.OrientationFit(residue).run().tilt_spin("helix")
+    frames[0, residue.indices[0]] = np.nan
+    with pytest.raises(CannotAnalyseError, match="reference must have finite coordinates"):
+        mq.OrientationFit(residue).run()
+
+
+def test_residues_with_one_number_are_told_apart(fragment, rng):
+    universe, frames = noisy(fragment, rng)
+    turn_side_chain(universe, frames, 83, np.arange(200) % 20 >= 14)
+    leucine = universe.select_atoms("resid 83 and name CA CB CG")
+    universe.residues.resids = 1
+    (finding,) = mq.Survey(universe).run().results.findings
+    np.testing.assert_array_equal(finding.atom_indices, leucine.indices)

@@ -1,7 +1,6 @@
 """Whole chains that turn against the other chains."""
 
 import MDAnalysis as mda
-import numpy as np
 import pytest
 
 import mda_quat as mq
@@ -20,7 +19,7 @@ def test_the_smaller_of_two_chains_turns_about_its_planted_hinge(dimer, rng):
     universe, frames = noisy(dimer, rng, noise=0.03)
     chain = universe.select_atoms("segid B")
     head = chain.positions[0]
-    turn(frames, np.arange(200) % 20 >= 10, chain, head - [0, 0, 1], head, 30)
+    turn(frames, slice(50, 150), chain, head - [0, 0, 1], head, 30)
     survey = mq.Survey(universe).run()
     assert found(survey)[0] == ("chain", "chain B")
     assert [part.name for part in survey.results.parts if part.kind == "chain"] == ["chain B"]

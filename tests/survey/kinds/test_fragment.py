@@ -11,10 +11,9 @@ def with_turning_piece(atoms, rng, share):
     """Return the ligand, whose outer piece is turned by 120° in some frames, and that piece."""
     universe, frames = noisy(atoms, rng, noise=0.02)
     ligand = universe.select_atoms("resname LIG")
-    nitrogen, alpha, beta = ligand[:3]
-    piece = nitrogen + alpha + ligand[-2:]
+    piece = ligand[:4]  # These were the backbone atoms, and the next one was the C-beta.
     rows = rng.permutation(np.arange(200) >= 200 * (1 - share))
-    turn(frames, rows, piece, beta.position, alpha.position, 120)
+    turn(frames, rows, piece, ligand[4].position, ligand[1].position, 120)
     return ligand, piece
 
 

@@ -17,8 +17,10 @@ def test_tilt_and_spin_are_told_apart(adk, rng, quiet, tilt, spin):
     atoms = adk.select_atoms("name CA and resid 1-6 104-111 192-214")
     universe, frames = noisy(atoms, rng, noise=0.01)
     helix = universe.select_atoms("resid 202-213")
-    # Each mean of four residues in a row, which are one turn, lies nearly on the axis.
-    on_axis = np.array([helix.positions[k : k + 4].mean(axis=0) for k in range(9)])
+    # With 100° from one residue to the next, this mean of three in a row lies on the axis.
+    x = helix.positions
+    weight = -2 * np.cos(np.radians(100))
+    on_axis = (x[:-2] + weight * x[1:-1] + x[2:]) / (2 + weight)
     center = on_axis.mean(axis=0)
     along, across, _ = np.linalg.svd(on_axis - center)[2]
     rows = np.arange(200) % 20 >= 10
