@@ -120,7 +120,7 @@ class LigandNumbers:
     mobile_pieces: list[str]  #: The names of the pieces that move, the most mobile first.
 
 
-class LigandKind(Kind[LigandNumbers]):
+class LigandFindingKind(Kind[LigandNumbers]):
     """The binding and the poses of one ligand."""
 
     name = "ligand"
@@ -331,15 +331,11 @@ def _measure_entropy_loss(
 
 def _scene_of_poses(states: StatesModel) -> Scene:
     """Return the representative of each state in bold, over a sample of all poses."""
-    frames = states.poses.time.frames
-    rows = []
     legend = []
-    for state, frame in enumerate(states.representatives.frames):
-        matching_rows = np.flatnonzero(frames == frame)
-        rows.append(matching_rows[0] if len(matching_rows) else -1)
+    for state, population in enumerate(states.occupancy.populations):
         name = f"{state} (free)" if states.is_free[state] else str(state)
-        legend.append(f"state {name}: {states.occupancy.populations[state]:.0%}")
-    typical = np.array(rows, dtype=np.intp), states.representatives.bodies
+        legend.append(f"state {name}: {population:.0%}")
+    typical = states.representative_rows(), states.representatives.bodies
     return states_scene(states.poses, states.labels, typical, legend)
 
 
@@ -377,4 +373,4 @@ def _word_poses(subject: str, poses: BoundPoses) -> str:
     return f"{subject} takes {n_poses} poses, {shares}."
 
 
-KIND = LigandKind()
+KIND = LigandFindingKind()

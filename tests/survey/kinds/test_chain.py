@@ -19,12 +19,12 @@ def test_the_smaller_of_two_chains_turns_about_its_planted_hinge(dimer, rng):
     universe, frames = noisy(dimer, rng, noise=0.03)
     chain = universe.select_atoms("segid B")
     head = chain.positions[0]
-    turn(frames, slice(50, 150), chain, head - [0, 0, 1], head, 30)
+    turn(frames, slice(50, 150), chain, head - [0, 0, 1], head, 45)
     survey = mq.Survey(universe).run()
     assert found(survey)[0] == ("chain", "chain B")
     assert [part.name for part in survey.results.parts if part.kind == "chain"] == ["chain B"]
     finding = survey.results.findings[0]
-    assert finding.numbers["angle"] == pytest.approx(30, abs=1.5)
+    assert finding.numbers["angle"] == pytest.approx(45, abs=1.5)
     assert abs(finding.numbers["axis"][2]) > 0.999
     assert "It dwells in 2 positions (50 % and 50 % of the frames)" in finding.text
 

@@ -16,7 +16,7 @@ def test_tilt_and_spin_are_told_apart(adk, rng, quiet, tilt, spin):
     # These residues are too few for a search for domains, which would make the helix one.
     atoms = adk.select_atoms("name CA and resid 1-6 104-111 192-214")
     universe, frames = noisy(atoms, rng, noise=0.01)
-    helix = universe.select_atoms("resid 202-213")
+    (helix,) = mq.find_parts(universe.select_atoms("resid 200-214"), "helices").bodies.values()
     # With 100° from one residue to the next, this mean of three in a row lies on the axis.
     x = helix.positions
     weight = -2 * np.cos(np.radians(100))
@@ -24,9 +24,8 @@ def test_tilt_and_spin_are_told_apart(adk, rng, quiet, tilt, spin):
     center = on_axis.mean(axis=0)
     along, across, _ = np.linalg.svd(on_axis - center)[2]
     rows = np.arange(200) % 20 >= 10
-    moving = universe.select_atoms("resid 200-214")
-    turn(frames, rows, moving, center - along, center, spin)
-    turn(frames, rows, moving, center - across, center, tilt)
+    turn(frames, rows, helix, center - along, center, spin)
+    turn(frames, rows, helix, center - across, center, tilt)
 
     findings = mq.Survey(universe).run().results.findings
     (finding,) = [finding for finding in findings if finding.kind == "helix"]

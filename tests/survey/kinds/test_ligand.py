@@ -36,8 +36,8 @@ def test_the_entropy_of_a_gaussian_pose(with_ligand, rng):
 
 
 def test_a_ligand_that_leaves(with_ligand, rng):
-    universe, frames, ligand = with_ligand
+    _, frames, ligand = with_ligand
     frames += 0.05 * rng.normal(size=frames.shape).astype(np.float32)
     frames[1500:, ligand.indices] += 70 + 5 * rng.normal(size=(500, 1, 3))
-    (finding,) = mq.Survey(universe).run(step=5).results.findings
+    (finding,) = mq.Survey(ligand).run(step=5).results.findings
     assert finding.text.startswith("It leaves the protein at frame 1500, and is bound in 75 %")
