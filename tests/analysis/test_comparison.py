@@ -112,7 +112,7 @@ def test_unlike_fits_are_refused(quiet, peptide):
         with pytest.raises(ValueError, match=message):
             mq.OrientationDistribution.from_fit([first, other])
     twice = mq.OrientationDistribution.from_fit([first, side_chain(peptide, 0, 50, body=RING)])
-    assert "pool.repeat" in codes_of(twice)
+    assert "fit.repeat" in codes_of(twice)
 
 
 def test_a_pool_saves_writes_and_pools_again(tmp_path, quiet, peptide):

@@ -183,7 +183,7 @@ def test_files_without_the_anchored_rmsd_give_it_where_it_can_be_told(peptide, a
     assert_allclose(
         estimate_anchored_rmsd(fit._poses())[:, 0], fit.results.anchored_rmsd, rtol=0.01, atol=1e-4
     )
-    with issues("fit.not_rigid"):
+    with issues("fit.flips"):
         floppy = mq.OrientationFit(peptide.atoms).run(step=10)
     estimate, truth = (
         estimate_anchored_rmsd(floppy._poses())[:, 0],
