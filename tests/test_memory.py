@@ -2,6 +2,7 @@
 
 import pytest
 
+import mda_quat as mq
 from mda_quat import _memory
 
 MB = 10**6
@@ -46,3 +47,13 @@ def test_what_is_left(tmp_path, monkeypatch, files, expected):
     _memory.require_memory(expected, "these")
     with pytest.raises(MemoryError, match="fewer bodies at a time"):
         _memory.require_memory(expected + 1, "these")
+
+
+def test_a_store_is_advised_only_where_it_helps(peptide, monkeypatch):
+    monkeypatch.setattr(_memory, "available_memory", lambda: 1000)
+    ring = peptide.select_atoms("resname PHE and name CG CD1 CD2 CE1 CE2 CZ")
+    with pytest.raises(MemoryError, match="store="):
+        mq.OrientationFit(ring).run()
+    with pytest.raises(MemoryError, match="step=") as refusal:
+        mq.Survey(peptide).run()
+    assert "store=" not in str(refusal.value)

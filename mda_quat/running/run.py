@@ -69,7 +69,8 @@ class Run:
     executor: BackendBase
     caveats: tuple[Caveat, ...]  #: What is wrong with the trajectory's files.
     store: ArrayStore | None = None
-    title: str | None = None  #: The label of the progress bar.
+    #: The label of the progress bar. Only the run of an analysis inside another has one.
+    title: str | None = None
 
     @classmethod
     def plan(cls, source: Source, dt: float | None, arguments: RunArguments) -> "Run":
@@ -129,7 +130,8 @@ class Run:
         n_copies = 1 if self.n_parts == 1 else 2
         n_frames = len(self.frames)
         n_bytes = n_copies * n_frames * bytes_per_frame
-        require_memory(n_bytes, f"{n_frames} frames of {what}", storable=True)
+        # A store would not help an analysis inside another, which keeps its results in memory.
+        require_memory(n_bytes, f"{n_frames} frames of {what}", storable=self.title is None)
 
     def measure(
         self, measurement: Measurement, *, order: Ints | None = None, later_bytes: int = 0
