@@ -15,7 +15,7 @@ def ring():
 
 @pytest.fixture(scope="package")
 def rotamers(ring):
-    return mq.OrientationDistribution.from_fit(ring)
+    return mq.OrientationDistribution.from_fit(ring, n_states=3)
 
 
 @pytest.fixture(scope="package")

@@ -12,7 +12,7 @@ def stairs(ax, label):
 
 
 def test_each_residue_is_at_its_number_with_gaps_left_open(adk):
-    found = mq.RigidDomains(adk.select_atoms("backbone and not resid 90-99")).run(step=4)
+    found = mq.RigidDomains(adk.select_atoms("backbone and not resid 90-99"), 3).run(step=4)
     ax, results = found.plot(), found.results
     alpha = results.atom_names == "CA"
     for domain in range(results.n_domains):

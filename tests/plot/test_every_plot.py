@@ -46,6 +46,12 @@ def draw(name, analysis, **options):
     return getattr(mq.plot, name)(analysis, *vector, **options)
 
 
+@pytest.fixture(autouse=True)
+def _few_samples_of_the_mixture(monkeypatch):
+    """No test here looks at how smooth the contours of a corner plot are."""
+    monkeypatch.setattr("mda_quat.plot._corner._N_MIXTURE_SAMPLES", 5000)
+
+
 @pytest.fixture
 def analysis(name, request, peptide, quiet):
     if name == "domains":
@@ -55,7 +61,7 @@ def analysis(name, request, peptide, quiet):
         fits = [
             mq.OrientationFit(ring, anchor=stem).run(start, start + 500) for start in (0, 500, 1000)
         ]
-        return mq.compare({"$wild$ type": fits[:2], "mutant": fits[2]})
+        return mq.compare({"$wild$ type": fits[:2], "mutant": fits[2]}, n_states=3)
     if name == "survey_overview":
         return mq.Survey(peptide).run(step=8)
     if name in ("map_overview", "map_slice", "order_profile", "profile_overview"):
@@ -114,6 +120,7 @@ def test_awkward_runs(case, rng, quiet):
         assert_nothing_clipped(figure)
         assert all(np.isfinite(ax.viewLim.bounds).all() for ax in figure.axes)
         assert not any("nan" in text for text in texts(figure))
+        plt.close(figure)
 
 
 def test_a_body_that_is_never_there_is_refused(rng, quiet):

@@ -6,6 +6,7 @@ import MDAnalysis as mda
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
+from MDAnalysisTests.datafiles import DCD, PSF
 from numpy.testing import assert_allclose
 
 import mda_quat as mq
@@ -15,9 +16,9 @@ from tests.plot.drawn import SHAPE, fit_of, turned
 pytestmark = pytest.mark.filterwarnings("ignore:Unknown masses")
 
 
-@pytest.fixture
-def hinges(adk):
-    select = adk.select_atoms
+@pytest.fixture(scope="module")
+def hinges():
+    select = mda.Universe(PSF, DCD).select_atoms
     return mq.OrientationFit([select(LID), select(NMP)], anchor=select(CORE)).run()
 
 

@@ -20,7 +20,7 @@ def flipped():
     rng = np.random.default_rng(0)
     means = Rotation.from_rotvec(np.outer(rng.random(3000) < 0.3, [0, 0, np.pi]))
     q = Rotation.from_rotvec(rng.normal(0, 5, (3000, 3)), degrees=True) * means
-    return mq.OrientationDistribution.from_fit(fit_of(q.as_quat(scalar_first=True)))
+    return mq.OrientationDistribution.from_fit(fit_of(q.as_quat(scalar_first=True)), n_states=2)
 
 
 def test_the_ball_holds_the_turns(rotamers):
@@ -56,7 +56,7 @@ def test_a_state_at_the_surface_shows_on_both_sides_with_no_line_across(flipped)
 
 def test_bodies_that_share_states_share_one_mean(rng, quiet):
     q = turned(rng.normal(0, 2, (200, 2, 3)) + np.array([[0, 0, -40], [0, 0, 40]]))
-    states = mq.OrientationDistribution.from_fit(fit_of(q))
+    states = mq.OrientationDistribution.from_fit(fit_of(q), n_states=2)
     heights = dots_3d(mq.plot.turn_ball(states))[:, 2].reshape(200, 2)
     assert_allclose(heights.mean(axis=0), turn_length(40) * np.array([-1, 1]), atol=0.01)
     apart = mq.plot.turn_ball(fit_of(q))
@@ -101,7 +101,9 @@ def test_no_preferred_orientation_is_said(rng, quiet):
 
 @pytest.mark.parametrize("size", [3, 6])
 def test_the_marginals_lie_over_the_data(ring, rotamers, size):
-    states = rotamers if size == 3 else mq.OrientationDistribution.from_fit(ring, translation=True)
+    states = rotamers
+    if size == 6:
+        states = mq.OrientationDistribution.from_fit(ring, translation=True, n_states=3)
     panels = dict(
         zip(zip(*np.tril_indices(size), strict=True), mq.plot.corner(states).axes, strict=True)
     )
