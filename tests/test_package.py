@@ -128,6 +128,7 @@ def test_importing_is_light():
     assert python(f"import sys, mda_quat.rotation; print(*(set({heavy}) & set(sys.modules)))") == []
 
 
+@pytest.mark.slow
 def test_a_fit_loads_neither_scikit_learn_nor_matplotlib():
     code = """
 import sys, mda_quat as mq

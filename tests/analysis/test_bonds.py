@@ -213,6 +213,7 @@ def test_nematic_order_is_freuds(rng):
         assert abs(directors[frame] @ theirs.director) == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_lipids_profile_is_gorders(reference_data):
     folder = reference_data / "lipids"
     u = mda.Universe(folder / "pcpepg.tpr", folder / "pcpepg_selected.xtc")
@@ -295,6 +296,7 @@ def test_relaxation_of_a_carbon():
     np.testing.assert_allclose(np.ravel(rates[:2]), expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_bond_that_moves_between_the_halves_of_a_run_has_not_converged(rng):
     steady = jumps_on_a_cone(rng, 2000, s2=0.8, lifetime=1)
     # The second bond is turned in the second run, so no correlation function shows its move.

@@ -115,6 +115,7 @@ def test_unlike_fits_are_refused(quiet, peptide):
     assert "fit.repeat" in codes_of(twice)
 
 
+@pytest.mark.slow
 def test_a_pool_saves_writes_and_pools_again(tmp_path, quiet, peptide):
     fits = [side_chain(peptide, start, start + 1000, ref_frame=start) for start in (0, 1000, 2000)]
     states = mq.OrientationDistribution.from_fit(fits)
@@ -165,6 +166,7 @@ def test_two_runs_that_never_left_their_states_prove_nothing(rng):
         assert mq.compare(fits).results.p_value > 0.1
 
 
+@pytest.mark.slow
 def test_the_intervals_of_the_mean_poses(rng):
     covered, widths = [], []
     for degrees in (0, 8) * 20:
@@ -182,6 +184,7 @@ def test_the_intervals_of_the_mean_poses(rng):
     assert (np.mean(covered, axis=0) >= 0.9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_runs", "n_frames"), [(1, 300), (1, 4000), (3, 150), (5, 1000)])
 def test_the_test_holds_its_level(rng, n_runs, n_frames):
     def chance():
@@ -238,6 +241,7 @@ def test_compare_at_the_shell(command, no_figure, peptide):
         assert message in command("compare", *words).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["uniform", "one state", "many bodies", "gaps", "weights", "old"])
 def test_unusual_conditions_give_a_whole_result(tmp_path, quiet, rng, kind):
     def fit():
@@ -427,6 +431,7 @@ def test_the_differences_of_independent_frames_have_binomial_errors(rng):
     assert "State 0 holds 80 % of a, and 50 % of b." in both.summary()
 
 
+@pytest.mark.slow
 def test_conditions_that_differ_in_position_alone_need_translation(rng, quiet):
     fits = {}
     for name, n_in_second_site in ("a", 60), ("b", 150):

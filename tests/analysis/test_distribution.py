@@ -125,6 +125,7 @@ def test_summary_table_and_files(found, tmp_path):
         loaded.write_representatives(tmp_path / "states.pdb")
 
 
+@pytest.mark.slow
 def test_frames_in_any_order_give_trajectory_numbers(planted, rng):
     fit, truth, q, _ = planted
     frames = np.arange(500, 1500, 2)
@@ -223,6 +224,7 @@ def test_warns_of_flips(peptide):
         mq.OrientationDistribution(peptide.select_atoms("not name H*")).run(stop=500)
 
 
+@pytest.mark.slow
 def test_warns_of_centres_that_were_wrapped(rng):
     centers = rng.normal(size=(300, 3)) * 0.3 % 30
     universe = universe_of(blob(rng, 300, IDENTITY, 5), centers, box=[30, 30, 30, 90, 90, 90])
@@ -264,6 +266,7 @@ def test_bodies_with_their_own_references_have_no_states(rng):
     assert mq.OrientationDistribution([atoms[:4]]).run().results.labels.tolist() == [[0]] * 50
 
 
+@pytest.mark.slow
 def test_memory_beyond_the_results_is_small_for_10000_bodies(rng):
     q = blob(rng, 10_000 * 30, IDENTITY, 10).reshape(30, 10_000, 4)
     fit = mq.OrientationFit(universe_of(q).atoms, SHAPE, compound="residues").run()
@@ -277,6 +280,7 @@ def test_memory_beyond_the_results_is_small_for_10000_bodies(rng):
     assert peak - kept < 150e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("translation", [False, True])
 def test_states_of_the_phe_ring_are_its_rotamers(peptide, translation, tmp_path):
     def rotamers(universe):
@@ -373,6 +377,7 @@ def test_one_body_of_a_distribution_is_a_plain_fit_with_its_weights(rng):
     assert_same_rotation(second.run(stop=10).results.quaternions, q[:10, 1], 1e-6)
 
 
+@pytest.mark.slow
 def test_the_models_and_their_reports_do_not_need_scikit_learn():
     code = (
         "import sys, mda_quat.io.format1.comparison, mda_quat.report.comparison;"

@@ -44,6 +44,7 @@ def test_fluctuations_written_out(adk):
     assert results.evidence.n_domains[:4].tolist() == [1, 2, 3, 4]
 
 
+@pytest.mark.slow
 def test_all_atoms_in_any_order_follow_their_c_alphas(adk, rng):
     of_residues = mq.RigidDomains(adk.select_atoms("name CA")).run().results.labels
     atoms = adk.atoms[rng.permutation(len(adk.atoms))]
@@ -94,6 +95,7 @@ def test_backends_and_order_change_no_bit(adk, options):
     np.testing.assert_array_equal(other.fluctuations, serial.fluctuations)
 
 
+@pytest.mark.slow
 def test_5000_residues_in_bounded_memory(rng):
     positions, truth = hinged_chain(rng, [2500, 1500, 1000], n_frames=60)
     analysis = mq.RigidDomains(make_universe(positions, residue_size=1).atoms)
@@ -117,6 +119,7 @@ def test_wrapping_atom_by_atom_changes_nothing(adk):
     np.testing.assert_allclose(results.fluctuations, expected.fluctuations, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_protein_broken_in_a_dodecahedron_with_and_without_bonds():
     universe = mda.Universe(TPR, XTC)
     protein, whole = universe.select_atoms("protein"), []
@@ -197,6 +200,7 @@ def test_two_structures_as_reference():
     np.testing.assert_array_equal(np.unique(found.results.divisions[4]), range(5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("names", "angle"), [(("1lfg", "1lfh"), 55), (("1adg", "2ohx"), 10)])
 def test_textbook_closures(reference_data, names, angle):
     one, other = (mda.Universe(reference_data / "structures" / f"{name}.pdb.gz") for name in names)
@@ -232,6 +236,7 @@ def test_a_border_that_one_half_puts_elsewhere_is_said(adk, rng):
         mq.RigidDomains(make_universe(frames, residue_size=1).atoms, 2).run()
 
 
+@pytest.mark.slow
 def test_members_by_chain_where_chains_have_no_names(quiet):
     from MDAnalysisTests.datafiles import GRO_MEMPROT, XTC_MEMPROT
 

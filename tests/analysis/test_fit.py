@@ -229,6 +229,7 @@ def test_results_before_the_run_say_so(adk):
     assert "GLY122-ASP159, 38 atoms" in repr(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anchored", [False, True])
 def test_memory_beyond_the_results_does_not_grow_with_the_frames(anchored):
     shape = np.vstack([OCTAHEDRON[:3], OCTAHEDRON[3:] + 1])

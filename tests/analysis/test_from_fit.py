@@ -57,6 +57,7 @@ def test_a_weight_counts_as_so_many_repeats_of_a_frame(adk, rng, kept, reference
     )
 
 
+@pytest.mark.slow
 def test_weights_reach_the_direction_of_atoms_that_were_not_fitted(peptide):
     stem, backbone = peptide.select_atoms(STEM), peptide.select_atoms(PHE_BACKBONE)
     chosen = mq.OrientationDistribution(stem, anchor=backbone).run(step=8).results.labels == 1
@@ -65,6 +66,7 @@ def test_weights_reach_the_direction_of_atoms_that_were_not_fitted(peptide):
     assert_allclose(weighted.body_vectors(stem[1:])[chosen], alone.body_vectors(stem[1:]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [mq.OrientationDistribution, mq.RotationalDynamics])
 def test_weights_that_are_not_handed_on_are_mentioned(peptide, kept, kind):
     weights = np.linspace(1, 2, 200)
@@ -110,6 +112,7 @@ def test_anchors_of_a_file_that_lacks_their_reference(peptide):
             old.relative_orientation(mq.OrientationFit(ring, **options).run(frames=old.frames))
 
 
+@pytest.mark.slow
 def test_a_pool_brings_all_its_replicas(peptide, kept):
     ring, pool = peptide.select_atoms(RING), mq.RotationalDynamics.from_fit
     a, b, c = (mq.OrientationFit(ring, ref_frame=i).run(i, i + 1000) for i in (0, 1000, 2000))
@@ -144,6 +147,7 @@ def test_replicas_with_unlike_anchors(peptide):
     assert "pool.anchors" in codes_of(mq.RotationalDynamics.from_fit(fits))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saved_without_codes", [False, True])
 def test_a_caveat_on_the_clock_goes_when_it_no_longer_holds(peptide, kept, saved_without_codes):
     first = kept(mq.RotationalDynamics(in_memory(peptide.select_atoms(RING))).run())
@@ -166,6 +170,7 @@ def test_dwell_times_use_a_time_step_that_was_given(peptide):
     assert_allclose(timed.results.dwell_times, 2 * plain.results.dwell_times)
 
 
+@pytest.mark.slow
 def test_kinetics_and_unwrapping_follow_the_clock_through_mixed_up_files(peptide, tmp_path):
     paths = [str(tmp_path / f"part{part}.xtc") for part in range(3)]
     for part, path in enumerate(paths):
@@ -184,6 +189,7 @@ def test_kinetics_and_unwrapping_follow_the_clock_through_mixed_up_files(peptide
         assert_allclose(mixed_up, in_order, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_mixture_that_was_set_aside_leaves_no_caveat(peptide, monkeypatch):
     monkeypatch.setattr("mda_quat.stats.mixture.estimator.MOST_COMPONENTS", 3)
     fit = mq.OrientationFit(peptide.select_atoms(STEM), anchor=peptide.select_atoms(PHE_BACKBONE))

@@ -75,6 +75,7 @@ def test_counts_are_cpptrajs(reference_data):
     np.testing.assert_array_equal(counts.ravel()[theirs[:, 0].astype(int)], theirs[:, 4])
 
 
+@pytest.mark.slow
 def test_the_gaussian_case_is_met_within_its_error(reference_data):
     folder = reference_data / "gist"
     u = mda.Universe(folder / "ten-wat.parm7", folder / "ten-wat-gauss-distribution.nc")
@@ -82,6 +83,7 @@ def test_the_gaussian_case_is_met_within_its_error(reference_data):
     assert np.all(np.abs(found[::2] - [-4.73, -9.46]) < 2 * found[1::2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "spacing"), [(1, 0.5), (1, 3), (20, 3)])
 def test_real_bulk_water_is_the_bulk(reference_data, step, spacing):
     (path,) = reference_data.glob("*/bulk.tpr")

@@ -130,6 +130,7 @@ def test_periodic_boundaries(rng):
         mq.ResidueFrames(chain(wrapped, box=box), unwrap=False).run()
 
 
+@pytest.mark.slow
 def test_a_solvated_protein_that_the_boundary_cuts():
     frames = mq.ResidueFrames(mda.Universe(TPR, XTC)).run()
     assert frames.results.linked.sum(axis=1).tolist() == [213] * 10

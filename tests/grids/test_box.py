@@ -35,6 +35,7 @@ def test_a_tetrahedron_sits_in_a_cube_with_no_face_on_a_wall(rng):
     assert_allclose(grids.smallest_box(points).lengths, 1, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("padding", [0, 10])
 def test_a_protein_against_a_search_of_all_orientations(adk, rng, padding):
     points = adk.atoms.positions.astype(float)

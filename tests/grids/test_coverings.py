@@ -121,6 +121,7 @@ def test_karneys_points_and_weights(reference_data, name):
     assert_allclose(len(grid) * grid.weights[index], theirs[:, 4], atol=2e-6, rtol=0)
 
 
+@pytest.mark.slow
 def test_karneys_table_of_all_sets(reference_data):
     with (reference_data / "karney-grids" / "table.csv").open() as file:
         rows = list(csv.DictReader(file))

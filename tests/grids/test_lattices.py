@@ -12,6 +12,7 @@ from tests.helpers import random_quaternions
 SILVER = 17 + 12 * np.sqrt(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "grid",
     [

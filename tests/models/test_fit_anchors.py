@@ -28,6 +28,7 @@ def domains(adk):
     return bodies, {"CORE": None, "NMP": select(LID), "LID": select(CORE)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("topology", [TPR, GRO])
 @pytest.mark.parametrize("kind", ["rings", "helices"])
 def test_parts_of_a_broken_protein_are_as_if_fitted_alone(topology, kind, quiet):

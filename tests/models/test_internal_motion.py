@@ -17,6 +17,7 @@ def dynamics_of(q, dt=1.0, **options):
     return mq.RotationalDynamics(rotor(q, dt), SHAPE, **options).run()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [(100, 3, 0.2), (100, 8, 1.0), (400, 5, 0.5)], ids=str)
 def test_slow_wobble_stays_within_the_errors(rng, quiet, case):
     runs = [dynamics_of(processes.wobbling(rng, *case), 0.01).results for _ in range(20)]

@@ -21,6 +21,7 @@ def states_of(q, dt=2.0, **options):
     return mq.OrientationDistribution(rotor(q, dt), SHAPE, **options).run()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every", [5, 40])
 def test_dwell_times_are_mean_first_passage_times(rng, quiet, every):
     q = np.stack([processes.hinge(rng, 250_000 // every, every) for _ in range(8)], axis=1)
@@ -112,6 +113,7 @@ def test_replicas_that_disagree_widen_the_error(rng):
     assert results.population_errors[1] > np.std(shares, ddof=1) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interval", [2, 5])
 def test_slow_walkers_that_take_turns(rng, interval):
     walkers = np.stack([hops(rng, 3000, 0.3, 2000) for _ in range(8)])
@@ -124,11 +126,13 @@ def test_slow_walkers_that_take_turns(rng, interval):
     assert abs(results.populations[0] - 0.7) < 2 * results.population_errors[0]
 
 
+@pytest.mark.slow
 def test_shuffled_frames(rng):
     with issues("states.shuffled"):
         states_of(turn(0.17 * wander(rng, 3000, 300))[rng.permutation(3000)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("translation", "tumbling"), [(False, 0.07), (True, 0.07), (True, 0.003)])
 def test_bound_and_free_are_two_states(rng, quiet, translation, tumbling):
     for _ in range(3):
@@ -144,12 +148,14 @@ def test_a_ligand_that_leaves_without_turning(rng):
         mq.OrientationDistribution(ligand, anchor=host).run()
 
 
+@pytest.mark.slow
 def test_a_small_state_is_found_or_mentioned(rng, quiet):
     for _ in range(4):
         states = states_of(wells(rng, hops(rng, 5000, 0.02, 10), apart=50))
         assert states.results.n_states == 2 or "small candidate" in states.summary()
 
 
+@pytest.mark.slow
 def test_a_count_that_changes_between_halves_says_so(rng, quiet):
     changed = 0
     for _ in range(8):
@@ -162,6 +168,7 @@ def test_a_count_that_changes_between_halves_says_so(rng, quiet):
     assert changed
 
 
+@pytest.mark.slow
 def test_a_thin_ring_through_both_wells_does_not_join_them():
     for seed in range(14):
         q = processes.hinge(np.random.default_rng(seed), 20_000, 40)

@@ -136,6 +136,7 @@ def docking_rmsd(atoms, frames):
     return symmrmsd(frames[0], list(frames), numbers, numbers, adjacency, adjacency)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("selection", ["resid 4", "resid 3-5 and not element H", "resid 2-4"])
 @pytest.mark.usefixtures("quiet")
 def test_anchored_rmsd_is_spyrmsds(peptide, selection):

@@ -48,6 +48,7 @@ def test_a_near_miss_is_reported(rng):
         assert symmetry_of(u.atoms) == "C1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [("adk.psf", "adk_dims.dcd"), ("adk_open.pdb",)])
 def test_no_rotation_mirrors_the_surroundings(names):
     u = load(*names)
@@ -87,6 +88,7 @@ SWAPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resname", SWAPS)
 @pytest.mark.parametrize("bonds", [True, False])
 @pytest.mark.parametrize("reference", [None, "average"])
@@ -123,6 +125,7 @@ def test_a_ring_that_is_the_body_flips_however_its_methyl_lies(rng):
     assert_allclose(results.angles, [0, 0, 20, 20], atol=8)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quiet")
 def test_a_ligand_in_either_site_of_a_dimer_is_in_one_pose(rng, tmp_path):
     chain, ligand = (

@@ -52,6 +52,7 @@ def test_neither_names_nor_bonds_nor_hydrogens_are_needed(adk, kind, selection):
         assert len(found & as_sets(named.bodies)) >= 0.95 * max(len(named), len(bare))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["PDB_small", "PDB_closed", "PDB_janin", "GRO", "GRO_MEMPROT"])
 def test_helices_are_dssps_and_c_alphas_alone_find_them_too(name):
     universe = mda.Universe(getattr(datafiles, name))
@@ -74,6 +75,7 @@ def test_helices_are_dssps_and_c_alphas_alone_find_them_too(name):
         assert np.isin(helical.indices, full).mean() > 0.85
 
 
+@pytest.mark.slow
 def test_chains_without_names_see_each_other():
     parts = mq.find_parts(mda.Universe(datafiles.GRO_MEMPROT), "chains")
     assert [len(body) for body in parts.bodies.values()] == [282, 282]

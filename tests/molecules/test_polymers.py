@@ -55,6 +55,7 @@ def test_a_disguised_structure_finds_itself(name):
     assert_true_partners(copy.residues[-20:-8].atoms, u)
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(0, 213), st.integers(1, 12)), max_size=3), st.booleans())
 def test_missing_loops_and_ends(gaps, mine_lacks):
     whole = adk()
@@ -164,6 +165,7 @@ def test_chains_that_the_box_has_parted_are_still_assigned(rng):
     assert_true_partners(copy.atoms, u)
 
 
+@pytest.mark.slow
 def test_the_names_of_charmm_against_opls():
     charmm, opls = adk("all"), load("adk_oplsaa.tpr", "adk_oplsaa.gro")
     pair = mq.match(charmm, opls)

@@ -35,6 +35,7 @@ def test_small_molecules_from_noisy_frames(seed):
     assert symmetry_of(molecule(rng, corners, list("CHHHH")), weights=[12, 2, 1, 1, 1]) == "C3"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["C5", "D2", "O", "I"])
 def test_point_groups_of_bare_points(rng, name):
     points = np.vstack([Rotation.create_group(name).apply(p) for p in ([1, 2, 9.0], [6, 1, 2.0])])
@@ -45,6 +46,7 @@ def test_a_random_cloud_has_none(rng):
     assert symmetry_of(make_universe(rng.normal(size=(1, 300, 3))).atoms) == "C1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("topology", [TPR, GRO])
 def test_rings_and_water_with_and_without_bonds(topology):
     u = mda.Universe(topology, XTC)
@@ -73,6 +75,7 @@ def test_the_hot_ring_in_many_frames(peptide):
     assert_array_equal(symmetry_of([ring, peptide.select_atoms(PHE_BACKBONE)]), ["C2", "C1"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("selection", ["name CA", "all"])
 @pytest.mark.parametrize("one_segment", [False, True])
 def test_a_homotrimer_of_different_conformations(adk, selection, one_segment):

@@ -1,7 +1,6 @@
 """What holds for all the plots."""
 
 import inspect
-from pathlib import Path
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -12,8 +11,8 @@ from matplotlib.figure import Figure
 import mda_quat as mq
 from tests.helpers import PHE_BACKBONE, RING, random_quaternions
 from tests.plot.drawn import assert_nothing_clipped, fit_of, texts, turned
+from tests.saved import FIXTURES
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 OF_STATES = [
     "angle_distribution",
     "corner",

@@ -120,6 +120,7 @@ def test_a_symmetric_body_takes_the_nearest_copy(tmp_path):
     assert_allclose(read(tmp_path / "still.trr"), [rectangle] * 3, atol=2e-5)
 
 
+@pytest.mark.slow
 def test_the_whole_protein_opens(adk, tmp_path):
     core, lid = adk.select_atoms(CORE), adk.select_atoms(LID)
     fit = mq.OrientationFit([lid, adk.select_atoms(NMP)], anchor=core).run(frames=[0, 97])

@@ -1,11 +1,11 @@
 import mda_quat as mq
-from mda_quat.io import saving
+from mda_quat.analysis.registry import analysis_names
 from mda_quat.report import citations
 from tests.helpers import RING
 
 
 def test_every_method_has_its_reference():
-    used = {key for name in saving.CLASSES for key in getattr(mq, name)._methods}
+    used = {key for name in analysis_names() for key in getattr(mq, name)._methods}
     assert used <= set(citations.REFERENCES)
 
 

@@ -93,6 +93,7 @@ def metropolis(field, rng, biased, *, use_ratio=True, **options):
     return np.mean(samples[60:], axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("field", "biased", "options"),
     [

@@ -64,6 +64,7 @@ def test_memory_does_not_grow_with_the_bodies(rng):
     assert peak < q.nbytes / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "n_frames", "n_bodies"), [(1, 8000, 1), (2, 8000, 1), (2, 300, 30)]
 )

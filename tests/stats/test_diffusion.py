@@ -55,6 +55,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_errors_cover_the_truth(rng, case):
     truth, n_frames, n_bodies, libration = CASES[case]

@@ -63,6 +63,7 @@ def test_density_is_the_sum_of_gaussians_in_each_chart(poses, name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("width", "options"),
     [
@@ -119,6 +120,7 @@ def test_mean_chart_cuts_a_flipped_state_in_two(poses):
     assert mixture.weights_[0] == pytest.approx(whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"chart": "mean"}, {"symmetry": group("C3")}])
 def test_signs_axes_and_units_do_not_matter(poses, rng, options):
     turn = random_quaternions(rng)

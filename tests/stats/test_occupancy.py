@@ -8,6 +8,7 @@ from mda_quat.stats.time_series import statistical_inefficiency, thin
 from tests.stats.planted import markov, wander
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_frames", "rate", "n_bodies"),
     [(500, 1, 1), (4000, 0.1, 1), (4000, 0.02, 1), (200, 0.005, 30)],

@@ -102,6 +102,7 @@ def test_a_wandering_basin_is_one_component(rng, n, tau, jitter):
     assert mixture.n_independent_[0] < max(1.5 * n / tau, 10)
 
 
+@pytest.mark.slow
 def test_saving_ten_times_as_often_adds_nothing(rng):
     truth = markov(rng, 10_000, [0.6, 0.4], 0.002)
     q = displaced(turned([0, 90])[truth], 8 * wander(rng, 10_000, 40))
@@ -122,6 +123,7 @@ def test_one_jump_is_enough(rng, tau):
     np.testing.assert_array_equal(TurnMixture().fit_predict(q), truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["ring", "cone", "banana", "heavy tails"])
 def test_several_gaussians_in_one_basin_are_one_state(rng, shape):
     noise, t = 3 * rng.normal(size=(2500, 3)), rng.normal(size=2500)

@@ -33,6 +33,7 @@ def test_rotamers_across_the_seam_of_the_circle(rng):
     assert wells.changes == 4  # the fifth is between two runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", [1, 30, 300])
 def test_equal_conditions_seldom_differ_even_if_the_runs_have_not_converged(rng, memory):
     chances = np.array(

@@ -5,9 +5,11 @@ from pathlib import Path
 import pytest
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.survey.planted import found, noisy, turn_side_chain
 
 
+@pytest.mark.slow
 def test_conditions_are_ranked_and_equal_ones_do_not_differ(heavy, rng, quiet):
     def replica(share, mutated=False):
         atoms = heavy - heavy.select_atoms("resid 5 and not backbone") if mutated else heavy
@@ -21,7 +23,7 @@ def test_conditions_are_ranked_and_equal_ones_do_not_differ(heavy, rng, quiet):
     same = mq.Survey({"a": [replica(0.2), replica(0.2)], "b": [replica(0.2), replica(0.2)]}).run()
     assert found(same) == []
     systems = {"wild": [replica(0.2), replica(0.2)], "mutant": replica(0.7, mutated=True)}
-    with pytest.warns(mq.TrustWarning, match="only one run of mutant"):
+    with issues("survey.one_run", fact="mutant"):
         survey = mq.Survey(systems).run()
     assert found(survey) == [("rotamer", "LEU83 χ1")]
     assert survey.results.findings[0].numbers["p_value"] < 1e-6

@@ -13,6 +13,7 @@ from mda_quat.trajectory.readers.xtc.frames import XTCBlocks
 from tests.survey.planted import found, noisy, turn, turn_side_chain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.0, 0.05, 0.3, 0.5])
 def test_a_rigid_protein_with_noise_gives_nothing_and_says_so(heavy, rng, noise):
     universe, frames = noisy(heavy, rng, noise=noise)

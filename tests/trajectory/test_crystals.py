@@ -23,6 +23,7 @@ def assert_as_deposited(u):
     assert mq.OrientationFit(copy.atoms, u).run().results.rmsd[0] < 1e-4
 
 
+@pytest.mark.slow
 def test_as_deposited_and_after_saving_it_again(tmp_path):
     u = load(NAME)
     assert_as_deposited(u)

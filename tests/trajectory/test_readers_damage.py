@@ -160,6 +160,7 @@ def test_a_dcd_that_lost_bytes_in_the_middle(tmp_path, rng):
         read(load(tmp_path / "a.dcd"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["xtc", "plain xtc", "wide xtc", "dcd"])
 def test_fuzzed_files_give_an_error_or_a_block(tmp_path, rng, kind):
     """Neither format has a checksum, so a changed number may pass; but frame 0 is untouched."""

@@ -188,6 +188,7 @@ def test_xtc_with_sub(tmp_path, rng, fast):
     assert_same_bits(read(load(path, sub=sub), fast=fast), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fast", [True, False])
 @pytest.mark.parametrize("file", ["XTC_sub_sol", "TRR_sub_sol"])
 def test_a_fit_with_sub_is_that_of_the_whole_file(file, fast):

@@ -116,6 +116,7 @@ def test_classic_offsets_if_mdanalysis_can_be_brought_to_open_them(tmp_path, rng
     assert_reads_like_mdanalysis(load(path), direct=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["trr", "double trr", "nc"])
 def test_fuzzed_files_give_an_error_or_a_block_in_bounded_memory(tmp_path, rng, kind):
     positions = rng.normal(size=(4, 6, 3))

@@ -31,6 +31,7 @@ def test_nanometres_are_refused(options):
             kind(universe.atoms)
 
 
+@pytest.mark.slow
 def test_so_is_a_reference_in_nanometres():
     atoms, native = (
         mda.Universe(datafiles.GRO, convert_units=convert).atoms[:50] for convert in (True, False)
@@ -123,6 +124,7 @@ def expected(runs):
         return runs()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRIVATE)
 def test_a_release_without_a_private_attribute(monkeypatch, quiet, runs, expected, name):
     private = _internals.private

@@ -99,6 +99,7 @@ def test_chains_that_mdanalysis_has_timed(trr):
     assert_right(trr((X[:500], 0 * T[:500]), (X[500:], 0 * T[500:]), dt=DT))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["dcd", "xtc", "ncdf"])
 def test_chains_of_other_formats(tmp_path, suffix):
     paths = [str(tmp_path / f"{i}.{suffix}") for i in range(3)]

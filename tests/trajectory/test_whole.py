@@ -90,6 +90,7 @@ def test_wrapping_changes_nothing(adk_frames, topologies, seed, angles, bonds, s
     assert_allclose(*shifts, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("topology", [TPR, GRO])
 def test_adk_broken_in_a_dodecahedron(topology, monkeypatch):
     n_atoms_read = []

@@ -8,6 +8,7 @@ import pytest
 from MDAnalysisTests import datafiles
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.survey.planted import noisy, turn
 
 
@@ -51,9 +52,10 @@ def test_a_turned_helix_is_the_difference(heavy, rng, quiet):
     assert first.numbers["angle"] == pytest.approx(20, abs=1)
 
 
+@pytest.mark.slow
 def test_helices_in_a_membrane():
     universe = mda.Universe(datafiles.GRO_MEMPROT, datafiles.XTC_MEMPROT)
-    with pytest.warns(mq.TrustWarning, match="only 5 frames"):
+    with issues("survey.few_frames", fact="5 frames"):
         survey = mq.Survey(universe).run()
     tilts = {
         p.name: p.numbers["membrane_tilt"]
