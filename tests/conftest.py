@@ -25,6 +25,37 @@ os.environ.pop("DUECREDIT_ENABLE", None)  # MDAnalysisTests sets it, and subproc
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+# These tests need hardly any compiled code.
+WITHOUT_KERNELS = ("tests/grids/", "tests/test_package", "tests/test_remedies")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(items):
+    _mark_later_cases_as_slow(items)
+    yield  # Here pytest leaves out the tests that -m does not select.
+    _move_tests_without_kernels_to_the_middle(items)
+
+
+def _move_tests_without_kernels_to_the_middle(items):
+    """Give the second of two workers something to do while the first compiles the fit's kernels.
+
+    It begins in the middle of the list, and would otherwise compile the same kernels meanwhile.
+    """
+    without_kernels = [item for item in items if item.nodeid.startswith(WITHOUT_KERNELS)]
+    others = [item for item in items if not item.nodeid.startswith(WITHOUT_KERNELS)]
+    middle = len(items) // 2
+    items[:] = others[:middle] + without_kernels + others[middle:]
+
+
+def _mark_later_cases_as_slow(items):
+    """Mark as slow all cases but the first of each test that has the marker slow_after_first."""
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("slow_after_first"):
+            if item.function in seen:
+                item.add_marker(pytest.mark.slow)
+            seen.add(item.function)
+
 
 def pytest_collection_finish():
     # Python's garbage collector need not search the imported modules again and again.
@@ -76,9 +107,17 @@ def rng():
     return np.random.default_rng(2006)
 
 
-@pytest.fixture
-def adk():
+@pytest.fixture(scope="session")
+def _parsed_adk():
     return mda.Universe(PSF, DCD)
+
+
+@pytest.fixture
+def adk(_parsed_adk):
+    """Adenylate kinase. A copy is five times as quick as parsing the topology again."""
+    universe = _parsed_adk.copy()
+    universe.filename = PSF
+    return universe
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ from mda_quat._caveats import Caveat
 from mda_quat.report.headlines import rank_caveats
 from tests.caveats import codes_of, issues
 from tests.helpers import PHE_BACKBONE, RING
-from tests.sources import SOURCES
+from tests.sources import SOURCES, tree_of
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -19,7 +19,7 @@ TABLE = "mda_quat._caveat_codes"
 
 
 def trees():
-    return {name: ast.parse(path.read_text("utf-8")) for name, path in SOURCES.items()}
+    return {name: tree_of(path) for name, path in SOURCES.items()}
 
 
 def codes_where_caveats_are_made(tree):
@@ -84,6 +84,7 @@ def passing_to(place):
     return {code for code, rule in RULES.items() if rule.passes_to & place}
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("through_a_file", [False, True])
 def test_caveats_pass_on_as_the_table_says(fits_with_every_caveat, through_a_file, tmp_path):
     fits = fits_with_every_caveat

@@ -191,7 +191,11 @@ def test_workers_give_the_same(name, analysis, peptide):
 
 
 @every_run
-@pytest.mark.parametrize("how", [{}, {"n_workers": 2, "n_parts": 3}], ids=["serial", "workers"])
+@pytest.mark.parametrize(
+    "how",
+    [{}, pytest.param({"n_workers": 2, "n_parts": 3}, marks=pytest.mark.slow)],
+    ids=["serial", "workers"],
+)
 def test_a_store_gives_the_same_and_keeps_large_results_on_disk(
     name, analysis, how, peptide, tmp_path
 ):
@@ -254,7 +258,9 @@ for _name in EXAMPLES:
 
 
 @every_run
-@pytest.mark.parametrize("how", [{}, {"n_workers": 2}], ids=["serial", "workers"])
+@pytest.mark.parametrize(
+    "how", [{}, pytest.param({"n_workers": 2}, marks=pytest.mark.slow)], ids=["serial", "workers"]
+)
 def test_the_hooks_of_a_subclass_run_beside_our_work(name, analysis, how, peptide, tmp_path):
     mine = make(name, peptide, globals()[f"My{name}"]).run(**FRAMES, **how)
     mine.save(tmp_path / "a.npz")
@@ -283,6 +289,7 @@ def test_frame_weights_count_or_are_refused(name, analysis, peptide):
     assert not np.allclose(weighted.results.populations, analysis.results.populations)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [name for name in EXAMPLES if hasattr(getattr(mq, name), "from_fit")]
 )

@@ -159,6 +159,7 @@ def test_the_command_keeps_a_path_as_it_was_typed(command):
     assert "'name step=3'" in command("fit", "p.pdb", "-s", "name step=3").err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_figure")
 def test_the_command_gives_advice_that_its_subcommand_takes(command, peptide):
     with mda.Writer("models.pdb", len(peptide.atoms), multiframe=True) as out:

@@ -76,6 +76,7 @@ def test_fits_with_their_own_references_are_one_series(rng):
     assert states.results.transition_counts.sum() == 2997
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("loaded", [False, True])
 def test_another_topology_is_paired_by_its_molecules(tmp_path, quiet, peptide, loaded):
     order = np.concatenate([residue.atoms.ix[::-1] for residue in peptide.residues])
@@ -349,6 +350,7 @@ def test_a_condition_is_told_of_its_labelled_walkers(rng, quiet):
     assert "states.walkers" in codes_by_prefix(both, "b: ")
 
 
+@pytest.mark.slow
 def test_the_tilt_of_one_fit_is_not_shown_as_that_of_the_comparison(command, no_figure):
     fit = "fit", "p.pdb", "p.xtc", "-s", STEM, "-a", PHE_BACKBONE, "--tilt", "CB", "CG"
     assert " tilt " in command(*fit, "--stop", 100, "-o", "a").out

@@ -152,6 +152,7 @@ def test_frame_weights_reorder_the_states(planted):
     np.testing.assert_allclose(strided.results.frame_weights, weights[::3] / weights[::3].sum())
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("n_states", [1, 2, 4])
 def test_a_given_number_of_states(planted, n_states, quiet):
     results = mq.OrientationDistribution.from_fit(planted[0], n_states=n_states).results
@@ -232,6 +233,7 @@ def test_warns_of_centres_that_were_wrapped(rng):
         mq.OrientationDistribution(universe.atoms, SHAPE, translation=True).run()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("thinned", [False, True])
 def test_many_bodies_pool_their_states(rng, monkeypatch, thinned):
     if thinned:

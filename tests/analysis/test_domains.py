@@ -16,6 +16,7 @@ def textbook(resids):
     return 1 * ((resids >= 122) & (resids <= 159)) + 2 * ((resids >= 30) & (resids <= 59))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("n_domains", [3, "auto"])
 def test_adk_has_core_lid_and_nmp(adk, n_domains):
     for universe in (adk, mda.Universe(PSF, DCD2)):
@@ -78,6 +79,7 @@ def test_the_vibrations_of_an_elastic_network_are_no_domains(adk, rng):
     assert mq.RigidDomains(universe.atoms).run().results.n_domains == 1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "options",
     [
@@ -109,6 +111,7 @@ def test_5000_residues_in_bounded_memory(rng):
     assert (analysis.results.labels == truth).mean() > 0.995
 
 
+@pytest.mark.slow
 def test_wrapping_atom_by_atom_changes_nothing(adk):
     atoms = adk.select_atoms("name CA")
     expected = mq.RigidDomains(atoms).run().results

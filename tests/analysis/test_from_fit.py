@@ -33,6 +33,7 @@ def in_memory(atoms, frames=slice(None)):
     return mda.Merge(atoms).load_new(positions).atoms
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("reference", [None, "average"])
 @pytest.mark.parametrize("selections", [[LID], [LID, NMP]])
 def test_a_weight_counts_as_so_many_repeats_of_a_frame(adk, rng, kept, reference, selections):

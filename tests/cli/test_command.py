@@ -19,6 +19,7 @@ def python(*words, **environment):
     return subprocess.run([sys.executable, *words], env=os.environ | environment, **options)
 
 
+@pytest.mark.slow
 def test_a_real_process_fails_in_one_line(command):
     Path("cut.dcd").write_bytes(Path(DCD).read_bytes()[:100])
     done = python("-m", "mda_quat", "fit", PSF, "cut.dcd", "-s", "all")

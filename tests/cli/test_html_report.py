@@ -34,6 +34,7 @@ class Page(HTMLParser):
         return [pyplot.imread(io.BytesIO(png)) for png in data]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("name", "options", "finding"),
     [

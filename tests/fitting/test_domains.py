@@ -62,6 +62,7 @@ def test_partition_means_written_out(rng):
     assert partition.contrasts[0, 1] == pytest.approx(2 * between / (first + second))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("sizes", "noise", "degrees"),
     [
@@ -110,6 +111,7 @@ def test_a_loose_tail_does_not_take_a_domain_that_was_asked_for(rng, root):
     assert agreement(labels[:180], truth) == 1
 
 
+@pytest.mark.slow
 @given(st.integers(3, 30), st.data())
 def test_any_number_that_fits_is_delivered(n_points, data):
     n_domains = data.draw(st.integers(1, n_points // 3))

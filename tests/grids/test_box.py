@@ -19,6 +19,7 @@ def assert_snug(box, points, padding=0.0):
     assert_allclose(inside.min(axis=0), padding - box.lengths / 2, atol=1e-9)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "lengths", [(7, 5, 2), (3, 3, 3), (90, 2, 1), (5, 3, 0), (4, 0, 0), (0, 0, 0)]
 )

@@ -54,6 +54,7 @@ def test_cubic_tesseract_weights():
     assert fine.weights.max() / fine.weights.min() == pytest.approx(16, rel=0.08)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("lattice", "constant", "coverage"),
     [("cubic", 5.499, 16 * 3**0.5 / np.pi), ("bcc", 4.472, 20 * 5**0.5 / (3 * np.pi))],

@@ -19,6 +19,7 @@ from scipy.spatial.transform import Rotation
 import mda_quat as mq
 from mda_quat import _disk, _memory
 from mda_quat.running import run
+from mda_quat.trajectory.measuring import BlockLoop
 from tests.helpers import PHE_BACKBONE, RING, make_universe
 from tests.saved import FILES, assert_same
 
@@ -35,6 +36,7 @@ def liquid(n_frames, n_bodies, seed=0):
     return make_universe(positions.reshape(n_frames, -1, 3), residue_size=3, dt=0.5)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "kind", [mq.OrientationFit, mq.OrientationDistribution, mq.RotationalDynamics]
 )
@@ -88,6 +90,7 @@ def test_every_earlier_file_maps(path):
     assert mapped.summary() == loaded.summary()
 
 
+@pytest.mark.slow
 def test_analyses_of_a_mapped_file_give_the_same_and_leave_it_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(_disk.chunks, "__defaults__", (700,))
     path, frames = tmp_path / "a.npz", [*range(100), *range(105, 300)]
@@ -104,10 +107,11 @@ def test_analyses_of_a_mapped_file_give_the_same_and_leave_it_alone(tmp_path, mo
     assert_same(mapped.results, mq.load(path).results)
 
 
+@pytest.mark.slow
 def test_nothing_in_memory_grows_with_the_poses(tmp_path, monkeypatch):
     """The limits on samples are lowered, so that both runs are beyond them."""
     for name, value in {
-        "poses.states._MOST_FITTED": 3000,
+        "models.states.samples.MOST_POSES": 3000,
         "stats.kinetics._SAMPLED": 3000,
         "plot._inputs._MOST_POSES": 20_000,
         "stats.occupancy._BLOCK": 20_000,
@@ -162,7 +166,7 @@ def test_a_full_disk_is_refused_first_and_an_earlier_file_stays(peptide, tmp_pat
     path, usage = tmp_path / "a.npz", shutil.disk_usage(tmp_path)
     path.write_text("earlier")
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: usage._replace(free=1000))
-    monkeypatch.setattr(mq.OrientationFit, "_measure_part", None)
+    monkeypatch.setattr(BlockLoop, "measure_part", None)
     fit = mq.OrientationFit(peptide.select_atoms(RING))
     with pytest.raises(OSError, match="GB of disk space"):
         fit.run(store=path)
@@ -180,6 +184,7 @@ def test_a_disk_that_fills_later_leaves_nothing(peptide, tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_no_file_that_opens(tmp_path):
     (tmp_path / "a.npz").write_text("earlier")
     code = (

@@ -46,6 +46,7 @@ def test_chains_segids_elements_and_insertion_codes(tmp_path, quiet, dimer, what
         assert_array_equal(getattr(written, name), getattr(dimer, name), err_msg=name)
 
 
+@pytest.mark.slow
 def test_the_axis_is_bonded_beyond_the_last_atom_number(tmp_path, quiet, rng):
     n_atoms = 100_010
     frames = np.repeat(rng.uniform(-60, 60, (1, n_atoms, 3)), 5, axis=0)

@@ -33,6 +33,7 @@ def text_of(peptide, suffix):
     )
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("suffix", ["pdb", "gro"])
 @pytest.mark.parametrize("form", FORMS)
 def test_as_topology_and_as_reference(command, no_figure, peptide, suffix, form):

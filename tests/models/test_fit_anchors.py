@@ -92,6 +92,7 @@ def test_a_body_keeps_only_its_own_warnings(peptide, quiet):
     )
 
 
+@pytest.mark.slow
 def test_replicas_with_their_own_anchors_pool(peptide, quiet):
     select = peptide.select_atoms
     bodies = [select(RING), select("resname PHE and name CA CB CG")]

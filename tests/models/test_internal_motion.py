@@ -25,6 +25,7 @@ def test_slow_wobble_stays_within_the_errors(rng, quiet, case):
     assert np.median([each.tau_c_error for each in runs]) < 0.2
 
 
+@pytest.mark.slow
 def test_a_plain_wobble_is_fitted_and_taken_out(rng):
     q = np.stack([processes.wobbling(rng, 1500, 10, 0.6, 50) for _ in range(12)], axis=1)
     dynamics = mq.RotationalDynamics(

@@ -32,6 +32,7 @@ def renamed(atoms, seed, bonds=True, elements=True):
     return copy
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize(
     ("name", "selection"),

@@ -12,6 +12,7 @@ from tests.helpers import assert_same_rotation, make_universe
 from tests.molecules.structures import DATA, HEXAGON, disguise, load, oligomer, symmetry_of
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("names", "selection", "group"),
     [

@@ -39,6 +39,7 @@ def test_side_chains_have_their_backbones(adk):
     assert all(set(atoms.names) == {"N", "CA", "C"} for atoms in parts.anchors.values())
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", ["rings", "helices", "side_chains"])
 @pytest.mark.parametrize("selection", ["all", "not name H*"])
 def test_neither_names_nor_bonds_nor_hydrogens_are_needed(adk, kind, selection):
@@ -148,6 +149,7 @@ def test_a_martini_protein(reference_data):
     )
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", ["GRO_MEMPROT", "RNA_PDB", "PDB_icodes"])
 def test_a_written_selection_gives_its_atoms_back(name, rng):
     atoms = mda.Universe(getattr(datafiles, name)).atoms

@@ -40,6 +40,7 @@ def adk(selection="name CA"):
     return load("adk_open.pdb").select_atoms(selection)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "name",
     ["1hvr.pdb", "1osm.pdb.gz", "1a28.pdb.gz", "mmcif/3KPR.cif.gz", "analysis/1k5i_c36.pdb.gz"],
@@ -97,6 +98,7 @@ def test_a_distant_relative_warns(rng):
         mq.match(adk(), copy)
 
 
+@pytest.mark.slow
 def test_unrelated_proteins_are_refused():
     paths = sorted((DATA / "dssp").glob("[1-4]*[A-Z].pdb.gz"))[:12]
     chains = [load(f"dssp/{path.name}") for path in paths]

@@ -1,5 +1,6 @@
 import MDAnalysis as mda
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
@@ -33,6 +34,7 @@ def test_atoms_are_named_in_plain_text(peptide):
     assert_nothing_clipped(ax.figure)
 
 
+@pytest.mark.slow
 def test_chains_with_the_same_numbers_follow_each_other(adk):
     alpha = adk.select_atoms("name CA")
     both = mda.Merge(alpha, alpha)

@@ -111,6 +111,7 @@ def awkward(case, rng):
     return fit_of(corners + rng.normal(0, 0.01, (30, 9, 4)), missing=missing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["one frame", "many bodies with gaps"])
 def test_awkward_runs(case, rng, quiet):
     states = mq.OrientationDistribution.from_fit(awkward(case, rng))

@@ -64,6 +64,7 @@ def test_bodies_that_share_states_share_one_mean(rng, quiet):
     assert "Turn from each body's own mean" in texts(apart.figure)
 
 
+@pytest.mark.slow
 def test_a_state_has_one_colour_everywhere(rotamers):
     ball, bars, angles, series = rotamers.plot().axes
     colours = np.array([to_rgb(bar.get_facecolor()) for bar in bars.patches])
@@ -99,6 +100,7 @@ def test_no_preferred_orientation_is_said(rng, quiet):
     assert_allclose(y, np.maximum(0.75 * (1 - x**2), 0), atol=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [3, 6])
 def test_the_marginals_lie_over_the_data(ring, rotamers, size):
     states = rotamers

@@ -120,6 +120,7 @@ def test_flags(release):
         assert_none_is_lost(commands.flags(subcommand), flags, subcommand)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", commands.COMMAND_LINES)
 def test_output_files_and_their_columns(name):
     files = commands.output_files(commands.COMMAND_LINES[name])

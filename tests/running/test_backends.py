@@ -143,6 +143,7 @@ def test_a_trajectory_moved_to_memory_after_construction(adk):
     assert_array_equal(fit.run().results.rmsd, expected)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("options", [{}, {"n_workers": 2}])
 def test_transformations_are_honoured(adk, options):
     lid, core = adk.select_atoms(LID), adk.select_atoms(CORE)

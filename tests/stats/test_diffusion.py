@@ -32,6 +32,7 @@ def test_sums_give_the_mean_rotation(rng, n_threads):
         assert_allclose(mean_matrix(sums.sum(axis=(0, 1))), (mean + mean.T) / 2, atol=1e-12)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("libration", "memory"), [(0, 0), (2, 0), (5, 0), ([6, 0, 2], 0), (3, 1)], ids=str
 )

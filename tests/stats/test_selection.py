@@ -32,6 +32,7 @@ def n_states(mixture):
     return mixture.states_.max() + 1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("centres", "weights", "width"),
     [

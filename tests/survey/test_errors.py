@@ -33,6 +33,7 @@ def test_a_fault_in_a_kind_comes_through(peptide, monkeypatch, method, fault):
         mq.Survey(one_or_two(peptide, method)).run(step=40)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("fault", OUR_FAULTS)
 @pytest.mark.parametrize(("plan", "method"), [(FitPlan, "fit"), (DomainPlan, "find")])
 def test_a_fault_in_a_pass_comes_through(adk, monkeypatch, plan, method, fault):
@@ -90,6 +91,7 @@ def test_a_ligand_without_coordinates_in_one_condition_is_skipped(complex_atoms,
     assert all("nan" not in part.text for part in survey.results.parts)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(
     ("rows", "absent", "skipped", "reason"),

@@ -72,6 +72,7 @@ def test_one_that_is_not_is_asked_for(dcd, quiet, header):
     assert_allclose(np.diff(mq.RotationalDynamics.from_fit(fit, dt=2.5).times), 2.5)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "kind",
     [
@@ -92,6 +93,7 @@ def test_every_analysis_takes_dt(tmp_path, quiet, adk, kind):
         kind(atoms, dt=0)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", ["fit", "states", "dynamics", "domains"])
 def test_every_subcommand_takes_dt(command, no_figure, name):
     words = name, datafiles.PSF, datafiles.DCD, "-s", "name CA", "--step", 2, "-o", "out"

@@ -36,6 +36,7 @@ def test_mmcif_with_two_complexes():
     assert_as_deposited(load("mmcif/3KPR.cif.gz"))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("compound", ["atoms", "segments"])
 @pytest.mark.parametrize("header", ["", "EXPDTA    X-RAY DIFFRACTION\n"])
 def test_a_broken_frame_saved_as_pdb_is_made_whole(tmp_path, compound, header):

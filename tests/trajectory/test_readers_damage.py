@@ -43,6 +43,7 @@ def four_frames(tmp_path, rng, suffix, n_atoms):
     return content, start, oracle(load(path, n_atoms))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("suffix", "n_atoms"), CUTTABLE)
 def test_a_cut_anywhere_in_the_last_frame(tmp_path, rng, suffix, n_atoms):
     content, start, expected = four_frames(tmp_path, rng, suffix, n_atoms)
@@ -213,6 +214,7 @@ def test_a_wrong_number_in_a_turned_cell_spoils_no_other_frame(tmp_path, quiet, 
     np.testing.assert_allclose(angles[[0, 1, 3]], 0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_decoder_stays_inside_its_arrays_on_noise(tmp_path, rng):
     """Random streams behind headers of any kind, with guards around all that is written."""
     extremes = [-(2**31), -1, 0, 1, 2**24 - 2, 2**24, 2**31 - 1]

@@ -197,6 +197,7 @@ def test_compressed_text_is_walked_through_once(tmp_path, rng, monkeypatch, step
     assert len(seeks) == n_files + 1  # the last one goes back to the user's frame
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/smaps").exists(), reason="needs Linux")
 def test_a_mapped_netcdf_file_does_not_stay_resident(tmp_path):
     path = write_any(tmp_path / "a.ncdf", np.ones((100, 30_000, 3), dtype=np.float32))

@@ -77,6 +77,7 @@ def counting():
     return shift
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "make", [lambda: transformations.PositionAverager(5), transformations.NoJump, counting]
 )

@@ -37,6 +37,7 @@ def runs_of(atoms, **options):
     return mq.OrientationFit(atoms, **options).run().results.runs
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("restarts", [True, False])
 @pytest.mark.parametrize("motion", ["tumbling", "wells"])
 def test_chained_files_are_replicas_or_one_run(chain, rng, restarts, motion):
@@ -104,6 +105,7 @@ def test_exchanged_walkers_are_noticed_and_can_be_sorted_out(rng):
     assert results.tau_c == pytest.approx(2 / (6 * D.mean() / 5), rel=0.1)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", [mq.OrientationDistribution, mq.RotationalDynamics])
 def test_interleaved_runs(rng, kind):
     q = np.stack([wells(rng, hops(rng, 1500, 0.4, 40), memory=5) for _ in range(3)], axis=1)

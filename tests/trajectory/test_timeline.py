@@ -66,6 +66,7 @@ RESTARTS = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("case", RESTARTS)
 @pytest.mark.parametrize("chained", [True, False], ids=["chained", "one file"])
 def test_restarts_give_the_answer_of_the_unbroken_run(trr, case, chained):
@@ -73,6 +74,7 @@ def test_restarts_give_the_answer_of_the_unbroken_run(trr, case, chained):
     assert_right(trr(*pieces) if chained else trr(joined(*pieces)))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("case", RESTARTS)
 def test_restarts_with_a_stride_or_a_given_dt(trr, case):
     universe = trr(*RESTARTS[case])
@@ -141,6 +143,7 @@ def test_dt_is_between_frames_of_the_trajectory():
     assert_right(make_universe(X, dt=7.0), dt=DT, step=2)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("start", [1e4, 1e5, 1e6, 4e6])
 def test_float32_times_late_in_a_run(trr, start):
     assert_right(trr((X, start + T)))

@@ -114,6 +114,7 @@ def test_adk_broken_in_a_dodecahedron(topology, monkeypatch):
         assert n_atoms_read.pop() <= len(atoms) + 40
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("topology", [TPR, GRO])
 def test_every_water_is_whole(topology):
     water = mda.Universe(topology, XTC).select_atoms("resname SOL")
@@ -167,6 +168,7 @@ def test_a_chain_that_unfolds_is_followed_along_its_bonds(quiet):
     assert_allclose(fit.results.rmsd, expected.rmsd, atol=1e-4)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("given_reference", [False, True])
 def test_chains_in_different_images(adk, rng, given_reference):
     chain = adk.atoms.positions - adk.atoms.center_of_geometry()

@@ -11,6 +11,7 @@ import mda_quat as mq
 pytestmark = pytest.mark.usefixtures("no_figure")
 
 
+@pytest.mark.slow
 def test_domains_feed_the_fit(command):
     assert command("domains", PSF, DCD, "-s", "name CA", "--n-domains", 3, "-o", ".").code == 0
     groups = ("-n", "domains.ndx", "-s", "domain_1", "--anchor", "0")

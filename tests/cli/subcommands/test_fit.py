@@ -28,6 +28,7 @@ def test_adk_domains_against_the_core(command):
         assert name in done.out
 
 
+@pytest.mark.slow
 def test_options_reach_the_analysis(command, adk):
     ranges = ("--start", 90, "--stop", 110, "--step", 3, "-j", 2)
     others = ("-r", PDB_small, "--weights", "mass", "--compound", "residues", "--no-unwrap")

@@ -40,6 +40,7 @@ def test_tilt_and_spin_are_told_apart(adk, rng, quiet, tilt, spin):
         assert np.ptp(ax.collections[0].get_offsets()[:, 1]) == pytest.approx(planted, abs=3)
 
 
+@pytest.mark.slow
 def test_a_turned_helix_is_the_difference(heavy, rng, quiet):
     (one, _), (other, frames) = noisy(heavy, rng), noisy(heavy, rng)
     ends = [

@@ -17,6 +17,7 @@ def with_ligand(complex_atoms, rng):
     return universe, frames, universe.select_atoms("resname LIG")
 
 
+@pytest.mark.slow
 def test_the_entropy_of_a_gaussian_pose(with_ligand, rng):
     universe, frames, ligand = with_ligand
     core = mq.find_parts(ligand, "fragments").bodies["LIG300 core"].centroid()
