@@ -17,7 +17,7 @@ import mda_quat as mq
 from benchmarks import inputs, peers
 from benchmarks.harness import Row, best_of, compare, in_turns
 from mda_quat._compute import count_threads, map_threads
-from mda_quat.trajectory.readers.records import Records
+from mda_quat.trajectory.readers.records import RecordReader
 
 UNIT = "µs a frame"
 _CLOSE = 2  # times the fastest peer in one trial: a slower one is not timed again
@@ -72,6 +72,6 @@ def _bare_read(file: str, atoms: mda.AtomGroup, n_frames: int, repeats: int) -> 
     length, span = os.path.getsize(file) // n_frames // 4, int(np.ptp(atoms.indices)) + 1
     firsts = np.arange(3) * (length // 3 if file.endswith("dcd") else span)
     wanted = np.unique([*(firsts[:, None] + np.r_[0:span:1000, span - 1]).ravel()])
-    records = Records(file, 0, length, wanted, wanted[:0])
+    records = RecordReader(file, 0, length, wanted, wanted[:0])
     parts = np.array_split(np.arange(n_frames), count_threads())
     return best_of(lambda: map_threads(records.read, parts, len(parts)), repeats)[0]

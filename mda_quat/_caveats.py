@@ -106,8 +106,6 @@ def flagged_bodies(flags: Any) -> tuple[int, ...]:
     return tuple(by_body.nonzero()[0].tolist())
 
 
-which = flagged_bodies
-
 _COLLECTED: ContextVar[list[Caveat] | None] = ContextVar("collected", default=None)
 
 

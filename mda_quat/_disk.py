@@ -16,10 +16,10 @@ from numpy.typing import DTypeLike, NDArray
 
 # A chunk holds about this many items of an array's first two axes (frames times bodies). That
 # bounds the size of the temporary arrays that are made from it.
-CHUNK = 100_000
+CHUNK_SIZE = 100_000
 
 
-def mapping(array: Any) -> np.memmap | None:
+def underlying_memmap(array: Any) -> np.memmap | None:
     """Return the memory-mapped array that `array` is a view of, or None if it is in memory."""
     while isinstance(array, np.ndarray):
         if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap):
@@ -28,18 +28,20 @@ def mapping(array: Any) -> np.memmap | None:
     return None
 
 
-def empty_beside(like: Any, shape: Sequence[int], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+def empty_stored_like(
+    like: Any, shape: Sequence[int], dtype: DTypeLike = np.float64
+) -> NDArray[Any]:
     """Return an uninitialised array that is in memory or on disk, as the array `like` is.
 
     An array on disk is mapped from a temporary file that has no name.
     """
-    source = mapping(like)
+    source = underlying_memmap(like)
     n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
     if source is None or n_bytes == 0:
         return np.empty(shape, dtype)
     folder = _scratch_folder(source)
     with tempfile.TemporaryFile(dir=folder) as file:
-        reserve(file, n_bytes, folder, "The analysis of these results needs")
+        reserve_disk_space(file, n_bytes, folder, "The analysis of these results needs")
         array: Any = np.memmap(file, dtype, "r+", shape=tuple(shape))
     # The file has no name, so its folder is noted for the arrays that are made from this one.
     array.filename = None
@@ -61,7 +63,7 @@ def _scratch_folder(source: np.memmap) -> Path:
     return Path(tempfile.gettempdir())
 
 
-def reserve(
+def reserve_disk_space(
     file: BinaryIO, n_bytes: int, folder: Path, message_start: str, n_other_bytes: int = 0
 ) -> None:
     """Allocate `n_bytes` of disk space to an empty file in `folder`, or raise OSError.
@@ -88,7 +90,7 @@ def reserve(
             raise
 
 
-def chunks(array: NDArray[Any], size: int = CHUNK) -> Iterator[slice]:
+def chunk_slices(array: NDArray[Any], size: int = CHUNK_SIZE) -> Iterator[slice]:
     """Yield slices of the first axis, each with about `size` items of the first two axes.
 
     If the array is on disk, its pages are released after each slice.
@@ -99,28 +101,30 @@ def chunks(array: NDArray[Any], size: int = CHUNK) -> Iterator[slice]:
     rows_per_chunk = max(1, size // items_per_row)
     for start in range(0, len(array), rows_per_chunk):
         yield slice(start, min(start + rows_per_chunk, len(array)))
-        let_go(array)
+        release_pages(array)
 
 
-def by_chunks(function: Callable[[slice], NDArray[Any]], like: NDArray[Any]) -> NDArray[Any]:
+def compute_in_chunks(
+    function: Callable[[slice], NDArray[Any]], like: NDArray[Any]
+) -> NDArray[Any]:
     """Call `function` with each chunk of the rows of `like`, and return the results as one array.
 
     The result is in memory or on disk, as `like` is.
     """
     first_row = function(slice(0, 1))
-    result = empty_beside(like, (len(like), *first_row.shape[1:]), first_row.dtype)
-    for rows in chunks(like):
+    result = empty_stored_like(like, (len(like), *first_row.shape[1:]), first_row.dtype)
+    for rows in chunk_slices(like):
         result[rows] = function(rows)
-        let_go(result)
+        release_pages(result)
     return result
 
 
-def let_go(array: Any) -> None:
+def release_pages(array: Any) -> None:
     """Release the pages of a mapped array from this process; an array in memory is left alone.
 
     No data are lost, because the pages go back to the system's file cache.
     """
-    source = mapping(array)
+    source = underlying_memmap(array)
     if source is not None and hasattr(mmap, "MADV_DONTNEED"):
         with contextlib.suppress(OSError, ValueError):
             source.base.madvise(mmap.MADV_DONTNEED)  # type: ignore[union-attr]

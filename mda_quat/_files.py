@@ -22,7 +22,7 @@ def as_path(path: str | PathLike[str]) -> Path:
 
 
 @contextlib.contextmanager
-def replacing(path: str | PathLike[str]) -> Iterator[BinaryIO]:
+def atomic_write(path: str | PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a new file, which takes the place of `path` if the block ends without an error."""
     given = as_path(path)
     if given.is_dir():

@@ -14,7 +14,7 @@ _DELAY = 0.3
 
 
 @contextmanager
-def showing(verbose: bool) -> Iterator[None]:
+def show_progress(verbose: bool) -> Iterator[None]:
     """Show progress bars within the block, if `verbose` is true or they are shown already."""
     token = _VERBOSE.set(verbose or _VERBOSE.get())
     try:
@@ -23,7 +23,7 @@ def showing(verbose: bool) -> Iterator[None]:
         _VERBOSE.reset(token)
 
 
-def steps(items: Iterable[T], title: str) -> Iterable[T]:
+def with_progress_bar(items: Iterable[T], title: str) -> Iterable[T]:
     """Return the items to loop over, wrapped in a progress bar if bars are shown."""
     if not _VERBOSE.get():
         return items
@@ -31,7 +31,7 @@ def steps(items: Iterable[T], title: str) -> Iterable[T]:
 
 
 @contextmanager
-def stage(title: str) -> Iterator[None]:
+def progress_stage(title: str) -> Iterator[None]:
     """Show the title of a stage of unknown length while the block runs, if bars are shown."""
     if not _VERBOSE.get():
         yield

@@ -215,7 +215,7 @@ def test_a_store_is_written_as_the_frames_come(name, analysis, peptide, tmp_path
     enter = FrameBuffers.__enter__
 
     def watch(buffers):
-        in_memory.extend(array for array in buffers.held.values() if array.ndim > 1)
+        in_memory.extend(array for array in buffers.in_memory.values() if array.ndim > 1)
         return enter(buffers)
 
     monkeypatch.setattr(FrameBuffers, "__enter__", watch)

@@ -37,7 +37,7 @@ SHOWN_BY = {
     "trajectory.fit_setup": FITS,
     "trajectory.frames.check_ref_frame": FITS,
     "trajectory.reference": FITS,
-    "trajectory.runs": FITS,
+    "trajectory.runs.labels": FITS,
 }
 # In these layers, a module that is named for an analysis is shown by its subcommand alone.
 ANALYSIS_LAYERS = ("models", "report", "analysis")

@@ -11,7 +11,7 @@ from MDAnalysis.analysis.backends import BackendBase
 
 from mda_quat._caveats import collecting, warn
 from mda_quat._compute import count_threads
-from mda_quat._progress import showing
+from mda_quat._progress import show_progress
 from mda_quat.analysis import subclassing
 from mda_quat.analysis.mdanalysis_types import AnalysisBase
 from mda_quat.analysis.outcome import Outcome
@@ -148,7 +148,7 @@ class Analysis(Outcome, AnalysisBase):
         self.n_frames = len(run.frames)
         self.times = np.broadcast_to(0.0, len(run.frames))
 
-        with showing(arguments.verbose):
+        with show_progress(arguments.verbose):
             if store is None:
                 self._run_in(run)
             else:

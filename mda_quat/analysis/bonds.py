@@ -27,7 +27,8 @@ from mda_quat.models.bonds.labels import By
 from mda_quat.models.bonds.measure import BondPlan, measure_bonds
 from mda_quat.models.bonds.model import BondModel, BondOptions, BondOrder, Director, Relaxation
 from mda_quat.models.bonds.tumbling import TensorSource
-from mda_quat.molecules.pairs import Leaflets, bonded_pairs
+from mda_quat.molecules.bonded_pairs import bonded_pairs
+from mda_quat.molecules.leaflets import LeafletAtoms
 from mda_quat.molecules.selections import check_group, check_same_universe
 from mda_quat.molecules.topology import describe_atoms
 from mda_quat.poses.replicas import check_legendre_order
@@ -35,7 +36,7 @@ from mda_quat.report import bonds as report
 from mda_quat.report.citations import cite
 from mda_quat.report.summary import Columns, Summary
 from mda_quat.running.run import Run
-from mda_quat.stats.dynamics.nmr import Spin
+from mda_quat.stats.dynamics.nmr import RelaxationExperiment
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,7 +136,7 @@ class BondOrientations(Analysis):
             raise ValueError(f"A bond needs two atoms, but {atoms} is paired with itself.")
         self._bond_plan = BondPlan(
             pairs=np.column_stack([first.indices, second.indices]).astype(np.intp),
-            leaflets=Leaflets.of(first) if anchor is None else None,
+            leaflets=LeafletAtoms.find(first) if anchor is None else None,
             anchor_plan=AnchorPlan.of(
                 first, anchor, reference, ref_frame=ref_frame, unwrap=unwrap, runs=runs
             ),
@@ -383,14 +384,14 @@ def _check_director(director: ArrayLike | Literal["nematic"] | None) -> Director
     return as_unit(direction, "director", (3,))
 
 
-def _check_spin(field: float, nucleus: str, bond_length: float, csa: float) -> Spin:
+def _check_spin(field: float, nucleus: str, bond_length: float, csa: float) -> RelaxationExperiment:
     """Return the NMR experiment that the arguments of ``relaxation`` describe."""
     check_choice(nucleus, "nucleus", ("15N", "13C"))
     # `check_positive` lets None pass, but these two numbers are required.
     check_positive(np.nan if field is None else field, "field", "MHz")
     check_positive(np.nan if bond_length is None else bond_length, "bond_length", "Å")
     csa = float(as_array(csa, "csa", (), finite=True))
-    return Spin(field, nucleus, bond_length, csa)
+    return RelaxationExperiment(field, nucleus, bond_length, csa)
 
 
 def _check_diffusion(diffusion: Any, tau_c: float | None) -> TensorSource:

@@ -163,7 +163,7 @@ def compare(
     fits_by_name = _check_conditions(conditions)
     fits = as_fits([fit for replicas in fits_by_name.values() for fit in replicas])
     bodies = fits[0]._poses().bodies
-    if len(bodies) > 1 and not bodies.shared_template:
+    if len(bodies) > 1 and not bodies.shares_reference:
         raise ValueError(
             "The bodies of a fit each have their own reference, so they share no states. Compare "
             "one body at a time, or fit them all to one template."

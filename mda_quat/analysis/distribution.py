@@ -15,8 +15,8 @@ from mda_quat.io.format1.states import STATES_LAYOUT
 from mda_quat.io.structures import write_movie
 from mda_quat.models.states.model import StatesModel
 from mda_quat.models.states.plan import StatesPlan
-from mda_quat.poses.coordinates import representatives
-from mda_quat.poses.pooling import pooled_representatives
+from mda_quat.poses.coordinates import read_state_structures
+from mda_quat.poses.pooling import read_pooled_state_structures
 from mda_quat.report import states as report
 from mda_quat.report.summary import Columns, Summary
 from mda_quat.running.run import Run
@@ -326,11 +326,13 @@ class OrientationDistribution(OrientationFit):
         model = self._result_model
         chosen = model.representatives
         if self._pooled_fits:
-            group, positions = pooled_representatives(
+            group, positions = read_pooled_state_structures(
                 self._pooled_fits, chosen.runs, chosen.frames, chosen.bodies, atoms
             )
         else:
-            group, positions = representatives(model.poses, chosen.frames, chosen.bodies, atoms)
+            group, positions = read_state_structures(
+                model.poses, chosen.frames, chosen.bodies, atoms
+            )
         # The number of each state stands in the place of its time.
         write_movie(path, Merge(group), [positions], np.arange(len(positions), dtype=float))
 

@@ -230,11 +230,12 @@ class OrientationFit(PoseMethods, Analysis):
         OrientationFit
             Finished, with that body's anchor and warnings, and no axis for the bodies.
         """
-        index = self._poses().bodies.find(body, "body")
+        index = self._poses().bodies.index_of(body, "body")
         model = self._result_model.of_body(index)
         single = OrientationFit._made_from(self, model)
         single._pooled_fits = [
-            (poses.of_body(index), placement.of(index)) for poses, placement in self._pooled_fits
+            (poses.single_body(index), placement.for_body(index))
+            for poses, placement in self._pooled_fits
         ]
         if self._source.universe is not None:
             single._fit_plan = self._fit_plan.of_body(model.poses.bodies, model.fit.options)

@@ -19,7 +19,7 @@ from mda_quat.models.solvent_map.grid import GridRequest
 from mda_quat.models.solvent_map.model import MapModel, MapOptions
 from mda_quat.models.solvent_map.plan import MapPlan
 from mda_quat.models.solvent_map.totals import Totals
-from mda_quat.molecules.solvent import Solvent
+from mda_quat.molecules.solvent import SolventMolecules
 from mda_quat.report import solvent_map as report
 from mda_quat.report.summary import Columns, Summary
 from mda_quat.running.run import Run
@@ -129,7 +129,7 @@ class OrientationMap(Analysis):
         fast_read: bool = True,
         verbose: bool = False,
     ) -> None:
-        molecules = Solvent.of(solvent, place, fewest=3)
+        molecules = SolventMolecules.from_atoms(solvent, place, min_atoms=3)
         check_choice(symmetry, "symmetry", ("auto", None))
         anchor_plan = AnchorPlan.of(solvent, anchor, reference, ref_frame=ref_frame, runs=runs)
         options = MapOptions(

@@ -13,14 +13,14 @@ from mda_quat.analysis.outcome import Outcome
 from mda_quat.io.format1.body_axis import per_body, per_frame
 from mda_quat.io.structures import write_movie
 from mda_quat.models.fit.model import FitModel
-from mda_quat.molecules.stand_in import stand_in
+from mda_quat.molecules.rebuilt_universe import universe_from_bodies
 from mda_quat.poses import morphs, motions, pairs
 from mda_quat.poses.hinges import Hinge, find_hinges
 from mda_quat.poses.motions import OrderParameters
 from mda_quat.poses.ranking import rank_bodies
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation import to_euler
-from mda_quat.rotation.interpolation import Kind
+from mda_quat.rotation.interpolation import SplineKind
 from mda_quat.rotation.screws import Screw
 from mda_quat.rotation.tilt_spin import TiltSpin
 from mda_quat.trajectory.time_axis import check_dt
@@ -318,7 +318,7 @@ class PoseMethods(Outcome):
         return rank_bodies(self._poses())._asdict()
 
     def write_resampled(
-        self, path: str | PathLike[str], n_frames: int, *, kind: Kind = "linear"
+        self, path: str | PathLike[str], n_frames: int, *, kind: SplineKind = "linear"
     ) -> None:
         """Write the bodies' rigid motion at evenly spaced times, from the first frame to the last.
 
@@ -337,7 +337,7 @@ class PoseMethods(Outcome):
             ``"b-spline"`` smooths a movie, but does not pass through the frames.
         """
         poses = self._poses()
-        universe = stand_in(poses.bodies)
+        universe = universe_from_bodies(poses.bodies)
         movie = morphs.resample(poses, n_frames, kind)
         write_movie(path, universe, movie.blocks, movie.times)
 
@@ -376,7 +376,7 @@ class PoseMethods(Outcome):
         """
         poses = self._poses()
         movie = morphs.morph(poses, start, end, n_frames, about, atoms)
-        universe = stand_in(poses.bodies) if atoms is None else Merge(atoms)
+        universe = universe_from_bodies(poses.bodies) if atoms is None else Merge(atoms)
         write_movie(path, universe, movie.blocks, movie.times)
 
     def _poses(self) -> PoseSeries:

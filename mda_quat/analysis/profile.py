@@ -17,7 +17,7 @@ from mda_quat.models.profile.shells import ShellCorrelation, correlate_shell
 from mda_quat.report import profile as report
 from mda_quat.report.summary import Columns, Summary
 from mda_quat.running.run import Run
-from mda_quat.stats.dynamics.shells import RULES
+from mda_quat.stats.dynamics.shells import SHELL_RULES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -161,7 +161,7 @@ class OrientationProfile(Analysis):
         """
         model = self._result_model
         check_choice(as_integer(order, "order"), "order", (1, 2))
-        check_choice(rule, "rule", RULES)
+        check_choice(rule, "rule", SHELL_RULES)
         correlation, caveats = correlate_shell(
             model,
             low,

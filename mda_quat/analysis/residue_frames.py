@@ -12,7 +12,7 @@ from mda_quat.analysis.base import Analysis
 from mda_quat.analysis.results import AnalysisResults
 from mda_quat.io.format1.layout import FieldLayout
 from mda_quat.models.residues import ResidueModel, ResidueOptions, measure_residues
-from mda_quat.molecules.backbone import Backbone, check_names
+from mda_quat.molecules.backbone import Backbone, check_frame_atom_names
 from mda_quat.molecules.selections import check_group
 from mda_quat.report import residues as report
 from mda_quat.report.summary import Columns, Summary
@@ -115,7 +115,7 @@ class ResidueFrames(Analysis):
         verbose: bool = False,
     ) -> None:
         atoms = check_group(atoms.atoms if isinstance(atoms, Universe) else atoms, "atoms")
-        names = check_names(names)
+        names = check_frame_atom_names(names)
         if not hasattr(atoms, "names"):
             raise ValueError(
                 "atoms have no names. Load a topology, or use mq.rotation.from_points on arrays."

@@ -9,7 +9,7 @@ from mda_quat._arrays import Ints
 from mda_quat.analysis.mdanalysis_types import AnalysisBase, Results
 from mda_quat.running.run import Run
 from mda_quat.trajectory.measuring import Progress
-from mda_quat.trajectory.readers.ordinary import keep_place
+from mda_quat.trajectory.readers.mdanalysis_reader import restoring_current_frame
 
 # A hook that is defined in one of these modules is not the user's.
 _DEFAULT_MODULES = ("mda_quat.analysis.base", AnalysisBase.__module__)
@@ -68,7 +68,7 @@ def _prepare(analysis: Any) -> None:
 
 def _visit_frames(analysis: Any, progress: Progress) -> None:
     """Call ``_single_frame`` with the trajectory at each frame, and leave it where it was."""
-    with keep_place(analysis._trajectory):
+    with restoring_current_frame(analysis._trajectory):
         # The frames are indexed, because at the end of an iteration MDAnalysis opens the file again
         # by its name, which may be another file by then.
         for index, frame in enumerate(analysis.frames.tolist()):

@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import Any, NamedTuple
 
 import mda_quat as mq
-from mda_quat._files import replacing
+from mda_quat._files import atomic_write
 from mda_quat.cli import outputs
 from mda_quat.cli.html_report import draw_offscreen
 from mda_quat.report.summary import Summary, printable
@@ -37,7 +37,7 @@ def run(options: Namespace) -> None:
 
         image = as_png(_draw(tour))
         (path,) = outputs.free_names(folder, "demo", [".png"], options.overwrite)
-        with replacing(path) as file:
+        with atomic_write(path) as file:
             file.write(image)
     print(f"\nThe figure is {printable(str(path.absolute()))}")
     print("Next, on your own files:  mda-quat survey md.tpr md.xtc")

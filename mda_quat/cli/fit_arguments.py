@@ -10,7 +10,8 @@ from mda_quat._caveats import collecting
 from mda_quat.cli.common_options import reference_file
 from mda_quat.cli.job import Job
 from mda_quat.cli.selections import NamedAtoms, select, select_named
-from mda_quat.molecules.selections import BodyAtoms, make_bodies
+from mda_quat.molecules.body_atoms import BodyAtoms
+from mda_quat.molecules.selections import make_bodies
 
 
 def fit_arguments(job: Job, universe: Universe) -> dict[str, Any]:

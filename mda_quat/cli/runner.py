@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from mda_quat._caveats import collecting
-from mda_quat._progress import showing, stage
+from mda_quat._progress import progress_stage, show_progress
 from mda_quat.analysis.outcome import Outcome
 from mda_quat.cli import console, inputs, outputs
 from mda_quat.cli.common_options import reference_file
@@ -39,7 +39,7 @@ def run(subcommand: Subcommand, options: Namespace, argv: list[str]) -> None:
         index = None if options.index is None else read_index(options.index)
         with (
             tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-            showing(console.shows_progress() and not options.quiet),
+            show_progress(console.shows_progress() and not options.quiet),
         ):
             job = Job(
                 options=options,
@@ -101,7 +101,7 @@ def _write_files(
         for file in files:
             if file is results and options.store:
                 continue  # The run has written it.
-            with stage(f"writing {paths[file.suffix].name}"):
+            with progress_stage(f"writing {paths[file.suffix].name}"):
                 file.write(paths[file.suffix])
     if failure is not None:
         raise ValueError(console.describe(failure) + f" The other results are in {folder}.")

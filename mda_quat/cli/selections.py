@@ -8,10 +8,10 @@ import numpy as np
 from MDAnalysis import AtomGroup, Universe
 from MDAnalysis.exceptions import NoDataError, SelectionError
 
-from mda_quat.io.index_file import Group, IndexFile
+from mda_quat.io.index_file import IndexFile, IndexGroup
 from mda_quat.molecules.default_groups import default_group
-from mda_quat.molecules.ranges import ranges
-from mda_quat.molecules.topology import POLYMERS
+from mda_quat.molecules.selection_text import format_ranges
+from mda_quat.molecules.topology import POLYMER_RESNAMES
 
 # MDAnalysis raises any of these for a selection that it cannot follow.
 _SELECTION_ERRORS = (
@@ -126,7 +126,7 @@ def _list_what_exists(atoms: AtomGroup, text: str) -> str:
 def _list_values(atoms: AtomGroup, keyword: str, words: list[str]) -> str:
     """Return the values of one keyword, with those first that the user most likely wants."""
     if keyword == "resid":
-        return ranges(atoms.resids)
+        return format_ranges(atoms.resids)
     if keyword == "name" and hasattr(atoms, "resnames"):
         is_in_named_residue = np.isin(atoms.resnames, words)
         if is_in_named_residue.any():
@@ -134,13 +134,13 @@ def _list_values(atoms: AtomGroup, keyword: str, words: list[str]) -> str:
     values, counts = np.unique(getattr(atoms, _ATTRIBUTES[keyword]), return_counts=True)
     if keyword == "resname":
         # Ligands come before amino acids, because they are what is usually sought.
-        order = np.argsort([value in POLYMERS for value in values], kind="stable")
+        order = np.argsort([value in POLYMER_RESNAMES for value in values], kind="stable")
     else:
         order = np.argsort(-counts, kind="stable")
     return " ".join(str(value) for value in values[order])
 
 
-def _atoms_of(universe: Universe, group: Group, index: IndexFile) -> AtomGroup:
+def _atoms_of(universe: Universe, group: IndexGroup, index: IndexFile) -> AtomGroup:
     if not len(group.indices):
         raise ValueError(f"Group {group.name!r} of {index.path} is empty.")
     if group.indices.max() >= len(universe.atoms):

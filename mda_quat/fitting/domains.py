@@ -24,10 +24,10 @@ from mda_quat.fitting.partition_search import (
 )
 from mda_quat.fitting.partitions import (
     FLUCTUATION_FLOOR,
-    SMALLEST_DOMAIN,
+    MIN_DOMAIN_SIZE,
     DistinctnessCriterion,
     Partition,
-    mean_to_domains,
+    average_over_domains,
 )
 
 # Two domains are distinct if their contrast is at least this, and they also move enough.
@@ -38,7 +38,7 @@ _MIN_MOTION_PER_SPACING = 0.15
 # This lower contrast is enough where nothing but noise is left within the domains.
 CONTRAST_OVER_NOISE = 1.5
 # That splitting gains nothing shows noise only if a domain has at least this many landmarks.
-_MIN_SPLITTABLE_SIZE = 4 * SMALLEST_DOMAIN
+_MIN_SPLITTABLE_SIZE = 4 * MIN_DOMAIN_SIZE
 # Domains with a cost below this, in Å, are exactly rigid. Only made-up coordinates reach it.
 _RIGID_COST = FLUCTUATION_FLOOR / 5
 # In one half of the frames, a domain with a contrast of no more than this does not move. That half
@@ -60,15 +60,15 @@ _MIN_EIGENVALUE = 1e-6
 _MAX_HINGE_FLUCTUATION_RATIO = 3
 
 
-class Division(NamedTuple):
+class DomainAssignment(NamedTuple):
     """What `find_domains` returns."""
 
     #: Shape (n_points,): the domain of each point.
     labels: Ints
     #: The best partitions of the landmarks into 1, 2, ... domains.
-    tried: list[Partition]
+    partitions: list[Partition]
     #: False if the two halves of the frames confirm none of the partitions that could be chosen.
-    steady: bool
+    found_in_both_halves: bool
 
 
 class _ChosenPartition(NamedTuple):
@@ -85,9 +85,9 @@ def find_domains(
     n_frames: int,
     spacing: float,
     n_domains: int | None = None,
-    halves: Sequence[Floats] = (),
-    smallest: float = SMALLEST_DOMAIN,
-) -> Division:
+    half_fluctuations: Sequence[Floats] = (),
+    min_size: float = MIN_DOMAIN_SIZE,
+) -> DomainAssignment:
     """Divide points into `n_domains`, or else into as many as are distinct in both halves of a run.
 
     Parameters
@@ -102,9 +102,9 @@ def find_domains(
         The usual distance from a point to the next, in Å.
     n_domains : int, optional
         At most a third of the number of landmarks.
-    halves : list of ndarray, shape (n_landmarks, n_landmarks), optional
+    half_fluctuations : list of ndarray, shape (n_landmarks, n_landmarks), optional
         The fluctuations in each half of the frames.
-    smallest : float, optional
+    min_size : float, optional
         The fewest landmarks that a domain may have if `n_domains` is not given. A smaller piece,
         such as a tail or a loop, is joined to another domain.
     """
@@ -115,23 +115,23 @@ def find_domains(
         tried = search_partitions(matrix, criterion, n_domains)
         candidates = tried[n_domains - 1 :]
         chosen = _prefer_rigid_domains(candidates, matrix, distances[landmarks], criterion)
-        steady = _is_found_in_both_halves(chosen, halves)
+        steady = _is_found_in_both_halves(chosen, half_fluctuations)
         tried[n_domains - 1] = chosen
     else:
         tried = search_partitions(matrix, criterion, 0)
         candidates = [
-            _merge_small_domains(matrix, partition, smallest)
+            _merge_small_domains(matrix, partition, min_size)
             for partition in tried[:MAX_AUTOMATIC_DOMAINS]
         ]
-        chosen, steady = _choose_partition(tried, candidates, criterion, halves)
+        chosen, steady = _choose_partition(tried, candidates, criterion, half_fluctuations)
         tried[len(chosen) - 1] = chosen
-    return Division(label_points(fluctuations, landmarks, chosen), tried, steady)
+    return DomainAssignment(label_points(fluctuations, landmarks, chosen), tried, steady)
 
 
 def label_points(fluctuations: Floats, landmarks: Ints, partition: Partition) -> Ints:
     """Return the domain ``(n_points,)`` of every point, given a partition of the landmarks."""
-    to_domains = mean_to_domains(fluctuations, landmarks, partition.labels)
-    labels = (to_domains - partition.means.diagonal() / 2).argmin(axis=1)
+    to_domains = average_over_domains(fluctuations, landmarks, partition.labels)
+    labels = (to_domains - partition.mean_fluctuations.diagonal() / 2).argmin(axis=1)
     labels[landmarks] = partition.labels
     if len(partition) > 1:
         labels = _reassign_hinge_points(fluctuations, landmarks, labels, partition, to_domains)
@@ -201,7 +201,7 @@ def _merge_small_domains(matrix: Floats, partition: Partition, min_size: float) 
     """
     while len(partition) > 1 and partition.sizes.min() < min_size:
         smallest = int(partition.sizes.argmin())
-        to_others = partition.means[smallest].copy()
+        to_others = partition.mean_fluctuations[smallest].copy()
         to_others[smallest] = np.inf
         partition = partition.merged(matrix, smallest, into=int(to_others.argmin()))
     return partition
@@ -215,7 +215,7 @@ def _is_found_in_both_halves(partition: Partition, halves: Sequence[Floats]) -> 
     if len(partition) == 1:
         return True
     for matrix in halves:
-        in_half = Partition.of(matrix, partition.labels)
+        in_half = Partition.from_labels(matrix, partition.labels)
         is_moving = (in_half.contrasts > _MAX_RESTING_CONTRAST).all(axis=1)
         refined = refine_partition(matrix, in_half)
         # The rows are the domains before the refinement, and the columns are those after it.
@@ -239,11 +239,11 @@ def _prefer_rigid_domains(
     """
     n_domains = len(candidates[0])
     for finer in candidates[1:]:
-        rigid = np.flatnonzero(~finer.flexible(distances))
+        rigid = np.flatnonzero(~finer.is_flexible(distances))
         if len(rigid) == n_domains and criterion.margins(finer)[np.ix_(rigid, rigid)].min() >= 1:
-            new_label = finer.means[:, rigid].argmin(axis=1)
+            new_label = finer.mean_fluctuations[:, rigid].argmin(axis=1)
             new_label[rigid] = np.arange(n_domains)
-            return Partition.of(matrix, new_label[finer.labels])
+            return Partition.from_labels(matrix, new_label[finer.labels])
     return candidates[0]
 
 
@@ -268,7 +268,7 @@ def _reassign_hinge_points(
     is_allowed[np.arange(len(labels)), labels] = True
 
     # Run k-means in the embedding, but stop before a domain loses over half of its landmarks.
-    min_sizes = np.maximum(partition.sizes / 2, SMALLEST_DOMAIN)
+    min_sizes = np.maximum(partition.sizes / 2, MIN_DOMAIN_SIZE)
     for _ in range(MAX_SWEEPS):
         membership = np.eye(n_domains)[labels[landmarks]]
         centers = membership.T @ embedding[landmarks] / membership.sum(axis=0)[:, None]

@@ -15,10 +15,10 @@ from scipy.linalg import eigh
 from mda_quat._arrays import Floats, Ints
 from mda_quat.fitting.partitions import (
     FLUCTUATION_FLOOR,
-    SMALLEST_DOMAIN,
+    MIN_DOMAIN_SIZE,
     DistinctnessCriterion,
     Partition,
-    mean_to_domains,
+    average_over_domains,
 )
 
 # No more domains than this are chosen, unless more are asked for.
@@ -63,10 +63,10 @@ def search_partitions(
         if size not in best or rank(partition) < rank(best[size]):
             best[size] = partition
 
-    current = Partition.of(matrix, np.zeros(len(matrix), dtype=np.intp))
+    current = Partition.from_labels(matrix, np.zeros(len(matrix), dtype=np.intp))
     keep_if_best(current)
     max_domains = min(
-        len(matrix) // SMALLEST_DOMAIN, max(n_domains, MAX_AUTOMATIC_DOMAINS) + LOOK_AHEAD
+        len(matrix) // MIN_DOMAIN_SIZE, max(n_domains, MAX_AUTOMATIC_DOMAINS) + LOOK_AHEAD
     )
     while len(current) < max_domains:
         # Until all the true domains are apart, the lumps that hold several may not be distinct.
@@ -86,7 +86,10 @@ def refine_partition(matrix: Floats, partition: Partition) -> Partition:
     """Move points to the domain where they cost least, as k-means does, while the cost falls."""
     points = np.arange(len(matrix))
     for _ in range(MAX_SWEEPS):
-        costs = mean_to_domains(matrix, points, partition.labels) - partition.means.diagonal() / 2
+        costs = (
+            average_over_domains(matrix, points, partition.labels)
+            - partition.mean_fluctuations.diagonal() / 2
+        )
         gains = costs[points, partition.labels] - costs.min(axis=1)
         n_movers = np.count_nonzero(gains > _MIN_MOVE_GAIN)
         movers = np.argsort(-gains, kind="stable")[:n_movers]
@@ -107,11 +110,11 @@ def _move_points(matrix: Floats, partition: Partition, points: Ints, targets: In
     labels = partition.labels.copy()
     sizes = partition.sizes
     for point, target in zip(points, targets, strict=True):
-        if sizes[labels[point]] > SMALLEST_DOMAIN:
+        if sizes[labels[point]] > MIN_DOMAIN_SIZE:
             sizes[labels[point]] -= 1
             sizes[target] += 1
             labels[point] = target
-    return Partition.of(matrix, labels)
+    return Partition.from_labels(matrix, labels)
 
 
 def _cost_has_settled(current: Partition, best: dict[int, Partition]) -> bool:
@@ -144,7 +147,7 @@ def _split_one_domain(
     `known_splits` caches the best split of each set of points that has been looked at.
     """
     splits = []
-    for domain in np.flatnonzero(partition.sizes >= 2 * SMALLEST_DOMAIN):
+    for domain in np.flatnonzero(partition.sizes >= 2 * MIN_DOMAIN_SIZE):
         members = np.flatnonzero(partition.labels == domain)
         key = members.tobytes()
         if key not in known_splits:
@@ -156,11 +159,11 @@ def _split_one_domain(
         # cut the line into equal parts.
         part_at_place = np.arange(len(matrix)) * (len(partition) + 1) // len(matrix)
         place_of_point = np.argsort(np.argsort(partition.labels, kind="stable"))
-        return Partition.of(matrix, part_at_place[place_of_point])
+        return Partition.from_labels(matrix, part_at_place[place_of_point])
     best = max(splits, key=lambda split: split.gain)
     labels = partition.labels.copy()
     labels[best.leaving] = len(partition)
-    return Partition.of(matrix, labels)
+    return Partition.from_labels(matrix, labels)
 
 
 def _best_split(matrix: Floats) -> _DomainSplit:
@@ -170,7 +173,7 @@ def _best_split(matrix: Floats) -> _DomainSplit:
     """
     n_points = len(matrix)
     uncut_cost = matrix.sum() / (n_points - 1)
-    first_sizes = np.arange(SMALLEST_DOMAIN, n_points - SMALLEST_DOMAIN + 1)
+    first_sizes = np.arange(MIN_DOMAIN_SIZE, n_points - MIN_DOMAIN_SIZE + 1)
     second_sizes = n_points - first_sizes
     splits = []
     for sort_key in _sort_keys(matrix):

@@ -14,7 +14,7 @@ import numpy as np
 from mda_quat._arrays import Bools, Floats, Ints
 
 # A domain has at least this many points, the fewest that define an orientation.
-SMALLEST_DOMAIN = 3
+MIN_DOMAIN_SIZE = 3
 # Fluctuations below this, in Å, are all treated alike. The length of a bond fluctuates this much.
 FLUCTUATION_FLOOR = 0.05
 # A domain is flexible if its mean fluctuation exceeds this fraction of its mean internal distance.
@@ -36,10 +36,10 @@ class Partition:
     #: Shape (n_landmarks,): the domain of each landmark, numbered from 0 without gaps.
     labels: Ints
     #: Shape (n_domains, n_domains): the mean fluctuations within and between the domains, in Å.
-    means: Floats
+    mean_fluctuations: Floats
 
     @classmethod
-    def of(cls, matrix: Floats, labels: Ints) -> "Partition":
+    def from_labels(cls, matrix: Floats, labels: Ints) -> "Partition":
         """Return the partition with these `labels`, which are renumbered to leave no gaps.
 
         `matrix` ``(n_landmarks, n_landmarks)`` holds the fluctuations. It is symmetric, and its
@@ -53,7 +53,7 @@ class Partition:
 
     def __len__(self) -> int:
         """Return the number of domains."""
-        return len(self.means)
+        return len(self.mean_fluctuations)
 
     @property
     def sizes(self) -> Ints:
@@ -63,24 +63,24 @@ class Partition:
     @property
     def cost(self) -> float:
         """The mean fluctuation within domains, in Å."""
-        return float(self.means.diagonal()[self.labels].mean())
+        return float(self.mean_fluctuations.diagonal()[self.labels].mean())
 
     @property
     def contrasts(self) -> Floats:
         """The contrast of each pair of domains, as a matrix whose diagonal is infinite."""
-        within = np.maximum(self.means.diagonal(), FLUCTUATION_FLOOR)
-        contrasts = 2 * self.means / np.add.outer(within, within)
+        within = np.maximum(self.mean_fluctuations.diagonal(), FLUCTUATION_FLOOR)
+        contrasts = 2 * self.mean_fluctuations / np.add.outer(within, within)
         np.fill_diagonal(contrasts, np.inf)
         return contrasts
 
-    def flexible(self, distances: Floats) -> Bools:
+    def is_flexible(self, distances: Floats) -> Bools:
         """Return which domains are not rigid, given the mean distances between the landmarks."""
-        mean_distances = Partition.of(distances, self.labels).means.diagonal()
-        return self.means.diagonal() > _FLEXIBLE_FRACTION * mean_distances
+        mean_distances = Partition.from_labels(distances, self.labels).mean_fluctuations.diagonal()
+        return self.mean_fluctuations.diagonal() > _FLEXIBLE_FRACTION * mean_distances
 
     def merged(self, matrix: Floats, domain: int, into: int) -> "Partition":
         """Return the partition in which one domain has become part of another."""
-        return Partition.of(matrix, np.where(self.labels == domain, into, self.labels))
+        return Partition.from_labels(matrix, np.where(self.labels == domain, into, self.labels))
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,9 @@ class DistinctnessCriterion:
         needed_motion = self.motion * np.clip(motion_fraction, _MIN_MOTION_FRACTION, 1)
         needed_motion = np.maximum(needed_motion, FLUCTUATION_FLOOR)
 
-        margins = np.minimum(contrasts / needed_contrast, partition.means / needed_motion)
+        margins = np.minimum(
+            contrasts / needed_contrast, partition.mean_fluctuations / needed_motion
+        )
         np.fill_diagonal(margins, np.inf)
         return margins
 
@@ -118,7 +120,7 @@ class DistinctnessCriterion:
         return bool(self.margins(partition).min() >= 1)
 
 
-def mean_to_domains(values: Floats, landmarks: Ints, labels: Ints) -> Floats:
+def average_over_domains(values: Floats, landmarks: Ints, labels: Ints) -> Floats:
     """Average each point's `values` ``(n_points, n_landmarks)`` over the landmarks of each domain.
 
     `labels` are the domains of the landmarks. A landmark's value with itself, which must be zero,

@@ -57,7 +57,7 @@ class SymmetricBody(NamedTuple):
     rotations: Floats
 
 
-def tolerance(positions: Floats) -> float:
+def symmetry_tolerance(positions: Floats) -> float:
     """Return the RMSD, in Å, up to which a body ``(n_atoms, 3)`` counts as symmetric."""
     radius_of_gyration = float(np.sqrt(positions.var(axis=0).sum()))
     return _MAX_RMSD_PER_RADIUS * radius_of_gyration
@@ -72,7 +72,7 @@ def atom_permutations(positions: Floats, kinds: Ints) -> Ints:
     # The nearest point to an atom is the atom itself, and the second is its neighbour.
     nearest_distances, _ = KDTree(x).query(x, k=2)
     spacing = np.median(nearest_distances[:, 1])
-    max_rmsd = min(tolerance(x), _MAX_RMSD_PER_SPACING * spacing)
+    max_rmsd = min(symmetry_tolerance(x), _MAX_RMSD_PER_SPACING * spacing)
 
     # A rotation is fixed by where it takes two atoms, a and b. Atom a is chosen far from the centre
     # and atom b far from the line through a. Both should have few atoms of their kind.
@@ -105,14 +105,14 @@ def atom_permutations(positions: Floats, kinds: Ints) -> Ints:
     return _build_group(x, candidates, max_rmsd)
 
 
-def unit_permutations(
+def subunit_permutations(
     positions: Floats, starts: Ints, kinds: Ints, limit: float | None = None
 ) -> Ints:
     """Return the symmetry group of a body in which whole units, such as chains, are equivalent.
 
     `starts` holds the first atom of each unit, and last the number of atoms. `kinds` holds an
     integer for each unit. `limit` is the RMSD in Å that a symmetry may leave, by default
-    ``tolerance(positions)``.
+    ``symmetry_tolerance(positions)``.
     """
     x = positions - positions.mean(axis=0)
     units = np.split(np.arange(len(x)), starts[1:-1])
@@ -131,11 +131,11 @@ def unit_permutations(
         images = np.where(kinds[:, None] == kinds, distances, np.inf).argmin(axis=1)
         candidates.append(np.concatenate([units[image] for image in images]))
     if not limit:
-        limit = tolerance(x)
+        limit = symmetry_tolerance(x)
     return _build_group(x, candidates, limit)
 
 
-def subgroup(allowed: Ints) -> Ints:
+def subgroup_within(allowed: Ints) -> Ints:
     """Return a group whose elements are all among the `allowed` permutations ``(n, n_atoms)``."""
     allowed_keys = {permutation.tobytes() for permutation in allowed}
     identity = np.arange(allowed.shape[1])

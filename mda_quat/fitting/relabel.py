@@ -34,7 +34,7 @@ class _Orbits(NamedTuple):
     starts: Ints  #: Shape (n_orbits + 1,): where each orbit starts in `atoms`, and last the end.
 
 
-def orbit_means(positions: Floats, rotors: Sequence[Rotor]) -> Floats:
+def average_equivalent_atoms(positions: Floats, rotors: Sequence[Rotor]) -> Floats:
     """Return positions ``(n_atoms, 3)`` with each atom of a rotor moved to the mean of its orbit.
 
     An atom's orbit is the set of atoms with which it can trade places, itself included.
@@ -45,7 +45,7 @@ def orbit_means(positions: Floats, rotors: Sequence[Rotor]) -> Floats:
     return averaged[0]
 
 
-class Relabeller:
+class RotorRelabeller:
     """Relabels the atoms of each rotor by the turn that fits the reference best.
 
     The bodies are first fitted with their equivalent atoms at the mean position, which no exchange
@@ -59,9 +59,9 @@ class Relabeller:
         reference = templates.positions
         self._orbits = _find_orbits(len(reference), rotors)
         self._averaged_templates = Templates(
-            orbit_means(reference, rotors), templates.starts, templates.weights
+            average_equivalent_atoms(reference, rotors), templates.starts, templates.weights
         )
-        self._body_of_atom = templates.body
+        self._body_of_atom = templates.body_of_atom
         self._folds = np.array([rotor.fold for rotor in rotors])
         self._rotor_starts = np.cumsum([0] + [len(rotor.atoms) for rotor in rotors])
         self._atoms = np.concatenate([rotor.atoms for rotor in rotors])

@@ -46,15 +46,15 @@ class Templates:
         The index of each body's first atom, and last the number of atoms.
     weights : ndarray, shape (n_atoms,)
         The given weights, scaled to sum to 1 in each body.
-    body : ndarray, shape (n_atoms,)
+    body_of_atom : ndarray, shape (n_atoms,)
         The index of each atom's body.
-    pivots : ndarray, shape (n_bodies,)
+    pivot_atoms : ndarray, shape (n_bodies,)
         The index of each body's first atom of greatest weight. Sums are taken about this atom.
     centers : ndarray, shape (n_bodies, 3)
         The weighted centre of each body, in Å.
     centered : ndarray, shape (n_atoms, 3)
         The positions about their body's centre, in Å.
-    spreads : ndarray, shape (n_bodies,)
+    squared_gyration_radii : ndarray, shape (n_bodies,)
         The squared radius of gyration of each body, in Å².
     table : ndarray, shape (4, n_atoms)
         The centred x, y and z and the weights, as the kernels take them.
@@ -64,19 +64,19 @@ class Templates:
         first_atoms = starts[:-1]
         self.positions = positions
         self.starts = starts.astype(np.intp)
-        self.body = np.repeat(np.arange(len(first_atoms)), np.diff(starts))
-        self.weights = weights / np.add.reduceat(weights, first_atoms)[self.body]
-        greatest_weights = np.maximum.reduceat(self.weights, first_atoms)[self.body]
+        self.body_of_atom = np.repeat(np.arange(len(first_atoms)), np.diff(starts))
+        self.weights = weights / np.add.reduceat(weights, first_atoms)[self.body_of_atom]
+        greatest_weights = np.maximum.reduceat(self.weights, first_atoms)[self.body_of_atom]
         heaviest_atoms = np.flatnonzero(self.weights == greatest_weights)
-        self.pivots = heaviest_atoms[np.searchsorted(heaviest_atoms, first_atoms)]
+        self.pivot_atoms = heaviest_atoms[np.searchsorted(heaviest_atoms, first_atoms)]
         # Subtracting an atom first loses no digits if the body is far from the origin.
-        from_pivot = positions - positions[self.pivots][self.body]
+        from_pivot = positions - positions[self.pivot_atoms][self.body_of_atom]
         center_from_pivot = self.average(from_pivot)
-        self.centers = positions[self.pivots] + center_from_pivot
-        self.centered = from_pivot - center_from_pivot[self.body]
-        self.spreads = self.average(self.centered**2).sum(axis=1)
+        self.centers = positions[self.pivot_atoms] + center_from_pivot
+        self.centered = from_pivot - center_from_pivot[self.body_of_atom]
+        self.squared_gyration_radii = self.average(self.centered**2).sum(axis=1)
         self.table = np.ascontiguousarray(np.vstack([self.centered.T, self.weights]))
-        self._wide_table = widen(self.table, self.starts, self.pivots)
+        self._wide_table = widen(self.table, self.starts, self.pivot_atoms)
 
     def average(self, values: Floats) -> Floats:
         """Return each body's weighted mean ``(n_bodies, k)`` of `values` ``(n_atoms, k)``."""
@@ -85,14 +85,14 @@ class Templates:
     def fit(self, positions: Floats, out: Fits | None = None) -> Fits:
         """Fit frames ``(n_frames, n_atoms, 3)`` of float32 or float64, into `out` if given."""
         if out is None:
-            out = Fits.empty(len(positions), len(self.pivots))
+            out = Fits.empty(len(positions), len(self.pivot_atoms))
         kernels.fit_frames(
             _flatten_frames(positions),
             self.table,
             self._wide_table,
             self.starts,
-            self.pivots,
-            self.spreads,
+            self.pivot_atoms,
+            self.squared_gyration_radii,
             new_work_array(),
             out.quaternions,
             out.centers,
@@ -120,7 +120,9 @@ class Templates:
         gyration_tensors = np.stack(rows, axis=1)
         variances = np.linalg.eigvalsh(gyration_tensors)
         # The moment about a principal axis is the sum of the variances along the other two.
-        least_moment = variances[:, :2].sum(axis=1) - _LEAST_MOMENT_MARGIN * self.spreads
+        least_moment = (
+            variances[:, :2].sum(axis=1) - _LEAST_MOMENT_MARGIN * self.squared_gyration_radii
+        )
         greatest_moment = variances[:, 1:].sum(axis=1) * (1 + _GREATEST_MOMENT_MARGIN)
         safe_rmsd_sum = np.sqrt(np.maximum(least_moment, 0) / 2)
         return np.column_stack([safe_rmsd_sum, greatest_moment])
@@ -134,7 +136,7 @@ class FlipFinder:
 
     def __init__(self, templates: Templates, bounds: Floats) -> None:
         self._starts = templates.starts
-        self._pivots = templates.pivots
+        self._pivots = templates.pivot_atoms
         self._bounds = bounds
         self._last_table = templates.table.copy()
         self._last_fit = np.full((len(bounds), kernels.LAST_FIT_COLUMNS), np.nan)
@@ -164,7 +166,7 @@ class FlipFinder:
         """Return the quaternion of a body's last valid frame, or NaN if there was none."""
         return self._last_fit[body, :4].copy()
 
-    def look_back(self, positions: Floats, poses: Fits) -> bool:
+    def seed_with_earlier_frame(self, positions: Floats, poses: Fits) -> bool:
         """Take an earlier frame as the last valid frame of those bodies that have none yet.
 
         Return whether every body now has one. The eigenvalues in `poses` are overwritten.

@@ -11,7 +11,7 @@ from mda_quat._arrays import Floats, as_array, norm
 from mda_quat.grids.lattices import Cell48
 from mda_quat.grids.polytopes import cube_group
 from mda_quat.grids.spacings import UNIFORM
-from mda_quat.rotation.algebra import canonical, conjugate, join, multiply
+from mda_quat.rotation.algebra import canonical, conjugate, from_scalar_and_vector, multiply
 from mda_quat.rotation.conversions import from_matrix, to_matrix
 
 # The search uses the named lattice with this many points in one cell. Every orientation is within
@@ -144,7 +144,7 @@ def _refine(q: Floats, points: Floats, margin: float) -> Floats:
     """Descend from the rotation `q` to a local minimum of the volume, in steps of limited size."""
     for _ in range(_MAX_STEPS):
         gibbs = _best_small_rotation(points @ to_matrix(q).T, margin)
-        trial = multiply(join(np.ones(()), gibbs), q) / np.sqrt(1 + gibbs @ gibbs)
+        trial = multiply(from_scalar_and_vector(np.ones(()), gibbs), q) / np.sqrt(1 + gibbs @ gibbs)
         before, after = _log_volumes(np.array([q, trial]), points, margin)
         if not after < before:
             break

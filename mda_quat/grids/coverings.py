@@ -66,7 +66,7 @@ def covering(name: str | None = None, *, radius: float | None = None) -> Grid:
     return Cell48(UNIFORM[points_per_cell], "bcc", name=name)
 
 
-def least_coverage(size: int) -> float:
+def coverage_lower_bound(size: int) -> float:
     """Return a lower bound on the `Grid.coverage` of the named sets of `size` orientations.
 
     The bounds lie just below the coverages that Karney lists for his sets.
@@ -97,7 +97,7 @@ def _smallest_within_radius(radius: float) -> Grid:
     ball_fraction = (radius - np.sin(radius)) / np.pi
     for name in sorted(SIZES, key=lambda name: SIZES[name]):
         # Computing a set's radius takes time, so sets that have too few points are skipped.
-        if SIZES[name] * ball_fraction >= least_coverage(SIZES[name]):
+        if SIZES[name] * ball_fraction >= coverage_lower_bound(SIZES[name]):
             grid = covering(name)
             if grid.radius <= radius:
                 return grid

@@ -9,8 +9,8 @@ from scipy.special import erf, roots_genlaguerre
 from mda_quat._arrays import Floats, Ints, as_array, as_integer, as_unit, check_choice
 from mda_quat.grids.grid import Grid
 from mda_quat.grids.polytopes import cube_group
-from mda_quat.grids.voronoi import Tessellation, cells
-from mda_quat.rotation.algebra import canonical, join, multiply
+from mda_quat.grids.voronoi import Tessellation, cell_sizes
+from mda_quat.rotation.algebra import canonical, from_scalar_and_vector, multiply
 
 Lattice: TypeAlias = Literal["bcc", "cubic"]
 
@@ -119,7 +119,7 @@ class Cell48(Grid):
         is_within_octahedron = np.abs(gibbs).sum(axis=1) < 1 - _FACE_TOLERANCE
         is_inside = is_within_cube & is_within_octahedron
         #: The orientations in the cell about the identity.
-        self.cell = as_unit(join(np.ones(()), gibbs[is_inside]), "p")
+        self.cell = as_unit(from_scalar_and_vector(np.ones(()), gibbs[is_inside]), "p")
         self._classes = _symmetry_classes(integers[is_inside])
         self._spacing = spacing
         self._size = 24 * len(self.cell)
@@ -142,7 +142,7 @@ class Cell48(Grid):
             min_scalar_part = np.cos(min(_CELL_ARC + reach, np.pi))
             copies = (multiply(element, self.cell) for element in cube_group())
             nearby = np.vstack([copy[np.abs(copy[:, 0]) >= min_scalar_part] for copy in copies])
-            shares, radii = cells(self.cell[self._classes.representatives], nearby)
+            shares, radii = cell_sizes(self.cell[self._classes.representatives], nearby)
             if radii.max() <= reach:
                 return Tessellation(shares, float(radii.max()))
             reach = radii.max()
@@ -176,7 +176,9 @@ class _Tesseract(Grid):
         return self._tessellation.shares[self._classes.class_of_point]
 
     def _make_tessellation(self) -> Tessellation:
-        shares, radii = cells(self.quaternions[self._classes.representatives], self.quaternions)
+        shares, radii = cell_sizes(
+            self.quaternions[self._classes.representatives], self.quaternions
+        )
         return Tessellation(shares, float(radii.max()))
 
     @cached_property

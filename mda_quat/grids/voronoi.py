@@ -76,7 +76,7 @@ def _tessellate_distinct(q: Floats) -> Tessellation:
     _, extents, axes = np.linalg.svd(q, full_matrices=len(q) < 4)
     rank = np.count_nonzero(extents > _SAME_POINT_DISTANCE * extents[0])
     if rank == 4:
-        shares, radii = cells(q, q)
+        shares, radii = cell_sizes(q, q)
         if abs(shares.sum() - 1) > _SHARE_SUM_TOLERANCE:
             raise ValueError(_DEGENERATE_MESSAGE)
         return Tessellation(shares, float(radii.max()))
@@ -107,7 +107,7 @@ def _shares_on_circle(points: Floats) -> Floats:
     return (gaps + np.roll(gaps, 1))[np.argsort(order)] / (2 * np.pi)
 
 
-def cells(centers: Floats, points: Floats) -> CellSizes:
+def cell_sizes(centers: Floats, points: Floats) -> CellSizes:
     """Return the sizes of the Voronoi cells about `centers` ``(n, 4)``.
 
     The centres must be among the `points` ``(m, 4)``, which must be distinct and must span four

@@ -10,7 +10,7 @@ from os import PathLike
 
 import MDAnalysis
 
-from mda_quat._files import replacing
+from mda_quat._files import atomic_write
 from mda_quat._version import __version__
 
 # The browser may use the page's own images and styles, and must load or run nothing else.
@@ -49,7 +49,7 @@ def write_page(path: str | PathLike[str], headline: str, body: Iterable[str]) ->
         *body,
         "</body>\n</html>\n",
     ]
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write("\n".join(page).encode(errors="backslashreplace"))
 
 
@@ -66,6 +66,6 @@ def figure(png: bytes, caption: str) -> str:
     return f"<figure>{image}{tag('figcaption', caption)}</figure>"
 
 
-def folded(title: str, inner: Iterable[str]) -> str:
+def collapsible(title: str, inner: Iterable[str]) -> str:
     """Return HTML that hides the pieces `inner` until the reader clicks on the title."""
     return f"<details>{tag('summary', title)}{''.join(inner)}</details>"

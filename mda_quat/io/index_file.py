@@ -11,7 +11,7 @@ import numpy as np
 
 from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat
-from mda_quat._files import replacing
+from mda_quat._files import atomic_write
 from mda_quat.io.text import read_lines
 
 _HEADER = re.compile(r"\[(?P<name>.*?)\](?P<rest>.*)")
@@ -26,7 +26,7 @@ _NUMBERS_PER_LINE = 15
 
 
 @dataclass(frozen=True)
-class Group:
+class IndexGroup:
     """A named group. Its atoms are counted from 0, and are in the file's order."""
 
     name: str
@@ -38,11 +38,11 @@ class IndexFile:
     """The groups of one index file."""
 
     path: str
-    groups: list[Group]
+    groups: list[IndexGroup]
     #: A caveat for each line or group name that could be understood in two ways.
     caveats: list[Caveat] = field(default_factory=list)
 
-    def find(self, key: str) -> Group | None:
+    def find(self, key: str) -> IndexGroup | None:
         """Return the group that has `key` as its name, or else as its number, or else None."""
         key = _normalize_name(key)
         named = self._find_by_name(key)
@@ -64,7 +64,7 @@ class IndexFile:
         names = ", ".join(f"{number} {group.name}" for number, group in enumerate(self.groups))
         return textwrap.shorten(names, _MAX_LISTING_LENGTH, placeholder=" ...")
 
-    def _find_by_name(self, name: str) -> Group | None:
+    def _find_by_name(self, name: str) -> IndexGroup | None:
         """Return the group of this name. Case is ignored if no name matches exactly."""
         matches = [group for group in self.groups if group.name == name]
         if not matches:
@@ -128,7 +128,7 @@ def read_index(path: str) -> IndexFile:
 
 def write_index(path: Path, groups: Mapping[str, Ints]) -> None:
     """Write an index file. The atoms in `groups` are counted from 0, and in the file from 1."""
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         for name, indices in groups.items():
             lines = [f"[ {name} ]"]
             for start in range(0, len(indices), _NUMBERS_PER_LINE):
@@ -137,7 +137,7 @@ def write_index(path: Path, groups: Mapping[str, Ints]) -> None:
             file.write(("\n".join(lines) + "\n").encode())
 
 
-def _make_group(path: str, name: str, lines: list[str]) -> Group:
+def _make_group(path: str, name: str, lines: list[str]) -> IndexGroup:
     """Return the group whose atom numbers, counted from 1, stand in `lines`."""
     try:
         numbers = np.array(" ".join(lines).split(), dtype=np.intp)
@@ -148,7 +148,7 @@ def _make_group(path: str, name: str, lines: list[str]) -> Group:
             f"{path}: group {name!r} has an atom 0, but index files count from 1. "
             "If the numbers are indices from Python or VMD, add 1 to each."
         )
-    return Group(name, numbers - 1)
+    return IndexGroup(name, numbers - 1)
 
 
 def _normalize_name(name: str) -> str:

@@ -17,17 +17,17 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from mda_quat._disk import chunks, mapping
+from mda_quat._disk import chunk_slices, underlying_memmap
 from mda_quat._memory import available_memory
-from mda_quat._progress import steps
+from mda_quat._progress import with_progress_bar
 
 # Only these kinds of dtype are written and read: booleans, integers, floats and text. None of them
 # needs pickle.
-KINDS = "biufU"
+DTYPE_KINDS = "biufU"
 # The data of an array start at a multiple of this many bytes, so that they can be mapped.
 ALIGNMENT = 64
 # A store leaves up to this many bytes free before the data of an array, for its two headers.
-ROOM = 512
+HEADER_ROOM = 512
 # A zip archive, and each of its entries, begins with these bytes.
 ZIP_SIGNATURE = b"PK\x03\x04"
 
@@ -84,7 +84,7 @@ def write_arrays(
         in_place = {}
     is_seekable = file.seekable()
     entries_in_place = []
-    for name in steps(in_place, "checksums"):
+    for name in with_progress_bar(in_place, "checksums"):
         header_offset, data_offset = in_place[name]
         entries_in_place.append(
             _write_headers_before_data(file, name, arrays[name], header_offset, data_offset)
@@ -98,7 +98,7 @@ def write_arrays(
     other_names = [name for name in arrays if name not in in_place]
     with zipfile.ZipFile(file, "w") as archive:
         archive.filelist += entries_in_place
-        for name in steps(other_names, "saving"):
+        for name in with_progress_bar(other_names, "saving"):
             entry = _new_entry(name)
             if is_seekable:
                 header_end = file.tell() + _zip_header_bytes(entry) + _FIELD_HEADER_BYTES
@@ -109,11 +109,11 @@ def write_arrays(
 
 def _write_npy(member: IO[bytes], array: NDArray[Any]) -> None:
     """Write an array in the .npy format. One that is mapped from disk is copied in chunks."""
-    if mapping(array) is None or not array.flags.c_contiguous:
+    if underlying_memmap(array) is None or not array.flags.c_contiguous:
         npy.write_array(member, array, allow_pickle=False)
         return
     npy.write_array_header_1_0(member, npy.header_data_from_array_1_0(array))
-    for rows in chunks(array):
+    for rows in chunk_slices(array):
         member.write(array[rows].tobytes())
 
 
@@ -272,7 +272,7 @@ def _read_npy_header(member: IO[bytes], name: str, entry_size: int) -> _NpyHeade
     if npy.read_magic(member) != (1, 0):
         raise ValueError(f"{name!r} is not an array in version 1 of the .npy format")
     shape, fortran_order, dtype = npy.read_array_header_1_0(member)
-    if dtype.kind not in KINDS or dtype.itemsize == 0:
+    if dtype.kind not in DTYPE_KINDS or dtype.itemsize == 0:
         raise ValueError(f"{name!r} holds {dtype}, and only numbers and text are ever read")
     header = _NpyHeader(shape, "F" if fortran_order else "C", dtype)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mda_quat._arrays import Floats
-from mda_quat._files import replacing
+from mda_quat._files import atomic_write
 
 
 def write_dx(path: str | PathLike[str], values: Floats, edges: list[Floats]) -> None:
@@ -15,7 +15,7 @@ def write_dx(path: str | PathLike[str], values: Floats, edges: list[Floats]) -> 
     from gridData import Grid
 
     # The library chooses the format by the file's suffix, which the user's name need not have.
-    with replacing(path) as file, tempfile.TemporaryDirectory() as folder:
+    with atomic_write(path) as file, tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "map.dx")
         Grid(np.nan_to_num(values), edges=edges).export(str(draft))
         file.write(draft.read_bytes())

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from mda_quat._files import replacing
-from mda_quat.molecules.ranges import ranges
+from mda_quat._files import atomic_write
+from mda_quat.molecules.selection_text import format_ranges
 from mda_quat.poses.coordinates import anchor_atoms
 from mda_quat.poses.series import PoseSeries
 
@@ -35,7 +35,7 @@ def select_body(poses: PoseSeries, body: int) -> PymolBody:
     n_residues_shown = len(atoms.residues | anchor_atoms(poses, body).residues)
     if bodies.anchor is None:
         return PymolBody("all", n_residues_shown)
-    resids = ranges(bodies.atom_resids[rows] % _PDB_RESID_LIMIT)
+    resids = format_ranges(bodies.atom_resids[rows] % _PDB_RESID_LIMIT)
     selection = f"resi {resids.replace(' ', '+')}"
     resname = str(bodies.atom_resnames[rows][0])
     if atoms.n_residues == 1 and resname.isalnum():
@@ -97,5 +97,5 @@ def _define_color(name: str, color: Color) -> str:
 
 
 def _write_lines(path: Path, lines: list[str]) -> None:
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(("\n".join(lines) + "\n").encode())

@@ -19,10 +19,10 @@ from MDAnalysis import AtomGroup
 from MDAnalysis.analysis.results import Results
 from numpy.typing import NDArray
 
-from mda_quat._files import as_path, replacing
+from mda_quat._files import as_path, atomic_write
 from mda_quat._version import __version__
 from mda_quat.io.format1.layout import Views
-from mda_quat.io.npz import KINDS, ZIP_SIGNATURE, Archive, write_arrays
+from mda_quat.io.npz import DTYPE_KINDS, ZIP_SIGNATURE, Archive, write_arrays
 
 T = TypeVar("T")
 
@@ -108,7 +108,7 @@ def read(
 def save(analysis: SavedAnalysis, path: str | PathLike[str]) -> None:
     """Write a finished analysis."""
     arrays = to_arrays(analysis)
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         write_arrays(file, arrays)
 
 
@@ -166,7 +166,7 @@ def _encode_array(array: NDArray[Any], name: str, arrays: dict[str, NDArray[Any]
     # MDAnalysis keeps names in arrays of objects.
     if array.dtype.kind == "O" and all(isinstance(item, str) for item in array.flat):
         array = array.astype(str)
-    if array.dtype.kind not in KINDS:
+    if array.dtype.kind not in DTYPE_KINDS:
         raise TypeError(_cannot_save(name, f"an array of {array.dtype}"))
     arrays[name] = array
     return {"$array": name, "shape": list(array.shape)}

@@ -11,8 +11,8 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mda_quat._disk import mapping, reserve
-from mda_quat._files import as_path, replacing
+from mda_quat._disk import reserve_disk_space, underlying_memmap
+from mda_quat._files import as_path, atomic_write
 from mda_quat.io import npz, saving
 from mda_quat.running.origin import InputFiles
 from mda_quat.trajectory.frame_buffers import Arrays, Region, Shapes
@@ -57,7 +57,7 @@ class Store:
             file = scratch if name in temporary else draft
             n_bytes = n_frames * math.prod(row_shape) * np.dtype(dtype).itemsize
             end = file_sizes[file]
-            start = end + npz.ROOM - end % npz.ALIGNMENT
+            start = end + npz.HEADER_ROOM - end % npz.ALIGNMENT
             if file is draft:
                 self._slots.append(_Slot(end, start, n_bytes))
             self.regions[name] = Region(file.name, start)
@@ -66,8 +66,8 @@ class Store:
         folder = Path(draft.name).parent
         later_bytes += _SPARE_BYTES + _BYTES_PER_FRAME * n_frames
         who = "The results need"
-        reserve(draft, file_sizes[draft], folder, who, later_bytes + file_sizes[scratch])
-        reserve(scratch, file_sizes[scratch], folder, who, later_bytes)
+        reserve_disk_space(draft, file_sizes[draft], folder, who, later_bytes + file_sizes[scratch])
+        reserve_disk_space(scratch, file_sizes[scratch], folder, who, later_bytes)
 
         maps = {
             file.name: np.memmap(file.name, np.uint8, "r+")
@@ -97,7 +97,7 @@ class Store:
 
     def _fills(self, array: NDArray[Any], slot: _Slot) -> bool:
         """Return whether an array is the very one that was mapped from a slot."""
-        source = mapping(array)
+        source = underlying_memmap(array)
         if source is None or source is not self._draft_map or not array.flags.c_contiguous:
             return False
         offset = array.ctypes.data - source.ctypes.data
@@ -116,7 +116,7 @@ def storing(path: str | PathLike[str], inputs: InputFiles) -> Iterator[Store]:
                 )
     elif target.exists() and not target.is_dir():
         raise ValueError(f"Cannot store the results in {target}: it is no ordinary file.")
-    with replacing(path) as draft, contextlib.ExitStack() as stack:
+    with atomic_write(path) as draft, contextlib.ExitStack() as stack:
         yield Store(draft, stack)
 
 

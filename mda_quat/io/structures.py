@@ -13,11 +13,11 @@ import numpy as np
 from MDAnalysis.coordinates.memory import MemoryReader
 
 from mda_quat._arrays import Floats, Ints
-from mda_quat._files import as_path, replacing
+from mda_quat._files import as_path, atomic_write
 from mda_quat.molecules.topology import bond_pairs
 
 # The five decimal digits of the PDB format can number this many atoms, and so give them bonds.
-MOST_SERIALS = 99_999
+MAX_PDB_SERIAL = 99_999
 # In the hybrid-36 numbering, the serial after that is A0000. This is its value in base 36.
 _FIRST_HYBRID_36_VALUE = 10 * 36**4
 
@@ -37,14 +37,14 @@ def write_movie(
     universe.load_new(np.zeros((1, n_atoms, 3), dtype=np.float32), format=MemoryReader, dt=dt)
 
     options: dict[str, Any] = {}
-    needs_long_serials = n_atoms > MOST_SERIALS and draft_name.lower().endswith(".pdb")
+    needs_long_serials = n_atoms > MAX_PDB_SERIAL and draft_name.lower().endswith(".pdb")
     if needs_long_serials:
         options["bonds"] = None
     if draft_name.lower().endswith(".dcd"):
         # A DCD file stores one time step, and no time in each frame.
         options["dt"] = dt
 
-    with replacing(path) as file, tempfile.TemporaryDirectory() as folder:
+    with atomic_write(path) as file, tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, draft_name)
         try:
             writer = mda.Writer(str(draft), n_atoms, multiframe=True, **options)
@@ -78,7 +78,7 @@ def _write_frames(
 
 
 def _with_long_serials(lines: Iterable[bytes], bonds: Ints) -> Iterator[bytes]:
-    """Yield the lines of a PDB file, with the atoms beyond `MOST_SERIALS` numbered in hybrid-36.
+    """Yield the lines of a PDB file, with the atoms beyond `MAX_PDB_SERIAL` numbered in hybrid-36.
 
     MDAnalysis starts counting again there. Only the bonds among the earlier atoms are written.
     """
@@ -86,8 +86,8 @@ def _with_long_serials(lines: Iterable[bytes], bonds: Ints) -> Iterator[bytes]:
     for line in lines:
         if line.startswith((b"ATOM", b"HETATM")):
             serial += 1
-            if serial > MOST_SERIALS:
-                hybrid_36 = np.base_repr(serial - MOST_SERIALS - 1 + _FIRST_HYBRID_36_VALUE, 36)
+            if serial > MAX_PDB_SERIAL:
+                hybrid_36 = np.base_repr(serial - MAX_PDB_SERIAL - 1 + _FIRST_HYBRID_36_VALUE, 36)
                 line = line[:6] + hybrid_36.encode() + line[11:]
         elif line.startswith(b"ENDMDL"):
             serial = 0
@@ -99,7 +99,7 @@ def _with_long_serials(lines: Iterable[bytes], bonds: Ints) -> Iterator[bytes]:
 
 def _conect_records(bonds: Ints) -> Iterator[bytes]:
     """Yield two CONECT lines for each of the bonds ``(n_bonds, 2)`` that decimal serials reach."""
-    has_decimal_serials = bonds.max(axis=1, initial=0) < MOST_SERIALS
+    has_decimal_serials = bonds.max(axis=1, initial=0) < MAX_PDB_SERIAL
     for first, second in (bonds[has_decimal_serials] + 1).tolist():
         yield b"CONECT%5d%5d\n" % (first, second)
         yield b"CONECT%5d%5d\n" % (second, first)

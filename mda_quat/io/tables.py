@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mda_quat._disk import let_go
-from mda_quat._files import replacing
-from mda_quat._progress import steps
+from mda_quat._disk import release_pages
+from mda_quat._files import atomic_write
+from mda_quat._progress import with_progress_bar
 from mda_quat.io.rows import format_rows
 
 if TYPE_CHECKING:
@@ -54,16 +54,16 @@ def write_csv(columns: Columns, path: str | PathLike[str]) -> None:
 
     rows_at_once = max(1, _CELLS_AT_ONCE // len(grids))
     frames_at_once = max(1, rows_at_once // max(1, n_bodies))
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(f"{header}\n".encode(header_encoding))
         full_grids = [np.broadcast_to(grid, shape) for grid in (grids | text_grids).values()]
-        for first_frame in steps(range(0, n_frames, frames_at_once), "table"):
+        for first_frame in with_progress_bar(range(0, n_frames, frames_at_once), "table"):
             frames = slice(first_frame, first_frame + frames_at_once)
             for first_body in range(0, n_bodies, rows_at_once):
                 bodies = slice(first_body, first_body + rows_at_once)
                 file.write(format_rows([grid[frames, bodies] for grid in full_grids]).data)
             for grid in grids.values():
-                let_go(grid)
+                release_pages(grid)
 
 
 def to_dataframe(columns: Columns) -> "pandas.DataFrame":

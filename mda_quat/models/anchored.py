@@ -16,8 +16,8 @@ from mda_quat.models.fit.model import FitModel
 from mda_quat.models.fit.plan import FitPlan
 from mda_quat.molecules.selections import check_group, check_same_universe
 from mda_quat.running.run import Run
-from mda_quat.trajectory.discontinuity import changes
-from mda_quat.trajectory.runs import as_labels, find_runs, visiting_order
+from mda_quat.trajectory.runs.discontinuity import system_changes
+from mda_quat.trajectory.runs.labels import as_run_labels, find_runs, reading_order
 from mda_quat.trajectory.time_axis import TimeAxis
 from mda_quat.trajectory.timeline import Runs, Timeline
 
@@ -72,7 +72,7 @@ class AnchorPlan:
         runs: ArrayLike | None = None,
     ) -> "AnchorPlan":
         """Check the arguments of an analysis of `atoms`."""
-        run_labels = None if runs is None else as_labels(runs)
+        run_labels = None if runs is None else as_run_labels(runs)
         if anchor is None:
             if reference is not None:
                 raise ValueError(
@@ -85,7 +85,7 @@ class AnchorPlan:
 
     def fit_anchor(self, run: Run) -> FitModel | None:
         """Fit the anchor, if there is one, in a pass of its own. Call this before measuring."""
-        visiting_order(self.run_labels, run.frames, run.trajectory)  # This refuses wrong labels.
+        reading_order(self.run_labels, run.frames, run.trajectory)  # This refuses wrong labels.
         if self.fit_plan is None:
             return None
         return self.fit_plan.fit(run.within("anchor"))
@@ -108,7 +108,7 @@ class AnchorPlan:
         elif self.run_labels is not None:
             runs = Runs(self.run_labels[run.frames], given=True)
         else:
-            system_changes = partial(changes, run.trajectory, run.source.fast_read)
-            labels, caveats = find_runs(timeline.axis(sample, None), None, system_changes)
+            measure_system_change = partial(system_changes, run.trajectory, run.source.fast_read)
+            labels, caveats = find_runs(timeline.axis(sample, None), None, measure_system_change)
             runs = Runs(labels, given=False)
         return Viewpoint(anchor, runs, sample), caveats

@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._caveats import Caveat, flagged_bodies
-from mda_quat._disk import chunks
+from mda_quat._disk import chunk_slices
 from mda_quat._errors import CannotAnalyseError
 from mda_quat.fitting.continuity import align_signs
 from mda_quat.models.base import Model
 from mda_quat.molecules.backbone import Backbone
 from mda_quat.molecules.topology import attribute, describe_atoms
-from mda_quat.rotation.algebra import angle, conjugate, multiply, shortest
+from mda_quat.rotation.algebra import angle, conjugate, multiply, shortest_rotation
 from mda_quat.running.run import Run
 from mda_quat.trajectory.measuring import Measurement, Output
-from mda_quat.trajectory.readers import Block
+from mda_quat.trajectory.readers.block import Block
 
 # One residue in one frame takes twelve numbers of eight bytes, and two flags.
 _BYTES_PER_RESIDUE = 98
@@ -68,7 +68,7 @@ class ResidueModel(Model):
         stride = 1 + n_angles // _ANGLES_FOR_QUARTILES
         sample = []
         n_seen = 0
-        for rows in chunks(self.step_angles):
+        for rows in chunk_slices(self.step_angles):
             angles = self.step_angles[rows][self.linked[rows]]
             sample.append(angles[-n_seen % stride :: stride].copy())
             n_seen += len(angles)
@@ -101,7 +101,7 @@ class _ResidueMeasurement(Measurement):
         cells = block.cells if self._unwrap else np.zeros_like(block.cells)
         quaternions, centers, is_bonded = self._backbone.measure(block.positions, cells)
         next_quaternions = np.roll(quaternions, -1, axis=1)
-        steps = shortest(multiply(conjugate(quaternions), next_quaternions))
+        steps = shortest_rotation(multiply(conjugate(quaternions), next_quaternions))
         steps[~is_bonded] = np.nan
         step_angles = np.degrees(angle(steps))
         out.arrays["quaternions"][:] = quaternions
@@ -127,13 +127,13 @@ def measure_residues(backbone: Backbone, options: ResidueOptions, run: Run) -> R
 
     atoms = run.universe.atoms
     residues = run.universe.residues[backbone.residues]
-    central_atoms = atoms[backbone.triples[:, 1]]
+    central_atoms = atoms[backbone.frame_atoms[:, 1]]
     return ResidueModel(
         origin=measured.origin,
         caveats=(
             *_judge_missing(arrays["missing"], central_atoms),
             *_judge_breaks(arrays["missing"], arrays["linked"], central_atoms),
-            *_judge_repeats(atoms[backbone.repeated]),
+            *_judge_repeats(atoms[backbone.duplicate_atoms]),
         ),
         options=options,
         quaternions=arrays["quaternions"],
@@ -145,7 +145,7 @@ def measure_residues(backbone: Backbone, options: ResidueOptions, run: Run) -> R
         resids=attribute(residues, "resids", 0),
         resnames=attribute(residues, "resnames").astype(str),
         segids=attribute(residues, "segids").astype(str),
-        atom_indices=backbone.triples,
+        atom_indices=backbone.frame_atoms,
     )
 
 
@@ -163,7 +163,7 @@ def _judge_missing(missing: Bools, central_atoms: AtomGroup) -> Iterator[Caveat]
 def _judge_breaks(missing: Bools, linked: Bools, central_atoms: AtomGroup) -> Iterator[Caveat]:
     """Yield a caveat if two residues are linked in some frames and apart in others."""
     is_ever_apart = np.zeros(len(central_atoms), dtype=bool)
-    for rows in chunks(missing):
+    for rows in chunk_slices(missing):
         both_present = ~(missing[rows] | np.roll(missing[rows], -1, axis=1))
         is_ever_apart |= (both_present & ~linked[rows]).any(axis=0)
     breaks = is_ever_apart & linked.any(axis=0)

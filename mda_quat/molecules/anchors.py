@@ -8,15 +8,15 @@ from MDAnalysis import AtomGroup
 
 from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat, advise
+from mda_quat.molecules.body_atoms import BodyAtoms
 from mda_quat.molecules.selections import (
-    BodyAtoms,
     check_group,
     check_same_universe,
-    in_order_of,
-    is_listed,
+    in_body_order,
+    is_list_or_dict,
     make_bodies,
 )
-from mda_quat.molecules.topology import POLYMERS, attribute
+from mda_quat.molecules.topology import POLYMER_RESNAMES, attribute
 
 # If this fraction of an anchor's atoms lies in the residues of the bodies, the anchor is made of
 # the stems that the bodies are attached to.
@@ -26,40 +26,40 @@ _MIN_FRACTION_IN_BODY_RESIDUES = 0.8
 _MIN_FRACTION_CONSECUTIVE = 0.8
 
 
-class Anchors(NamedTuple):
+class CheckedAnchors(NamedTuple):
     """The anchors of a fit, after their arguments have been checked."""
 
     atoms: BodyAtoms  #: The atoms of each distinct anchor.
-    of_body: Ints  #: The index of each body's anchor; -1 stands for the laboratory.
+    anchor_of_body: Ints  #: The index of each body's anchor; -1 stands for the laboratory.
     reference: Any  #: The user's reference for `atoms`: one for all, or a list with one for each.
 
 
-def make_anchors(bodies: BodyAtoms, anchor: Any, reference: Any) -> Anchors | None:
+def make_anchors(bodies: BodyAtoms, anchor: Any, reference: Any) -> CheckedAnchors | None:
     """Return the anchors, or None if all bodies are measured in the laboratory.
 
     `anchor` and `reference` are the user's ``anchor=`` and ``anchor_reference=``.
     """
-    anchor = in_order_of(bodies, anchor, "anchor")
+    anchor = in_body_order(bodies, anchor, "anchor")
     if anchor is None:
         return None
-    if is_listed(anchor):
+    if is_list_or_dict(anchor):
         return _anchors_from_list(bodies, anchor, reference)
     shared = make_bodies(anchor, name="anchor")
     check_same_universe(bodies.atoms, shared.atoms, "anchor")
-    return Anchors(shared, np.zeros(len(bodies), dtype=np.intp), reference)
+    return CheckedAnchors(shared, np.zeros(len(bodies), dtype=np.intp), reference)
 
 
 def _anchors_from_list(
     bodies: BodyAtoms, groups: Sequence[AtomGroup | None], reference: Any
-) -> Anchors | None:
+) -> CheckedAnchors | None:
     """Return the anchors for a list that has an AtomGroup or None for each body."""
     if len(groups) != len(bodies):
         raise ValueError(
             advise("[A list as anchor|--anchor, if it is repeated,] must have an entry for each ")
             + f"of the {len(bodies)} bodies, got {len(groups)}."
         )
-    reference = in_order_of(bodies, reference, "anchor_reference")
-    has_reference_per_body = is_one_per_body(reference)
+    reference = in_body_order(bodies, reference, "anchor_reference")
+    has_reference_per_body = is_list_of_references(reference)
     if has_reference_per_body and len(reference) != len(bodies):
         raise ValueError(
             f"A list as anchor_reference must have an entry for each of the {len(bodies)} bodies, "
@@ -85,20 +85,20 @@ def _anchors_from_list(
     atoms = make_bodies([groups[body] for body in first_bodies])
     if has_reference_per_body:
         reference = [reference[body] for body in first_bodies]
-    return Anchors(atoms, anchor_of_body, reference)
+    return CheckedAnchors(atoms, anchor_of_body, reference)
 
 
-def is_one_per_body(reference: Any) -> bool:
+def is_list_of_references(reference: Any) -> bool:
     """Return whether a reference is a list of references, and not a list of points."""
     if isinstance(reference, np.ndarray):
         return reference.ndim == 3
-    if not is_listed(reference) or not len(reference):
+    if not is_list_or_dict(reference) or not len(reference):
         return False
     first = reference[0]
     return first is None or isinstance(first, str) or hasattr(first, "atoms") or np.ndim(first) == 2
 
 
-def judge_stems(bodies: BodyAtoms, anchor: BodyAtoms) -> list[Caveat]:
+def judge_scattered_anchor(bodies: BodyAtoms, anchor: BodyAtoms) -> list[Caveat]:
     """Return a caveat if a single anchor was probably meant to be one anchor for each body."""
     if len(bodies) < 2 or len(anchor) > 1:
         return []
@@ -116,7 +116,7 @@ def judge_stems(bodies: BodyAtoms, anchor: BodyAtoms) -> list[Caveat]:
         return []
 
     residues = atoms.residues
-    in_polymer = np.array([name in POLYMERS for name in attribute(residues, "resnames")])
+    in_polymer = np.array([name in POLYMER_RESNAMES for name in attribute(residues, "resnames")])
     is_consecutive = (np.diff(residues.resindices) == 1) & in_polymer[1:]
     if np.mean(is_consecutive) >= _MIN_FRACTION_CONSECUTIVE:
         return []

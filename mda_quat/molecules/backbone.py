@@ -54,11 +54,11 @@ class Backbone:
     ----------
     residues : ndarray, shape (n,)
         The indices of these residues in the Universe, ascending.
-    triples : ndarray, shape (n, 3)
+    frame_atoms : ndarray, shape (n, 3)
         The indices of the three atoms of each residue.
     indices : ndarray
         The sorted indices of all atoms that must be read.
-    repeated : ndarray
+    duplicate_atoms : ndarray
         The atoms that were ignored because an earlier atom of their residue has the same name.
     """
 
@@ -85,21 +85,21 @@ class Backbone:
         if not usable.any():
             raise ValueError(_no_residue_message(atoms, names, atom_by_name))
         self.residues = residues[usable]
-        self.triples = triples[usable]
+        self.frame_atoms = triples[usable]
         link_rows = link_rows[usable]
 
         # A missing link gets an atom of the triple for both ends. Its maximum length is negative,
         # so it is always broken.
         link_atoms = links.atoms[link_rows]
-        link_atoms = np.where(link_atoms < 0, self.triples[:, :1, None], link_atoms)
-        self.indices = np.union1d(self.triples, link_atoms)
-        self._triple_rows = np.searchsorted(self.indices, self.triples)
+        link_atoms = np.where(link_atoms < 0, self.frame_atoms[:, :1, None], link_atoms)
+        self.indices = np.union1d(self.frame_atoms, link_atoms)
+        self._triple_rows = np.searchsorted(self.indices, self.frame_atoms)
         self._link_atom_rows = np.searchsorted(self.indices, link_atoms)
         self._max_link_lengths = links.max_lengths[link_rows]
         self._next_is_included = np.append(np.diff(self.residues) == 1, False)
 
         named = atoms[np.isin(atoms.names, bare_names) & np.isin(atoms.resindices, self.residues)]
-        self.repeated = np.setdiff1d(named.indices, list(atom_by_name.values()))
+        self.duplicate_atoms = np.setdiff1d(named.indices, list(atom_by_name.values()))
 
     def measure(self, block: Reals, boxes: Reals) -> BackboneFrames:
         """Return the local frames for the positions ``(n_frames, n_atoms, 3)`` of `indices`."""
@@ -117,7 +117,7 @@ class Backbone:
         return BackboneFrames(quaternions, origins, is_intact[..., 1] & self._next_is_included)
 
 
-def check_names(names: Sequence[str]) -> list[str]:
+def check_frame_atom_names(names: Sequence[str]) -> list[str]:
     """Return three different atom names, from a sequence or from one string."""
     listed = names.split() if isinstance(names, str) else names
     if not (

@@ -7,7 +7,7 @@ from MDAnalysis import AtomGroup
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Ints
-from mda_quat.molecules.ranges import ranges
+from mda_quat.molecules.selection_text import format_ranges
 from mda_quat.molecules.topology import attribute
 
 # The name of a body lists at most this many ranges of residues.
@@ -21,38 +21,38 @@ class BodyAtoms:
     atoms: AtomGroup
     starts: Ints
     #: Whether the results have an axis for the bodies.
-    many: bool
+    has_body_axis: bool
     #: The names that the user gave. A body whose entry is None is named after its residues.
     given_names: tuple[str | None, ...] = ()
 
     @classmethod
-    def of(cls, atoms: AtomGroup) -> "BodyAtoms":
+    def single(cls, atoms: AtomGroup) -> "BodyAtoms":
         """Return a single body that consists of `atoms`."""
-        return cls(atoms, np.array([0, len(atoms)]), many=False)
+        return cls(atoms, np.array([0, len(atoms)]), has_body_axis=False)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
 
     def __getitem__(self, body: int) -> AtomGroup:
-        return self.atoms[self.part(body)]
+        return self.atoms[self.rows(body)]
 
     @property
     def sizes(self) -> Ints:
         """The number of atoms in each body."""
         return np.diff(self.starts)
 
-    def part(self, body: int) -> slice:
+    def rows(self, body: int) -> slice:
         """Return the rows of one body's atoms."""
         return slice(self.starts[body], self.starts[body + 1])
 
-    def keep(self, flags: Bools) -> "BodyAtoms":
+    def subset(self, mask: Bools) -> "BodyAtoms":
         """Return the bodies with only the flagged atoms. A body that is left empty is dropped."""
-        starts = np.append(0, np.cumsum(flags))[self.starts]
+        starts = np.append(0, np.cumsum(mask))[self.starts]
         sizes = np.diff(starts)
         names = tuple(name for name, size in zip(self.given_names, sizes, strict=False) if size)
-        return BodyAtoms(self.atoms[flags], np.unique(starts), self.many, names)
+        return BodyAtoms(self.atoms[mask], np.unique(starts), self.has_body_axis, names)
 
-    def repeats(self, count: int, name: str) -> int:
+    def n_repeats_for(self, count: int, name: str) -> int:
         """Return how often `count` values must be repeated to give one value for each atom.
 
         `name` is the name of the user's argument, for the error message.
@@ -104,12 +104,12 @@ class BodyAtoms:
         rows_after_gaps = np.setdiff1d(rows_after_gaps, self.starts)
         all_residues = self.atoms.universe.residues
         for body in np.unique(np.searchsorted(self.starts, rows_after_gaps, side="right") - 1):
-            residues = np.unique(residue_of_atom[self.part(body)])
+            residues = np.unique(residue_of_atom[self.rows(body)])
             if len(residues) > np.ptp(residues):
                 # No residue is missing. The atoms are only out of order.
                 continue
             resids = attribute(all_residues[residues], "resids", 0)
-            spans = ranges(resids).split()
+            spans = format_ranges(resids).split()
             if len(spans) <= _MAX_RANGES_IN_NAME and (np.diff(resids) > 0).all():
                 names[body] = f"residues {', '.join(spans)}"
             else:

@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from mda_quat._arrays import Floats, Ints, ReadOnly, as_integer
 
 # These topology attributes of the atoms are kept, for the structures that are written.
-LABELS = ("segids", "chainIDs", "icodes", "elements", "record_types")
+ATOM_LABEL_ATTRIBUTES = ("segids", "chainIDs", "icodes", "elements", "record_types")
 # These fields of a BodySet have a row for each body.
 _PER_BODY_FIELDS = ("names", "sizes", "centers", "symmetry_orders", "symmetry_names")
 # These fields have a row for each atom.
@@ -26,18 +27,25 @@ _PER_ATOM_FIELDS = (
 _POSITION_TOLERANCE = 1e-3
 
 
+class ReferenceSource(NamedTuple):
+    """Where the reference of an anchor comes from."""
+
+    description: str  #: The reference in words, such as ``"frame 0"``.
+    frame: int  #: The argument ``ref_frame``.
+    mass_weighted: bool  #: Whether the atoms are weighted by their masses.
+
+
 @dataclass(frozen=True, eq=False)
 class Anchor:
     """The atoms against which bodies are measured, and the reference that they are superposed on.
 
     If the bodies have different anchors, the atoms of all anchors are concatenated, and `sizes`,
-    `labels` and `of_body` are given.
+    `labels` and `anchor_of_body` are given.
     """
 
     label: str
     indices: Ints
-    #: A description of the reference, its frame, and whether the atoms are weighted by mass.
-    origin: tuple[str, int, bool]
+    reference_source: ReferenceSource
     #: The reference ``(n_atoms, 3)`` in Å. Release 0.1 did not save it.
     positions: Floats | None
     weights: Floats | None
@@ -46,26 +54,26 @@ class Anchor:
     #: The point ``(3,)`` of the reference that the symmetry rotates about, in Å.
     pivot: Floats | None
     #: The names of the atoms, for a picture.
-    names: NDArray[np.str_] | None = None
+    atom_names: NDArray[np.str_] | None = None
     #: The number of atoms in each anchor, if there are several.
     sizes: Ints | None = None
     #: The label of each anchor, if there are several.
     labels: NDArray[np.str_] | None = None
     #: The index of each body's anchor, if there are several; -1 stands for the laboratory.
-    of_body: Ints | None = None
+    anchor_of_body: Ints | None = None
 
     @property
-    def several(self) -> bool:
+    def is_per_body(self) -> bool:
         """Whether the bodies have different anchors."""
-        return self.of_body is not None
+        return self.anchor_of_body is not None
 
-    def of(self, body: int) -> "Anchor | None":
+    def for_body(self, body: int) -> "Anchor | None":
         """Return the anchor of one body, or None if the body is measured in the laboratory."""
-        if self.sizes is None or self.labels is None or self.of_body is None:
+        if self.sizes is None or self.labels is None or self.anchor_of_body is None:
             return self
         assert self.positions is not None
         assert self.weights is not None
-        index = self.of_body[body]
+        index = self.anchor_of_body[body]
         if index < 0:
             return None
         start = self.sizes[:index].sum()
@@ -73,17 +81,17 @@ class Anchor:
         return Anchor(
             label=str(self.labels[index]),
             indices=self.indices[rows],
-            origin=self.origin,
+            reference_source=self.reference_source,
             positions=self.positions[rows],
             weights=self.weights[rows],
             symmetry=None,
             pivot=None,
-            names=None if self.names is None else self.names[rows],
+            atom_names=None if self.atom_names is None else self.atom_names[rows],
         )
 
-    def differs(self, other: "Anchor") -> str | None:
+    def difference_from(self, other: "Anchor") -> str | None:
         """Return what two anchors differ in, or None if they define the same moving frame."""
-        if self.of_body is not None or other.of_body is not None:
+        if self.anchor_of_body is not None or other.anchor_of_body is not None:
             return self._difference_by_body(other)
         if len(self.indices) != len(other.indices):
             return "atoms"
@@ -93,7 +101,7 @@ class Anchor:
         geometry = self._geometry(order)
         other_geometry = other._geometry(other_order)
         if geometry is None or other_geometry is None:
-            if same_atoms and self.origin == other.origin:
+            if same_atoms and self.reference_source == other.reference_source:
                 return None
             return "atoms or reference"
         same_geometry = np.allclose(geometry, other_geometry, rtol=0, atol=_POSITION_TOLERANCE)
@@ -101,21 +109,23 @@ class Anchor:
             return None if same_geometry else "reference or weights"
         # Another topology may give other indices to the same atoms. If both references are frames
         # of the trajectories themselves, equal coordinates show that the atoms are the same.
-        both_are_frames = all(anchor.origin[0].startswith("frame ") for anchor in (self, other))
+        both_are_frames = all(
+            anchor.reference_source.description.startswith("frame ") for anchor in (self, other)
+        )
         if same_geometry and both_are_frames:
             return None
         return "atoms"
 
     def _difference_by_body(self, other: "Anchor") -> str | None:
         """Return the first difference between two sets of several anchors, or None."""
-        if not np.array_equal(self.of_body, other.of_body):  # type: ignore[arg-type]
+        if not np.array_equal(self.anchor_of_body, other.anchor_of_body):  # type: ignore[arg-type]
             return "bodies"
-        _, first_bodies = np.unique(np.asarray(self.of_body), return_index=True)
+        _, first_bodies = np.unique(np.asarray(self.anchor_of_body), return_index=True)
         for body in first_bodies:
-            anchor = self.of(body)
-            other_anchor = other.of(body)
+            anchor = self.for_body(body)
+            other_anchor = other.for_body(body)
             if anchor is not None and other_anchor is not None:
-                difference = anchor.differs(other_anchor)
+                difference = anchor.difference_from(other_anchor)
                 if difference:
                     return difference
         return None
@@ -153,11 +163,11 @@ class BodySet(ReadOnly):
     atom_names: NDArray[np.str_]
     atom_resids: Ints
     atom_resnames: NDArray[np.str_]
-    #: The attributes in `LABELS` that the topology has.
+    #: The attributes in `ATOM_LABEL_ATTRIBUTES` that the topology has.
     atom_labels: dict[str, NDArray[np.str_]]
     anchor: Anchor | None
     #: Whether all bodies have the same reference, so that their orientations can be compared.
-    shared_template: bool
+    shares_reference: bool
     #: The shape that the user sees: ``(n_bodies,)``, or ``()`` for a single body.
     shape: tuple[int, ...]
 
@@ -180,7 +190,7 @@ class BodySet(ReadOnly):
         return self.positions - self.centers[self.body_of_atom]
 
     @property
-    def spreads(self) -> Floats:
+    def covariances(self) -> Floats:
         """The weighted covariance ``(n_bodies, 3, 3)`` of each reference's atoms, in Å²."""
         x = self.centered
         outer_products = self.weights[:, None, None] * x[..., None] * x[:, None]
@@ -201,17 +211,17 @@ class BodySet(ReadOnly):
         """The index of each body's anchor; -1 stands for the laboratory."""
         if self.anchor is None:
             return np.full(len(self), -1, dtype=np.intp)
-        if self.anchor.of_body is None:
+        if self.anchor.anchor_of_body is None:
             return np.zeros(len(self), dtype=np.intp)
-        return self.anchor.of_body.astype(np.intp)
+        return self.anchor.anchor_of_body.astype(np.intp)
 
     def anchor_of(self, body: int) -> Anchor | None:
         """Return the anchor of one body, or None if the body is measured in the laboratory."""
         if self.anchor is None:
             return None
-        return self.anchor.of(body)
+        return self.anchor.for_body(body)
 
-    def of_body(self, body: int) -> "BodySet":
+    def single_body(self, body: int) -> "BodySet":
         """Return a BodySet that holds only this body, and has the shape ``()``."""
         body_row = slice(body, body + 1)
         atom_rows = self.rows(body)
@@ -223,7 +233,7 @@ class BodySet(ReadOnly):
             symmetry=self.symmetry[body_row, : self.symmetry_orders[body]],
             atom_labels={name: values[atom_rows] for name, values in self.atom_labels.items()},
             anchor=self.anchor_of(body),
-            shared_template=True,
+            shares_reference=True,
             shape=(),
         )
 
@@ -232,7 +242,7 @@ class BodySet(ReadOnly):
         start = self.sizes[:body].sum()
         return slice(start, start + self.sizes[body])
 
-    def find(self, body: int | str, argument: str) -> int:
+    def index_of(self, body: int | str, argument: str) -> int:
         """Return the index of the body with this name or index.
 
         `argument` is the name of the user's argument, for the error messages.

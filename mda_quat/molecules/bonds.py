@@ -8,7 +8,7 @@ from mda_quat._arrays import Bools, Floats, Ints, Reals
 from mda_quat.molecules.box import Cells, minimum_image
 
 # This distance, in Å, is longer than a bond between first-row atoms, or to sulphur or phosphorus.
-BOND = 1.9
+MAX_BOND_LENGTH = 1.9
 # In a file of standard residues, bonded atoms are no more than this many atoms apart.
 _MAX_ATOMS_APART = 40
 # A link between C-alphas or coarse-grained beads is at most this many times their usual spacing.
@@ -26,16 +26,23 @@ class GuessedBonds(NamedTuple):
 
 
 def guess_bonds(
-    atoms: Ints, residues: Ints, linkable: Bools, bonded: Bools, positions: Reals, box: Reals
+    atoms: Ints,
+    residue_of_atom: Ints,
+    may_link_to_next: Bools,
+    has_bond: Bools,
+    positions: Reals,
+    box: Reals,
 ) -> GuessedBonds:
     """Return the pairs of the sorted `atoms` that look bonded.
 
     At least one atom of a pair has no bond in the topology. The two atoms lie in one residue, or
-    in a residue that is `linkable` and the next residue. `linkable` has an entry for each residue
-    of the Universe. `residues`, `bonded` and `positions` have an entry for each of its atoms.
+    in a residue that is `may_link_to_next` and the next residue. `may_link_to_next` has an entry
+    for each residue of the Universe. `residue_of_atom`, `has_bond` and `positions` have an entry
+    for each of its
+    atoms.
     """
-    residue = residues[atoms]
-    first, second = _candidate_pairs(residue, linkable[residue], ~bonded[atoms])
+    residue = residue_of_atom[atoms]
+    first, second = _candidate_pairs(residue, may_link_to_next[residue], ~has_bond[atoms])
     if not first.size:
         return GuessedBonds(np.empty((0, 2), dtype=np.intp), np.empty(0))
     xyz = positions[atoms].astype(np.float64)
@@ -49,7 +56,7 @@ def guess_bonds(
     has_neighbour = np.isfinite(nearest_distance)
     spacing = np.median(nearest_distance[has_neighbour]) if has_neighbour.any() else 0
     box_width = Cells.from_boxes(box[None]).width[0]
-    cutoff = min(max(BOND, _MAX_BEAD_BOND_RATIO * spacing), box_width / 4)
+    cutoff = min(max(MAX_BOND_LENGTH, _MAX_BEAD_BOND_RATIO * spacing), box_width / 4)
 
     # A hydrogen bond can be as short as BOND, but both of its atoms have much nearer neighbours.
     # Between residues a wrong guess may join two molecules, so there one such atom is enough to

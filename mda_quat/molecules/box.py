@@ -1,4 +1,4 @@
-"""The periodic box as cell vectors, and the minimum image of a vector in the box."""
+"""The periodic box as cell vectors, and minimum images and mean positions in the box."""
 
 import math
 from typing import NamedTuple
@@ -113,3 +113,16 @@ def _fill_cells(boxes: Floats, vectors: Floats, inverse: Floats, width: Floats) 
             inverse[frame, 2, 0] = zx
             inverse[frame, 2, 1] = zy
             inverse[frame, 2, 2] = zz
+
+
+def periodic_mean(values: Reals, period: np.ndarray) -> np.ndarray:
+    """Return the mean height ``(n_frames, 1)`` of a layer that may cross the periodic boundary.
+
+    `values` ``(n_frames, n)`` and `period` ``(n_frames, 1)`` are in Å.
+    """
+    # The circular mean locates the layer. The ordinary mean of the nearest images then refines it.
+    phases = 2 * np.pi * values / period
+    mean_phase = np.arctan2(np.sin(phases).sum(axis=1), np.cos(phases).sum(axis=1))
+    circular_mean = mean_phase[:, None] * period / (2 * np.pi)
+    offsets = (values - circular_mean + period / 2) % period - period / 2
+    return circular_mean + np.mean(offsets, axis=1, keepdims=True)

@@ -54,13 +54,13 @@ def find_chains(structure: Structure) -> list[Chain]:
     A wrong choice costs little, because the pairing with another structure can join chains, and
     can divide one chain among several partners.
     """
-    residues = np.flatnonzero(structure.letters != "")
+    residues = np.flatnonzero(structure.one_letter_codes != "")
     if not len(residues):
         return []
-    sequence = "".join(structure.letters[residues])
+    sequence = "".join(structure.one_letter_codes[residues])
     numbering = _numbering(structure, residues)
-    chain_ids = structure.label("chainIDs")[residues].astype(str)
-    segids = structure.label("segids")[residues].astype(str)
+    chain_ids = structure.residue_attribute("chainIDs")[residues].astype(str)
+    segids = structure.residue_attribute("segids")[residues].astype(str)
     starts = _chain_starts(structure, residues, sequence, numbering, chain_ids, segids)
 
     # A placeholder counts as a label only if other residues have another label.
@@ -86,10 +86,10 @@ def find_chains(structure: Structure) -> list[Chain]:
 
 def _numbering(structure: Structure, residues: Ints) -> Ints:
     """Return the number and the insertion code of each residue, combined in one integer."""
-    icodes = structure.label("icodes")[residues]
+    icodes = structure.residue_attribute("icodes")[residues]
     # The insertion codes A, B and so on become 1, 2 and so on.
     offsets = np.array([ord(icode[0]) % _CODES_PER_RESID if icode else 0 for icode in icodes])
-    return _CODES_PER_RESID * structure.label("resids", 0)[residues] + offsets
+    return _CODES_PER_RESID * structure.residue_attribute("resids", 0)[residues] + offsets
 
 
 def _chain_starts(
@@ -106,7 +106,9 @@ def _chain_starts(
     """
     is_c_terminus = structure.atom_named("OXT")[residues] >= 0
     trace_atoms = structure.trace_atom[residues]
-    step_lengths = np.linalg.norm(structure.apart(trace_atoms[:-1], trace_atoms[1:]), axis=1)
+    step_lengths = np.linalg.norm(
+        structure.vectors_between(trace_atoms[:-1], trace_atoms[1:]), axis=1
+    )
     breaks = np.flatnonzero(~structure.linked_to_next[residues[:-1]]) + 1
 
     # Each unbroken piece after the first either continues the current chain or starts a new one.

@@ -4,7 +4,7 @@ import numpy as np
 from MDAnalysis import AtomGroup, Universe
 
 from mda_quat._arrays import Bools
-from mda_quat.molecules.nomenclature import LETTERS, guess_element
+from mda_quat.molecules.nomenclature import ONE_LETTER_CODES, guess_element
 from mda_quat.molecules.topology import attribute, is_water
 
 # These are the heavy atoms of the main chain, with all names for the terminal oxygens.
@@ -42,7 +42,9 @@ def _group_masks(universe: Universe) -> dict[str, Bools]:
         attribute(atoms, "resnames").astype(str), return_inverse=True
     )
     names, name_of_atom = np.unique(atoms.names.astype(str), return_inverse=True)
-    codes = np.array([LETTERS.get(resname.upper(), "") for resname in resnames], dtype="U1")
+    codes = np.array(
+        [ONE_LETTER_CODES.get(resname.upper(), "") for resname in resnames], dtype="U1"
+    )
     elements = np.array([guess_element(name) for name in names])[name_of_atom]
 
     def has_name(wanted: tuple[str, ...]) -> Bools:

@@ -64,7 +64,7 @@ class Graph(NamedTuple):
         return Graph(np.zeros_like(self.kinds), self.edges)
 
 
-def number(keys: Iterable[Hashable]) -> Ints:
+def number_distinct(keys: Iterable[Hashable]) -> Ints:
     """Return a number for each key, counting from 0, such that equal keys get equal numbers."""
     numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
@@ -96,8 +96,8 @@ def heavy_bonds(structure: Structure, atoms: Ints) -> Ints:
     atoms = atoms[~np.isin(structure.elements[atoms], _METALS.split())]
     edges = edges_among(topology.bond_pairs(structure.atoms.universe), atoms, n_atoms)
 
-    residue = structure.residue[atoms]
-    component = topology.components(len(atoms), edges)
+    residue = structure.residue_of_atom[atoms]
+    component = topology.connected_components(len(atoms), edges)
     _, first_row_of_piece = np.unique(residue * n_atoms + component, return_index=True)
     pieces_per_residue = np.bincount(residue[first_row_of_piece])
     rows = np.flatnonzero(pieces_per_residue[residue] > 1)

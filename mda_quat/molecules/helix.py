@@ -10,7 +10,7 @@ from mda_quat.rotation.conversions import to_axis_angle
 
 # Consecutive residues are no further apart than this, in Å. C-alphas are 3.8 Å apart, and Martini's
 # beads are closer.
-NEXT_RESIDUE = 4.5
+MAX_RESIDUE_SPACING = 4.5
 
 # The next four limits reach from the pi helix (87° and 1.15 Å per residue) over the alpha helix
 # (100°, 1.5 Å) to the 3-10 helix (120°, 2.0 Å). They leave room for thermal motion and for
@@ -36,14 +36,14 @@ class HelixStep(NamedTuple):
     rmsd: Floats  #: The RMSD that the screw motion leaves, in Å.
 
     @property
-    def helical(self) -> Bools:
+    def is_helical(self) -> Bools:
         """Whether the twist and the rise are those of a protein helix."""
         has_helical_twist = (self.twist > _MIN_TWIST) & (self.twist < _MAX_TWIST)
         has_helical_rise = (self.rise > _MIN_RISE) & (self.rise < _MAX_RISE)
         return has_helical_twist & has_helical_rise
 
 
-def screw_of(before: Floats, after: Floats) -> HelixStep:
+def fit_helix_step(before: Floats, after: Floats) -> HelixStep:
     """Return the screw motion that best takes the points `before` ``(n, 3)`` to `after`.
 
     Unlike a principal axis, the screw axis is exact for an ideal helix of any length.
@@ -61,11 +61,11 @@ def helical_residues(trace: Floats) -> Bools:
     for start in range(len(trace) - _WINDOW_RESIDUES + 1):
         stop = start + _WINDOW_RESIDUES
         points = trace[start:stop]
-        is_extended = np.linalg.norm(points[-1] - points[0]) > 2 * NEXT_RESIDUE
+        is_extended = np.linalg.norm(points[-1] - points[0]) > 2 * MAX_RESIDUE_SPACING
         if is_extended:
             continue
-        step = screw_of(points[:-1], points[1:])
+        step = fit_helix_step(points[:-1], points[1:])
         spacing = np.linalg.norm(np.diff(points, axis=0), axis=1).mean()
-        if step.helical and step.rmsd < _MAX_RELATIVE_RMSD * spacing:
+        if step.is_helical and step.rmsd < _MAX_RELATIVE_RMSD * spacing:
             is_helical[start + 1 : stop - 1] = True
     return is_helical

@@ -63,7 +63,7 @@ def _one_letter_codes() -> dict[str, str]:
 
 #: The one-letter code for each residue name: a capital for an amino acid, and a small letter for a
 #: nucleotide.
-LETTERS = _one_letter_codes()
+ONE_LETTER_CODES = _one_letter_codes()
 
 #: The first of these atoms that a residue has is its trace atom, which represents the residue.
 TRACE_ATOM_NAMES = ("CA", "C4'", "P", "BB1", "C1'")

@@ -1,4 +1,4 @@
-"""Checking the user's selections, and turning them into bodies with a weight for each atom."""
+"""Checking the user's selections, and turning them into bodies."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,37 +12,35 @@ from MDAnalysis.coordinates.memory import MemoryReader
 from MDAnalysis.core.groups import AtomGroup, ResidueGroup, SegmentGroup, UpdatingAtomGroup
 
 from mda_quat import _internals
-from mda_quat._arrays import Floats, Ints, as_array, check_choice
+from mda_quat._arrays import Ints, check_choice
 from mda_quat._caveats import Caveat, advise
 from mda_quat._errors import CannotAnalyseError
 from mda_quat.molecules.body_atoms import BodyAtoms
 from mda_quat.molecules.topology import (
     attribute,
     bond_pairs,
-    components,
+    connected_components,
     describe_atoms,
-    is_solvent,
+    is_mostly_water,
 )
 
 # These are the values of ``compound=``, by which one group is split into bodies.
 COMPOUNDS = ("residues", "segments", "molecules", "fragments")
 # This advice is added to a message about atoms that define an axis but no orientation.
-FOR_AN_AXIS = advise(
+LINEAR_BODY_ADVICE = advise(
     ' For a bond or a linear molecule, use [mda_quat.BondOrientations|"mda-quat bonds"].'
 )
 # A body needs this many atoms to have an orientation.
-_MIN_ATOMS = 3
+MIN_BODY_ATOMS = 3
 # From this many solvent molecules on, a single body is probably a mistake.
 _MIN_CLUSTER_MOLECULES = 3
 # More solvent molecules than this in a periodic box are the liquid itself, and not a cluster.
 _MAX_CLUSTER_MOLECULES = 300
 # Files with these suffixes hold their coordinates in nm.
 _SUFFIXES_IN_NM = (".xtc", ".trr", ".gro", ".tng", ".trz", ".trc")
-# The names of virtual sites, which have no mass, begin like this.
-_VIRTUAL_SITE_PREFIXES = ("MW", "EP", "LP", "OM", "MN", "MC", "DUM")
 
 
-def check_group(atoms: Any, name: str, minimum: int = _MIN_ATOMS) -> AtomGroup:
+def check_group(atoms: Any, name: str, minimum: int = MIN_BODY_ATOMS) -> AtomGroup:
     """Return `atoms` if it is a fixed group of enough distinct atoms that have coordinates.
 
     `name` is the name of the user's argument, for the error messages.
@@ -65,7 +63,7 @@ def check_group(atoms: Any, name: str, minimum: int = _MIN_ATOMS) -> AtomGroup:
             f"got {len(atoms)}: {describe_atoms(atoms)}. Select more."
         )
         if len(atoms) == 2:
-            message += FOR_AN_AXIS
+            message += LINEAR_BODY_ADVICE
         raise CannotAnalyseError(message)
     if not atoms.isunique:
         indices, counts = np.unique(atoms.indices, return_counts=True)
@@ -117,10 +115,10 @@ def make_bodies(body: Any, compound: str | None = None, name: str = "body") -> B
     check_choice(compound, "compound", (None, *COMPOUNDS))
     if isinstance(body, BodyAtoms):
         return body
-    if not is_listed(body):
+    if not is_list_or_dict(body):
         atoms = check_group(body, name)
         if compound is None:
-            return BodyAtoms.of(atoms)
+            return BodyAtoms.single(atoms)
         return _split_by_compound(atoms, compound)
 
     kind = "dict" if isinstance(body, Mapping) else "list"
@@ -135,7 +133,7 @@ def make_bodies(body: Any, compound: str | None = None, name: str = "body") -> B
         check_same_universe(groups[0], check_group(group, entry_name), entry_name)
     indices = np.concatenate([group.indices for group in groups])
     starts = np.cumsum([0] + [len(group) for group in groups])
-    bodies = BodyAtoms(groups[0].universe.atoms[indices], starts, many=True)
+    bodies = BodyAtoms(groups[0].universe.atoms[indices], starts, has_body_axis=True)
     if isinstance(body, Mapping):
         return replace(bodies, given_names=_keys_as_names(body, name))
     return bodies
@@ -147,7 +145,7 @@ def judge_solvent(bodies: BodyAtoms) -> list[Caveat]:
     A periodic box full of solvent raises an error instead.
     """
     atoms = bodies.atoms
-    if len(bodies) > 1 or not is_solvent(attribute(atoms, "resnames")):
+    if len(bodies) > 1 or not is_mostly_water(attribute(atoms, "resnames")):
         return []
     if atoms.n_residues < _MIN_CLUSTER_MOLECULES:
         return []
@@ -158,14 +156,14 @@ def judge_solvent(bodies: BodyAtoms) -> list[Caveat]:
     return [Caveat("fit.many_molecules", text, remedy)]
 
 
-def is_listed(value: Any) -> bool:
+def is_list_or_dict(value: Any) -> bool:
     """Return whether an argument is a list or a dict, with an entry for each body."""
     if isinstance(value, str | ResidueGroup | SegmentGroup):
         return False
     return isinstance(value, Sequence | Mapping)
 
 
-def in_order_of(bodies: BodyAtoms, value: Any, name: str) -> Any:
+def in_body_order(bodies: BodyAtoms, value: Any, name: str) -> Any:
     """Return a dict whose keys are the bodies' names as a list in the order of the bodies.
 
     A `value` of any other type is returned as it is.
@@ -197,70 +195,12 @@ def _keys_as_names(entries: Mapping[Any, Any], name: str) -> tuple[str, ...]:
     return keys
 
 
-def make_weights(bodies: BodyAtoms, weights: Any) -> Floats:
-    """Return a checked weight for each atom, ``(n_atoms,)``, from the argument ``weights=``."""
-    if weights is None:
-        return np.ones(len(bodies.atoms))
-    values = _weights_as_array(bodies, weights)
-    values = np.tile(values, bodies.repeats(len(values), "weights"))
-    if (values < 0).any():
-        negative = describe_atoms(bodies.atoms[values < 0])
-        raise ValueError(f"weights must not be negative, but are for {negative}.")
-    n_positive = np.add.reduceat((values > 0).astype(int), bodies.starts[:-1])
-    fewest = n_positive.min()
-    if fewest < _MIN_ATOMS:
-        got = "all are zero" if fewest == 0 else f"only {fewest} are"
-        raise ValueError(
-            f"weights must be positive for at least 3 atoms of a body, but {got} in "
-            f"{bodies.names()[n_positive.argmin()]}. Give None for equal weights."
-        )
-    return values
-
-
-def _weights_as_array(bodies: BodyAtoms, weights: Any) -> Floats:
-    """Return one flat array for ``"mass"``, for an array, or for a list of an array per body."""
-    if isinstance(weights, str):
-        if weights != "mass":
-            raise ValueError(f"weights must be None, 'mass' or an array, got {weights!r}.")
-        return _masses(bodies.atoms)
-    if isinstance(weights, Sequence) and len(weights) and np.ndim(weights[0]):
-        sizes = [np.size(body_weights) for body_weights in weights]
-        if sizes != bodies.sizes.tolist():
-            raise ValueError(
-                f"A list in weights must hold an array for each body, of sizes {bodies.sizes}; "
-                f"got {np.array(sizes)}."
-            )
-        weights = np.concatenate(weights)
-    return as_array(weights, "weights", ("n_atoms",), finite=True)
-
-
-def _masses(atoms: AtomGroup) -> Floats:
-    """Return the masses in u. Only a virtual site may lack a mass, and it then gets 0."""
-    masses = attribute(atoms, "masses", np.nan).astype(np.float64)
-    massless = np.flatnonzero(~(masses > 0))
-    names = attribute(atoms[massless], "names")
-    is_virtual = np.array(
-        [name == "M" or name.startswith(_VIRTUAL_SITE_PREFIXES) for name in names], dtype=bool
-    )
-    if not is_virtual.all():
-        raise ValueError(
-            advise(
-                "[weights='mass'|--weights mass] needs masses, but they are missing or zero for "
-                "{atoms}. [Set atoms.masses, load|Give] a topology that has them, or [give weights "
-                "as an array|weigh the atoms equally].",
-                atoms=describe_atoms(atoms[massless[~is_virtual]]),
-            )
-        )
-    masses[massless] = 0
-    return masses
-
-
 def _split_by_compound(atoms: AtomGroup, compound: str) -> BodyAtoms:
     """Return a body for each residue, segment, molecule or fragment among `atoms`."""
     compound_of_atom = _compound_indices(atoms, compound)
     _, sizes = np.unique(compound_of_atom, return_counts=True)
     sorted_atoms = atoms[np.argsort(compound_of_atom, kind="stable")]
-    too_small = sizes < _MIN_ATOMS
+    too_small = sizes < MIN_BODY_ATOMS
     if too_small.any():
         examples = describe_atoms(sorted_atoms[np.repeat(too_small, sizes)])
         message = (
@@ -268,9 +208,9 @@ def _split_by_compound(atoms: AtomGroup, compound: str) -> BodyAtoms:
             f"have fewer: {examples}. Leave these out of the selection."
         )
         if 2 in sizes:
-            message += FOR_AN_AXIS
+            message += LINEAR_BODY_ADVICE
         raise CannotAnalyseError(message)
-    return BodyAtoms(sorted_atoms, np.append(0, np.cumsum(sizes)), many=True)
+    return BodyAtoms(sorted_atoms, np.append(0, np.cumsum(sizes)), has_body_axis=True)
 
 
 def _compound_indices(atoms: AtomGroup, compound: str) -> Ints:
@@ -298,4 +238,4 @@ def _compound_indices(atoms: AtomGroup, compound: str) -> Ints:
                 "[compound='residues'|--compound residues]."
             )
         )
-    return components(len(universe.atoms), bond_pairs(universe))[atoms.indices]
+    return connected_components(len(universe.atoms), bond_pairs(universe))[atoms.indices]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from mda_quat._arrays import Bools, Floats, Ints, norm
-from mda_quat.molecules.bonds import BOND
+from mda_quat.molecules.bonds import MAX_BOND_LENGTH
 from mda_quat.molecules.nomenclature import guess_element
 
 # These atoms can form the trace of a chain, and are tried in this order. Two of them are linked if
@@ -36,14 +36,14 @@ class Sketch(NamedTuple):
 
     atoms: Ints  #: The four atoms for both ends of each stroke, ``(n_strokes, 2, 4)``.
     weights: Floats  #: The weights of these atoms, with the same shape.
-    trace: bool  #: Whether the strokes follow the trace of a chain, and are not bonds.
+    is_trace: bool  #: Whether the strokes follow the trace of a chain, and are not bonds.
 
     def strokes(self, positions: Floats) -> Floats:
         """Return the ends ``(..., n_strokes, 2, 3)`` for positions ``(..., n_atoms, 3)``."""
         return np.sum(positions[..., self.atoms, :] * self.weights[..., None], axis=-2)
 
 
-def sketch(positions: Floats, names: NDArray[np.str_] | None = None) -> Sketch:
+def sketch_molecule(positions: Floats, names: NDArray[np.str_] | None = None) -> Sketch:
     """Return a smooth curve along the trace of a chain, or sticks for any other molecule."""
     if names is None:
         names = np.full(len(positions), "")
@@ -60,13 +60,13 @@ def sketch(positions: Floats, names: NDArray[np.str_] | None = None) -> Sketch:
         if len(trace_atoms) >= _MIN_TRACE_ATOMS and (has_only_trace or is_large):
             steps = norm(np.diff(positions[trace_atoms], axis=0))
             linked = steps < max_step
-            if np.median(steps) > BOND and np.mean(linked) > _MIN_LINKED_FRACTION:
+            if np.median(steps) > MAX_BOND_LENGTH and np.mean(linked) > _MIN_LINKED_FRACTION:
                 return _spline_through(trace_atoms, linked)
 
     # Each end of a stick is one atom, which is given four times with a quarter of the weight.
     pairs = heavy_atoms[_stick_pairs(positions[heavy_atoms])]
     atoms = np.repeat(pairs[..., None], 4, axis=2)
-    return Sketch(atoms, np.full(atoms.shape, 0.25), trace=False)
+    return Sketch(atoms, np.full(atoms.shape, 0.25), is_trace=False)
 
 
 def _stick_pairs(positions: Floats) -> Ints:
@@ -78,8 +78,8 @@ def _stick_pairs(positions: Floats) -> Ints:
     distances, _ = tree.query(positions, 2)
     nearest_distance = distances[:, 1]
     spacing = np.median(nearest_distance)
-    if spacing < BOND:
-        cutoff = min(BOND, _MAX_ATOM_STICK_RATIO * nearest_distance.max())
+    if spacing < MAX_BOND_LENGTH:
+        cutoff = min(MAX_BOND_LENGTH, _MAX_ATOM_STICK_RATIO * nearest_distance.max())
     else:
         cutoff = _MAX_BEAD_STICK_RATIO * spacing
     pairs = tree.query_pairs(max(cutoff, _MIN_STICK_CUTOFF), output_type="ndarray")
@@ -108,4 +108,4 @@ def _spline_through(trace_atoms: Ints, linked: Bools) -> Sketch:
     shape = (len(starts), _STROKES_PER_RESIDUE, 2, 4)
     atoms = np.broadcast_to(control_atoms[:, None, None], shape)
     weights = np.broadcast_to(stroke_weights, shape)
-    return Sketch(atoms.reshape(-1, 2, 4), weights.reshape(-1, 2, 4), trace=True)
+    return Sketch(atoms.reshape(-1, 2, 4), weights.reshape(-1, 2, 4), is_trace=True)

@@ -10,12 +10,14 @@ from MDAnalysis.lib.distances import capped_distance
 from mda_quat._arrays import Bools, Floats, Ints, Reals, as_array, as_unit, check_choice
 from mda_quat._compute import kernel
 from mda_quat.molecules import topology
+from mda_quat.molecules.body_atoms import BodyAtoms
+from mda_quat.molecules.bonded_pairs import is_hydrogen
 from mda_quat.molecules.box import Cells
+from mda_quat.molecules.internal_coordinates import bond_vector
 from mda_quat.molecules.nomenclature import guess_element
-from mda_quat.molecules.pairs import is_hydrogen
-from mda_quat.molecules.selections import BodyAtoms, check_group, make_weights
+from mda_quat.molecules.selections import check_group
 from mda_quat.molecules.topology import attribute
-from mda_quat.molecules.torsions import bond_vector
+from mda_quat.molecules.weights import make_weights
 
 # These words name a principal axis of a molecule. The axes are sorted by increasing variance.
 _PRINCIPAL_AXES = {"short": 0, "normal": 0, "middle": 1, "long": 2}
@@ -39,7 +41,7 @@ _MAX_LIQUID_HEAVY_ATOMS = 6
 
 
 @dataclass(frozen=True)
-class Solvent:
+class SolventMolecules:
     """The atoms of many identical molecules, as plain arrays that need no Universe."""
 
     #: The indices ``(n_molecules, n_atoms)`` of the atoms.
@@ -47,18 +49,18 @@ class Solvent:
     #: The names of the atoms of one molecule.
     names: list[str]
     #: The weights ``(n_atoms,)``, with sum 1, of the point that is a molecule's position.
-    place: Floats
+    position_weights: Floats
     #: The number and the name of the molecules, such as ``1,024 SOL``.
     title: str
 
     @classmethod
-    def of(cls, atoms: AtomGroup, place: str | None, fewest: int) -> "Solvent":
-        """Return a molecule for each residue. All must have the same `fewest` or more atoms.
+    def from_atoms(cls, atoms: AtomGroup, place: str | None, min_atoms: int) -> "SolventMolecules":
+        """Return a molecule for each residue. All must have the same `min_atoms` or more atoms.
 
         `place` says which point is a molecule's position: ``"mass"`` for the centre of mass, None
         for the centre of the heavy atoms, or else the names of some atoms.
         """
-        atoms = check_group(atoms, "solvent", minimum=fewest)
+        atoms = check_group(atoms, "solvent", minimum=min_atoms)
         atoms = atoms[np.argsort(atoms.resindices, kind="stable")]
         _, sizes = np.unique(atoms.resindices, return_counts=True)
         n_molecules = len(sizes)
@@ -66,12 +68,12 @@ class Solvent:
         names = attribute(atoms, "names")
         if (
             np.ptp(sizes) > 0
-            or n_atoms < fewest
+            or n_atoms < min_atoms
             or (names.reshape(n_molecules, -1) != names[:n_atoms]).any()
         ):
             resnames = ", ".join(np.unique(attribute(atoms, "resnames").astype(str))[:8])
             raise ValueError(
-                f"solvent must be residues of one kind, each with the same {fewest} or more "
+                f"solvent must be residues of one kind, each with the same {min_atoms} or more "
                 f"atoms; got {sizes.min()} to {sizes.max()} atoms in residues called {resnames}. "
                 "Select whole molecules of one name."
             )
@@ -83,16 +85,16 @@ class Solvent:
         return cls(
             indices=atoms.indices.reshape(n_molecules, -1),
             names=[str(name) for name in names[:n_atoms]],
-            place=weights / np.sum(weights),
+            position_weights=weights / np.sum(weights),
             title=f"{n_molecules:,} {resname}",
         )
 
     @property
-    def real(self) -> Ints:
+    def atoms_with_mass(self) -> Ints:
         """The indices, within a molecule, of the atoms that are not virtual sites."""
         return np.flatnonzero([guess_element(name) != "M" for name in self.names])
 
-    def between_atoms(self, vector: Any, charges: Floats | None) -> Floats | None:
+    def vector_weights(self, vector: Any, charges: Floats | None) -> Floats | None:
         """Return weights ``(n_atoms,)`` such that the weighted sum of the positions is `vector`.
 
         Such weights exist for ``"dipole"`` and for a pair of atom names. For any other `vector`
@@ -110,7 +112,7 @@ class Solvent:
                     f"The selected atoms of a molecule have the charge {net_charge:.3f}, and so no "
                     "dipole of their own. Select all its sites, or name the atoms instead."
                 )
-            return charges - net_charge * self.place
+            return charges - net_charge * self.position_weights
         if isinstance(vector, tuple | list) and any(isinstance(end, str) for end in vector):
             if len(vector) != 2:
                 raise ValueError(
@@ -121,9 +123,11 @@ class Solvent:
             return head - tail
         return None
 
-    def in_template(self, vector: Any, charges: Floats | None, template: Floats) -> Floats:
+    def vector_in_molecule_frame(
+        self, vector: Any, charges: Floats | None, template: Floats
+    ) -> Floats:
         """Return `vector` as a unit vector in the axes of one molecule, ``(n_atoms, 3)``."""
-        weights = self.between_atoms(vector, charges)
+        weights = self.vector_weights(vector, charges)
         if weights is not None:
             vector = weights @ template
         elif isinstance(vector, str):
@@ -133,12 +137,12 @@ class Solvent:
 
     def _principal_axis(self, template: Floats, index: int) -> Floats:
         """Return a principal axis of a molecule, with a sign that the order of its atoms sets."""
-        _, axes = np.linalg.eigh(np.cov(template[self.real].T))
+        _, axes = np.linalg.eigh(np.cov(template[self.atoms_with_mass].T))
         axis = axes[:, index]
         heights = (template - template.mean(axis=0)) @ axis
         if np.abs(heights).max() <= _SIGN_TOLERANCE:
             # The molecule is flat. Seen from the tip of its normal, its atoms run anticlockwise.
-            atoms = template[self.real] - template[self.real].mean(axis=0)
+            atoms = template[self.atoms_with_mass] - template[self.atoms_with_mass].mean(axis=0)
             circulations = np.cross(atoms[:-1], atoms[1:]) @ axis
             is_clear = np.abs(circulations) > _SIGN_ATOM_FRACTION * np.abs(circulations).max()
             return -axis if circulations[is_clear.argmax()] < 0 else axis
@@ -168,7 +172,9 @@ def whole_molecules(positions: Reals, boxes: Reals, rows: Ints) -> Floats:
     return out
 
 
-def bulk_share(atoms: AtomGroup, solvent: Solvent, positions: Reals, box: Reals) -> BulkSolvent:
+def measure_bulk(
+    atoms: AtomGroup, solvent: SolventMolecules, positions: Reals, box: Reals
+) -> BulkSolvent:
     """Count the solvent molecules in the bulk of one frame, and measure the volume that they fill.
 
     `atoms` and `positions` ``(n_atoms, 3)`` cover the whole Universe.
@@ -180,7 +186,9 @@ def bulk_share(atoms: AtomGroup, solvent: Solvent, positions: Reals, box: Reals)
 
     residue_of_atom = atoms.resindices
     is_heavy = ~is_hydrogen(atoms) & np.isfinite(positions).all(axis=1)
-    is_polymer = np.isin(attribute(atoms.universe.residues, "resnames"), list(topology.POLYMERS))
+    is_polymer = np.isin(
+        attribute(atoms.universe.residues, "resnames"), list(topology.POLYMER_RESNAMES)
+    )
     is_large = np.bincount(residue_of_atom, weights=is_heavy) > _MAX_LIQUID_HEAVY_ATOMS
     is_solute = is_heavy & (is_polymer | is_large)[residue_of_atom]
     is_solute[solvent.indices] = False
@@ -191,7 +199,7 @@ def bulk_share(atoms: AtomGroup, solvent: Solvent, positions: Reals, box: Reals)
     in_vacuum = _is_far_from(probes[:_N_VACUUM_PROBES], positions[is_heavy], _VACUUM_DISTANCE, box)
     vacuum_fraction = in_vacuum.mean()
 
-    central_atoms = solvent.indices[:, solvent.place.argmax()]
+    central_atoms = solvent.indices[:, solvent.position_weights.argmax()]
     in_bulk = _is_far_from(positions[central_atoms], solute, _BULK_DISTANCE, box)
     return BulkSolvent(
         n_molecules=float(in_bulk.sum()),
@@ -213,7 +221,7 @@ def _position_weights(molecule: AtomGroup, place: str | None) -> np.ndarray:
     """Return the weight of each atom in a molecule's position. The sum need not be 1."""
     if place == "mass":
         if len(molecule) > 2:
-            return make_weights(BodyAtoms.of(molecule), "mass")
+            return make_weights(BodyAtoms.single(molecule), "mass")
         return molecule.masses
     if place is None:
         is_heavy = ~is_hydrogen(molecule)

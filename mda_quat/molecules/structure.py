@@ -15,7 +15,7 @@ from mda_quat.molecules.topology import attribute, is_water
 
 Texts = NDArray[np.str_]
 # A frame is the positions of all atoms in Å, and the box. The box is zeros if there is none.
-Frame = tuple[Reals, Reals]
+PositionsAndBox = tuple[Reals, Reals]
 
 # Two C-alphas that are further apart than this, in Å, belong to different residues. They are 2.9 Å
 # apart in a cis peptide, and alternate locations are far closer.
@@ -56,13 +56,13 @@ class Structure:
         The name of each atom, in the PDB's form.
     altlocs : ndarray of str, shape (n_atoms,)
         The label of each atom's alternate location, which is empty for most atoms.
-    residue : ndarray, shape (n_atoms,)
+    residue_of_atom : ndarray, shape (n_atoms,)
         The index of each atom's residue. The residues are in the order of the file.
     first_atom : ndarray, shape (n_residues,)
         The first atom of each residue.
     trace_atom : ndarray, shape (n_residues,)
         The atom that represents each residue, such as its C-alpha.
-    letters : ndarray of str, shape (n_residues,)
+    one_letter_codes : ndarray of str, shape (n_residues,)
         The one-letter codes: capitals for amino acids, small letters for nucleotides, and empty
         for all other residues.
     linked_to_next : ndarray of bool, shape (n_residues,)
@@ -88,11 +88,11 @@ class Structure:
     def __len__(self) -> int:
         return len(self.first_atom)
 
-    def label(self, name: str, default: Any = "") -> NDArray[Any]:
+    def residue_attribute(self, name: str, default: Any = "") -> NDArray[Any]:
         """Return a topology attribute of each residue, or `default` if the topology lacks it."""
         return attribute(self.atoms[self.first_atom], name, default)
 
-    def apart(self, first: Ints, second: Ints) -> Floats:
+    def vectors_between(self, first: Ints, second: Ints) -> Floats:
         """Return the minimum images ``(..., 3)`` of the vectors from `first` to `second`, in Å."""
         vectors = self.positions[second] - self.positions[first]
         if not vectors.size:
@@ -101,7 +101,7 @@ class Structure:
 
     def whole_positions(self, atoms: Ints) -> Floats:
         """Return positions ``(n, 3)`` with each atom in the image nearest to the atom before it."""
-        steps = self.apart(atoms[:-1], atoms[1:])
+        steps = self.vectors_between(atoms[:-1], atoms[1:])
         return self.positions[atoms[0]] + np.cumsum(np.vstack([np.zeros(3), steps]), axis=0)
 
     def atom_named(self, name: str) -> Ints:
@@ -109,12 +109,12 @@ class Structure:
         atom_of_residue = np.full(len(self), -1)
         # The atoms are written in reverse, so that the first of a residue overwrites the others.
         atoms = np.flatnonzero(self.names == name)[::-1]
-        atom_of_residue[self.residue[atoms]] = atoms
+        atom_of_residue[self.residue_of_atom[atoms]] = atoms
         return atom_of_residue
 
     def count_by_residue(self, mask: Bools) -> NDArray[Any]:
         """Return how many atoms of each residue the `mask` ``(n_atoms,)`` holds, as floats."""
-        return np.bincount(self.residue, weights=mask)
+        return np.bincount(self.residue_of_atom, weights=mask)
 
     @cached_property
     def elements(self) -> Texts:
@@ -122,7 +122,7 @@ class Structure:
 
         A virtual site has the element ``"M"``.
         """
-        is_alone = np.bincount(self.residue)[self.residue] == 1
+        is_alone = np.bincount(self.residue_of_atom)[self.residue_of_atom] == 1
         names = self._distinct_names
         in_molecule = np.array([nomenclature.guess_element(name) for name in names])
         as_ion = np.array([nomenclature.guess_element(name, is_ion=True) for name in names])
@@ -145,7 +145,7 @@ class Structure:
     @property
     def in_polymer(self) -> Bools:
         """Whether each atom belongs to an amino acid or a nucleotide."""
-        return (self.letters != "")[self.residue]
+        return (self.one_letter_codes != "")[self.residue_of_atom]
 
     @cached_property
     def is_water(self) -> Bools:
@@ -170,26 +170,28 @@ class Structure:
 
     def _search_points(self, atoms: Ints) -> Floats:
         """Return ``(n, 4)``: each atom's position within its residue, and that residue's offset."""
-        residues = self.residue[atoms]
-        within_residue = self.apart(self.first_atom[residues], atoms)
+        residues = self.residue_of_atom[atoms]
+        within_residue = self.vectors_between(self.first_atom[residues], atoms)
         return np.column_stack([within_residue, _RESIDUE_SPACING * residues])
 
     def _set_residues(self, keys: Ints) -> None:
         """Make a residue of each set of atoms that have the same key."""
-        _, self.first_atom, self.residue = np.unique(keys, return_index=True, return_inverse=True)
-        resnames, resname_of_residue = np.unique(
-            self.label("resnames").astype(str), return_inverse=True
+        _, self.first_atom, self.residue_of_atom = np.unique(
+            keys, return_index=True, return_inverse=True
         )
-        letters = [nomenclature.LETTERS.get(resname.upper(), "") for resname in resnames]
-        self.letters = np.array(letters, dtype="U1")[resname_of_residue]
+        resnames, resname_of_residue = np.unique(
+            self.residue_attribute("resnames").astype(str), return_inverse=True
+        )
+        letters = [nomenclature.ONE_LETTER_CODES.get(resname.upper(), "") for resname in resnames]
+        self.one_letter_codes = np.array(letters, dtype="U1")[resname_of_residue]
         self._standardize_names()
 
     def _standardize_names(self) -> None:
         """Set `names`, which depend on the one-letter code of each atom's residue."""
         # Each distinct combination of a code and a name is looked up only once.
-        distinct_letters, letter_of_residue = np.unique(self.letters, return_inverse=True)
+        distinct_letters, letter_of_residue = np.unique(self.one_letter_codes, return_inverse=True)
         n_names = len(self._distinct_names)
-        keys = letter_of_residue[self.residue] * n_names + self._name_of_atom
+        keys = letter_of_residue[self.residue_of_atom] * n_names + self._name_of_atom
         distinct_keys, key_of_atom = np.unique(keys, return_inverse=True)
         letters = distinct_letters[distinct_keys // n_names]
         names = self._distinct_names[distinct_keys % n_names]
@@ -202,9 +204,9 @@ class Structure:
     def _correct_residues(self) -> None:
         """Split residues that ran together, and join the parts of a residue that lie apart."""
         split_index = self._split_indices()
-        joined_residue = self._joined_residues()[self.residue]
+        joined_residue = self._joined_residues()[self.residue_of_atom]
         keys = joined_residue * _MAX_SPLITS + split_index
-        if not np.array_equal(keys, self.residue * _MAX_SPLITS):
+        if not np.array_equal(keys, self.residue_of_atom * _MAX_SPLITS):
             self._set_residues(keys)
 
     def _split_indices(self) -> Ints:
@@ -214,12 +216,12 @@ class Structure:
         to the n-th true residue.
         """
         alphas = np.flatnonzero((self.names == "CA") & self.in_polymer & (self.altlocs == ""))
-        first_alphas = self.atom_named("CA")[self.residue[alphas]]
-        distances = np.linalg.norm(self.apart(first_alphas, alphas), axis=1)
+        first_alphas = self.atom_named("CA")[self.residue_of_atom[alphas]]
+        distances = np.linalg.norm(self.vectors_between(first_alphas, alphas), axis=1)
         extra_alphas = alphas[distances > _MIN_ALPHA_SEPARATION]
-        split_index = np.zeros_like(self.residue)
-        for residue in np.unique(self.residue[extra_alphas]):
-            atoms = np.flatnonzero(self.residue == residue)
+        split_index = np.zeros_like(self.residue_of_atom)
+        for residue in np.unique(self.residue_of_atom[extra_alphas]):
+            atoms = np.flatnonzero(self.residue_of_atom == residue)
             for name in set(self.names[atoms]):
                 namesakes = atoms[self.names[atoms] == name]
                 split_index[namesakes] = np.minimum(np.arange(len(namesakes)), _MAX_SPLITS - 1)
@@ -228,21 +230,26 @@ class Structure:
     def _joined_residues(self) -> Ints:
         """Return the earlier residue that each residue is a part of; mostly the residue itself."""
         joined = np.arange(len(self))
-        is_alternate = self.count_by_residue(self.altlocs != "") == np.bincount(self.residue)
+        is_alternate = self.count_by_residue(self.altlocs != "") == np.bincount(
+            self.residue_of_atom
+        )
         is_trace_atom = np.isin(self.names, nomenclature.TRACE_ATOM_NAMES)
         lacks_trace_atom = self.count_by_residue(is_trace_atom) == 0
-        candidates = np.flatnonzero((is_alternate | lacks_trace_atom) & (self.letters != ""))
+        candidates = np.flatnonzero(
+            (is_alternate | lacks_trace_atom) & (self.one_letter_codes != "")
+        )
         if not len(candidates):
             return joined
 
         labels = [
-            self.label(key).tolist() for key in ("segindices", "chainIDs", "resids", "icodes")
+            self.residue_attribute(key).tolist()
+            for key in ("segindices", "chainIDs", "resids", "icodes")
         ]
         identifiers = list(zip(*labels, strict=True))
         first_with_identifier: dict[tuple[Any, ...], int] = {}
         for index, identifier in enumerate(identifiers):
             first_with_identifier.setdefault(identifier, index)
-        resnames = self.label("resnames")
+        resnames = self.residue_attribute("resnames")
         for residue in candidates:
             earlier = first_with_identifier[identifiers[residue]]
             repeats_previous = residue > 0 and identifiers[residue - 1] == identifiers[residue]
@@ -257,21 +264,21 @@ class Structure:
         """Find the links, and take residues with unknown names into the chains that they are in."""
         has_sugar = self.atom_named("C4'") >= 0
         has_backbone = (self.atom_named("CA") >= 0) | (self.atom_named("BB") >= 0) | has_sugar
-        is_single_atom = np.bincount(self.residue) == 1
-        is_calcium = is_single_atom & np.isin(self.label("resnames"), _CALCIUM_RESNAMES)
-        is_unknown = (self.letters == "") & has_backbone & ~is_calcium
+        is_single_atom = np.bincount(self.residue_of_atom) == 1
+        is_calcium = is_single_atom & np.isin(self.residue_attribute("resnames"), _CALCIUM_RESNAMES)
+        is_unknown = (self.one_letter_codes == "") & has_backbone & ~is_calcium
         if is_unknown.any():
-            self.letters[is_unknown] = np.where(has_sugar[is_unknown], "x", "X")
+            self.one_letter_codes[is_unknown] = np.where(has_sugar[is_unknown], "x", "X")
             self._standardize_names()
         self._find_links()
 
         # An unknown residue that is linked to neither of its neighbours is a ligand after all.
-        residues = np.flatnonzero(self.letters != "")
+        residues = np.flatnonzero(self.one_letter_codes != "")
         linked_to_next = self.linked_to_next[residues]
         linked_to_previous = np.roll(linked_to_next, 1)
         ligands = residues[is_unknown[residues] & ~linked_to_next & ~linked_to_previous]
         if len(ligands):
-            self.letters[ligands] = ""
+            self.one_letter_codes[ligands] = ""
             self._standardize_names()
             self._find_links()
 
@@ -283,7 +290,7 @@ class Structure:
             atoms = self.atom_named(name)
             self.trace_atom = np.where(atoms >= 0, atoms, self.trace_atom)
 
-        residues = np.flatnonzero(self.letters != "")
+        residues = np.flatnonzero(self.one_letter_codes != "")
         before = residues[:-1]
         after = residues[1:]
         link_atoms = self.trace_atom[[before, after]]
@@ -295,7 +302,9 @@ class Structure:
             max_lengths[has_both] = max_length
 
         # Capitals sort before "a", so this tells amino acids from nucleotides.
-        same_polymer_type = (self.letters[before] < "a") == (self.letters[after] < "a")
-        lengths = np.linalg.norm(self.apart(link_atoms[0], link_atoms[1]), axis=1)
+        same_polymer_type = (self.one_letter_codes[before] < "a") == (
+            self.one_letter_codes[after] < "a"
+        )
+        lengths = np.linalg.norm(self.vectors_between(link_atoms[0], link_atoms[1]), axis=1)
         self.linked_to_next = np.zeros(len(self), dtype=bool)
         self.linked_to_next[before] = same_polymer_type & (lengths <= max_lengths)

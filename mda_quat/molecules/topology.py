@@ -13,7 +13,7 @@ from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._compute import kernel
 
 # These are the residue names that MDAnalysis takes for amino acids and nucleotides.
-POLYMERS = {*ProteinSelection.prot_res, *NucleicSelection.nucl_res}
+POLYMER_RESNAMES = {*ProteinSelection.prot_res, *NucleicSelection.nucl_res}
 # These are the residue names of water.
 _WATERS = {"SOL", "WAT", "HOH", "H2O", "TIP3", "TIP4", "TIP5", "T3P", "T4P", "SPC", "SPCE", "W"}
 # A selection is solvent if more than this fraction of its atoms belongs to water.
@@ -54,7 +54,7 @@ def bond_pairs(universe: Universe) -> Ints:
     return np.empty((0, 2), dtype=np.intp) if bonds is None else bonds
 
 
-def components(n_atoms: int, pairs: Ints) -> Ints:
+def connected_components(n_atoms: int, pairs: Ints) -> Ints:
     """Return the connected component of each atom, for the bonds `pairs` ``(n_bonds, 2)``.
 
     The components are numbered from 0, in the order of their first atoms.
@@ -84,7 +84,7 @@ def is_water(universe: Universe, residues: slice = slice(None)) -> Bools:
     return np.fromiter(map(_WATERS.__contains__, names), dtype=bool, count=len(names))
 
 
-def is_solvent(resnames: NDArray[Any]) -> bool:
+def is_mostly_water(resnames: NDArray[Any]) -> bool:
     """Return whether the first of these residue names, and nearly all others, are water's."""
     if resnames[0] not in _WATERS:
         return False
@@ -92,7 +92,7 @@ def is_solvent(resnames: NDArray[Any]) -> bool:
     return bool(fraction > _SOLVENT_FRACTION)
 
 
-def graph(n_atoms: int, pairs: Ints, weights: Floats) -> csr_array:
+def sparse_adjacency(n_atoms: int, pairs: Ints, weights: Floats) -> csr_array:
     """Return a sparse matrix ``(n_atoms, n_atoms)`` with a weight for each of the `pairs`."""
     first, second = pairs.T.astype(np.int32)
     return coo_array((weights, (first, second)), shape=(n_atoms, n_atoms)).tocsr()

@@ -51,7 +51,7 @@ _MOST_TICKS = 4
 _WIDE_ANGLE_RANGE = 100
 
 
-class _MixtureSample(NamedTuple):
+class _PosesFromMixture(NamedTuple):
     """Poses that are sampled from the fitted mixture."""
 
     coordinates: Floats  #: (n, 3) turns, or (n, 6) turns followed by shifts in Å.
@@ -154,7 +154,7 @@ def _coordinates(bodies: ShownBodies, chart: Chart, sample: PoseIndices) -> Floa
     return np.hstack([turns, shifts])
 
 
-def _sample_mixture(model: StatesModel, chart: Chart) -> _MixtureSample | None:
+def _sample_mixture(model: StatesModel, chart: Chart) -> _PosesFromMixture | None:
     if model.mixture is None:
         return None
     # Each row is a quaternion, followed by a centre if the centres were fitted.
@@ -162,7 +162,7 @@ def _sample_mixture(model: StatesModel, chart: Chart) -> _MixtureSample | None:
     coordinates = chart.turns(poses[:, :4])
     if poses.shape[1] > 4:
         coordinates = np.hstack([coordinates, chart.shifts(poses[:, 4:])])
-    return _MixtureSample(coordinates, model.mixture.states_[components])
+    return _PosesFromMixture(coordinates, model.mixture.states_[components])
 
 
 def _draw_marginal(ax: Axes, values: Floats, limits: Limits) -> None:

@@ -11,7 +11,7 @@ from mda_quat._arrays import Floats, Ints, as_integer
 from mda_quat.models.fit.model import FitModel
 from mda_quat.models.states.model import StatesModel
 from mda_quat.plot import _style as style
-from mda_quat.stats.time_series import spread_picks, thin
+from mda_quat.stats.time_series import stratified_indices, thin_samples
 
 # Up to this many bodies are told apart, each by its colour and its line.
 FEW_BODIES = 6
@@ -136,7 +136,7 @@ class ShownBodies:
 
     def weighted_sample(self, most_poses: int) -> WeightedSample:
         """Return at most `most_poses` poses with new weights, as for a histogram."""
-        flat_indices, weights = thin(self.weights().ravel(), most_poses)
+        flat_indices, weights = thin_samples(self.weights().ravel(), most_poses)
         return WeightedSample(self._unravel(flat_indices), weights)
 
     def sample(self, most_poses: int) -> PoseIndices:
@@ -145,7 +145,7 @@ class ShownBodies:
         flat_indices = np.flatnonzero(weights)
         if len(flat_indices) > most_poses or np.ptp(weights[flat_indices]) > 0:
             n_picks = min(most_poses, len(flat_indices))
-            flat_indices = np.unique(spread_picks(np.cumsum(weights), n_picks))
+            flat_indices = np.unique(stratified_indices(np.cumsum(weights), n_picks))
         return self._unravel(flat_indices)
 
     def _unravel(self, flat_indices: Ints) -> PoseIndices:

@@ -171,12 +171,14 @@ def tilt_spin_map(
 
     # A cell holds all the directions in which the axis can lean. Its orientations are denser than
     # the histogram says, by as much as they crowd into some of those directions.
-    lean_directions = motions.lean(bodies.poses, vector, director, bodies.selection)[has_weight]
+    lean_directions = motions.tilt_azimuth(bodies.poses, vector, director, bodies.selection)[
+        has_weight
+    ]
     n_rows, n_columns = histogram.density.shape
     rows = bin_indices(tilts, tilt_limits, n_rows)
     columns = bin_indices(spins, spin_limits, n_columns)
     cells = rows * n_columns + columns
-    crowding = histograms.concentration(lean_directions, cells, (n_rows, n_columns))
+    crowding = histograms.angular_concentration(lean_directions, cells, (n_rows, n_columns))
     density = histogram.density * crowding
 
     ax = style.flat_axes(ax, (4.8, 3.3))

@@ -86,12 +86,12 @@ def _scene_of(analysis: Finished, body: int | str | None) -> Scene:
 
 def _scene_of_fit(model: FitModel, body: int | str | None) -> Scene:
     poses = model.poses
-    body_index = None if body is None else poses.bodies.find(body, "body")
+    body_index = None if body is None else poses.bodies.index_of(body, "body")
     if isinstance(model, StatesModel) and model.mixture is not None:
         return _scene_of_states(model)
     if body_index is not None:
-        return scenes.motion_scene(poses.of_body(body_index))
-    if len(poses.bodies) > 1 and poses.bodies.shared_template:
+        return scenes.motion_scene(poses.single_body(body_index))
+    if len(poses.bodies) > 1 and poses.bodies.shares_reference:
         return scenes.sample_scene(poses)
     return scenes.motion_scene(poses)
 

@@ -110,7 +110,7 @@ def _picture_of(finding: FindingRecord) -> str:
 
 def _recipe_of(finding: FindingRecord) -> str:
     lines = [tag("pre", finding.command), tag("pre", finding.python)]
-    return html.folded("To get this alone", lines)
+    return html.collapsible("To get this alone", lines)
 
 
 def _tables_by_kind(rows: Sequence[_TableRow]) -> list[str]:
@@ -118,7 +118,9 @@ def _tables_by_kind(rows: Sequence[_TableRow]) -> list[str]:
     tables = []
     for kind, kind_style in styles_of(row.kind for row in rows).items():
         rows_of_kind = [row.html for row in rows if row.kind == kind]
-        tables.append(html.folded(kind_style.counted(len(rows_of_kind)), [_table(rows_of_kind)]))
+        tables.append(
+            html.collapsible(kind_style.counted(len(rows_of_kind)), [_table(rows_of_kind)])
+        )
     return tables
 
 

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from mda_quat._arrays import Floats, Ints, as_integer
 from mda_quat._files import as_path
-from mda_quat.io.structures import MOST_SERIALS, write_movie
+from mda_quat.io.structures import MAX_PDB_SERIAL, write_movie
 from mda_quat.models.base import Finished
 from mda_quat.models.fit.model import FitModel
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.molecules.topology import attribute
 from mda_quat.plot._models import model_of
-from mda_quat.poses.coordinates import anchor_atoms, check_atoms, read_whole
+from mda_quat.poses.coordinates import anchor_atoms, check_atoms_to_write, read_whole
 from mda_quat.poses.hinges import Hinges, find_hinges
-from mda_quat.poses.motions import check_one_frame
+from mda_quat.poses.motions import check_common_anchor
 from mda_quat.poses.series import PoseSeries
 
 # An axis stands out of the molecule by this many Å, so that no viewer bonds its ends to an atom.
@@ -84,13 +84,13 @@ def choose_atoms(poses: PoseSeries, atoms: AtomGroup | None) -> AtomGroup:
     These are the residues of the bodies and of the anchor, and the rest of their protein.
     """
     universe = poses.source.require("show the molecule")
-    check_one_frame(poses)
+    check_common_anchor(poses)
     if len(poses.bodies) > _MOST_BODIES:
         raise ValueError(
             f"At most {_MOST_BODIES} hinges can be shown, got {len(poses.bodies)}. Fit fewer."
         )
     if atoms is not None:
-        return check_atoms(poses, atoms)
+        return check_atoms_to_write(poses, atoms)
     fitted_atoms = universe.atoms[poses.bodies.atom_indices] | anchor_atoms(poses)
     atoms = fitted_atoms.residues.atoms
     if hasattr(atoms, "resnames"):
@@ -101,7 +101,7 @@ def choose_atoms(poses: PoseSeries, atoms: AtomGroup | None) -> AtomGroup:
 
 def complete_rows(poses: PoseSeries) -> Ints:
     """Return the rows of the series in which no body is missing, in the order of time."""
-    rows, _durations = poses.time.steps()
+    rows, _durations = poses.time.step_durations()
     rows = rows[~poses.missing[rows].any(axis=1)]
     if not len(rows):
         raise ValueError("No frame has coordinates for all the bodies. Fit them one by one.")
@@ -137,7 +137,7 @@ def write_models(
     n_records = len(atoms) + n_ends
     # The axes usually follow the molecule. If there are more atoms than serial numbers, they come
     # first, as their bonds need numbers. Rolling an array by `n_ends` moves them to the front.
-    axes_come_first = n_records > MOST_SERIALS
+    axes_come_first = n_records > MAX_PDB_SERIAL
     roll = n_ends if axes_come_first else 0
     first_end = 0 if axes_come_first else len(atoms)
 

@@ -12,7 +12,7 @@ from mda_quat._arrays import Floats, check_choice, check_positive
 from mda_quat.models.base import Finished
 from mda_quat.models.solvent_map.model import MapModel, Slab
 from mda_quat.molecules.body_set import BodySet
-from mda_quat.molecules.sketch import sketch
+from mda_quat.molecules.sketch import sketch_molecule
 from mda_quat.plot import _style as style
 from mda_quat.plot._models import model_of
 
@@ -162,7 +162,7 @@ def _scale_of(values: Floats) -> float:
 
 def _draw_anchor(ax: Axes, anchor: BodySet, slab: Slab) -> None:
     """Draw the part of the anchor's reference that lies in the slab, or near it."""
-    strokes = sketch(anchor.positions, anchor.atom_names).strokes(anchor.positions)
+    strokes = sketch_molecule(anchor.positions, anchor.atom_names).strokes(anchor.positions)
     distances = np.abs(strokes[..., slab.normal].mean(axis=1) - slab.middle)
     near_strokes = strokes[distances < slab.half_thickness + _ANCHOR_MARGIN]
     lines = LineCollection(list(near_strokes[..., slab.axes_in_plane]), colors="black", lw=1)

@@ -18,7 +18,7 @@ from mda_quat.models.states.model import StatesModel
 from mda_quat.plot import _style as style
 from mda_quat.plot._models import model_of
 from mda_quat.plot._scenes import choose_atoms, complete_rows, find_axes, write_models
-from mda_quat.poses.coordinates import read_whole, representatives
+from mda_quat.poses.coordinates import read_state_structures, read_whole
 from mda_quat.poses.hinges import find_hinges
 
 # A protein is drawn as a cartoon from this many residues on.
@@ -107,7 +107,7 @@ def view_states(analysis: Finished, *, atoms: AtomGroup | None = None) -> Any:
     model = model_of(analysis, StatesModel)
     view = _new_view(alternative="write_representatives")
     chosen = model.representatives
-    group, positions = representatives(model.poses, chosen.frames, chosen.bodies, atoms)
+    group, positions = read_state_structures(model.poses, chosen.frames, chosen.bodies, atoms)
     times = np.arange(len(positions), dtype=float)
 
     structures = _as_pdb_texts(lambda path: write_movie(path, Merge(group), [positions], times))

@@ -20,7 +20,7 @@ def estimate_anchored_rmsd(poses: PoseSeries) -> Floats:
     reference's own covariance C. That term is then off by at most ``rmsd |v| sqrt(vᵀ C v)``.
     """
     bodies = poses.bodies
-    covariances = bodies.spreads[:, None]
+    covariances = bodies.covariances[:, None]
     estimates = np.empty(poses.missing.shape)
     for rows in poses.chunks(4 * bodies.symmetry.shape[1]):
         eigenvalues = poses.eigenvalues[rows]

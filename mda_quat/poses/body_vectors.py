@@ -13,11 +13,11 @@ from mda_quat._arrays import Floats, Ints, as_array, as_unit, check_choice, norm
 from mda_quat._caveats import Caveat, flagged_bodies, warn
 from mda_quat._errors import CannotAnalyseError
 from mda_quat.molecules.body_set import BodySet
-from mda_quat.molecules.helix import NEXT_RESIDUE, screw_of
+from mda_quat.molecules.helix import MAX_RESIDUE_SPACING, fit_helix_step
 from mda_quat.poses.coordinates import read_bodies, read_whole
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, rotate
-from mda_quat.stats.time_series import thin
+from mda_quat.stats.time_series import thin_samples
 
 # This gives the place of each named axis among the principal axes, in order of rising variance.
 _PRINCIPAL_AXES = {"short": 0, "normal": 0, "middle": 1, "long": 2}
@@ -103,7 +103,7 @@ def _is_atom_names(vector: Any) -> bool:
 
 def _principal_axes(bodies: BodySet, name: str) -> Floats:
     """Return the named principal axis ``(n_bodies, 3)`` of each body's reference."""
-    variances, eigenvectors = np.linalg.eigh(bodies.spreads)
+    variances, eigenvectors = np.linalg.eigh(bodies.covariances)
     _warn_if_axis_is_arbitrary(bodies, name, variances)
     short_axes = eigenvectors[..., 0].copy()
     long_axes = eigenvectors[..., 2].copy()
@@ -157,15 +157,17 @@ def _helix_axes(bodies: BodySet) -> Floats:
     for body, name in enumerate(bodies.names):
         points = _backbone_trace(bodies, body)
         spacings = norm(np.diff(points, axis=0))
-        has_next = np.flatnonzero((spacings < NEXT_RESIDUE) & (spacings > _MIN_RESIDUE_SPACING))
+        has_next = np.flatnonzero(
+            (spacings < MAX_RESIDUE_SPACING) & (spacings > _MIN_RESIDUE_SPACING)
+        )
         if len(has_next) < max(_MIN_HELIX_STEPS, len(spacings) / 2):
             raise CannotAnalyseError(
                 f"The vector 'helix' needs the C-alphas of at least 4 residues in a row, but "
                 f"{name} has fewer. Fit those too; for another rod, use 'long' or two atoms."
             )
-        screw = screw_of(points[has_next], points[has_next + 1])
+        screw = fit_helix_step(points[has_next], points[has_next + 1])
         axes[body] = screw.axis
-        is_regular[body] = screw.helical & (screw.rmsd < _BENT_HELIX_RMSD)
+        is_regular[body] = screw.is_helical & (screw.rmsd < _BENT_HELIX_RMSD)
     if not is_regular.all():
         text = (
             f"{bodies.names[is_regular.argmin()]} is not one regular, right-handed helix in the "
@@ -285,10 +287,10 @@ def _warn_if_vectors_stray(poses: PoseSeries, vectors: Floats, tails: Ints, head
 
 def _sample_rows(frame_weights: Floats) -> _SampledRows:
     """Return a few frames that represent all frames with these weights ``(n_frames,)``."""
-    rows, weights = thin(frame_weights, len(frame_weights))
+    rows, weights = thin_samples(frame_weights, len(frame_weights))
     weights_differ = np.ptp(weights) != 0
     if weights_differ:
-        picks, weights = thin(weights, 2 * _N_SAMPLED_FRAMES)
+        picks, weights = thin_samples(weights, 2 * _N_SAMPLED_FRAMES)
         return _SampledRows(rows[picks], weights)
     stride = max(len(rows) // _N_SAMPLED_FRAMES, 1)
     rows = rows[::stride]

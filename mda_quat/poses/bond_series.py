@@ -7,15 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints, ReadOnly
-from mda_quat._disk import chunks, empty_beside
-from mda_quat.poses.replicas import EvenStretch, require_even_stretches
+from mda_quat._disk import chunk_slices, empty_stored_like
+from mda_quat.poses.replicas import require_even_stretches
 from mda_quat.rotation.frames import from_directions
 from mda_quat.rotation.symmetry import IDENTITY
-from mda_quat.stats.directions import order_tensor
+from mda_quat.stats.directions import direction_moments
 from mda_quat.stats.dynamics import nmr
-from mda_quat.stats.dynamics.correlation import Integral, correlate, integrate
-from mda_quat.stats.dynamics.tracks import Tracks, longest
+from mda_quat.stats.dynamics.correlation import (
+    CorrelationIntegral,
+    correlation_function,
+    estimate_correlation_time,
+)
+from mda_quat.stats.dynamics.tracks import Tracks, longest_track_length
 from mda_quat.trajectory.time_axis import TimeAxis
+from mda_quat.trajectory.time_steps import EvenStretch
 
 _Z_AXIS = np.array([0.0, 0.0, 1.0])
 # A bond is at rest if 1 - S² is below this, which is round-off.
@@ -49,7 +54,7 @@ class BondIntegrals(NamedTuple):
     """The areas under the correlation functions of groups of bonds."""
 
     step: float  #: The time from one frame to the next, in ps.
-    integrals: list[Integral]  #: One for each group, in frames.
+    integrals: list[CorrelationIntegral]  #: One for each group, in frames.
 
 
 class BondRates(NamedTuple):
@@ -98,7 +103,7 @@ class BondSeries(ReadOnly):
         curves = []
         for bonds in groups:
             tracks, z_axes = self._as_tracks(bonds, stretches)
-            curves.append(correlate(tracks, z_axes, order, n_lags))
+            curves.append(correlation_function(tracks, z_axes, order, n_lags))
         return BondCurves(step * np.arange(n_lags, dtype=np.float64), np.transpose(curves))
 
     def integrals(self, groups: list[Ints], order: int, subtract_plateau: bool) -> BondIntegrals:
@@ -107,10 +112,10 @@ class BondSeries(ReadOnly):
         integrals = []
         for bonds in groups:
             tracks, z_axes = self._as_tracks(bonds, stretches)
-            integrals.append(integrate(tracks, z_axes, order, subtract_plateau))
+            integrals.append(estimate_correlation_time(tracks, z_axes, order, subtract_plateau))
         return BondIntegrals(step, integrals)
 
-    def relaxation(self, spin: nmr.Spin, tensor: Floats) -> BondRates:
+    def relaxation(self, spin: nmr.RelaxationExperiment, tensor: Floats) -> BondRates:
         """Return the rates in a molecule that tumbles with a `tensor` ``(3, 3)`` in rad²/ps."""
         second_moments, s2 = self.moments
         n_frames = len(self.vectors)
@@ -131,7 +136,7 @@ class BondSeries(ReadOnly):
             densities[bond] = nmr.spectral_density(
                 tensor, second_moments[bond], decay, step, frequencies
             )
-        r1, r2, noe = nmr.rates_of(spin, densities)
+        r1, r2, noe = nmr.relaxation_rates(spin, densities)
         return BondRates(r1, r2, noe, s2, converged)
 
     def _halves_differ(self) -> Bools:
@@ -147,8 +152,8 @@ class BondSeries(ReadOnly):
         if s2 >= 1 - _AT_REST:
             return np.zeros(0)
         tracks, z_axes = self._as_tracks(np.array([bond]), stretches)
-        n_lags = longest(tracks) // 2 + 1
-        decay = correlate(tracks, z_axes, 2, n_lags) - s2
+        n_lags = longest_track_length(tracks) // 2 + 1
+        decay = correlation_function(tracks, z_axes, 2, n_lags) - s2
         n_positive = np.logical_and.accumulate(decay > 0).sum()
         return decay[:n_positive]
 
@@ -159,9 +164,9 @@ class BondSeries(ReadOnly):
         stored_like = self.vectors if len(bonds) > 1 else None
         tracks = []
         for stretch in stretches:
-            quaternions = empty_beside(stored_like, (stretch.n_slots, len(bonds), 4))
+            quaternions = empty_stored_like(stored_like, (stretch.n_slots, len(bonds), 4))
             quaternions[:] = np.nan
-            for part in chunks(quaternions[: len(stretch.rows)]):
+            for part in chunk_slices(quaternions[: len(stretch.rows)]):
                 directions = self.vectors[stretch.rows[part, None], bonds]
                 quaternions[stretch.slots[part]] = from_directions(_Z_AXIS, directions)
             # All tracks are read-only, or else the kernels would be compiled for both kinds.
@@ -173,7 +178,7 @@ class BondSeries(ReadOnly):
 
 def _moments_of(vectors: Floats) -> BondMoments:
     """Return the moments of unit vectors ``(n_frames, n_bonds, 3)``."""
-    second = order_tensor(vectors, np.ones(len(vectors)))[1]
+    second = direction_moments(vectors, np.ones(len(vectors)))[1]
     s2 = 1.5 * np.sum(second**2, axis=(1, 2)) - 0.5
     return BondMoments(second, s2)
 

@@ -11,9 +11,9 @@ from mda_quat.fitting.templates import Templates
 from mda_quat.molecules.body_set import Anchor
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, rotate
-from mda_quat.trajectory.periodic.whole import WholeAtoms
-from mda_quat.trajectory.readers import open_reader
-from mda_quat.trajectory.references import read_structure
+from mda_quat.trajectory.periodic.whole_atoms import WholeAtoms
+from mda_quat.trajectory.readers.open_reader import open_reader
+from mda_quat.trajectory.references import whole_positions_beside_anchors
 
 # This is the `anchors` argument of `WholeAtoms` for a single body that has anchor number 0.
 _ONE_ANCHOR = np.zeros(1, dtype=np.intp)
@@ -53,7 +53,7 @@ def read_bodies(poses: PoseSeries, frames: Ints) -> LaboratoryFrames:
         atoms, poses.unwrapped, starts=starts, template=bodies.positions, fast_read=fast_read
     )
     with open_reader(universe.trajectory, whole.indices, fast_read) as reader:
-        positions = whole.positions(reader.read(frames))
+        positions = whole.whole_positions(reader.read(frames))
     fits = Templates(bodies.positions, starts, bodies.weights).fit(positions)
     return LaboratoryFrames(positions, fits.quaternions)
 
@@ -67,7 +67,7 @@ def anchor_atoms(poses: PoseSeries, body: int | None = None) -> AtomGroup:
     return all_atoms[anchor.indices]
 
 
-def check_atoms(poses: PoseSeries, atoms: AtomGroup) -> AtomGroup:
+def check_atoms_to_write(poses: PoseSeries, atoms: AtomGroup) -> AtomGroup:
     """Check a user's choice of atoms to be written to a file, and return it."""
     is_group = isinstance(atoms, AtomGroup) and len(atoms) > 0
     if not is_group or atoms.universe is not poses.source.universe:
@@ -75,7 +75,7 @@ def check_atoms(poses: PoseSeries, atoms: AtomGroup) -> AtomGroup:
     return atoms
 
 
-def representatives(
+def read_state_structures(
     poses: PoseSeries, frames: Ints, bodies: Ints, atoms: AtomGroup | None
 ) -> StateStructures:
     """Read the structure of each state, given the frame and the body that represent the state.
@@ -92,7 +92,7 @@ def representatives(
         if len(completed_sizes) == 1:
             groups = [group.residues.atoms for group in groups]
     else:
-        groups = [check_atoms(poses, atoms)] * len(frames)
+        groups = [check_atoms_to_write(poses, atoms)] * len(frames)
     positions = [
         _read_frame(poses, group, frame, body)
         for group, frame, body in zip(groups, frames.tolist(), bodies.tolist(), strict=True)
@@ -106,7 +106,7 @@ def _read_frame(poses: PoseSeries, atoms: AtomGroup, frame: int, body: int) -> F
     atoms_and_anchor = atoms + anchor_atoms(poses, body)
     if anchor is None:
         whole = WholeAtoms(atoms, poses.unwrapped, frame=frame)
-        return whole.positions(whole.first)[0]
+        return whole.whole_positions(whole.planning_frame)[0]
 
     positions = _read_in_anchor_axes(atoms_and_anchor, anchor, frame, poses.unwrapped)
     if poses.anchor_copies is None or anchor.symmetry is None or anchor.pivot is None:
@@ -126,9 +126,16 @@ def _read_in_anchor_axes(
     starts = np.array([0, n_atoms, len(atoms_and_anchor)])
     template = np.vstack([np.full((n_atoms, 3), np.nan), anchor.positions])
     whole = WholeAtoms(
-        atoms_and_anchor, unwrap, starts=starts, frame=frame, template=template, anchors=_ONE_ANCHOR
+        atoms_and_anchor,
+        unwrap,
+        starts=starts,
+        frame=frame,
+        template=template,
+        anchor_of_body=_ONE_ANCHOR,
     )
-    positions, anchor_positions = np.split(read_structure(whole, starts, _ONE_ANCHOR), [n_atoms])
+    positions, anchor_positions = np.split(
+        whole_positions_beside_anchors(whole, starts, _ONE_ANCHOR), [n_atoms]
+    )
     fit = best_fit(anchor_positions, anchor.positions, anchor.weights)
     reference_center = np.average(anchor.positions, axis=0, weights=anchor.weights)
     return rotate(conjugate(fit.quaternions), positions - fit.centers) + reference_center

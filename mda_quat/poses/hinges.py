@@ -100,10 +100,10 @@ class Hinges(NamedTuple):
 def find_hinges(poses: PoseSeries, n_residues: int, unwrap: bool) -> Hinges:
     """Return the hinge of each body, and warn of those that mean little."""
     bodies = poses.bodies
-    spreads = bodies.spreads
+    spreads = bodies.covariances
     is_counted = ~poses.missing & (poses.weights[:, None] > 0)
     fullest_row = int(is_counted.sum(axis=1).argmax())
-    has_own_anchors = bodies.anchor is not None and bodies.anchor.several
+    has_own_anchors = bodies.anchor is not None and bodies.anchor.is_per_body
     surroundings = None if has_own_anchors else surrounding_residues(poses, fullest_row)
 
     angles = np.full(is_counted.shape, np.nan)
@@ -123,7 +123,7 @@ def find_hinges(poses: PoseSeries, n_residues: int, unwrap: bool) -> Hinges:
 
         residues = residues_of_body(poses, body, row=int(is_counted[:, body].argmax()))
         if has_own_anchors:
-            surroundings = surrounding_residues(poses.of_body(body), fullest_row)
+            surroundings = surrounding_residues(poses.single_body(body), fullest_row)
         if surroundings is not None:
             residues = residues.joined_with(surroundings)
         to_line = distance_from_line(residues.positions, line.axis, line.point)
@@ -141,7 +141,7 @@ def find_hinges(poses: PoseSeries, n_residues: int, unwrap: bool) -> Hinges:
         axis=np.array([line.axis for line in lines]),
         point=np.array([line.point for line in lines]),
         angles=np.degrees(angles),
-        explained=np.array([line.explained for line in lines]),
+        explained=np.array([line.explained_rotation for line in lines]),
         explained_displacement=np.array([line.explained_displacement for line in lines]),
         resids=np.array([residues.resids[:n_listed] for residues in nearest]),
         resnames=np.array([residues.resnames[:n_listed] for residues in nearest]),

@@ -14,14 +14,14 @@ from mda_quat._caveats import Caveat, flagged_bodies, warn
 from mda_quat.molecules.box import minimum_image
 from mda_quat.molecules.selections import check_group, check_same_universe
 from mda_quat.poses.coordinates import read_whole
-from mda_quat.poses.motions import check_one_frame
+from mda_quat.poses.motions import check_common_anchor
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation import interpolation
 from mda_quat.rotation.algebra import conjugate, continuous, rotate
 from mda_quat.rotation.dual import from_dual, sclerp, to_dual
 from mda_quat.rotation.symmetry import IDENTITY, fold
 from mda_quat.trajectory.blocks import blocks
-from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.readers.open_reader import open_reader
 
 # A step of a centre is taken for a jump across the periodic boundary if it exceeds both this many
 # Å and this many times the median step. No box is smaller, and diffusion makes no such step.
@@ -55,7 +55,7 @@ class _MorphedAtoms(NamedTuple):
     centers: Floats  #: (2, n_bodies, 3): the centres of the bodies, in Å.
 
 
-def resample(poses: PoseSeries, n_frames: int, kind: interpolation.Kind) -> Movie:
+def resample(poses: PoseSeries, n_frames: int, kind: interpolation.SplineKind) -> Movie:
     """Return the rigid bodies at evenly spaced times."""
     n_frames = as_integer(n_frames, "n_frames", minimum=2)
     rows = np.flatnonzero(~poses.missing.any(axis=1))
@@ -67,7 +67,7 @@ def resample(poses: PoseSeries, n_frames: int, kind: interpolation.Kind) -> Movi
         )
     times = np.linspace(known_times[0], known_times[-1], n_frames)
     fractional_rows = np.interp(times, known_times, np.arange(len(rows)))
-    on_spline = interpolation.locate(fractional_rows, len(rows), kind)
+    on_spline = interpolation.locate_on_spline(fractional_rows, len(rows), kind)
     known_quaternions = continuous(poses.quaternions[rows])
     known_centers = _remove_boundary_jumps(poses, poses.centers[rows], poses.time.frames[rows])
     _warn_of_false_motion(poses)
@@ -77,8 +77,8 @@ def resample(poses: PoseSeries, n_frames: int, kind: interpolation.Kind) -> Movi
     def positions(block: slice) -> Floats:
         indices = on_spline.indices[block]
         progress = on_spline.progress[block]
-        q = interpolation.spline_between(known_quaternions, indices, progress)
-        centers = interpolation.vector_spline_between(known_centers, indices, progress)
+        q = interpolation.evaluate_quaternion_spline(known_quaternions, indices, progress)
+        centers = interpolation.evaluate_vector_spline(known_centers, indices, progress)
         return rotate(q[:, body_of_atom], local_positions) + centers[:, body_of_atom]
 
     return Movie(map(positions, blocks(slice(0, n_frames), len(body_of_atom))), times)
@@ -200,7 +200,7 @@ def _read_morphed_atoms(
     bodies = poses.bodies
     fitted = poses.source.require("write other atoms").atoms[bodies.atom_indices]
     check_same_universe(fitted, check_group(atoms, "atoms", minimum=1), "atoms")
-    check_one_frame(poses)
+    check_common_anchor(poses)
     atoms_to_read = atoms | fitted
     all_positions = read_whole(poses, atoms_to_read, frames)
     centroids = all_positions.mean(axis=1, keepdims=True)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, Ints, as_array, as_unit, check_choice, norm
 from mda_quat._caveats import Caveat, flagged_bodies, warn
-from mda_quat._disk import by_chunks
+from mda_quat._disk import compute_in_chunks
 from mda_quat.poses.body_vectors import reference_vectors
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, continuous, multiply, rotate
@@ -21,7 +21,7 @@ from mda_quat.rotation.screws import Screw, to_screw
 from mda_quat.rotation.symmetry import fold
 from mda_quat.rotation.ties import definite_sign
 from mda_quat.rotation.tilt_spin import TiltSpin, to_tilt_spin, unwrap_angles
-from mda_quat.stats.directions import order_tensor
+from mda_quat.stats.directions import direction_moments
 from mda_quat.trajectory.time_axis import check_clock
 
 _ALL_BODIES = slice(None)
@@ -78,16 +78,17 @@ def _half_turn_signs(axes: Floats, angles: Floats) -> Floats:
 
 
 def body_vectors(
-    poses: PoseSeries, vector: Any, followed: bool = False, bodies: slice = _ALL_BODIES
+    poses: PoseSeries, vector: Any, continuous: bool = False, bodies: slice = _ALL_BODIES
 ) -> Floats:
     """Return a unit vector that is fixed in each of some `bodies`, in each frame.
 
-    With `followed`, the orientations are `PoseSeries.followed` and not `PoseSeries.quaternions`.
+    With `continuous`, the orientations are `PoseSeries.continuous_quaternions` and not
+    `PoseSeries.quaternions`.
     """
-    all_quaternions = poses.followed if followed else poses.quaternions
+    all_quaternions = poses.continuous_quaternions if continuous else poses.quaternions
     q = all_quaternions[:, bodies]
     in_reference = reference_vectors(poses, vector)[bodies]
-    return by_chunks(lambda rows: rotate(q[rows], in_reference), q)
+    return compute_in_chunks(lambda rows: rotate(q[rows], in_reference), q)
 
 
 def tilt_spin(
@@ -115,7 +116,9 @@ def tilt_spin(
     return TiltSpin(np.degrees(tilt), np.degrees(spin))
 
 
-def lean(poses: PoseSeries, vector: Any, director: ArrayLike | None, bodies: slice) -> Floats:
+def tilt_azimuth(
+    poses: PoseSeries, vector: Any, director: ArrayLike | None, bodies: slice
+) -> Floats:
     """Return the azimuth about the director towards which an axis is tilted, in radians."""
     axes = reference_vectors(poses, vector)[bodies]
     poles = axes if director is None else _as_director(director)
@@ -127,7 +130,7 @@ def lean(poses: PoseSeries, vector: Any, director: ArrayLike | None, bodies: sli
 def order_parameters(poses: PoseSeries, vector: Any, director: ArrayLike) -> OrderParameters:
     """Return the order parameters ``(n_bodies,)`` of a vector."""
     director = _as_director(director)
-    mean_vectors, second_moments = order_tensor(body_vectors(poses, vector), poses.weights)
+    mean_vectors, second_moments = direction_moments(body_vectors(poses, vector), poses.weights)
     return OrderParameters(
         p1=mean_vectors @ director,
         p2=1.5 * (second_moments @ director) @ director - 0.5,
@@ -138,7 +141,7 @@ def order_parameters(poses: PoseSeries, vector: Any, director: ArrayLike) -> Ord
 def angular_velocity(poses: PoseSeries, axes: str) -> Floats:
     """Return the angular velocity ``(n_frames, n_bodies, 3)`` in degrees/ps."""
     check_choice(axes, "axes", ("lab", "body"))
-    q = poses.followed
+    q = poses.continuous_quaternions
     time = poses.time
     warn(*check_clock(time.clock, time.dt))
     succession = time.succession
@@ -169,14 +172,14 @@ def relative_orientation(poses: PoseSeries, to: PoseSeries | int | str) -> Float
     """Return the orientations relative to one of the bodies, or to the bodies of another series."""
     if isinstance(to, PoseSeries):
         _check_comparable(poses, to)
-        base = to.followed
+        base = to.continuous_quaternions
     else:
-        check_one_frame(poses)
-        base = poses.followed[:, [poses.bodies.find(to, "to")]]
-    return continuous(multiply(conjugate(base), poses.followed))
+        check_common_anchor(poses)
+        base = poses.continuous_quaternions[:, [poses.bodies.index_of(to, "to")]]
+    return continuous(multiply(conjugate(base), poses.continuous_quaternions))
 
 
-def check_one_frame(poses: PoseSeries, bodies: Ints | None = None) -> None:
+def check_common_anchor(poses: PoseSeries, bodies: Ints | None = None) -> None:
     """Raise ValueError unless these bodies, by default all, have the same anchor or none."""
     if bodies is None:
         bodies = np.arange(len(poses.bodies))
@@ -212,7 +215,7 @@ def _check_comparable(poses: PoseSeries, to: PoseSeries) -> None:
     if (anchor is None) != (other_anchor is None):
         raise ValueError("Both fits must have the same anchor or none, but only one has one.")
     if anchor is not None and other_anchor is not None:
-        difference = anchor.differs(other_anchor)
+        difference = anchor.difference_from(other_anchor)
         if difference:
             raise ValueError(
                 f"Both fits must have the same anchor, but theirs ({anchor.label}; "

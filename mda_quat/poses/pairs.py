@@ -11,9 +11,9 @@ from mda_quat._arrays import Floats, norm
 from mda_quat._caveats import Caveat, warn
 from mda_quat.molecules.box import minimum_image
 from mda_quat.poses.body_vectors import is_undirected
-from mda_quat.poses.motions import body_vectors, check_one_frame
+from mda_quat.poses.motions import body_vectors, check_common_anchor
 from mda_quat.poses.series import PoseSeries
-from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.readers.open_reader import open_reader
 
 # Two axes that pass closer than this, in Å, in effect meet. Thermal motion then decides on which
 # side of each other they pass.
@@ -66,20 +66,20 @@ def _poses_of_pair(
     poses: PoseSeries, first: int | str, second: int | str
 ) -> tuple[PoseSeries, PoseSeries]:
     """Return a series for each of two bodies, which must have the same anchor."""
-    first_index = poses.bodies.find(first, "first")
-    second_index = poses.bodies.find(second, "second")
-    check_one_frame(poses, np.array([first_index, second_index]))
-    return poses.of_body(first_index), poses.of_body(second_index)
+    first_index = poses.bodies.index_of(first, "first")
+    second_index = poses.bodies.index_of(second, "second")
+    check_common_anchor(poses, np.array([first_index, second_index]))
+    return poses.single_body(first_index), poses.single_body(second_index)
 
 
 def _directions(poses: PoseSeries, vector: Any) -> Floats:
     """Return a unit vector ``(n_frames, 3)`` that is fixed in the only body of `poses`."""
-    return body_vectors(poses, vector, followed=True)[:, 0]
+    return body_vectors(poses, vector, continuous=True)[:, 0]
 
 
 def _separation(first: PoseSeries, second: PoseSeries) -> Floats:
     """Return the vectors ``(n_frames, 3)`` from one centre to the nearest image of the other."""
-    separation = second.followed_centers[:, 0] - first.followed_centers[:, 0]
+    separation = second.continuous_centers[:, 0] - first.continuous_centers[:, 0]
     # With an anchor, both bodies are already in the periodic images beside it.
     if first.bodies.anchor is not None or not first.box_width:
         return separation

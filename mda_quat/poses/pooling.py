@@ -13,18 +13,18 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat._caveats import Caveat
-from mda_quat._disk import empty_beside, mapping
+from mda_quat._disk import empty_stored_like, underlying_memmap
 from mda_quat.fitting.continuity import align_signs
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.molecules.body_set import Anchor, BodySet
-from mda_quat.molecules.stand_in import stand_in
-from mda_quat.molecules.topology import POLYMERS, attribute
-from mda_quat.poses.coordinates import StateStructures, representatives
-from mda_quat.poses.replicas import REPEAT_REMEDY, REPEAT_TEXT, UNLIKE, has_repeats
+from mda_quat.molecules.rebuilt_universe import universe_from_bodies
+from mda_quat.molecules.topology import POLYMER_RESNAMES, attribute
+from mda_quat.poses.coordinates import StateStructures, read_state_structures
+from mda_quat.poses.replicas import MAX_RELATIVE_RMSD, REPEAT_REMEDY, REPEAT_TEXT, has_repeats
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import angle, multiply, rotate
 from mda_quat.rotation.symmetry import IDENTITY, fold
-from mda_quat.trajectory.pairing import pair_present
+from mda_quat.trajectory.pairing import pair_in_current_frames
 
 # At least this fraction of the atoms of either fit must have a partner in the other. With fewer,
 # the two fits are of different parts of the molecule.
@@ -57,7 +57,7 @@ class Placement(NamedTuple):
         """Return the positions in the second reference of `points` of the first."""
         return rotate(self.rotation, points) + self.shift
 
-    def of(self, body: int) -> "Placement":
+    def for_body(self, body: int) -> "Placement":
         """Return the placement that applies to one body."""
         if self.rotation.ndim == 1:
             return self
@@ -87,7 +87,9 @@ def pool_series(series: Sequence[PoseSeries]) -> PooledSeries:
     first = series[0]
     n_frames = sum(len(poses) for poses in series)
     # If the arrays of any fit are on disk, the pooled arrays are put on disk beside them.
-    on_disk = next((poses.missing for poses in series if mapping(poses.missing) is not None), None)
+    on_disk = next(
+        (poses.missing for poses in series if underlying_memmap(poses.missing) is not None), None
+    )
     arrays: dict[str, NDArray[Any]] = {}
     placements = []
     start = 0
@@ -101,7 +103,7 @@ def pool_series(series: Sequence[PoseSeries]) -> PooledSeries:
             for name, values in chunk.items():
                 if name not in arrays:
                     shape = (n_frames, *values.shape[1:])
-                    arrays[name] = empty_beside(on_disk, shape, values.dtype)
+                    arrays[name] = empty_stored_like(on_disk, shape, values.dtype)
                 arrays[name][start + rows.start : start + rows.stop] = values
         align_signs(arrays["quaternions"][start : start + len(poses)])
         start += len(poses)
@@ -113,16 +115,17 @@ def pool_series(series: Sequence[PoseSeries]) -> PooledSeries:
     return PooledSeries(arrays, anchor_copies, _number_runs(series), placements, caveats)
 
 
-def pooled_representatives(
+def read_pooled_state_structures(
     members: Sequence[tuple[PoseSeries, Placement]],
     runs: Ints,
     frames: Ints,
     bodies: Ints,
     atoms: AtomGroup | None,
 ) -> StateStructures:
-    """Read the structure of each state from the fit that holds its run; see `representatives`.
+    """Read the structure of each state from the fit that holds its run.
 
-    In a Universe with as many atoms as that of `atoms`, the atoms with the same indices are read.
+    See `read_state_structures`. In a Universe with as many atoms as that of `atoms`, the atoms with
+    the same indices are read.
     """
     run_ends = np.cumsum([_count_run_numbers(poses) for poses, _ in members])
     groups = []
@@ -133,9 +136,9 @@ def pooled_representatives(
         atoms_of_fit = atoms
         if atoms is not None and len(atoms.universe.atoms) == len(all_atoms):
             atoms_of_fit = all_atoms[atoms.indices]
-        structure = representatives(poses, frames[[state]], bodies[[state]], atoms_of_fit)
+        structure = read_state_structures(poses, frames[[state]], bodies[[state]], atoms_of_fit)
         groups.append(structure.atoms)
-        positions.append(placement.of(bodies[state]).apply(structure.positions[0]))
+        positions.append(placement.for_body(bodies[state]).apply(structure.positions[0]))
     if len({tuple(attribute(group, "names")) for group in groups}) != 1:
         raise ValueError(
             "The states are best shown by fits that have unlike atoms, or there are none. Write "
@@ -206,7 +209,7 @@ def _options_that_must_agree(bodies: BodySet) -> dict[str, int | bool]:
 
 def _uses_template(bodies: BodySet) -> bool:
     """Return whether there are several bodies that share one reference."""
-    return len(bodies) > 1 and bodies.shared_template
+    return len(bodies) > 1 and bodies.shares_reference
 
 
 def _place_bodies(poses: PoseSeries, first: PoseSeries, number: int) -> Placement:
@@ -230,7 +233,7 @@ def _place_body(poses: PoseSeries, first: PoseSeries, body: int, number: int) ->
     if _correspond_in_order(labels, first_labels):
         pairs = _pairs_in_order(len(labels.names))
     else:
-        pairs = pair_present(_fitted_atoms(poses, rows), _fitted_atoms(first, first_rows))
+        pairs = pair_in_current_frames(_fitted_atoms(poses, rows), _fitted_atoms(first, first_rows))
     return _superpose(
         moving=first.bodies.centered[first_rows],
         target=poses.bodies.centered[rows],
@@ -244,7 +247,7 @@ def _place_body(poses: PoseSeries, first: PoseSeries, body: int, number: int) ->
 def _fitted_atoms(poses: PoseSeries, rows: slice) -> AtomGroup:
     """Return some of the fitted atoms. For a loaded fit, they are rebuilt from what it saved."""
     if poses.source.universe is None:
-        return stand_in(poses.bodies).load_new(poses.bodies.positions[None]).atoms[rows]
+        return universe_from_bodies(poses.bodies).load_new(poses.bodies.positions[None]).atoms[rows]
     return poses.source.universe.atoms[poses.bodies.atom_indices[rows]]
 
 
@@ -254,9 +257,9 @@ def _place_anchor(poses: PoseSeries, first: PoseSeries, number: int) -> Placemen
     first_anchor = first.bodies.anchor
     if anchor is None or first_anchor is None or number == 0:
         return Placement(IDENTITY, np.zeros(3))
-    if anchor.several:
+    if anchor.is_per_body:
         placements = [
-            _place_anchor(poses.of_body(body), first.of_body(body), number)
+            _place_anchor(poses.single_body(body), first.single_body(body), number)
             for body in range(len(poses.bodies))
         ]
         return _stack(placements)
@@ -289,7 +292,7 @@ def _pair_anchor_atoms(
         atoms = poses.source.universe.atoms[anchor.indices]
         first_atoms = first.source.universe.atoms[first_anchor.indices]
         if not _correspond_in_order(_labels_of(atoms), _labels_of(first_atoms)):
-            return pair_present(atoms, first_atoms)
+            return pair_in_current_frames(atoms, first_atoms)
     elif len(anchor.indices) != len(first_anchor.indices):
         raise ValueError(
             f"The anchors of fits 0 and {number} have {len(first_anchor.indices)} and "
@@ -310,7 +313,9 @@ def _correspond_in_order(first: _AtomLabels, second: _AtomLabels) -> bool:
     # In an amino acid, an atom's name gives its place. So the CA, CB and CG of a single residue
     # correspond to those of its mutant.
     resname_pairs = set(zip(first.resnames.tolist(), second.resnames.tolist(), strict=True))
-    if len(resname_pairs) == 1 and all(resname in POLYMERS for resname in resname_pairs.pop()):
+    if len(resname_pairs) == 1 and all(
+        resname in POLYMER_RESNAMES for resname in resname_pairs.pop()
+    ):
         return True
     return bool(np.mean(first.resnames == second.resnames) >= _MIN_SAME_RESNAME_FRACTION)
 
@@ -351,7 +356,7 @@ def _superpose(
     fit = best_fit(y, x, weights)
     center = weights @ x
     radius_of_gyration = np.sqrt(weights @ np.sum((x - center) ** 2, axis=1))
-    if fit.rmsd > UNLIKE * radius_of_gyration:
+    if fit.rmsd > MAX_RELATIVE_RMSD * radius_of_gyration:
         raise ValueError(
             f"The {what} has another shape in the references of fits 0 and {number}: they differ "
             f"by {fit.rmsd:.1f} Å RMSD, so they have no common axes. Select the same rigid part "

@@ -57,7 +57,7 @@ def rank_bodies(poses: PoseSeries) -> Ranking:
         spreads[body] = np.sqrt(np.average(squares, weights=poses.weights[is_present] + 1e-300))
         wells = main_wells(turns[rows], linked)
         n_states[body] = len(wells.centers)
-        state_changes[body] = wells.changes
+        state_changes[body] = wells.n_transitions
     unsorted = Ranking(
         body=np.arange(n_bodies),
         name=poses.bodies.names,

@@ -14,7 +14,7 @@ import numpy as np
 from mda_quat._arrays import Floats, Ints, as_integer, check_choice
 from mda_quat._caveats import Caveat, advise
 from mda_quat._compute import count_threads
-from mda_quat._disk import chunks, empty_beside
+from mda_quat._disk import chunk_slices, empty_stored_like
 from mda_quat._errors import CannotAnalyseError
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.molecules.body_set import BodySet
@@ -22,32 +22,25 @@ from mda_quat.poses.body_vectors import is_one_direction, reference_vectors
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import conjugate, multiply, rotate
 from mda_quat.rotation.symmetry import IDENTITY
-from mda_quat.stats.dynamics.correlation import Integral, correlate, integrate
+from mda_quat.stats.dynamics.correlation import (
+    CorrelationIntegral,
+    correlation_function,
+    estimate_correlation_time,
+)
 from mda_quat.stats.dynamics.tracks import Tracks
 from mda_quat.trajectory.time_axis import TimeAxis, check_clock
+from mda_quat.trajectory.time_steps import EvenStretch
 
 # The time steps of replicas may differ by this fraction. That allows for times that were rounded
 # differently, and is too little to bias a result.
 _STEP_TOLERANCE = 1e-3
 # Two references are unlike if their RMSD exceeds this share of the radius of gyration. It is then
 # unclear which axis of the one corresponds to which axis of the other.
-UNLIKE = 0.35
+MAX_RELATIVE_RMSD = 0.35
 
 # These are the words of the caveat that the same run was listed twice.
 REPEAT_TEXT = "Two of the replicas are the same run, so the errors are too small."
 REPEAT_REMEDY = "List each run once."
-
-
-class EvenStretch(NamedTuple):
-    """Frames that continue each other on an even grid of times, perhaps with gaps."""
-
-    rows: Ints  #: The rows of the frames in the per-frame arrays.
-    slots: Ints  #: The place of each frame on the grid, counted from 0.
-
-    @property
-    def n_slots(self) -> int:
-        """The length of the stretch in time steps, including its gaps."""
-        return int(self.slots[-1]) + 1
 
 
 class Replica(NamedTuple):
@@ -91,12 +84,14 @@ class Pool:
         n_threads = count_threads(self.poses.source.n_threads)
         tracks = self.tracks()
         vectors = self._vectors_of_tracks(vector, tracks)
-        return correlate(tracks, vectors, order, n_lags, n_threads=n_threads)
+        return correlation_function(tracks, vectors, order, n_lags, n_threads=n_threads)
 
-    def integral(self, vector: Any, order: int, subtract_plateau: bool) -> Integral:
+    def integral(self, vector: Any, order: int, subtract_plateau: bool) -> CorrelationIntegral:
         """Return the area under the correlation function of a body-fixed vector, in frames."""
         tracks = self.tracks()
-        return integrate(tracks, self._vectors_of_tracks(vector, tracks), order, subtract_plateau)
+        return estimate_correlation_time(
+            tracks, self._vectors_of_tracks(vector, tracks), order, subtract_plateau
+        )
 
     def in_common_axes(self, vector: Any) -> Floats:
         """Return a user's vector in the common axes.
@@ -145,7 +140,7 @@ def make_pool(members: Sequence[PoseSeries | Pool], dt: float | None) -> tuple[P
         caveats += shape_caveats
         rows = np.concatenate([stretch.rows for stretch in stretches])
         slots = np.concatenate([stretch.slots for stretch in stretches])
-        replicas.append(Replica(poses.followed, axes, rows, slots))
+        replicas.append(Replica(poses.continuous_quaternions, axes, rows, slots))
         if isinstance(member, Pool):
             # The axes of these replicas start from the first body of their earlier pool.
             for replica in member.replicas[1:]:
@@ -166,7 +161,7 @@ def require_even_stretches(time: TimeAxis) -> tuple[float, list[EvenStretch]]:
     step, stretches = time.even_stretches()
     if not stretches:
         raise CannotAnalyseError("No two frames continue each other. Analyse consecutive frames.")
-    return step, [EvenStretch(rows, slots) for rows, slots in stretches]
+    return step, stretches
 
 
 def check_like_bodies(sizes: Ints) -> None:
@@ -193,7 +188,9 @@ def has_repeats(quaternions: Sequence[Floats]) -> bool:
 def _are_identical(first: Floats, second: Floats) -> bool:
     if first.shape != second.shape:
         return False
-    return all(np.array_equal(first[rows], second[rows], equal_nan=True) for rows in chunks(first))
+    return all(
+        np.array_equal(first[rows], second[rows], equal_nan=True) for rows in chunk_slices(first)
+    )
 
 
 def _on_even_grid(quaternions: Floats, stretch: EvenStretch) -> Floats:
@@ -202,10 +199,10 @@ def _on_even_grid(quaternions: Floats, stretch: EvenStretch) -> Floats:
     if stretch.n_slots == len(rows) and (np.diff(rows) == 1).all():
         series = np.ascontiguousarray(quaternions[rows[0] : rows[-1] + 1])
     else:
-        series = empty_beside(quaternions, (stretch.n_slots, *quaternions.shape[1:]))
+        series = empty_stored_like(quaternions, (stretch.n_slots, *quaternions.shape[1:]))
         gaps = np.setdiff1d(np.arange(stretch.n_slots), slots)
         series[gaps] = np.nan
-        for part in chunks(quaternions[: len(rows)]):
+        for part in chunk_slices(quaternions[: len(rows)]):
             series[slots[part]] = quaternions[rows[part]]
     # All tracks are read-only, or else the kernels would be compiled for both kinds of array.
     series.flags.writeable = False
@@ -243,7 +240,7 @@ def _find_common_axes(bodies: BodySet, first: BodySet) -> tuple[Floats, list[Cav
     match = best_fit(references, template, weights)
     axes = np.ascontiguousarray(match.quaternions)
     radius_of_gyration = np.sqrt(weights @ np.sum(template**2, axis=1))
-    is_unlike = match.rmsd > UNLIKE * radius_of_gyration
+    is_unlike = match.rmsd > MAX_RELATIVE_RMSD * radius_of_gyration
     if not is_unlike.any():
         return axes, []
     text = (

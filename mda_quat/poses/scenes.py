@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Floats, Ints, norm
 from mda_quat.molecules.body_set import Anchor
-from mda_quat.molecules.bonds import BOND
-from mda_quat.molecules.sketch import sketch
+from mda_quat.molecules.bonds import MAX_BOND_LENGTH
+from mda_quat.molecules.sketch import sketch_molecule
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import rotate
 from mda_quat.stats.hinge import HingeFit, fit_hinge
-from mda_quat.stats.time_series import spread_points, thin
+from mda_quat.stats.time_series import stratified_points, thin_samples
 
 # One picture can tell this many bodies apart.
 MOST_BODIES = 24
@@ -47,7 +47,7 @@ _MOST_ARROWS = 4
 # An arrow stands out at both ends by this fraction of the body's length along it.
 _ARROW_OVERHANG = 0.4
 # A bond between a body and its anchor is left out of a pose in which it is longer than this, in Å.
-_LONGEST_TIE = 1.3 * BOND
+_LONGEST_TIE = 1.3 * MAX_BOND_LENGTH
 # The view is this many radians off the best direction, so that depth shows.
 _VIEW_TILT = np.radians(24)
 # The body is put above its anchor unless the line between them is nearly the line of sight. The
@@ -180,18 +180,18 @@ class _BodyDrawing:
         self._is_anchored = is_anchored
         self._reference_center = bodies.centers[body]
         self._centered_reference = reference - self._reference_center
-        self._sketch = sketch(reference, bodies.atom_names[atom_rows])
+        self._sketch = sketch_molecule(reference, bodies.atom_names[atom_rows])
 
         # Each bond to the anchor, or tie, joins an atom of the body to a fixed position.
         self._tied_atoms: Ints = np.empty(0, np.intp)
         self._tie_positions: Floats = np.empty((0, 3))
         anchor = bodies.anchor_of(body)
-        if is_anchored and anchor and anchor.positions is not None and not self._sketch.trace:
+        if is_anchored and anchor and anchor.positions is not None and not self._sketch.is_trace:
             drawn_atoms = np.unique(self._sketch.atoms)
             is_in_body = np.isin(anchor.indices, bodies.atom_indices[atom_rows])
             anchor_positions = anchor.positions[~is_in_body]
             distances = norm(reference[drawn_atoms, None] - anchor_positions)
-            body_ends, anchor_ends = np.nonzero(distances < BOND)
+            body_ends, anchor_ends = np.nonzero(distances < MAX_BOND_LENGTH)
             self._tied_atoms = drawn_atoms[body_ends]
             self._tie_positions = anchor_positions[anchor_ends]
 
@@ -219,7 +219,7 @@ class _BodyDrawing:
 def _add_anchor(stage: Stage, anchor: Anchor | None) -> None:
     """Draw an anchor, if there is one and its reference is known."""
     if anchor is not None and anchor.positions is not None:
-        strokes = sketch(anchor.positions, anchor.names).strokes(anchor.positions)
+        strokes = sketch_molecule(anchor.positions, anchor.atom_names).strokes(anchor.positions)
         stage.add(strokes, -1, Pen.CONTEXT)
 
 
@@ -239,10 +239,10 @@ def states_scene(
 
     most_faint = int(np.clip(_FAINT_STROKES // max(drawing.n_strokes, 1), *_FAINT_POSES_RANGE))
     n_faint = min(most_faint, len(poses) * n_bodies)
-    sampled_rows, _ = thin(poses.weights, most_faint)
+    sampled_rows, _ = thin_samples(poses.weights, most_faint)
     # If there are too few frames, they are taken again, for other bodies.
     faint_rows = np.resize(sampled_rows, n_faint)
-    faint_bodies = (spread_points(n_faint) * n_bodies).astype(np.intp)
+    faint_bodies = (stratified_points(n_faint) * n_bodies).astype(np.intp)
     for row, body in zip(faint_rows.tolist(), faint_bodies.tolist(), strict=True):
         stage.add(drawing.strokes(row, body), int(labels[row, body]), Pen.FAINT)
 
@@ -310,7 +310,9 @@ class _MainTurn(NamedTuple):
     def is_about_hinge(self) -> bool:
         """Whether the hinge describes the motion well, and the motion is large enough to see."""
         angle_range = np.degrees(np.ptp(self.hinge.angles))
-        return bool(self.hinge.explained > _LEAST_EXPLAINED and angle_range > _LEAST_HINGE_ANGLE)
+        return bool(
+            self.hinge.explained_rotation > _LEAST_EXPLAINED and angle_range > _LEAST_HINGE_ANGLE
+        )
 
     def arrow(self) -> Floats:
         """Return the ends ``(2, 3)`` of a piece of the hinge's line that stands out of the body."""
@@ -359,14 +361,14 @@ def _most_turned_bodies(poses: PoseSeries) -> Ints:
 
 
 def _find_main_turn(poses: PoseSeries, body: int, is_anchored: bool) -> _MainTurn:
-    rows, _ = thin(poses.weights * ~poses.missing[:, body], _POSES_FOR_HINGE)
+    rows, _ = thin_samples(poses.weights * ~poses.missing[:, body], _POSES_FOR_HINGE)
     drawing = _BodyDrawing(poses, body, is_anchored)
     hinge = fit_hinge(
         poses.quaternions[rows, body],
         drawing.centers(rows, body),
         poses.weights[rows],
         poses.bodies.centers[body],
-        poses.bodies.spreads[body],
+        poses.bodies.covariances[body],
     )
     start = drawing.strokes(rows[hinge.angles.argmin()], body)
     end = drawing.strokes(rows[hinge.angles.argmax()], body)
@@ -377,7 +379,7 @@ def domains_scene(positions: Floats, names: NDArray[np.str_], labels: Ints) -> S
     """Return a structure ``(n_atoms, 3)`` in the colours of the domains that `labels` gives."""
     stage = Stage()
     n_domains = labels.max() + 1
-    structure = sketch(positions, names)
+    structure = sketch_molecule(positions, names)
     strokes = structure.strokes(positions)
     # A stroke is placed by up to four atoms. It takes the domain of the one that weighs most.
     main_slots = structure.weights.sum(axis=1).argmax(axis=1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints, ReadOnly
-from mda_quat._disk import CHUNK, by_chunks, chunks
+from mda_quat._disk import CHUNK_SIZE, chunk_slices, compute_in_chunks
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.rotation.algebra import conjugate, multiply, rotate
 from mda_quat.trajectory.source import Source
@@ -64,7 +64,7 @@ class PoseSeries(ReadOnly):
         return len(self.missing)
 
     @property
-    def followed(self) -> Floats:
+    def continuous_quaternions(self) -> Floats:
         """The quaternions without the symmetry rotations of the anchor.
 
         They are measured against the anchor's atoms as these are labelled, so they are continuous
@@ -79,11 +79,11 @@ class PoseSeries(ReadOnly):
         def undo_symmetry(rows: slice) -> Floats:
             return multiply(inverses[copies[rows]], self.quaternions[rows])
 
-        return by_chunks(undo_symmetry, copies)
+        return compute_in_chunks(undo_symmetry, copies)
 
     @property
-    def followed_centers(self) -> Floats:
-        """The centres that go with `followed`, in Å."""
+    def continuous_centers(self) -> Floats:
+        """The centres that go with `continuous_quaternions`, in Å."""
         anchor = self.bodies.anchor
         if anchor is None or anchor.symmetry is None or self.anchor_copies is None:
             return self.centers
@@ -101,7 +101,7 @@ class PoseSeries(ReadOnly):
         arrays["weights"] = arrays["weights"] / arrays["weights"].sum()
         return replace(self, **arrays, time=self.time.of_members(rows))
 
-    def of_body(self, body: int) -> "PoseSeries":
+    def single_body(self, body: int) -> "PoseSeries":
         """Return a copy of the poses of one body, as if it had been fitted alone."""
         arrays: dict[str, Any] = {
             name: np.array(values[:, body : body + 1])
@@ -109,12 +109,12 @@ class PoseSeries(ReadOnly):
             if isinstance(values, np.ndarray) and values.ndim > 1
         }
         time = replace(self.time, quaternions=arrays["quaternions"])
-        return replace(self, **arrays, bodies=self.bodies.of_body(body), time=time)
+        return replace(self, **arrays, bodies=self.bodies.single_body(body), time=time)
 
     def chunks(self, copies: int = 1) -> Iterator[slice]:
         """Yield slices of the frames that are short enough to make `copies` of each pose."""
-        n_poses = CHUNK * _COPIES_PER_CHUNK // max(copies, _COPIES_PER_CHUNK)
-        return chunks(self.quaternions, n_poses)
+        n_poses = CHUNK_SIZE * _COPIES_PER_CHUNK // max(copies, _COPIES_PER_CHUNK)
+        return chunk_slices(self.quaternions, n_poses)
 
     def mean(self, values: Floats, bodies: slice = slice(None)) -> float:
         """Return the weighted mean of `values` ``(n_frames, n_bodies)`` over some bodies.

@@ -16,7 +16,7 @@ def molecule_caption(model: FitModel) -> str:
     bodies = model.poses.bodies
     if isinstance(model, StatesModel) and model.n_states:
         caption = _OF_STATES
-    elif bodies.shared_template and (len(bodies) > 1 or isinstance(model, StatesModel)):
+    elif bodies.shares_reference and (len(bodies) > 1 or isinstance(model, StatesModel)):
         caption = _OF_CLOUD
     else:
         caption = _OF_MOTION

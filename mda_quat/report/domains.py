@@ -7,7 +7,7 @@ from itertools import groupby
 from mda_quat._caveats import advise
 from mda_quat._wording import count
 from mda_quat.models.domains.model import DomainModel
-from mda_quat.molecules.ranges import ranges, ranges_by_chain
+from mda_quat.molecules.selection_text import format_ranges, format_ranges_by_chain
 from mda_quat.report.summary import Columns, Summary, describe_frames
 
 # At most this many domains get a sentence each.
@@ -65,9 +65,9 @@ def describe_members(model: DomainModel, domain: int) -> str:
     rows = model.rows_of(domain)
     if not model.splits_a_residue(domain):
         has_several_chains = len(set(atoms.chains)) > 1
-        return ranges_by_chain(atoms.chains[rows], atoms.resids[rows], has_several_chains)
+        return format_ranges_by_chain(atoms.chains[rows], atoms.resids[rows], has_several_chains)
     if not atoms.names[rows[0]]:
-        return f"index {ranges(atoms.indices[rows])}"
+        return f"index {format_ranges(atoms.indices[rows])}"
     residues = groupby(rows, key=lambda row: (atoms.resnames[row], atoms.resids[row]))
     return ", ".join(
         f"{resname}{resid} {' '.join(atoms.names[list(residue_rows)])}"

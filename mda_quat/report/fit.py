@@ -82,7 +82,7 @@ def seen_from(poses: PoseSeries) -> str:
     anchor = poses.bodies.anchor
     if anchor is None:
         return "in the laboratory frame"
-    return "against each body's own anchor" if anchor.several else "against the anchor"
+    return "against each body's own anchor" if anchor.is_per_body else "against the anchor"
 
 
 def _facts(model: FitModel, overview: FitOverview) -> list[tuple[str, str]]:

@@ -136,8 +136,10 @@ def exp(q: ArrayLike) -> Floats:
     ndarray, shape (..., 4)
     """
     q = as_array(q, "q", (..., 4))
-    length, axis = split_vector(q[..., 1:])
-    return np.exp(q[..., :1]) * join(np.cos(length), np.sin(length)[..., None] * axis)
+    length, axis = length_and_direction(q[..., 1:])
+    return np.exp(q[..., :1]) * from_scalar_and_vector(
+        np.cos(length), np.sin(length)[..., None] * axis
+    )
 
 
 def log(q: ArrayLike) -> Floats:
@@ -155,8 +157,8 @@ def log(q: ArrayLike) -> Floats:
     """
     q = as_array(q, "q", (..., 4))
     unit = as_unit(q, "q")
-    sine, axis = split_vector(unit[..., 1:])
-    return join(np.log(norm(q)), np.arctan2(sine, unit[..., 0])[..., None] * axis)
+    sine, axis = length_and_direction(unit[..., 1:])
+    return from_scalar_and_vector(np.log(norm(q)), np.arctan2(sine, unit[..., 0])[..., None] * axis)
 
 
 def power(q: ArrayLike, exponent: ArrayLike) -> Floats:
@@ -234,7 +236,7 @@ def angle_between(p: ArrayLike, q: ArrayLike) -> Floats:
     return angle(multiply(as_unit(q, "q"), conjugate(as_unit(p, "p"))))
 
 
-def join(scalar: Floats, vector: Floats) -> Floats:
+def from_scalar_and_vector(scalar: Floats, vector: Floats) -> Floats:
     """Return quaternions ``(..., 4)`` from scalars ``(...)`` and vectors ``(..., 3)``."""
     q = np.empty((*np.broadcast_shapes(np.shape(scalar), vector.shape[:-1]), 4))
     q[..., 0] = scalar
@@ -242,7 +244,7 @@ def join(scalar: Floats, vector: Floats) -> Floats:
     return q
 
 
-def split_vector(vector: Floats) -> tuple[Floats, Floats]:
+def length_and_direction(vector: Floats) -> tuple[Floats, Floats]:
     """Return the length ``(...)`` and direction ``(..., 3)``; zero is given the x axis."""
     length = norm(vector)
     is_zero = (length == 0)[..., None]
@@ -250,7 +252,7 @@ def split_vector(vector: Floats) -> tuple[Floats, Floats]:
     return length, np.where(is_zero, [1.0, 0.0, 0.0], direction)
 
 
-def shortest(q: Floats) -> Floats:
+def shortest_rotation(q: Floats) -> Floats:
     """Return whichever of ``±q`` turns by at most 180°; at exactly 180°, the canonical one."""
     q = np.where(q[..., :1] < 0, -q, q)
     half_turn = q[..., 0] == 0

@@ -6,7 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, as_array, as_unit
-from mda_quat.rotation.algebra import canonical, join, shortest, split_vector
+from mda_quat.rotation.algebra import (
+    canonical,
+    from_scalar_and_vector,
+    length_and_direction,
+    shortest_rotation,
+)
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -84,8 +89,8 @@ def to_axis_angle(q: ArrayLike) -> tuple[Floats, Floats]:
     angle : ndarray, shape (...)
         In radians, from 0 to π.
     """
-    q = shortest(as_unit(q, "q"))
-    sine, axis = split_vector(q[..., 1:])
+    q = shortest_rotation(as_unit(q, "q"))
+    sine, axis = length_and_direction(q[..., 1:])
     return axis, 2 * np.arctan2(sine, np.abs(q[..., 0]))
 
 
@@ -105,7 +110,9 @@ def from_axis_angle(axis: ArrayLike, angle: ArrayLike) -> Floats:
         Continuous in `angle`, so a full turn gives -1.
     """
     half = as_array(angle, "angle") / 2
-    return join(np.cos(half), np.sin(half)[..., None] * as_unit(axis, "axis", (..., 3)))
+    return from_scalar_and_vector(
+        np.cos(half), np.sin(half)[..., None] * as_unit(axis, "axis", (..., 3))
+    )
 
 
 def to_rotvec(q: ArrayLike) -> Floats:
@@ -136,7 +143,7 @@ def from_rotvec(rotvec: ArrayLike) -> Floats:
     -------
     ndarray, shape (..., 4)
     """
-    angle, axis = split_vector(as_array(rotvec, "rotvec", (..., 3)))
+    angle, axis = length_and_direction(as_array(rotvec, "rotvec", (..., 3)))
     return from_axis_angle(axis, angle)
 
 

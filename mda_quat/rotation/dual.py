@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, as_array, as_unit, norm
-from mda_quat.rotation.algebra import conjugate, join, multiply, rotate
+from mda_quat.rotation.algebra import conjugate, from_scalar_and_vector, multiply, rotate
 from mda_quat.rotation.conversions import from_axis_angle, to_axis_angle
 
 
@@ -23,7 +23,7 @@ def to_dual(q: ArrayLike, translation: ArrayLike) -> Floats:
     """
     q = as_unit(q, "q")
     translation = as_array(translation, "translation", (..., 3))
-    return _join_parts(q, multiply(join(np.zeros(()), translation / 2), q))
+    return _join_parts(q, multiply(from_scalar_and_vector(np.zeros(()), translation / 2), q))
 
 
 def from_dual(dual: ArrayLike) -> tuple[Floats, Floats]:

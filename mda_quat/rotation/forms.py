@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mda_quat._arrays import Floats, as_array, as_integer, as_unit, check_choice, norm
-from mda_quat.rotation.algebra import join, multiply, shortest
+from mda_quat.rotation.algebra import from_scalar_and_vector, multiply, shortest_rotation
 
 Form: TypeAlias = Literal["left", "right", "S", "T", "complex"]
 
@@ -40,7 +40,7 @@ def to_gibbs(q: ArrayLike) -> Floats:
     >>> to_gibbs([0.5, 0.5, 0.5, 0.5])  # 120° about the diagonal
     array([1., 1., 1.])
     """
-    q = shortest(as_unit(q, "q"))
+    q = shortest_rotation(as_unit(q, "q"))
     return q[..., 1:] / np.maximum(q[..., :1], _COS_HALF_TURN)
 
 
@@ -56,7 +56,7 @@ def from_gibbs(gibbs: ArrayLike) -> Floats:
     ndarray, shape (..., 4)
         With a positive scalar part.
     """
-    return as_unit(join(np.ones(()), as_array(gibbs, "gibbs", (..., 3))), "gibbs")
+    return as_unit(from_scalar_and_vector(np.ones(()), as_array(gibbs, "gibbs", (..., 3))), "gibbs")
 
 
 def multiply_gibbs(a: ArrayLike, b: ArrayLike) -> Floats:

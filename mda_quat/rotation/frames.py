@@ -6,7 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, as_array, as_unit, check_choice, norm
-from mda_quat.rotation.algebra import conjugate, continuous, join, multiply, rotate
+from mda_quat.rotation.algebra import (
+    conjugate,
+    continuous,
+    from_scalar_and_vector,
+    multiply,
+    rotate,
+)
 from mda_quat.rotation.conversions import from_axis_angle, from_orthonormal
 
 # An angle whose sine is below this counts as straight. float32 coordinates cannot resolve less.
@@ -47,7 +53,9 @@ def from_directions(a: ArrayLike, b: ArrayLike) -> Floats:
     axis = np.cross(a, np.where((cosine < sine)[..., None], b + a, b - a))
     axis -= a * np.sum(a * axis, axis=-1, keepdims=True)
     axis = np.where((norm(axis) == 0)[..., None], _perpendicular(a), axis)
-    return as_unit(join(cosine, sine[..., None] * as_unit(axis, "axis", (..., 3))), "q")
+    return as_unit(
+        from_scalar_and_vector(cosine, sine[..., None] * as_unit(axis, "axis", (..., 3))), "q"
+    )
 
 
 def from_reflections(a: ArrayLike, b: ArrayLike) -> Floats:
@@ -65,7 +73,7 @@ def from_reflections(a: ArrayLike, b: ArrayLike) -> Floats:
     """
     a = as_unit(a, "a", (..., 3))
     b = as_unit(b, "b", (..., 3))
-    return join(np.sum(a * b, axis=-1), np.cross(a, b))
+    return from_scalar_and_vector(np.sum(a * b, axis=-1), np.cross(a, b))
 
 
 def from_points(a: ArrayLike, b: ArrayLike, c: ArrayLike) -> Floats:

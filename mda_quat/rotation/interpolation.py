@@ -6,9 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, Ints, as_array, as_unit, check_choice
-from mda_quat.rotation.algebra import conjugate, continuous, multiply, power, rotate, shortest
+from mda_quat.rotation.algebra import (
+    conjugate,
+    continuous,
+    multiply,
+    power,
+    rotate,
+    shortest_rotation,
+)
 
-Kind: TypeAlias = Literal["linear", "catmull-rom", "b-spline", "bezier"]
+SplineKind: TypeAlias = Literal["linear", "catmull-rom", "b-spline", "bezier"]
 
 # Four control points have three steps between them. Each column gives the fraction of one step
 # that has been taken, as a polynomial in the position u within a segment. The rows are the
@@ -51,7 +58,7 @@ def slerp(p: ArrayLike, q: ArrayLike, t: ArrayLike) -> Floats:
     """
     p = as_unit(p, "p")
     q = as_unit(q, "q")
-    return multiply(power(shortest(multiply(q, conjugate(p))), as_array(t, "t")), p)
+    return multiply(power(shortest_rotation(multiply(q, conjugate(p))), as_array(t, "t")), p)
 
 
 def interpolate_configuration(
@@ -93,7 +100,7 @@ def interpolate_configuration(
     return np.broadcast_to(quaternions, (*translations.shape[:-1], 4)).copy(), translations
 
 
-def spline(q: ArrayLike, t: ArrayLike, kind: Kind = "catmull-rom") -> Floats:
+def spline(q: ArrayLike, t: ArrayLike, kind: SplineKind = "catmull-rom") -> Floats:
     """Return points on a spherical spline (Hanson, slides 55-57).
 
     The curve is a product of fractions of the steps between control points. That keeps it as
@@ -118,11 +125,11 @@ def spline(q: ArrayLike, t: ArrayLike, kind: Kind = "catmull-rom") -> Floats:
         Sign-continuous in `t`, whose axes come first.
     """
     q = continuous(as_unit(q, "q", (..., "n", 4)))
-    indices, progress = locate(as_array(t, "t", finite=True), len(q), kind)
-    return spline_between(q, indices, progress)
+    indices, progress = locate_on_spline(as_array(t, "t", finite=True), len(q), kind)
+    return evaluate_quaternion_spline(q, indices, progress)
 
 
-def locate(t: Floats, n: int, kind: str) -> SplinePositions:
+def locate_on_spline(t: Floats, n: int, kind: str) -> SplinePositions:
     """Return where each value of `t` lies on a spline that has `n` control points.
 
     Beyond either end the last step is repeated. The indices -1 and `n` stand for those points.
@@ -154,8 +161,11 @@ def locate(t: Floats, n: int, kind: str) -> SplinePositions:
     return SplinePositions(indices, progress)
 
 
-def spline_between(q: Floats, indices: Ints, progress: Floats) -> Floats:
-    """Evaluate a spline of sign-continuous unit quaternions ``(n, ..., 4)``; see `locate`."""
+def evaluate_quaternion_spline(q: Floats, indices: Ints, progress: Floats) -> Floats:
+    """Evaluate a spline of sign-continuous unit quaternions ``(n, ..., 4)``.
+
+    `locate_on_spline` gives the positions on the spline.
+    """
     result = q[indices[..., 1]]
     for step, fraction in enumerate(_step_fractions(progress, q.ndim - 2)):
         start, end = _step_ends(indices, step, len(q))
@@ -163,8 +173,8 @@ def spline_between(q: Floats, indices: Ints, progress: Floats) -> Floats:
     return result
 
 
-def vector_spline_between(vectors: Floats, indices: Ints, progress: Floats) -> Floats:
-    """Evaluate the same spline as `spline_between` in flat space, for vectors ``(n, ..., 3)``."""
+def evaluate_vector_spline(vectors: Floats, indices: Ints, progress: Floats) -> Floats:
+    """Do what `evaluate_quaternion_spline` does, in flat space, for vectors ``(n, ..., 3)``."""
     result = vectors[indices[..., 1]]
     for step, fraction in enumerate(_step_fractions(progress, vectors.ndim - 2)):
         start, end = _step_ends(indices, step, len(vectors))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, as_unit, norm
-from mda_quat.rotation.algebra import shortest
+from mda_quat.rotation.algebra import shortest_rotation
 
 
 class TiltSpin(NamedTuple):
@@ -37,7 +37,7 @@ def to_tilt_spin(q: ArrayLike, axis: ArrayLike) -> TiltSpin:
     >>> np.degrees(to_tilt_spin([1, 0, 0, 1], [0, 0, 1])).round(9)
     array([ 0., 90.])
     """
-    q = shortest(as_unit(q, "q"))
+    q = shortest_rotation(as_unit(q, "q"))
     axis = as_unit(axis, "axis", (..., 3))
     along = np.sum(q[..., 1:] * axis, axis=-1)
     across = norm(np.cross(q[..., 1:], axis))

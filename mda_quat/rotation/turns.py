@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, as_array
-from mda_quat.rotation.algebra import split_vector
+from mda_quat.rotation.algebra import length_and_direction
 from mda_quat.rotation.conversions import from_axis_angle, to_axis_angle
 
 # These are the coefficients of (θ - sin θ) / θ³ in powers of θ², highest first. The series is exact
@@ -56,7 +56,7 @@ def from_turn(turn: ArrayLike) -> Floats:
     -------
     ndarray, shape (..., 4)
     """
-    length, axis = split_vector(as_array(turn, "turn", (..., 3)))
+    length, axis = length_and_direction(as_array(turn, "turn", (..., 3)))
     return from_axis_angle(axis, turn_angle(length))
 
 

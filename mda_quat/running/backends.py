@@ -17,7 +17,7 @@ from mda_quat._compute import count_threads
 from mda_quat.running import pickling
 from mda_quat.running.processes import Processes
 from mda_quat.trajectory.measuring import Progress
-from mda_quat.trajectory.readers.xdr import has_subset
+from mda_quat.trajectory.readers.xdr import has_atom_subset
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -124,7 +124,7 @@ def _check_parallelizable(trajectory: Any) -> None:
                 f"The transformation {type(transformation).__name__} needs the frames in order, so "
                 "it is not parallelizable. Use backend='serial'."
             )
-    if has_subset(trajectory):
+    if has_atom_subset(trajectory):
         raise ValueError(
             "MDAnalysis cannot safely copy a trajectory that was opened with sub= to another "
             "process. Use backend='serial', or load all atoms and select from them."

@@ -9,7 +9,11 @@ from typing import Any, NamedTuple
 from MDAnalysis.coordinates.base import SingleFrameReaderBase
 from MDAnalysis.coordinates.memory import MemoryReader
 
-from mda_quat.trajectory.readers.identity import fingerprint, lost, shared_path
+from mda_quat.trajectory.readers.open_files import (
+    fingerprint,
+    lost_file_error,
+    path_for_other_processes,
+)
 
 # A string of this many characters or more is not taken for the name of a file.
 _MAX_PATH_LENGTH = 4096
@@ -81,9 +85,11 @@ def _identify_files(trajectory: Any) -> dict[str, _FileIdentity]:
         holds_coordinates = isinstance(reader, MemoryReader | SingleFrameReaderBase)
         if not isinstance(filename, str) or holds_coordinates:
             continue
-        path = shared_path(reader)
+        path = path_for_other_processes(reader)
         if path is None:
-            raise lost(filename, "This process can still read it, but its workers cannot.")
+            raise lost_file_error(
+                filename, "This process can still read it, but its workers cannot."
+            )
         size = os.path.getsize(path)
         identity = _FileIdentity(path, size, fingerprint(path, size))
         for name in [filename, *_names_of_open_files(reader)]:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Bools, Floats, as_array, as_unit, as_weights, norm
-from mda_quat._disk import chunks
-from mda_quat.rotation.algebra import canonical, join
+from mda_quat._disk import chunk_slices
+from mda_quat.rotation.algebra import canonical, from_scalar_and_vector
 
 # A mean is well defined if its score exceeds that of its rival by this many standard errors.
 LEAD_IN_STANDARD_ERRORS = 4.0
@@ -51,7 +51,7 @@ class _WeightedVectors(NamedTuple):
     empty: Bools
 
 
-def order_tensor(directions: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def direction_moments(directions: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Return the weighted means ``<u>`` ``(n_bodies, 3)`` and ``<u uᵀ>`` ``(n_bodies, 3, 3)``.
 
     `directions` has shape ``(n_frames, n_bodies, 3)``. Directions that are NaN are left out.
@@ -60,7 +60,7 @@ def order_tensor(directions: Floats, weights: Floats) -> tuple[Floats, Floats]:
     total_weights = np.zeros(n_bodies)
     first_moments = np.zeros((n_bodies, 3))
     second_moments = np.zeros((n_bodies, 3, 3))
-    for rows in chunks(directions):
+    for rows in chunk_slices(directions):
         total_weights += weights[rows] @ np.isfinite(directions[rows]).all(axis=-1)
         u = np.nan_to_num(directions[rows]).swapaxes(0, 1)
         first_moments += weights[rows] @ u
@@ -138,7 +138,7 @@ def mean_axis(vectors: ArrayLike, weights: ArrayLike | None = None) -> Direction
     variance = np.sum(w * (squared_cosines[..., 0] + squared_cosines[..., 1]), axis=-1)
     ambiguous = _lead_is_within_noise(squared_cosines[..., 2] - squared_cosines[..., 1], w)
     # Treating the axis as a pure quaternion lets `canonical` choose its sign.
-    mean = canonical(join(np.zeros(()), axes[..., 2]))[..., 1:]
+    mean = canonical(from_scalar_and_vector(np.zeros(()), axes[..., 2]))[..., 1:]
     mean = np.where(empty[..., None], np.nan, mean)
     variance = np.where(empty, np.nan, variance)
     return DirectionalMean(mean, variance[()], ambiguous)

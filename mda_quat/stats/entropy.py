@@ -9,7 +9,7 @@ from mda_quat._arrays import Floats, as_array, as_unit, as_weights
 from mda_quat.rotation.algebra import multiply
 from mda_quat.rotation.symmetry import as_group
 from mda_quat.rotation.turns import turn_length
-from mda_quat.stats.mixture.em import Sample
+from mda_quat.stats.mixture.em import MixtureSample
 from mda_quat.stats.mixture.repeats import distinct_samples
 
 # At most this many samples are used.
@@ -66,7 +66,7 @@ def neighbor_entropy(
         raise ValueError("quaternions must hold a finite sample of positive weight, got none.")
     group = as_group(symmetry)
     max_samples = min(_MAX_SAMPLES, _MAX_TREE_POINTS // (2 * len(group)))
-    sample = distinct_samples(Sample(q, w, group), max_samples)
+    sample = distinct_samples(MixtureSample(q, w, group), max_samples)
     if len(sample.poses) < 2:
         return float("nan")
     return _kozachenko_leonenko(sample.poses, sample.weights, group)

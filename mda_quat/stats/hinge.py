@@ -32,7 +32,7 @@ class HingeFit(NamedTuple):
     #: Shape (n_poses,): the angle of each pose from the reference, in radians.
     angles: Floats
     #: The fraction of the mean squared rotation about the mean that the hinge explains.
-    explained: float
+    explained_rotation: float
     #: The fraction of the mean squared displacement of the atoms that the hinge explains.
     explained_displacement: float
 
@@ -47,20 +47,24 @@ class _CenterCircle(NamedTuple):
 
 
 def fit_hinge(
-    q: Floats, centers: Floats, shares: Floats, reference_center: Floats, spread: Floats
+    q: Floats,
+    centers: Floats,
+    pose_weights: Floats,
+    reference_center: Floats,
+    atom_covariance: Floats,
 ) -> HingeFit:
     """Fit a hinge to orientations `q` ``(n, 4)`` and `centers` ``(n, 3)``, none of them NaN.
 
-    `shares` ``(n,)`` are the weights of the poses, and `spread` ``(3, 3)`` is the covariance of
-    the positions of the reference's atoms. If the body never turns away from its reference, or if
-    there are no poses, the angles are zero and all other results are NaN.
+    `pose_weights` ``(n,)`` are the weights of the poses, and `atom_covariance` ``(3, 3)`` is the
+    covariance of the positions of the reference's atoms. If the body never turns away from its
+    reference, or if there are no poses, the angles are zero and all other results are NaN.
 
     The rotations about one axis, from any starting orientation, form a great circle of the unit
     quaternions. The nearest such circle is spanned by the two leading eigenvectors of ``<q qᵀ>``.
     """
-    if angle_between(q[shares > 0], IDENTITY).max(initial=0) < _MIN_ANGLE:
+    if angle_between(q[pose_weights > 0], IDENTITY).max(initial=0) < _MIN_ANGLE:
         return HingeFit(np.full(3, np.nan), np.full(3, np.nan), np.zeros(len(q)), np.nan, np.nan)
-    weights = shares / shares.sum()
+    weights = pose_weights / pose_weights.sum()
 
     # The reference is appended as the last pose.
     all_weights = np.append(weights, _REFERENCE_WEIGHT)
@@ -86,7 +90,7 @@ def fit_hinge(
     if mean_squared_angle > _MIN_ANGLE**2:
         explained = float(1 - weights @ angle_between(q, fitted_q) ** 2 / mean_squared_angle)
         explained_displacement = _explained_displacement(
-            q, centers, fitted_q, circle.fitted_centers, weights, spread
+            q, centers, fitted_q, circle.fitted_centers, weights, atom_covariance
         )
     else:
         # All poses are the same, and a hinge takes the reference there exactly.

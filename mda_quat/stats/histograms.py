@@ -87,23 +87,23 @@ def sphere_density(polar: Floats, azimuth: Floats, weights: Floats) -> SpherePat
 
 
 def tilt_spin_density(
-    tilt: Floats, spin: Floats, weights: Floats, tilts: Floats, spins: Floats
+    tilt: Floats, spin: Floats, weights: Floats, tilt_range: Floats, spin_range: Floats
 ) -> TiltSpinHistogram:
     """Bin the angles `tilt` and `spin` ``(n,)`` in cells as small as the samples can fill.
 
-    `tilts` and `spins` ``(2,)`` are ranges in radians that hold all the samples. Uniform
+    `tilt_range` and `spin_range` ``(2,)`` are ranges in radians that hold all the samples. Uniform
     orientations have the measure ``sin(tilt) d(tilt) d(spin) / 4π``.
     """
-    tilt_fractions = (tilt - tilts[0]) / np.ptp(tilts)
-    spin_fractions = (spin - spins[0]) / np.ptp(spins)
+    tilt_fractions = (tilt - tilt_range[0]) / np.ptp(tilt_range)
+    spin_fractions = (spin - spin_range[0]) / np.ptp(spin_range)
     for size in _RESOLUTIONS:
         is_coarsest = size == _RESOLUTIONS[0]
         # The cells next to a pole are small. Joining two rows there keeps their noise in bounds.
         keep_edge = np.ones(size + 1, dtype=bool)
         if not is_coarsest:
-            keep_edge[1] = tilts[0] > 0
-            keep_edge[-2] = tilts[1] < np.pi
-        tilt_edges = np.linspace(tilts[0], tilts[1], size + 1)[keep_edge]
+            keep_edge[1] = tilt_range[0] > 0
+            keep_edge[-2] = tilt_range[1] < np.pi
+        tilt_edges = np.linspace(tilt_range[0], tilt_range[1], size + 1)[keep_edge]
         n_rows = len(tilt_edges) - 1
 
         rows = (np.cumsum(keep_edge) - 1)[_bin_indices(tilt_fractions, size)]
@@ -112,8 +112,8 @@ def tilt_spin_density(
         if not is_coarsest and _is_too_fine(cell_weights, weights):
             break
 
-        uniform_weights = -np.diff(np.cos(tilt_edges)) * np.ptp(spins) / size / (4 * np.pi)
-        spin_edges = np.linspace(spins[0], spins[1], size + 1)
+        uniform_weights = -np.diff(np.cos(tilt_edges)) * np.ptp(spin_range) / size / (4 * np.pi)
+        spin_edges = np.linspace(spin_range[0], spin_range[1], size + 1)
         density = cell_weights.reshape(-1, size) / uniform_weights[:, None]
         histogram = TiltSpinHistogram(tilt_edges, spin_edges, density)
     return histogram
@@ -138,14 +138,14 @@ def uniform_angle_density(angles: Floats, group: Floats) -> Floats:
     return len(group) * density * fraction_of_axes
 
 
-def enclosing_levels(density: Floats, shares: tuple[float, ...]) -> Floats:
-    """Return the contour levels above which a histogram holds the fractions `shares` of its sum."""
+def enclosing_levels(density: Floats, fractions: tuple[float, ...]) -> Floats:
+    """Return the contour levels above which a histogram holds the `fractions` of its sum."""
     heights = np.sort(density, axis=None)[::-1]
-    enclosed_sums = np.multiply(shares, heights.sum())
+    enclosed_sums = np.multiply(fractions, heights.sum())
     return heights[np.searchsorted(np.cumsum(heights), enclosed_sums)]
 
 
-def concentration(angles: Floats, cells: Ints, shape: tuple[int, ...]) -> Floats:
+def angular_concentration(angles: Floats, cells: Ints, shape: tuple[int, ...]) -> Floats:
     """Return how many times denser than uniform the `angles` are, in each cell of a 2D grid.
 
     `cells` ``(n,)`` holds the flat index of the cell of each angle. The result is ``2π ∫ p²`` for

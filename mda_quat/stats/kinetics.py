@@ -15,10 +15,10 @@ from scipy.special import gammaincc
 
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._compute import kernel
-from mda_quat._disk import by_chunks, chunks
+from mda_quat._disk import chunk_slices, compute_in_chunks
 
 # About this many poses are sampled, which is enough for a percentile or a correlation.
-_SAMPLED = 200_000
+_MAX_SAMPLED_POSES = 200_000
 
 # The core of a state holds at least this fraction of its poses. A body that has reached such a core
 # almost surely stays in the state, even if the barrier is only 2 kT.
@@ -64,7 +64,7 @@ class Kinetics(NamedTuple):
     """The exchange between k states. Times are in the unit of the durations."""
 
     #: Shape (k, k): the number of steps from the row's state to the column's state.
-    counts: Ints
+    transition_counts: Ints
     #: Shape (k,): the number of separate visits to each state.
     visits: Ints
     #: Shape (k,): the time spent in each state per exit. It is infinite if there is no exit.
@@ -75,7 +75,9 @@ class Kinetics(NamedTuple):
     rate_errors: Floats
 
 
-def kinetics(labels: Ints, durations: Floats, n_states: int, runs: Ints | None = None) -> Kinetics:
+def estimate_kinetics(
+    labels: Ints, durations: Floats, n_states: int, runs: Ints | None = None
+) -> Kinetics:
     """Count the transitions and estimate their rates. `runs` numbers the run of each frame.
 
     A rate is the number of transitions divided by the time spent in the state, so visits that are
@@ -120,7 +122,9 @@ def kinetics(labels: Ints, durations: Floats, n_states: int, runs: Ints | None =
     return Kinetics(counts, visits, dwell_times, rates, rate_errors)
 
 
-def settle(labels: Ints, margins: NDArray[np.float32], durations: Floats, n_states: int) -> Ints:
+def assign_to_cores(
+    labels: Ints, margins: NDArray[np.float32], durations: Floats, n_states: int
+) -> Ints:
     """Label each pose with the state whose core the body was in last.
 
     Recrossings of a border then do not count as transitions. `margins`, shaped like `labels`, say
@@ -150,7 +154,7 @@ def settle(labels: Ints, margins: NDArray[np.float32], durations: Floats, n_stat
         for state in diffusive_states:
             rank = int(fractions_outside_core[state] * len(sorted_margins[state]))
             core_margins[state] = sorted_margins[state][rank]
-        core_labels = by_chunks(lambda rows: labels[rows], labels)
+        core_labels = compute_in_chunks(lambda rows: labels[rows], labels)
         _assign_to_last_core(core_labels, margins, core_margins, np.append(durations, np.nan))
         return core_labels
 
@@ -159,14 +163,14 @@ def settle(labels: Ints, margins: NDArray[np.float32], durations: Floats, n_stat
     max_outside = 1 - _MIN_CORE_FRACTION
     first_labels = label_by_cores(np.full(n_states, max_outside))
     durations_in_frames = np.where(np.isfinite(durations), 1.0, np.nan)
-    dwell_frames = kinetics(first_labels, durations_in_frames, n_states).dwell_times
+    dwell_frames = estimate_kinetics(first_labels, durations_in_frames, n_states).dwell_times
     outside = np.minimum(1 - 1 / (1 + _MISSED_VISITS * dwell_frames), max_outside)
     if (outside == max_outside).all():
         return first_labels
     return label_by_cores(outside)
 
 
-def memory(labels: Ints, durations: Floats, counts: Ints) -> float | None:
+def markov_test(labels: Ints, durations: Floats, counts: Ints) -> float | None:
     """Make the Chapman-Kolmogorov test of whether the kinetics are Markovian.
 
     Return how much more often a body is still in its state after a lag than the step `counts`
@@ -204,7 +208,7 @@ def memory(labels: Ints, durations: Floats, counts: Ints) -> float | None:
     return float(min(deviations))
 
 
-def start_share(counts: Ints, n_tracks: int) -> float:
+def initial_state_fraction(counts: Ints, n_tracks: int) -> float:
     """Return the fraction of the populations that is set by the states in which the runs start.
 
     `counts` ``(k, k)`` are the steps between states, summed over `n_tracks` time series. The
@@ -222,7 +226,7 @@ def start_share(counts: Ints, n_tracks: int) -> float:
 def _states_after_lag(labels: Ints, stretch_of_frame: Ints, state: int, lag: int) -> Ints:
     """Return a sample of the states that bodies are in, `lag` frames after being in `state`."""
     origins = np.flatnonzero(stretch_of_frame[lag:] == stretch_of_frame[:-lag])
-    stride = 1 + len(origins) * labels.shape[1] // _SAMPLED
+    stride = 1 + len(origins) * labels.shape[1] // _MAX_SAMPLED_POSES
     origins = origins[::stride]
     later_states = labels[origins + lag][labels[origins] == state]
     return later_states[later_states >= 0]
@@ -253,14 +257,14 @@ def _sample_margins(
     """
     # Bin 0 takes the poses that are not selected or have no state.
     counts = np.zeros(n_states + 1, dtype=np.intp)
-    for rows in chunks(labels):
+    for rows in chunk_slices(labels):
         bins = select(rows) * (labels[rows] + 1)
         counts += np.bincount(bins.ravel(), minlength=len(counts))
-    strides = 1 + counts[1:] // _SAMPLED
+    strides = 1 + counts[1:] // _MAX_SAMPLED_POSES
 
     n_passed = np.zeros(n_states, dtype=np.intp)
     pieces: list[list[NDArray[np.float32]]] = [[] for _ in range(n_states)]
-    for rows in chunks(labels):
+    for rows in chunk_slices(labels):
         selected = select(rows)
         for state, stride in enumerate(strides):
             values = margins[rows][selected & (labels[rows] == state)]

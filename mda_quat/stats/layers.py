@@ -1,11 +1,11 @@
 """The mean order parameters in each layer of a profile, with their standard errors."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
-from mda_quat.stats.mean_errors import mean_error, run_starts
+from mda_quat.stats.standard_errors import run_starts, standard_error_of_mean
 
 # A layer that is occupied in fewer frames than this shows too little scatter to judge its error.
 _MIN_OCCUPIED_FRAMES = 10
@@ -14,8 +14,20 @@ _MIN_OCCUPIED_FRAMES = 10
 _ISOTROPIC_VARIANCES = np.array([1 / 3, 1 / 5])
 
 
-def layer_means(sums: Floats, rows: Ints, runs: Ints) -> tuple[dict[str, Any], Bools]:
-    """Return the results of a profile, and which layers' counts drift or differ between runs.
+class LayerMeans(NamedTuple):
+    """The means in each layer of a profile. All arrays have the shape ``(n_layers,)``."""
+
+    counts: Ints  #: The number of molecules, summed over the frames.
+    count_errors: Floats  #: The standard error of `counts`.
+    p1: Floats  #: The mean of P1. It is NaN for a layer that is always empty.
+    p1_errors: Floats  #: The standard error of `p1`.
+    p2: Floats  #: The mean of P2. It is NaN for a layer that is always empty.
+    p2_errors: Floats  #: The standard error of `p2`.
+    is_unconverged: Bools  #: Whether the number of molecules drifts or differs between runs.
+
+
+def layer_means(sums: Floats, rows: Ints, runs: Ints) -> LayerMeans:
+    """Return the number of molecules in each layer and their mean P1 and P2, with errors.
 
     `sums` ``(n_frames, n_layers, 3)`` holds the number of molecules, the sum of their P1 and the
     sum of their P2. `rows` lists the frames to use in time order, and `runs` numbers their runs.
@@ -44,12 +56,12 @@ def layer_means(sums: Floats, rows: Ints, runs: Ints) -> tuple[dict[str, Any], B
 
         if len(rows) > 1:
             count_deviations = frame_counts - frame_counts.mean()
-            count_error = mean_error(count_deviations, frame_weights, starts, no_bodies)
+            count_error = standard_error_of_mean(count_deviations, frame_weights, starts, no_bodies)
             count_errors[layer] = count_error.error
             unconverged[layer] = count_error.drifts or count_error.runs_differ
             order_deviations = (order_sums - means[:, layer, None] * frame_counts) / total_count
             errors[:, layer] = [
-                mean_error(deviations, frame_weights, starts, no_bodies).error
+                standard_error_of_mean(deviations, frame_weights, starts, no_bodies).error
                 for deviations in order_deviations
             ]
 
@@ -58,12 +70,12 @@ def layer_means(sums: Floats, rows: Ints, runs: Ints) -> tuple[dict[str, Any], B
             isotropic_errors = np.sqrt(_ISOTROPIC_VARIANCES / total_count)
             errors[:, layer] = np.fmax(errors[:, layer], isotropic_errors)
 
-    results = {
-        "counts": counts.astype(np.intp),
-        "count_errors": count_errors,
-        "p1": means[0],
-        "p1_errors": errors[0],
-        "p2": means[1],
-        "p2_errors": errors[1],
-    }
-    return results, unconverged
+    return LayerMeans(
+        counts=counts.astype(np.intp),
+        count_errors=count_errors,
+        p1=means[0],
+        p1_errors=errors[0],
+        p2=means[1],
+        p2_errors=errors[1],
+        is_unconverged=unconverged,
+    )

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Bools, Floats, as_array, as_unit, as_weights
 from mda_quat._compute import kernel
-from mda_quat._disk import let_go
-from mda_quat._progress import steps
+from mda_quat._disk import release_pages
+from mda_quat._progress import with_progress_bar
 from mda_quat.rotation.algebra import canonical, conjugate, multiply, rotate
 from mda_quat.rotation.symmetry import IDENTITY, as_group
 from mda_quat.stats.directions import CLEAR_LEAD, LEAD_IN_STANDARD_ERRORS, ROUND_OFF_LEAD
-from mda_quat.stats.time_series import spread_points, thin
+from mda_quat.stats.time_series import stratified_points, thin_samples
 
 # A temporary array holds at most this many samples.
 _SAMPLES_PER_CHUNK = 200_000
@@ -140,10 +140,10 @@ def mean_orientation(
     ambiguous = np.empty(n_bodies, bool)
     quaternions_per_body = max(len(q), _N_STARTS * groups.shape[1])
     bodies_per_chunk = max(1, _SAMPLES_PER_CHUNK // quaternions_per_body)
-    for start in steps(range(0, n_bodies, bodies_per_chunk), "means"):
+    for start in with_progress_bar(range(0, n_bodies, bodies_per_chunk), "means"):
         bodies = slice(start, start + bodies_per_chunk)
         samples = _ChunkedSamples(q[:, bodies], w)
-        let_go(q)
+        release_pages(q)
         result = _mean_of_bodies(samples, groups[bodies], n_bodies)
         mean[bodies] = result.quaternion
         variance[bodies] = result.variance
@@ -188,12 +188,12 @@ def mean_configuration(
     point = as_array(point, "point", (..., 3), finite=True)
     has_translation = np.isfinite(d).all(axis=-1, keepdims=True)
     mean = mean_orientation(np.where(has_translation, q, np.nan), weights, symmetry=symmetry)
-    mean_position = average(rotate(q, point) + d, as_weights(weights, len(q)))
+    mean_position = weighted_mean(rotate(q, point) + d, as_weights(weights, len(q)))
     translation = mean_position - rotate(mean.quaternion, point)
     return MeanConfiguration(mean.quaternion, translation, mean.variance, mean.ambiguous)
 
 
-def average(vectors: Floats, weights: Floats) -> Floats:
+def weighted_mean(vectors: Floats, weights: Floats) -> Floats:
     """Return the weighted mean of `vectors` ``(n, ..., d)`` over the first axis, without NaN."""
     sums = np.zeros(vectors.shape[1:])
     total_weights = np.zeros((*vectors.shape[1:-1], 1))
@@ -242,7 +242,7 @@ class _ChunkedSamples:
 
     def thinned(self, count: int) -> "_ChunkedSamples":
         """Return at most `count` samples that represent all the samples."""
-        rows, weights = thin(self.weights, count)
+        rows, weights = thin_samples(self.weights, count)
         return _ChunkedSamples(self.q[rows], weights)
 
     def _prepare_chunk(self, rows: slice) -> tuple[Floats, Floats]:
@@ -346,7 +346,7 @@ def _two_best_minima(samples: _ChunkedSamples, groups: Floats, n_search_samples:
     search_samples = samples.thinned(n_search_samples)
     q, weights = next(iter(search_samples))
     cumulative = np.cumsum(weights, axis=1)[:, None]
-    targets = spread_points(_N_STARTS)[:, None] * cumulative[..., -1:]
+    targets = stratified_points(_N_STARTS)[:, None] * cumulative[..., -1:]
     start_rows = np.argmax(cumulative >= targets, axis=2)
     starts = np.take_along_axis(q, start_rows[..., None], axis=1)
     minima, scores = _descend(search_samples, groups, starts, _FEW_STEPS)

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mda_quat._arrays import Floats, Ints
-from mda_quat.stats.mean_errors import MeanError, mean_error
+from mda_quat.stats.standard_errors import StandardError, standard_error_of_mean
 
 # The molar gas constant is in kJ/(mol K).
 GAS_CONSTANT = 8.31446261815324e-3
 
 # About this many labels are counted at once, which bounds the size of the temporary arrays.
-_BLOCK = 1_000_000
+_LABELS_PER_CHUNK = 1_000_000
 
 # A trajectory of more frames than this is summed in bins of consecutive frames, so that the time
 # series for the autocorrelation is no longer than this.
@@ -37,7 +37,7 @@ class Populations(NamedTuple):
     #: The standard error of the logarithm of each population's ratio to that of state 0.
     log_ratio_errors: Floats
     #: The number of independent samples that would give such an error. NaN for 0 % or 100 %.
-    counts: Floats
+    n_independent: Floats
     #: Whether the runs disagree about the population of any state.
     runs_differ: bool
     #: Whether the population of any state drifts.
@@ -54,7 +54,7 @@ class _StateWeights(NamedTuple):
     frames_per_bin: int
 
 
-def populations(
+def estimate_populations(
     labels: Ints, weights: Floats, n_states: int, starts: Ints | None = None
 ) -> Populations:
     """Return the populations, with errors of which 1.96 span a 95 % confidence interval.
@@ -79,11 +79,13 @@ def populations(
     total_weight = by_time.sum()
     values = by_time.sum(axis=0) / total_weight
 
-    def error_of(contrast: Floats) -> MeanError:
+    def error_of(contrast: Floats) -> StandardError:
         """Return the standard error of the mean of a quantity that has one value in each state."""
         time_deviations = by_time @ contrast / total_weight
         body_deviations = by_body @ contrast / total_weight
-        return mean_error(time_deviations, by_time.sum(axis=1), first_bins, body_deviations)
+        return standard_error_of_mean(
+            time_deviations, by_time.sum(axis=1), first_bins, body_deviations
+        )
 
     indicators = np.eye(n_states)
     runs_differ = False
@@ -94,28 +96,28 @@ def populations(
         runs_differ |= estimate.runs_differ
         drifts |= estimate.drifts
         n_independent[state] = population * (1 - population) / max(estimate.error**2, 1e-300)
-        errors[state] = share_error(population, n_independent[state])
+        errors[state] = population_standard_error(population, n_independent[state])
         if state > 0 and values[0] > 0:
             log_ratio_contrast = indicators[state] / population - indicators[0] / values[0]
             log_ratio_errors[state] = error_of(log_ratio_contrast).error
     return Populations(values, errors, log_ratio_errors, n_independent, runs_differ, drifts)
 
 
-def share_error(share: float, count: float) -> float:
-    """Return the standard error of the population `share`, from `count` independent samples.
+def population_standard_error(population: float, n_independent: float) -> float:
+    """Return the standard error of a `population` from `n_independent` independent samples.
 
     A state that happens to be seen too seldom would also seem too precise. The variance is
     therefore that of a population nearer to one half, as at the far end of Wilson's interval.
     """
-    adjusted = (count * share + _PSEUDO_COUNT) / (count + 2 * _PSEUDO_COUNT)
-    standard_error = np.sqrt(adjusted * (1 - adjusted) / (count + 1e-300))
+    adjusted = (n_independent * population + _PSEUDO_COUNT) / (n_independent + 2 * _PSEUDO_COUNT)
+    standard_error = np.sqrt(adjusted * (1 - adjusted) / (n_independent + 1e-300))
     return min(float(standard_error), _MAX_POPULATION_ERROR)
 
 
-def free_energies(shares: Floats, temperature: float) -> Floats:
+def free_energies(populations: Floats, temperature: float) -> Floats:
     """Return the free energies above state 0 in kJ/mol, from populations ``(..., n_states)``."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return GAS_CONSTANT * temperature * np.log(shares[..., :1] / shares)
+        return GAS_CONSTANT * temperature * np.log(populations[..., :1] / populations)
 
 
 def _sum_state_weights(labels: Ints, weights: Floats, n_states: int) -> _StateWeights:
@@ -126,7 +128,7 @@ def _sum_state_weights(labels: Ints, weights: Floats, n_states: int) -> _StateWe
     by_time = np.empty((n_bins, n_states))
     by_body = np.zeros((n_bodies, n_states))
 
-    bins_per_chunk = max(1, _BLOCK // n_bodies // frames_per_bin)
+    bins_per_chunk = max(1, _LABELS_PER_CHUNK // n_bodies // frames_per_bin)
     frames_per_chunk = bins_per_chunk * frames_per_bin
     for start in range(0, n_frames, frames_per_chunk):
         rows = slice(start, start + frames_per_chunk)

@@ -23,7 +23,7 @@ class StatisticalInefficiency(NamedTuple):
     n_lags: int
 
 
-def spread_points(count: int) -> Floats:
+def stratified_points(count: int) -> Floats:
     """Return one point in each of `count` equal parts of the interval (0, 1).
 
     The position within the part varies, so that the points do not fall in step with any period
@@ -34,14 +34,14 @@ def spread_points(count: int) -> Floats:
     return (index + offsets) / count
 
 
-def spread_picks(cumulative: Floats, count: int) -> Ints:
+def stratified_indices(cumulative: Floats, count: int) -> Ints:
     """Return `count` ascending indices that are evenly spread in a cumulative sum of weights."""
-    targets = spread_points(count) * cumulative[-1]
+    targets = stratified_points(count) * cumulative[-1]
     indices = np.searchsorted(cumulative, targets, side="right")
     return np.minimum(indices, len(cumulative) - 1)
 
 
-def thin(weights: Floats, count: int) -> tuple[Ints, Floats]:
+def thin_samples(weights: Floats, count: int) -> tuple[Ints, Floats]:
     """Choose at most `count` samples that represent all the weighted samples.
 
     Return the ascending indices of the chosen samples, and their new weights, which sum to 1.
@@ -49,12 +49,12 @@ def thin(weights: Floats, count: int) -> tuple[Ints, Floats]:
     rows = np.flatnonzero(weights)
     if len(rows) <= count:
         return rows, weights[rows] / weights.sum()
-    picks = spread_picks(np.cumsum(weights), count)
+    picks = stratified_indices(np.cumsum(weights), count)
     rows, times_picked = np.unique(picks, return_counts=True)
     return rows, times_picked / count
 
 
-def effective_count(weights: Floats) -> float:
+def effective_sample_size(weights: Floats) -> float:
     """Return Kish's effective sample size.
 
     This is the number of equally weighted samples whose mean would be as precise.

@@ -53,7 +53,7 @@ class Wells(NamedTuple):
     #: Shape (n_frames,): the well whose core was entered last, or -1 where the angle is NaN.
     labels: Ints
     #: The number of transitions between wells.
-    changes: int
+    n_transitions: int
 
 
 class _PeakBins(NamedTuple):
@@ -64,11 +64,13 @@ class _PeakBins(NamedTuple):
     borders: list[int]
 
 
-def find_wells(degrees: Floats, linked: Bools, least_apart: float, periodic: bool = False) -> Wells:
+def find_wells(
+    degrees: Floats, within_run: Bools, min_separation: float, periodic: bool = False
+) -> Wells:
     """Return the wells of a time series of angles, `degrees` ``(n_frames,)``.
 
-    `linked` ``(n_frames - 1,)`` says which steps stay within a run. Two wells are at least
-    `least_apart` degrees apart.
+    `within_run` ``(n_frames - 1,)`` says which steps stay within a run. Two wells are at least
+    `min_separation` degrees apart.
     """
     labels = np.full(len(degrees), -1)
     valid = np.isfinite(degrees)
@@ -80,22 +82,22 @@ def find_wells(degrees: Floats, linked: Bools, least_apart: float, periodic: boo
         span = 360.0
         lower_edge = -180.0
     else:
-        span = _RANGE_MARGIN * max(np.ptp(angles), least_apart)
+        span = _RANGE_MARGIN * max(np.ptp(angles), min_separation)
         lower_edge = (angles.min() + angles.max() - span) / 2
     bins = ((angles - lower_edge) * (_N_BINS / span)).astype(np.intp) % _N_BINS
     counts = np.bincount(bins, minlength=_N_BINS)
-    smoothing_degrees = max(least_apart / _WIDTHS_PER_SEPARATION, span / _MAX_WIDTHS_PER_SPAN)
+    smoothing_degrees = max(min_separation / _WIDTHS_PER_SEPARATION, span / _MAX_WIDTHS_PER_SPAN)
     peaks, borders = _find_peaks(
         counts,
         smoothing_width=smoothing_degrees * _N_BINS / span,
-        min_separation=least_apart * _N_BINS / span,
+        min_separation=min_separation * _N_BINS / span,
     )
     if len(peaks) == 1:
         labels[valid] = 0
         center = lower_edge + (peaks[0] + 0.5) * span / _N_BINS
         return Wells(np.array([center]), labels, 0)
 
-    run_of_frame = np.append(0, np.cumsum(~linked))[valid]
+    run_of_frame = np.append(0, np.cumsum(~within_run))[valid]
     begins_run = np.append(True, np.diff(run_of_frame) != 0)
     well_of_frame = _assign_to_last_core(bins, begins_run, peaks, borders)
     n_transitions = np.count_nonzero((np.diff(well_of_frame) != 0) & ~begins_run[1:])

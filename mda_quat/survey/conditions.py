@@ -7,7 +7,7 @@ import numpy as np
 
 from mda_quat._caveats import Caveat, collecting
 from mda_quat._errors import CannotAnalyseError
-from mda_quat.stats.differences import holm
+from mda_quat.stats.significance import holm_adjusted_p_values
 from mda_quat.survey.describing import Descriptions, PartOfKind
 from mda_quat.survey.differences import Difference
 from mda_quat.survey.measuring import MeasuredSystem
@@ -57,7 +57,7 @@ def compare_parts(
             if difference is not None:
                 compared.append(_ComparedTarget(kind.name, target, difference))
 
-    p_values = holm(np.array([entry.difference.p_value for entry in compared]))
+    p_values = holm_adjusted_p_values(np.array([entry.difference.p_value for entry in compared]))
     order = sorted(range(len(compared)), key=lambda k: -compared[k].difference.size)
     candidates = [_as_candidate(compared[k], float(p_values[k]), len(compared)) for k in order]
     return Descriptions(candidates, skipped)

@@ -33,7 +33,7 @@ def describe_contents(system: SurveyedSystem, time: TimeAxis) -> tuple[Fact, ...
     elif system.domains:
         facts.append(Fact("domains", str(len(system.domains))))
     if inventory.ligands:
-        names = [layout.name(atoms) for atoms, _ in inventory.ligands]
+        names = [layout.residue_range_name(atoms) for atoms, _ in inventory.ligands]
         facts.append(Fact("ligands", ", ".join(names)))
     if inventory.membrane is not None:
         facts.append(Fact("membrane", _describe_membrane(inventory.membrane)))
@@ -44,9 +44,9 @@ def describe_contents(system: SurveyedSystem, time: TimeAxis) -> tuple[Fact, ...
 
     # The sequence of a nucleic acid is in small letters.
     has_bases = any(layout.chains[number].sequence.islower() for number in chains)
-    if has_bases and not layout.beads:
+    if has_bases and not layout.is_coarse_grained:
         facts.append(Fact("bases", "count as side chains, by their turn on the sugar"))
-    if chains and layout.beads:
+    if chains and layout.is_coarse_grained:
         facts.append(Fact("side chains", "not looked at, as beads have no rotamers"))
     return tuple(facts)
 
@@ -56,7 +56,7 @@ def _describe_chains(system: SurveyedSystem) -> str:
     entries = []
     for number, residues in (system.inventory.chains | system.inventory.peptides).items():
         noun = "residue" if layout.chains[number].sequence.isupper() else "nucleotide"
-        entries.append(f"{layout.titles[number]} ({count(len(residues), noun)})")
+        entries.append(f"{layout.chain_names[number]} ({count(len(residues), noun)})")
     return textwrap.shorten(", ".join(entries), _LONGEST_CHAIN_LIST, placeholder=" ...")
 
 

@@ -14,7 +14,7 @@ from mda_quat._arrays import Floats, norm
 from mda_quat._caveats import Caveat
 from mda_quat._wording import listed
 from mda_quat.poses.scenes import conditions_scene
-from mda_quat.stats import differences
+from mda_quat.stats import significance
 from mda_quat.stats.time_series import statistical_inefficiency
 from mda_quat.stats.wells import find_wells
 from mda_quat.survey.model import NamedNumbers
@@ -155,7 +155,7 @@ def compare_wells(frames: PooledFrames, angles: Floats, least_apart: float) -> P
         n_frames[condition] = occupancy.n_frames
         n_runs[condition] = occupancy.n_runs
 
-    n_independent = differences.fill_counts(n_independent, n_frames, n_runs)
+    n_independent = significance.fill_independent_counts(n_independent, n_frames, n_runs)
     size = float(max(np.abs(a - b).sum() / 2 for a, b in combinations(populations, 2)))
     return PopulationShift(
         conditions=frames.names,
@@ -163,8 +163,8 @@ def compare_wells(frames: PooledFrames, angles: Floats, least_apart: float) -> P
         populations=populations,
         main_well=int(np.ptp(populations, axis=0).argmax()),
         size=size,
-        p_value=differences.chance_of_equal(populations, n_independent, n_events),
-        is_untestable=size > _SHARE_WHOLLY_APART and not wells.changes,
+        p_value=significance.p_value_of_equal_populations(populations, n_independent, n_events),
+        is_untestable=size > _SHARE_WHOLLY_APART and not wells.n_transitions,
     )
 
 
@@ -190,7 +190,7 @@ def _measure_pose_shift(pooled: PooledTarget, with_position: bool) -> PoseShift:
 
     pairs = list(combinations(conditions, 2))
     p_values = [
-        differences.chance_of_same_mean(frames.by_run(along, a), frames.by_run(along, b))
+        significance.p_value_of_equal_means(frames.by_run(along, a), frames.by_run(along, b))
         for along in axes @ coordinates.T
         for a, b in pairs
     ]
@@ -234,7 +234,9 @@ def _occupancy(runs: list[Floats]) -> _Occupancy:
     n_independent = np.nan
     if np.ptp(is_inside):
         starts = np.cumsum([0, *(len(run) for run in runs[:-1])])
-        n_independent = len(is_inside) / statistical_inefficiency(is_inside - population, starts)[0]
+        n_independent = (
+            len(is_inside) / statistical_inefficiency(is_inside - population, starts).value
+        )
     n_passages = sum(int(np.count_nonzero(np.diff(run))) for run in runs)
     return _Occupancy(population, n_independent, n_passages + len(runs), len(is_inside), len(runs))
 

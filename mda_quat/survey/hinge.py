@@ -144,7 +144,7 @@ class HingeKind(Kind[HingeNumbers]):
 
 def _moves_as_one(poses: PoseSeries, turns: Floats) -> bool:
     """Return whether turning moves a lone body's atoms further than its own flexing does."""
-    covariance = poses.bodies.spreads[0]
+    covariance = poses.bodies.covariances[0]
     x = np.radians(turns)
     mean_squares = np.sum(x**2, axis=1) * np.trace(covariance) - np.sum(x @ covariance * x, axis=1)
     # The RMSD is taken from one frame, which has flexed too, so it holds the flexing twice.

@@ -15,13 +15,13 @@ from mda_quat._errors import CannotAnalyseError
 from mda_quat.models.fit.model import FitModel
 from mda_quat.models.fit.plan import FitPlan
 from mda_quat.molecules.body_set import BodySet
+from mda_quat.molecules.internal_coordinates import dihedrals
 from mda_quat.molecules.selections import make_bodies
-from mda_quat.molecules.torsions import dihedrals
 from mda_quat.running.origin import Origin
 from mda_quat.running.run import Run
 from mda_quat.survey.parts import FIT_BATCHES, DihedralTarget, FitBatch, FitTarget, Target
 from mda_quat.trajectory.measuring import Measurement, Output
-from mda_quat.trajectory.readers import Block
+from mda_quat.trajectory.readers.block import Block
 from mda_quat.trajectory.time_axis import TimeAxis
 from mda_quat.trajectory.timeline import Runs
 
@@ -93,7 +93,7 @@ class MeasuredSystem:
     def reference_of(self, target: Target) -> BodySet:
         """Return the reference that a target's body was fitted to, with that of its anchor."""
         model, body = self.fitted[target]
-        return model.poses.bodies.of_body(body)
+        return model.poses.bodies.single_body(body)
 
 
 def measure_system(

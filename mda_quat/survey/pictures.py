@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints, ReadOnly
 from mda_quat.poses.scenes import Scene
-from mda_quat.stats.time_series import spread_points
+from mda_quat.stats.time_series import stratified_points
 from mda_quat.trajectory.time_axis import TimeAxis
 
 # A curve against time keeps at most this many frames.
@@ -74,4 +74,4 @@ def histograms(scene: Scene, title: str, values: Floats, conditions: Ints) -> Hi
 
 
 def _sample_rows(n_frames: int, most: int) -> Ints:
-    return np.unique((spread_points(min(n_frames, most)) * n_frames).astype(np.intp))
+    return np.unique((stratified_points(min(n_frames, most)) * n_frames).astype(np.intp))

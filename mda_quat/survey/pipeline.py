@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mda_quat._caveats import Caveat
 from mda_quat._errors import CannotAnalyseError
 from mda_quat.molecules.parts.inventory import take_inventory
-from mda_quat.molecules.ranges import Selector
+from mda_quat.molecules.selection_text import SelectionWriter
 from mda_quat.running.origin import InputFiles
 from mda_quat.running.run import Run
 from mda_quat.survey.conditions import compare_parts, judge_replicas
@@ -25,8 +25,8 @@ from mda_quat.survey.parts import FitTarget, Target
 from mda_quat.survey.ranking import Candidate, Highlight, ranked
 from mda_quat.survey.recipes import RecipeWriter, Selections, files_as_typed
 from mda_quat.survey.system import DomainSearch, SurveyedSystem, search_domains
-from mda_quat.trajectory.parts import layout_at
-from mda_quat.trajectory.runs import visiting_order
+from mda_quat.trajectory.parts import layout_in_frame
+from mda_quat.trajectory.runs.labels import reading_order
 
 # A well needs six frames. With fewer frames than this, it must hold over a fifth of them to show.
 _FEWEST_FRAMES = 30
@@ -56,7 +56,7 @@ class SurveyPlan:
         caveats = [caveat for other_run in runs[1:] for caveat in other_run.caveats]
         skipped = {}
 
-        layout = layout_at(self.first_atoms, int(run.frames[0]), options.unwrap)
+        layout = layout_in_frame(self.first_atoms, int(run.frames[0]), options.unwrap)
         inventory = take_inventory(layout)
         try:
             search = search_domains(layout, inventory, run, options.unwrap)
@@ -98,7 +98,7 @@ class SurveyPlan:
 
     def _runs_of_systems(self, run: Run) -> list[Run]:
         """Return a run for each system, so that wrong frames are refused before any are read."""
-        visiting_order(self.run_labels, run.frames, run.trajectory)  # This checks the labels.
+        reading_order(self.run_labels, run.frames, run.trajectory)  # This checks the labels.
         all_atoms = [atoms for replicas in self.systems.values() for atoms in replicas]
         return [run, *(run.of_universe(atoms.universe) for atoms in all_atoms[1:])]
 
@@ -137,7 +137,7 @@ class SurveyPlan:
         selectors = {}
         for name, replicas in self.systems.items():
             files[name] = [InputFiles.of(atoms.universe) for atoms in replicas]
-            selectors[name] = [Selector(atoms.universe.atoms) for atoms in replicas]
+            selectors[name] = [SelectionWriter(atoms.universe.atoms) for atoms in replicas]
         if not typed_files:
             typed_files = files_as_typed(files, has_run_labels=self.run_labels is not None)
         writer = _FindingWriter(
@@ -151,7 +151,7 @@ class _FindingWriter:
     """Adds to a finding what a user needs to look at its part alone."""
 
     conditions: Mapping[str, Sequence[MeasuredSystem]]
-    selectors: Mapping[str, Sequence[Selector]]  #: One for each of those systems.
+    selectors: Mapping[str, Sequence[SelectionWriter]]  #: One for each of those systems.
     recipes: RecipeWriter
 
     def write(self, record: PartRecord, highlight: Highlight) -> FindingRecord:
@@ -200,7 +200,8 @@ def _find_parts(system: SurveyedSystem) -> list[PartOfKind]:
             targets = tuple(
                 target
                 for target in part.targets
-                if not isinstance(target, FitTarget) or system.layout.orients(target.body)
+                if not isinstance(target, FitTarget)
+                or system.layout.defines_orientation(target.body)
             )
             if targets:
                 parts.append(PartOfKind(kind, replace(part, targets=targets)))

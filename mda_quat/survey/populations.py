@@ -35,7 +35,7 @@ class Changes:
         knows_step = time.clock == "stored" or bool(time.dt)
         interval = None
         if number >= FEW_VISITS and knows_step and not is_lower_bound:
-            interval = float(np.nansum(time.steps()[1]) / number)
+            interval = float(np.nansum(time.step_durations().durations) / number)
         return cls(number, is_lower_bound, interval)
 
 
@@ -60,7 +60,7 @@ class VisitedWells:
         labels[time.order] = wells.labels
         # A well whose core no frame enters comes last, and has no population.
         centers = wells.centers[: len(populations)]
-        return cls(centers, populations, labels, Changes.of(wells.changes, time))
+        return cls(centers, populations, labels, Changes.of(wells.n_transitions, time))
 
 
 def visited_wells(degrees: Floats, time: TimeAxis, least_apart: float) -> VisitedWells:

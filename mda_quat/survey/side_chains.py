@@ -3,7 +3,7 @@
 import numpy as np
 
 from mda_quat._arrays import Ints
-from mda_quat.molecules.parts.layout import Layout
+from mda_quat.molecules.parts.layout import MoleculeLayout
 from mda_quat.survey.ranking import tiered_score
 from mda_quat.survey.system import SurveyedSystem
 
@@ -20,19 +20,19 @@ _HALF_MOBILITY = 0.3
 def residues_with_side_chains(system: SurveyedSystem) -> Ints:
     """Return the residues whose side chains or bases are looked at. Those of beads are not."""
     residues = system.polymer_residues
-    if system.layout.beads:
+    if system.layout.is_coarse_grained:
         return residues[:0]
-    return residues[system.layout.structure.letters[residues] != "P"]
+    return residues[system.layout.structure.one_letter_codes[residues] != "P"]
 
 
-def side_chain_score(mobility: float, layout: Layout, tip_atom: int) -> float:
+def side_chain_score(mobility: float, layout: MoleculeLayout, tip_atom: int) -> float:
     """Return a score in which burial counts, because a side chain on the surface is always free."""
     return tiered_score(_TIER, mobility * _burial(layout, tip_atom), _HALF_MOBILITY)
 
 
-def _burial(layout: Layout, atom: int) -> float:
+def _burial(layout: MoleculeLayout, atom: int) -> float:
     """Return a number from nearly 0 for an atom on the surface to 1 for one in the core."""
-    traces = layout.traces[layout.traces >= 0]
-    separations = layout.structure.apart(np.full_like(traces, atom), traces)
+    traces = layout.trace_atoms[layout.trace_atoms >= 0]
+    separations = layout.structure.vectors_between(np.full_like(traces, atom), traces)
     n_neighbours = 1 + np.sum(np.linalg.norm(separations, axis=1) < _BURIAL_RADIUS)
     return float(min(n_neighbours / _NEIGHBOURS_IN_CORE, 1) ** 2)

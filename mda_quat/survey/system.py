@@ -11,9 +11,9 @@ from mda_quat._arrays import Floats, Ints
 from mda_quat._caveat_codes import To
 from mda_quat._caveats import Caveat, collecting, passed_on
 from mda_quat.models.domains.plan import DomainPlan
-from mda_quat.molecules.parts import bonded
+from mda_quat.molecules.parts.fragments import rigid_fragments
 from mda_quat.molecules.parts.inventory import Inventory
-from mda_quat.molecules.parts.layout import Layout, Part
+from mda_quat.molecules.parts.layout import MoleculeLayout, RigidPart
 from mda_quat.running.run import Run
 
 # Domains are found from at most this many frames. More frames change no border.
@@ -28,7 +28,7 @@ class CutMolecule(NamedTuple):
     name: str  #: With its `suffix`.
     suffix: str  #: Such as ``" (2)"``, if an earlier molecule has the same name; or else empty.
     atoms: Ints
-    pieces: list[Part]  #: The core comes first. A molecule that is a rod has no pieces.
+    pieces: list[RigidPart]  #: The core comes first. A molecule that is a rod has no pieces.
 
 
 class DomainSearch(NamedTuple):
@@ -42,7 +42,7 @@ class DomainSearch(NamedTuple):
 class SurveyedSystem:
     """The molecules in the first analysed frame; with conditions, those of the first system."""
 
-    layout: Layout
+    layout: MoleculeLayout
     inventory: Inventory
     domains: list[Ints]  #: The C-alphas of each rigid domain, the largest first.
 
@@ -65,17 +65,19 @@ class SurveyedSystem:
         n_named: Counter[str] = Counter()
         molecules = []
         for atoms, bonds in self.inventory.ligands:
-            name = self.layout.name(atoms)
+            name = self.layout.residue_range_name(atoms)
             n_named[name] += 1
             suffix = f" ({n_named[name]})" if n_named[name] > 1 else ""
-            pieces = bonded.cut(self.layout, atoms, bonds)
+            pieces = rigid_fragments(self.layout, atoms, bonds)
             molecules.append(CutMolecule(name + suffix, suffix, atoms, pieces))
         return molecules
 
 
-def search_domains(layout: Layout, inventory: Inventory, run: Run, unwrap: bool) -> DomainSearch:
+def search_domains(
+    layout: MoleculeLayout, inventory: Inventory, run: Run, unwrap: bool
+) -> DomainSearch:
     """Return the rigid domains of the chains, from a sample of the frames."""
-    trace = layout.trace_of(_joined(list(inventory.chains.values())))
+    trace = layout.trace_atoms_of(_joined(list(inventory.chains.values())))
     if len(trace) < _FEWEST_RESIDUES_FOR_DOMAINS or np.ptp(run.frames) == 0:
         return DomainSearch([], [])
     stride = -(-len(run.frames) // _FRAMES_FOR_DOMAINS)

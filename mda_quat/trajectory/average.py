@@ -38,7 +38,7 @@ def average_structure(
     the whole bodies ``(n_frames, n_atoms, 3)`` for each slice. `start` is the first structure.
     """
     n_frames = len(weights)
-    n_atoms = len(start.body)
+    n_atoms = len(start.body_of_atom)
     frame_blocks = blocks(slice(0, n_frames), n_atoms)
     block_weights = [weights[rows, None] for rows in frame_blocks]
     cache = None
@@ -53,14 +53,14 @@ def average_structure(
         mean = _superpose(mean[None], start)[0]
         squared_changes = start.average((mean - current.centered) ** 2).sum(axis=1)
         current = Templates(mean, start.starts, start.weights)
-        if (squared_changes <= _CONVERGED_FRACTION**2 * start.spreads).all():
+        if (squared_changes <= _CONVERGED_FRACTION**2 * start.squared_gyration_radii).all():
             break
     else:
         moved = np.sqrt(squared_changes.max())
         text = f"The average structure still moved by {moved:.2g} Å after {_MAX_PASSES} passes."
         remedy = "The body is too flexible to have one; fit a rigid part."
         caveats.append(Caveat("reference.no_average", text, remedy))
-    return AverageStructure(current.centered + start.centers[start.body], caveats)
+    return AverageStructure(current.centered + start.centers[start.body_of_atom], caveats)
 
 
 def _mean_of_superposed(
@@ -87,5 +87,5 @@ def _mean_of_superposed(
 def _superpose(positions: Floats, templates: Templates) -> Floats:
     """Return frames ``(n_frames, n_atoms, 3)`` with each body fitted onto its centred template."""
     fits = templates.fit(positions)
-    inverses = conjugate(fits.quaternions)[:, templates.body]
-    return rotate(inverses, positions - fits.centers[:, templates.body])
+    inverses = conjugate(fits.quaternions)[:, templates.body_of_atom]
+    return rotate(inverses, positions - fits.centers[:, templates.body_of_atom])

@@ -22,7 +22,7 @@ _BYTES_PER_ATOM = 200
 _MAX_SCRATCH_BYTES = 150e6
 
 
-def count_as(n_atoms: int, n_bodies: int) -> int:
+def effective_atom_count(n_atoms: int, n_bodies: int) -> int:
     """Return the number of atoms that a frame of a fit counts as when blocks are cut.
 
     `_BYTES_PER_ATOM` holds for small bodies. Large bodies need less memory for each atom, so they

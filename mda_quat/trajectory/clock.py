@@ -15,8 +15,8 @@ import numpy as np
 from mda_quat import _internals
 from mda_quat._arrays import Floats, Ints
 from mda_quat.trajectory.blocks import blocks
-from mda_quat.trajectory.readers.dcd import AKMA, DcdHeader
-from mda_quat.trajectory.readers.identity import locate
+from mda_quat.trajectory.readers.dcd import AKMA_TIME_IN_PS, DcdHeader
+from mda_quat.trajectory.readers.open_files import path_of_open_file
 from mda_quat.trajectory.time_axis import worst_clock
 
 # Two time steps count as equal if they differ by at most this fraction.
@@ -80,7 +80,7 @@ def read_clock(trajectory: Any, frames: Ints, stored_times: Floats) -> tuple[Flo
         kind = kind_of_clock(trajectory)
         resolution = _float32_resolution(times[rows] - offset for rows in row_blocks)
         scales = _time_scales(readers)
-        first_frames = _internals.first_frames(trajectory) if len(readers) > 1 else None
+        first_frames = _internals.first_frame_of_each_file(trajectory) if len(readers) > 1 else None
         if first_frames:
             starts = np.array(first_frames)
             earlier_durations = starts * [_counted_step(reader) for reader in readers]
@@ -153,31 +153,31 @@ def _time_scale(reader: Any) -> float | None:
     if "DCD" not in formats and not is_dcd_in_memory:
         return 1.0
     with suppress(OSError):
-        path = locate(reader)
+        path = path_of_open_file(reader)
         if path is None:
             path = str(reader.filename)
-        return _scale_from_dcd_header(DcdHeader.of(path), reader.ts.dt, is_dcd_in_memory)
+        return _scale_from_dcd_header(DcdHeader.read(path), reader.ts.dt, is_dcd_in_memory)
     # The header cannot be read. A step of exactly one AKMA unit is then taken for a placeholder.
-    if np.isclose(reader.ts.dt, AKMA, rtol=1e-5):
+    if np.isclose(reader.ts.dt, AKMA_TIME_IN_PS, rtol=1e-5):
         return None
     return 1.0
 
 
 def _scale_from_dcd_header(header: DcdHeader, reader_step: float, in_memory: bool) -> float | None:
     """Return `_time_scale` for a DCD file whose reader has a time step of `reader_step`."""
-    header_step = header.delta * header.every
+    header_step = header.time_step * header.steps_per_frame
     if not header_step > 0:
         return 1.0 if reader_step > 0 else None
     # The reader's step is the header's, or a multiple of it if only some frames were copied into
     # memory. Any other step was given by the user, and is in ps already.
-    stride = reader_step / (header_step * AKMA)
+    stride = reader_step / (header_step * AKMA_TIME_IN_PS)
     expected_stride = max(round(stride), 1) if in_memory else 1
     if not np.isclose(stride, expected_stride, rtol=1e-6, atol=0):
         return 1.0
     unit = header.time_unit
     if unit is None:
         return None
-    return unit / AKMA
+    return unit / AKMA_TIME_IN_PS
 
 
 def _kind_of_reader_clock(reader: Any) -> str:
@@ -283,9 +283,9 @@ def _times_of_file(reader: Any) -> _FileTimes:
     users_timestep = reader.ts
     reader.ts = users_timestep.copy()
     try:
-        first = float(_internals.Cursor(reader).seek(0).time)
+        first = float(_internals.ReaderCursor(reader).seek(0).time)
         try:
-            last = float(_internals.Cursor(reader).seek(n_steps).time)
+            last = float(_internals.ReaderCursor(reader).seek(n_steps).time)
         except (OSError, EOFError, ValueError):
             # The last frame is cut off.
             last = first + n_steps * step

@@ -35,16 +35,17 @@ def pair_with_reference(atoms: AtomGroup, reference: Universe | AtomGroup, unwra
     return pairing
 
 
-def largest_turns(frames: Floats, reference: Floats, labels: Ints) -> Floats:
+def largest_relative_angles(positions: Floats, reference: Floats, domain_labels: Ints) -> Floats:
     """Return the largest angle by which each domain rotates relative to each other, in degrees.
 
-    `frames` has the shape ``(n_frames, n_atoms, 3)`` and `reference` the shape ``(n_atoms, 3)``.
-    `labels` holds the domain of each atom. The result has the shape ``(n_domains, n_domains)``.
+    `positions` has the shape ``(n_frames, n_atoms, 3)`` and `reference` the shape ``(n_atoms, 3)``.
+    `domain_labels` holds the domain of each atom. The result has the shape
+    ``(n_domains, n_domains)``.
     """
-    by_domain = np.argsort(labels, kind="stable")
-    starts = np.append(0, np.cumsum(np.bincount(labels)))
+    by_domain = np.argsort(domain_labels, kind="stable")
+    starts = np.append(0, np.cumsum(np.bincount(domain_labels)))
     templates = Templates(reference[by_domain], starts, np.ones(len(by_domain)))
-    quaternions = templates.fit(frames[:, by_domain]).quaternions
+    quaternions = templates.fit(positions[:, by_domain]).quaternions
 
     n_domains = len(starts) - 1
     largest_angles = np.zeros((n_domains, n_domains))

@@ -11,12 +11,12 @@ from MDAnalysis.lib.mdamath import triclinic_vectors
 
 from mda_quat._arrays import Reals
 from mda_quat._caveats import Caveat
-from mda_quat._internals import dcd_file, xdr_file
-from mda_quat.trajectory.readers import open_reader
+from mda_quat._internals import dcd_layout, xdr_layout
+from mda_quat.trajectory.readers.cells_and_times import FileCells
 from mda_quat.trajectory.readers.first_cells import first_cells
-from mda_quat.trajectory.readers.headers import FileCells
-from mda_quat.trajectory.readers.identity import file_readers, locate
-from mda_quat.trajectory.readers.ordinary import READ_ERRORS
+from mda_quat.trajectory.readers.mdanalysis_reader import READ_ERRORS
+from mda_quat.trajectory.readers.open_files import file_readers, path_of_open_file
+from mda_quat.trajectory.readers.open_reader import open_reader
 
 # A cell counts as rotated if its vectors differ from those of MDAnalysis by more than this
 # fraction of their length. That is 0.1 Å in a large cell, less than a bond's own motion.
@@ -46,7 +46,7 @@ def check_for_overwritten_file(trajectory: Any) -> Iterator[Caveat]:
     atoms = np.arange(min(_N_COMPARED_ATOMS, trajectory.n_atoms))
     in_universe = ts.positions[atoms]
     try:
-        with open_reader(trajectory, atoms, only=ts.frame) as reader:
+        with open_reader(trajectory, atoms, only_frame=ts.frame) as reader:
             in_file = reader.read(np.array([ts.frame])).positions[0]
     except READ_ERRORS:
         # The run reports this error itself, if it needs that frame.
@@ -67,7 +67,7 @@ def check_for_lost_cells(trajectory: Any) -> Iterator[Caveat]:
     for reader in file_readers(trajectory):
         if reader.ts.dimensions is None:
             continue
-        if (xdr_file(reader) or dcd_file(reader)) and locate(reader):
+        if (xdr_layout(reader) or dcd_layout(reader)) and path_of_open_file(reader):
             # The true cell vectors of these formats are read with each frame.
             continue
         cells = first_cells(reader)
@@ -98,7 +98,7 @@ def _cell_deviation(cells: FileCells) -> float:
     """
     deviations = [
         np.abs(vectors - triclinic_vectors(box)).max() / np.abs(vectors).max()
-        for box, vectors in zip(cells.reported, cells.edges, strict=True)
+        for box, vectors in zip(cells.reported, cells.rotated_cell_vectors, strict=True)
         if vectors.any() and np.isfinite(vectors).all()
     ]
     if (cells.boxes != cells.reported).any():

@@ -9,26 +9,22 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Floats, Ints, check_choice
 from mda_quat._caveats import Caveat, advise, flagged_bodies
-from mda_quat.fitting.relabel import Relabeller
+from mda_quat.fitting.relabel import RotorRelabeller
 from mda_quat.fitting.templates import Templates
-from mda_quat.molecules.anchors import Anchors, judge_stems, make_anchors
-from mda_quat.molecules.body_set import LABELS, Anchor, BodySet
-from mda_quat.molecules.selections import (
-    BodyAtoms,
-    in_order_of,
-    judge_solvent,
-    make_bodies,
-    make_weights,
-)
-from mda_quat.molecules.structure import Frame
-from mda_quat.molecules.symmetry.search import Symmetry, find_symmetry
+from mda_quat.molecules.anchors import CheckedAnchors, judge_scattered_anchor, make_anchors
+from mda_quat.molecules.body_atoms import BodyAtoms
+from mda_quat.molecules.body_set import ATOM_LABEL_ATTRIBUTES, Anchor, BodySet, ReferenceSource
+from mda_quat.molecules.selections import in_body_order, judge_solvent, make_bodies
+from mda_quat.molecules.structure import PositionsAndBox
+from mda_quat.molecules.symmetry.search import BodySymmetries, find_symmetry
 from mda_quat.molecules.topology import attribute
+from mda_quat.molecules.weights import make_weights
 from mda_quat.rotation.algebra import angle
 from mda_quat.rotation.symmetry import as_group, group_name
 from mda_quat.trajectory.average import AverageStructure, average_structure
-from mda_quat.trajectory.periodic.whole import WholeAtoms, read_all_atoms
-from mda_quat.trajectory.readers import open_reader
-from mda_quat.trajectory.reference_atoms import Paired, ReferenceAtoms
+from mda_quat.trajectory.periodic.whole_atoms import WholeAtoms, read_all_atoms
+from mda_quat.trajectory.readers.open_reader import open_reader
+from mda_quat.trajectory.reference_pairing import BodiesWithReference, ReferencePairing
 from mda_quat.trajectory.references import PreparedReference, Reference, read_references
 from mda_quat.trajectory.tracking import Tracker
 
@@ -76,34 +72,43 @@ class FitSetup:
 
         selected = make_bodies(body, compound)
         self._solvent_caveats = judge_solvent(selected)
-        reference = in_order_of(selected, reference, "reference")
-        paired_bodies = Paired(selected, reference, "reference")
-        selected_weights = make_weights(selected, in_order_of(selected, weights, "weights"))
+        reference = in_body_order(selected, reference, "reference")
+        paired_bodies = BodiesWithReference(selected, reference, "reference")
+        selected_weights = make_weights(selected, in_body_order(selected, weights, "weights"))
 
         anchors = make_anchors(selected, anchor, anchor_reference)
         self._check_anchor_arguments(anchors, anchor_reference)
         paired_anchors = None
         if anchors is not None:
-            paired_anchors = Paired(anchors.atoms, anchors.reference, "anchor's reference")
+            paired_anchors = BodiesWithReference(
+                anchors.atoms, anchors.reference, "anchor's reference"
+            )
 
-        # This drops the atoms that have no partner in their reference from both `Paired` objects.
-        self._pairing = ReferenceAtoms(
-            paired_bodies, paired_anchors, ref_frame, unwrap, split=compound is not None
+        # This drops the atoms that have no partner in their reference from both
+        # `BodiesWithReference` objects.
+        self._pairing = ReferencePairing(
+            paired_bodies,
+            paired_anchors,
+            ref_frame,
+            unwrap,
+            from_one_selection=compound is not None,
         )
         self.bodies = paired_bodies.bodies
         self._atoms = self.bodies.atoms
         self._starts = self.bodies.starts
-        self._weights = make_weights(self.bodies, selected_weights[paired_bodies.kept])
+        self._weights = make_weights(self.bodies, selected_weights[paired_bodies.is_kept])
         self._references = [Reference(self.bodies, paired_bodies.reference, ref_frame, "reference")]
 
         self._anchors: BodyAtoms | None = None
         self._anchor_of_body: Ints | None = None
         if anchors is not None and paired_anchors is not None:
-            body_is_kept = np.logical_or.reduceat(paired_bodies.kept, selected.starts[:-1])
-            self._append_anchors(paired_anchors, anchors.of_body[body_is_kept])
+            body_is_kept = np.logical_or.reduceat(paired_bodies.is_kept, selected.starts[:-1])
+            self._append_anchors(paired_anchors, anchors.anchor_of_body[body_is_kept])
         self._given_group = self._check_symmetry(symmetry)
 
-    def _check_anchor_arguments(self, anchors: Anchors | None, anchor_reference: Any) -> None:
+    def _check_anchor_arguments(
+        self, anchors: CheckedAnchors | None, anchor_reference: Any
+    ) -> None:
         """Refuse an ``anchor_reference`` or ``anchor_symmetry`` that does not suit the anchors."""
         if anchors is None:
             if anchor_reference is not None or self._anchor_symmetry:
@@ -113,7 +118,7 @@ class FitSetup:
                         "anchor, but it was given without an anchor. Give [anchor=|--anchor] too."
                     )
                 )
-        elif self._anchor_symmetry and (anchors.of_body != 0).any():
+        elif self._anchor_symmetry and (anchors.anchor_of_body != 0).any():
             raise ValueError(
                 advise(
                     "[anchor_symmetry=|--anchor-symmetry] needs one anchor for all bodies, but "
@@ -121,7 +126,7 @@ class FitSetup:
                 )
             )
 
-    def _append_anchors(self, paired_anchors: Paired, anchor_of_body: Ints) -> None:
+    def _append_anchors(self, paired_anchors: BodiesWithReference, anchor_of_body: Ints) -> None:
         """Put the atoms, the weights and the reference of the anchors after those of the bodies."""
         anchors = paired_anchors.bodies
         self._anchors = anchors
@@ -155,9 +160,9 @@ class FitSetup:
         """
         if self._anchor_of_body is not None and (self._anchor_of_body < 0).any():
             return False
-        if self._has_several_anchors and not self._references[1].shared:
+        if self._has_several_anchors and not self._references[1].is_shared:
             return False
-        return self._references[0].shared
+        return self._references[0].is_shared
 
     @property
     def anchor_label(self) -> str | None:
@@ -196,7 +201,7 @@ class FitSetup:
     def of_body(self, bodies: BodySet) -> "FitSetup":
         """Return the setup that fits one of the bodies again. `bodies` holds that body alone."""
         all_atoms = self._atoms.universe.atoms
-        body = BodyAtoms.of(all_atoms[bodies.atom_indices])
+        body = BodyAtoms.single(all_atoms[bodies.atom_indices])
         anchor = bodies.anchor
         return FitSetup(
             replace(body, given_names=tuple(bodies.names)),
@@ -226,8 +231,8 @@ class FitSetup:
         whole = reference.whole
         caveats = [*self._solvent_caveats, *self._pairing.caveats, *reference.caveats]
         if self._anchors is not None:
-            caveats += judge_stems(self.bodies, self._anchors)
-        caveats += self._ambiguous_contact_caveats(whole.doubtful)
+            caveats += judge_scattered_anchor(self.bodies, self._anchors)
+        caveats += self._ambiguous_contact_caveats(whole.is_ambiguous)
 
         templates = Templates(reference.positions, self._starts, self._weights)
         bond_frame = self._read_frame_for_bonds(whole, fast_read)
@@ -290,26 +295,30 @@ class FitSetup:
             is_touched = is_touched | anchor_is_ambiguous[self._anchor_of_body]
         return [Caveat("fit.ambiguous_contacts", text, remedy, bodies=flagged_bodies(is_touched))]
 
-    def _read_frame_for_bonds(self, whole: WholeAtoms, fast_read: bool) -> Frame | None:
+    def _read_frame_for_bonds(self, whole: WholeAtoms, fast_read: bool) -> PositionsAndBox | None:
         """Return the frame from which a search for symmetry guesses bonds, if there is a search."""
         if "auto" not in (self.symmetry_kind, self._anchor_symmetry):
             return None
         block = read_all_atoms(self._atoms, None, fast_read)
         cell = block.cells[0]
-        if whole.crystal:
+        if whole.is_crystal:
             # The cell of a crystal is ignored. Zeros stand for no cell.
             cell = np.zeros_like(cell)
         return block.positions[0], cell
 
-    def _find_body_symmetry(self, templates: Templates, bond_frame: Frame | None) -> Symmetry:
+    def _find_body_symmetry(
+        self, templates: Templates, bond_frame: PositionsAndBox | None
+    ) -> BodySymmetries:
         if self.symmetry_kind != "auto":
-            return Symmetry.given(self._given_group, self.bodies.sizes, templates.centers)
+            return BodySymmetries.from_group(
+                self._given_group, self.bodies.sizes, templates.centers
+            )
         assert bond_frame is not None
         return find_symmetry(self.bodies, templates.positions, self._weights, bond_frame)
 
     def _find_anchor_symmetry(
-        self, templates: Templates, bond_frame: Frame | None
-    ) -> Symmetry | None:
+        self, templates: Templates, bond_frame: PositionsAndBox | None
+    ) -> BodySymmetries | None:
         if self._anchors is None or self._anchor_symmetry is None:
             return None
         assert bond_frame is not None
@@ -320,28 +329,28 @@ class FitSetup:
 
     def _averaged_atoms(self) -> Bools:
         """Return for each atom whether its reference is the average structure."""
-        is_averaged = np.full(len(self._atoms), self._references[0].average)
+        is_averaged = np.full(len(self._atoms), self._references[0].is_average)
         if self._anchors is not None:
-            is_averaged[len(self.bodies.atoms) :] = self._references[1].average
+            is_averaged[len(self.bodies.atoms) :] = self._references[1].is_average
         return is_averaged
 
     def _average(
         self,
         templates: Templates,
-        symmetry: Symmetry,
+        symmetry: BodySymmetries,
         whole: WholeAtoms,
         frames: Ints,
         frame_weights: Floats | None,
         fast_read: bool,
     ) -> AverageStructure:
         """Return the average structure of all bodies and anchors, starting from `templates`."""
-        relabeller = Relabeller(templates, symmetry.rotors)
+        relabeller = RotorRelabeller(templates, symmetry.rotors)
         trajectory = self._atoms.universe.trajectory
 
         def read_blocks(frame_blocks: list[slice]) -> Iterator[Floats]:
             with open_reader(trajectory, whole.indices, fast_read) as reader:
                 for rows in frame_blocks:
-                    yield relabeller.apply(whole.positions(reader.read(frames[rows])))
+                    yield relabeller.apply(whole.whole_positions(reader.read(frames[rows])))
 
         if frame_weights is None:
             frame_weights = np.ones(len(frames))
@@ -349,7 +358,7 @@ class FitSetup:
 
     def _given_group_caveats(self) -> list[Caveat]:
         """Return a caveat if the user gave one symmetry group for bodies with different axes."""
-        if len(self._given_group) == 1 or self._references[0].shared:
+        if len(self._given_group) == 1 or self._references[0].is_shared:
             return []
         text = (
             "One symmetry group was given for bodies that each have their own reference, and "
@@ -361,7 +370,7 @@ class FitSetup:
         )
         return [Caveat("fit.symmetry_axes", text, remedy, ("angles", "symmetry_jumps"))]
 
-    def _make_anchor(self, templates: Templates, symmetry: Symmetry | None) -> Anchor | None:
+    def _make_anchor(self, templates: Templates, symmetry: BodySymmetries | None) -> Anchor | None:
         """Return the anchors as plain arrays, or None if there are none."""
         anchors = self._anchors
         if anchors is None:
@@ -370,17 +379,21 @@ class FitSetup:
         anchor = Anchor(
             label=str(self.anchor_label),
             indices=anchors.atoms.indices,
-            origin=(self._references[1].description, self.ref_frame, self.weighting == "mass"),
+            reference_source=ReferenceSource(
+                self._references[1].description, self.ref_frame, self.weighting == "mass"
+            ),
             positions=templates.positions[rows],
             weights=templates.weights[rows],
             symmetry=None if symmetry is None else symmetry.groups[0],
             pivot=None if symmetry is None else symmetry.pivots[0],
-            names=attribute(anchors.atoms, "names").astype(str),
+            atom_names=attribute(anchors.atoms, "names").astype(str),
         )
         if not self._has_several_anchors:
             return anchor
         labels = _anchor_labels(anchors)
-        return replace(anchor, sizes=anchors.sizes, labels=labels, of_body=self._anchor_of_body)
+        return replace(
+            anchor, sizes=anchors.sizes, labels=labels, anchor_of_body=self._anchor_of_body
+        )
 
     def _make_body_set(
         self, templates: Templates, groups: Floats, anchor: Anchor | None
@@ -403,11 +416,13 @@ class FitSetup:
             atom_resids=attribute(atoms, "resids", 0),
             atom_resnames=attribute(atoms, "resnames").astype(str),
             atom_labels={
-                name: getattr(atoms, name).astype(str) for name in LABELS if hasattr(atoms, name)
+                name: getattr(atoms, name).astype(str)
+                for name in ATOM_LABEL_ATTRIBUTES
+                if hasattr(atoms, name)
             },
             anchor=anchor,
-            shared_template=self.shares_template,
-            shape=(len(bodies),) if bodies.many else (),
+            shares_reference=self.shares_template,
+            shape=(len(bodies),) if bodies.has_body_axis else (),
         )
 
 

@@ -27,8 +27,8 @@ class FrameBuffers:
     """The per-frame arrays of one part of a run.
 
     An array that has a `Region` is written to its file block by block. The others are in memory,
-    in `held`. Each process writes its own rows with ordinary system calls. A shared file system
-    keeps those apart, whereas the pages of memory maps would overwrite each other.
+    in `in_memory`. Each process writes its own rows with ordinary system calls. A shared file
+    system keeps those apart, whereas the pages of memory maps would overwrite each other.
     """
 
     def __init__(
@@ -45,7 +45,7 @@ class FrameBuffers:
         self._file_rows = file_rows
         self._descriptors: dict[str, int] = {}
         self._open_files = ExitStack()
-        self.held: Arrays = {
+        self.in_memory: Arrays = {
             name: np.empty((part.stop - part.start, *shape), dtype)
             for name, (shape, dtype) in shapes.items()
             if name not in regions
@@ -72,7 +72,7 @@ class FrameBuffers:
     def rows(self, block: slice) -> Iterator[Arrays]:
         """Yield the arrays to be filled for a block of the run's frames, and then store them."""
         rows_in_part = slice(block.start - self._part.start, block.stop - self._part.start)
-        arrays = {name: values[rows_in_part] for name, values in self.held.items()}
+        arrays = {name: values[rows_in_part] for name, values in self.in_memory.items()}
         for name in self._regions:
             row_shape, dtype = self._shapes[name]
             arrays[name] = np.empty((block.stop - block.start, *row_shape), dtype)

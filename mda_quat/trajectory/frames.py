@@ -8,8 +8,10 @@ import numpy as np
 from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat, advise
 from mda_quat.trajectory.file_checks import check_for_lost_cells, check_for_overwritten_file
-from mda_quat.trajectory.readers import Block, count_whole_frames, open_reader
-from mda_quat.trajectory.readers.identity import update_moved_filenames
+from mda_quat.trajectory.readers.block import Block
+from mda_quat.trajectory.readers.cut_off import count_whole_frames
+from mda_quat.trajectory.readers.open_files import update_moved_filenames
+from mda_quat.trajectory.readers.open_reader import open_reader
 from mda_quat.trajectory.readers.transformations import needs_frames_in_order
 
 
@@ -76,7 +78,7 @@ def read_frame(trajectory: Any, indices: Ints, frame: int, fast: bool) -> Block:
     """Return a block that holds one frame, and leave the trajectory at the frame where it was."""
     in_order = needs_frames_in_order(trajectory)
     only_frame = None if in_order else frame
-    with open_reader(trajectory, indices, fast, only=only_frame) as reader:
+    with open_reader(trajectory, indices, fast, only_frame=only_frame) as reader:
         if in_order:
             for earlier_frame in range(frame):
                 reader.read(np.array([earlier_frame]))

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mda_quat._arrays import Floats, Ints, Reals, norm
-from mda_quat.molecules.box import Cells
-from mda_quat.molecules.pairs import periodic_mean
+from mda_quat.molecules.box import Cells, periodic_mean
 
 # These are the shifts (27, 3), in box vectors, to a cell and its neighbours. The first is zero.
 _IMAGE_SHIFTS = np.stack(np.meshgrid(*[[0, -1, 1]] * 3), axis=-1).reshape(-1, 3)
@@ -33,25 +32,26 @@ class LayerAssignment(NamedTuple):
 class Layers:
     """The definition of the layers. It holds only numbers, and no atoms."""
 
-    #: The boundaries between the layers, in ascending order and in Å unless `scaled` is true.
+    #: The boundaries between the layers, in ascending order and in Å unless `edges_are_fractional`
+    #: is true.
     edges: Floats
     #: Whether the edges are fractions of the box.
-    scaled: bool
+    edges_are_fractional: bool
     #: The axis along which the slabs are stacked. It is None for shells.
     axis: int | None
     #: Whether shells are measured from the nearest atom of the group, and not from its centre.
-    nearest: bool
+    from_nearest_atom: bool
 
-    def assign(self, points: Floats, atoms: Reals, boxes: Reals) -> LayerAssignment:
+    def assign(self, points: Floats, group_positions: Reals, boxes: Reals) -> LayerAssignment:
         """Return the layer of each of the `points` ``(n_frames, n_molecules, 3)``.
 
-        `atoms` ``(n_frames, n_atoms, 3)`` are the positions of the group. Shells lie around the
-        group, and slabs are measured from its middle. For slabs, the group may be empty.
+        `group_positions` ``(n_frames, n_atoms, 3)`` are the positions of the group. Shells lie
+        around the group, and slabs are measured from its middle. For slabs, the group may be empty.
         """
         cells = Cells.from_boxes(boxes)
         if self.axis is None:
-            return self._assign_to_shells(points, atoms, cells)
-        return self._assign_to_slabs(points, atoms, cells, self.axis)
+            return self._assign_to_shells(points, group_positions, cells)
+        return self._assign_to_slabs(points, group_positions, cells, self.axis)
 
     def _assign_to_shells(self, points: Floats, atoms: Reals, cells: Cells) -> LayerAssignment:
         """Assign the points by their distance from the group."""
@@ -80,7 +80,7 @@ class Layers:
             heights = (heights - middle + period / 2) % period - period / 2
         else:
             heights = np.where(has_box[:, None], heights % period, heights)
-        if self.scaled:
+        if self.edges_are_fractional:
             heights = heights / period
         return LayerAssignment(self._layer_numbers(heights), normals, box_heights)
 
@@ -101,7 +101,7 @@ class Layers:
         if not np.isfinite(atoms).all():
             return vectors
         is_finite = np.isfinite(points).all(axis=1)
-        origins = atoms if self.nearest else atoms.mean(axis=0, keepdims=True)
+        origins = atoms if self.from_nearest_atom else atoms.mean(axis=0, keepdims=True)
         wrapped_points = _wrap_into_cell(points[is_finite], cell, inverse_cell)
         origins = _wrap_into_cell(origins, cell, inverse_cell)
 

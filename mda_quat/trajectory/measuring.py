@@ -17,7 +17,8 @@ from mda_quat._arrays import Ints
 from mda_quat._compute import map_threads
 from mda_quat.trajectory.blocks import blocks, stretches
 from mda_quat.trajectory.frame_buffers import Arrays, FrameBuffers, Region, Shapes
-from mda_quat.trajectory.readers import Block, BlockReader, open_reader
+from mda_quat.trajectory.readers.block import Block, BlockReader
+from mda_quat.trajectory.readers.open_reader import open_reader
 
 #: Is called with the number of frames that have just been finished.
 Progress = Callable[[int], object]
@@ -144,9 +145,9 @@ class BlockLoop:
             pieces, n_threads = stretches(part, frame_size, self.n_threads if in_threads else 1)
             map_threads(measure_stretch, pieces, n_threads)
 
-        times = buffers.held.pop(_TIMES)
+        times = buffers.in_memory.pop(_TIMES)
         samples = _concatenate([samples_by_row[row] for row in sorted(samples_by_row)])
-        return MeasuredFrames(times, buffers.held, sums, samples)
+        return MeasuredFrames(times, buffers.in_memory, sums, samples)
 
 
 def join_parts(parts: list[MeasuredFrames]) -> MeasuredFrames:

@@ -5,11 +5,13 @@ from MDAnalysis import AtomGroup, Universe
 
 from mda_quat._arrays import Ints, Reals
 from mda_quat._caveats import warn
-from mda_quat.molecules.matching.match import Frame, Match, describe_residues, match_frames
+from mda_quat.molecules.matching.description import describe_residue_ranges
+from mda_quat.molecules.matching.match import Match, match_frames
 from mda_quat.molecules.selections import check_group
+from mda_quat.molecules.structure import PositionsAndBox
 from mda_quat.trajectory.frames import read_frame, reference_frame_number
 from mda_quat.trajectory.periodic.crystals import is_crystal
-from mda_quat.trajectory.periodic.whole import read_all_atoms
+from mda_quat.trajectory.periodic.whole_atoms import read_all_atoms
 
 # It takes this many atoms to define an orientation.
 MIN_FITTED_ATOMS = 3
@@ -55,12 +57,12 @@ def match(atoms: AtomGroup, other: Universe | AtomGroup) -> Match:
     other = _as_checked_group(other, "other")
     pairing = _match_in_current_frames(atoms, other)
     check_partners(pairing, atoms, "atoms", "other", min_partners=1)
-    pairing._caveats.extend(pairing._losses(atoms, "the selection"))
+    pairing._caveats.extend(pairing._judge_unmatched(atoms, "the selection"))
     warn(*pairing._caveats)
     return pairing
 
 
-def pair_present(atoms: AtomGroup, other: AtomGroup) -> Ints:
+def pair_in_current_frames(atoms: AtomGroup, other: AtomGroup) -> Ints:
     """Pair two groups in their current frames, and return the pairs with shape ``(2, n)``.
 
     The first row holds indices into `atoms`, and the second row indices into `other`. If the
@@ -76,7 +78,7 @@ def pair_present(atoms: AtomGroup, other: AtomGroup) -> Ints:
     return np.array([rows_in_atoms, rows_in_other])
 
 
-def present_frame(atoms: AtomGroup) -> Frame:
+def current_positions_and_box(atoms: AtomGroup) -> PositionsAndBox:
     """Return the current positions of all atoms of the Universe, and the cell from its file."""
     universe = atoms.universe
     ts = universe.trajectory.ts
@@ -87,7 +89,9 @@ def present_frame(atoms: AtomGroup) -> Frame:
     return _without_crystal_cell(atoms, universe.atoms.positions, box)
 
 
-def frame_of(atoms: AtomGroup, frame: int | None, unwrap: bool = True) -> Frame:
+def positions_and_box_at(
+    atoms: AtomGroup, frame: int | None, unwrap: bool = True
+) -> PositionsAndBox:
     """Return the positions of all atoms of the Universe in one frame, and the cell.
 
     If `frame` is None, the first frame in which `atoms` have coordinates is used. Without
@@ -101,18 +105,18 @@ def frame_of(atoms: AtomGroup, frame: int | None, unwrap: bool = True) -> Frame:
 
 
 def match_reference(
-    atoms: AtomGroup, other: Universe, frame: int, unwrap: bool, given: Ints | None = None
+    atoms: AtomGroup, reference: Universe, frame: int, unwrap: bool, known_pairs: Ints | None = None
 ) -> Match:
-    """Pair `atoms`, as they lie in their first frame, with one frame of the reference `other`.
+    """Pair `atoms`, as they lie in their first frame, with one frame of the `reference`.
 
-    `given` holds pairs ``(2, n)`` of atom indices that are already known to be partners.
+    `known_pairs` holds pairs ``(2, n)`` of atom indices that are already known to be partners.
     """
-    if other is atoms.universe:
+    if reference is atoms.universe:
         return Match(atoms, atoms, atoms[[]])
-    frame = reference_frame_number(other.trajectory, frame)
-    first_frame = frame_of(atoms, None, unwrap)
-    reference_frame = frame_of(other.atoms, frame, unwrap)
-    return match_frames(atoms, other.atoms, (first_frame, reference_frame), given)
+    frame = reference_frame_number(reference.trajectory, frame)
+    first_frame = positions_and_box_at(atoms, None, unwrap)
+    reference_frame = positions_and_box_at(reference.atoms, frame, unwrap)
+    return match_frames(atoms, reference.atoms, (first_frame, reference_frame), known_pairs)
 
 
 def check_partners(
@@ -130,7 +134,7 @@ def check_partners(
     if len(atoms) - len(unmatched) < min_partners:
         raise ValueError(
             f"{len(unmatched)} of {len(atoms)} atoms of {name} have no partner in "
-            f"{reference_name}: {describe_residues(unmatched)}. "
+            f"{reference_name}: {describe_residue_ranges(unmatched)}. "
             "It lacks them, or holds no chain of a like sequence and "
             "no molecule with the same bonds. Check that it is a structure of the same molecule."
         )
@@ -145,7 +149,9 @@ def _as_checked_group(atoms: AtomGroup | Universe, name: str) -> AtomGroup:
 
 def _match_in_current_frames(atoms: AtomGroup, other: AtomGroup) -> Match:
     """Pair two groups, each in the frame at which its trajectory stands."""
-    return match_frames(atoms, other, (present_frame(atoms), present_frame(other)))
+    return match_frames(
+        atoms, other, (current_positions_and_box(atoms), current_positions_and_box(other))
+    )
 
 
 def _rows_in_group(group: AtomGroup, atom_indices: Ints) -> Ints:
@@ -154,7 +160,7 @@ def _rows_in_group(group: AtomGroup, atom_indices: Ints) -> Ints:
     return order[np.searchsorted(group.indices[order], atom_indices)]
 
 
-def _without_crystal_cell(atoms: AtomGroup, positions: Reals, box: Reals) -> Frame:
+def _without_crystal_cell(atoms: AtomGroup, positions: Reals, box: Reals) -> PositionsAndBox:
     """Return the positions and the box, with the box set to zero if it is a crystal's cell."""
     if is_crystal(atoms, positions, box):
         return positions, 0 * box

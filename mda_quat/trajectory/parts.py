@@ -8,16 +8,18 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import check_choice
 from mda_quat._caveats import Caveat, warn
-from mda_quat.molecules.parts import bonded, polymers
-from mda_quat.molecules.parts.layout import Layout, distinct_names
+from mda_quat.molecules.parts import polymers
+from mda_quat.molecules.parts.fragments import fragments
+from mda_quat.molecules.parts.layout import MoleculeLayout, with_distinct_names
+from mda_quat.molecules.parts.rings import rings
 from mda_quat.molecules.selections import check_group
 from mda_quat.molecules.topology import bond_pairs
-from mda_quat.trajectory.pairing import frame_of, present_frame
+from mda_quat.trajectory.pairing import current_positions_and_box, positions_and_box_at
 
 # This table gives the function that finds each kind of part.
 _FINDERS = {
-    "fragments": bonded.fragments,
-    "rings": bonded.rings,
+    "fragments": fragments,
+    "rings": rings,
     "side_chains": polymers.side_chains,
     "helices": polymers.helices,
     "chains": polymers.subunits,
@@ -118,44 +120,44 @@ def find_parts(atoms: AtomGroup | Universe, kind: str) -> Parts:
     if isinstance(atoms, Universe):
         atoms = atoms.atoms
     atoms = check_group(atoms, "atoms", minimum=1)
-    positions, box = present_frame(atoms)
-    layout = Layout(atoms, positions, box)
+    positions, box = current_positions_and_box(atoms)
+    layout = MoleculeLayout(atoms, positions, box)
     parts = _parts_of_kind(layout, kind)
     if not parts.bodies:
         text = f"There are no {kind.replace('_', ' ')} among these {len(atoms)} atoms."
         warn(Caveat("parts.none", text, "Select whole residues, or ask for another kind."))
-    elif kind == "fragments" and layout.beads and not len(bond_pairs(atoms.universe)):
+    elif kind == "fragments" and layout.is_coarse_grained and not len(bond_pairs(atoms.universe)):
         text = "These beads have no bonds, so each molecule is left in one piece, rigid or not."
         warn(Caveat("parts.unbonded", text, "Use a topology that has bonds, such as a TPR file."))
     return parts
 
 
-def layout_at(atoms: AtomGroup, frame: int | None, unwrap: bool = True) -> Layout:
+def layout_in_frame(atoms: AtomGroup, frame: int | None, unwrap: bool = True) -> MoleculeLayout:
     """Return the layout of the molecules in one frame.
 
     If `frame` is None, the first frame in which the atoms have coordinates is used.
     """
-    positions, box = frame_of(atoms, frame, unwrap)
-    return Layout(atoms, positions, box)
+    positions, box = positions_and_box_at(atoms, frame, unwrap)
+    return MoleculeLayout(atoms, positions, box)
 
 
-def chain_titles(atoms: AtomGroup) -> NDArray[np.str_]:
+def chain_names(atoms: AtomGroup) -> NDArray[np.str_]:
     """Return the name of the chain of each atom, or an empty string if it is in no chain."""
-    layout = layout_at(atoms, None)
-    residues = layout.structure.residue[atoms.indices]
-    chains = layout.chain_of[residues]
+    layout = layout_in_frame(atoms, None)
+    residues = layout.structure.residue_of_atom[atoms.indices]
+    chains = layout.chain_of_residue[residues]
     # A residue outside all chains has the chain number -1, which picks the empty string.
-    titles = np.array([*layout.titles, ""])
+    titles = np.array([*layout.chain_names, ""])
     return titles[chains]
 
 
-def _parts_of_kind(layout: Layout, kind: str) -> Parts:
+def _parts_of_kind(layout: MoleculeLayout, kind: str) -> Parts:
     """Find the parts of one kind, and turn their atom indices into AtomGroups."""
     find = _FINDERS[kind]
     all_atoms = layout.universe.atoms
     bodies: dict[str, AtomGroup] = {}
     anchors: dict[str, AtomGroup | None] = {}
-    for part in distinct_names(list(find(layout))):
+    for part in with_distinct_names(list(find(layout))):
         bodies[part.name] = all_atoms[part.body]
         anchors[part.name] = None if part.anchor is None else all_atoms[part.anchor]
     return Parts(bodies, anchors)

@@ -12,20 +12,21 @@ from mda_quat._arrays import Floats, Ints, as_array
 from mda_quat._caveats import Caveat, advise
 from mda_quat._errors import CannotAnalyseError
 from mda_quat.fitting.templates import Templates
-from mda_quat.molecules.anchors import is_one_per_body
-from mda_quat.molecules.selections import BodyAtoms, check_group
+from mda_quat.molecules.anchors import is_list_of_references
+from mda_quat.molecules.body_atoms import BodyAtoms
+from mda_quat.molecules.selections import check_group
 from mda_quat.molecules.topology import describe_atoms
 from mda_quat.rotation.symmetry import IDENTITY
 from mda_quat.trajectory.frames import check_ref_frame, reference_frame_number
-from mda_quat.trajectory.periodic.imaging import place_beside_anchor
-from mda_quat.trajectory.periodic.whole import WholeAtoms
+from mda_quat.trajectory.periodic.anchor_images import place_beside_anchor
+from mda_quat.trajectory.periodic.whole_atoms import WholeAtoms
 
 # A caveat about atom names that disagree lists at most this many atoms.
 _MAX_LISTED_ATOMS = 4
 
 
 @dataclass(frozen=True)
-class Partners:
+class MatchedAtoms:
     """Reference atoms that are already matched with the bodies, so their names are not checked."""
 
     atoms: AtomGroup
@@ -59,9 +60,9 @@ class Reference:
 
     Attributes
     ----------
-    shared : bool
+    is_shared : bool
         Whether one template serves all bodies.
-    average : bool
+    is_average : bool
         Whether the reference is the average structure of the trajectory. The averaging starts
         from `frame`.
     description : str
@@ -78,27 +79,27 @@ class Reference:
         # The source is repeated this many times to give a position for every atom.
         self._n_repeats = 1
         self.caveats: list[Caveat] = []
-        self.average = isinstance(reference, str) and reference == "average"
-        if reference is None or self.average:
+        self.is_average = isinstance(reference, str) and reference == "average"
+        if reference is None or self.is_average:
             check_ref_frame(bodies.atoms.universe.trajectory, frame)
-            self.description = "the average structure" if self.average else f"frame {frame}"
+            self.description = "the average structure" if self.is_average else f"frame {frame}"
         elif isinstance(reference, str):
             raise ValueError(
                 f"{name} must be None, 'average', a Universe, an AtomGroup, an array or a list, "
                 f"got {reference!r}. For a file, pass MDAnalysis.Universe(filename)."
             )
-        elif isinstance(reference, Partners):
+        elif isinstance(reference, MatchedAtoms):
             self._use_atoms(reference.atoms)
         elif isinstance(reference, AtomGroup):
             self._check_atoms(reference)
             self._use_atoms(reference)
-        elif is_one_per_body(reference):
+        elif is_list_of_references(reference):
             self._use_list(reference)
         else:
             self._source = as_array(reference, name, ("n_atoms", 3), finite=True).copy()
-            self._n_repeats = bodies.repeats(len(self._source), name)
+            self._n_repeats = bodies.n_repeats_for(len(self._source), name)
             self.description = "given coordinates"
-        self.shared = self._n_repeats == len(bodies)
+        self.is_shared = self._n_repeats == len(bodies)
 
     @property
     def atoms(self) -> AtomGroup | None:
@@ -128,9 +129,11 @@ class Reference:
 
     def _check_atoms(self, reference: AtomGroup) -> None:
         """Check an AtomGroup that is paired with the bodies in order, and count its repeats."""
-        self._n_repeats = self._bodies.repeats(len(reference), self._name)
+        self._n_repeats = self._bodies.n_repeats_for(len(reference), self._name)
         # The bodies of a list may share atoms, and their reference then holds these twice.
-        bodies_share_atoms = self._bodies.many and self._n_repeats == 1 and not reference.isunique
+        bodies_share_atoms = (
+            self._bodies.has_body_axis and self._n_repeats == 1 and not reference.isunique
+        )
         if not bodies_share_atoms:
             check_group(reference, self._name)
         self.caveats = _check_atom_names(self._bodies.atoms, reference, self._name)
@@ -161,7 +164,7 @@ class Reference:
                     f"{entry_name} must be None, a Universe, an AtomGroup or an array, "
                     f"got {entry!r}. 'average' applies to all bodies at once."
                 )
-            body = BodyAtoms.of(self._bodies[index])
+            body = BodyAtoms.single(self._bodies[index])
             reference = Reference(body, entry, self._frame, entry_name)
             self._source.append(reference)
             self.caveats += reference.caveats
@@ -182,7 +185,7 @@ def read_references(
     references: list[Reference],
     atoms: AtomGroup,
     starts: Ints,
-    anchors: Ints | None,
+    anchor_of_body: Ints | None,
     frame: int,
     unwrap: bool,
     fast_read: bool,
@@ -190,10 +193,12 @@ def read_references(
     """Read the reference positions of `atoms`, and plan how to make these atoms whole.
 
     `references` holds the reference of the bodies and, if there are anchors, the reference of the
-    anchors. `WholeAtoms` describes the arguments `starts` and `anchors`.
+    anchors. `WholeAtoms` describes the arguments `starts` and `anchor_of_body`.
     """
     caveats = [caveat for reference in references for caveat in reference.caveats]
-    positions, is_ambiguous = _read_given_positions(references, starts, anchors, frame, unwrap)
+    positions, is_ambiguous = _read_given_positions(
+        references, starts, anchor_of_body, frame, unwrap
+    )
     if is_ambiguous:
         caveats.append(_ambiguous_images_caveat())
 
@@ -207,34 +212,40 @@ def read_references(
         starts=starts,
         frame=planning_frame,
         template=positions,
-        anchors=anchors,
+        anchor_of_body=anchor_of_body,
         fast_read=fast_read,
     )
-    if whole.looks_broken(positions):
+    if whole.looks_split_by_boundary(positions):
         caveats.append(_broken_reference_caveat())
     if from_trajectory.any():
-        positions[from_trajectory] = read_structure(whole, starts, anchors)[from_trajectory]
+        positions[from_trajectory] = whole_positions_beside_anchors(whole, starts, anchor_of_body)[
+            from_trajectory
+        ]
         _check_finite(positions, f"frame {frame}")
     return PreparedReference(positions, whole, caveats)
 
 
-def read_structure(whole: WholeAtoms, starts: Ints, anchors: Ints | None) -> Floats:
+def whole_positions_beside_anchors(
+    whole: WholeAtoms, starts: Ints, anchor_of_body: Ints | None
+) -> Floats:
     """Return the positions ``(n_atoms, 3)`` in the frame from which `whole` was planned.
 
     The bodies are whole, and each is in the periodic image that is nearest to its anchor.
     """
-    positions = whole.positions(whole.first)[0]
-    if anchors is None or not np.isfinite(positions).all():
+    positions = whole.whole_positions(whole.planning_frame)[0]
+    if anchor_of_body is None or not np.isfinite(positions).all():
         return positions
     templates = Templates(positions, starts, np.ones(len(positions)))
-    n_bodies = len(anchors)
+    n_bodies = len(anchor_of_body)
     n_body_atoms = starts[n_bodies]
-    for anchor, is_free in whole.free_bodies(anchors).items():
+    for anchor, is_free in whole.free_bodies(anchor_of_body).items():
         centers = templates.centers[None, :n_bodies] - templates.centers[anchor]
         moved = centers.copy()
-        place_beside_anchor(moved, IDENTITY[None], whole.first.cells, templates, anchor, is_free)
+        place_beside_anchor(
+            moved, IDENTITY[None], whole.planning_frame.cells, templates, anchor, is_free
+        )
         shifts = (moved - centers)[0]
-        positions[:n_body_atoms] += shifts[templates.body[:n_body_atoms]]
+        positions[:n_body_atoms] += shifts[templates.body_of_atom[:n_body_atoms]]
     return positions
 
 
@@ -266,12 +277,12 @@ def _read_atoms(
 ) -> ReferencePositions:
     """Read reference atoms from their Universe, and make them whole."""
     frame = reference_frame_number(atoms.universe.trajectory, frame)
-    whole = WholeAtoms(atoms, unwrap, starts=starts, frame=frame, anchors=anchors)
-    positions = read_structure(whole, starts, anchors)
+    whole = WholeAtoms(atoms, unwrap, starts=starts, frame=frame, anchor_of_body=anchors)
+    positions = whole_positions_beside_anchors(whole, starts, anchors)
     _check_finite(positions, "its Universe")
-    if whole.doubtful.any():
+    if whole.is_ambiguous.any():
         return ReferencePositions(positions, is_ambiguous=True)
-    _, has_long_link = whole.make_whole(whole.first)
+    _, has_long_link = whole.make_whole(whole.planning_frame)
     return ReferencePositions(positions, is_ambiguous=bool(has_long_link.any()))
 
 

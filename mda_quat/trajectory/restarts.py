@@ -14,17 +14,17 @@ from mda_quat._caveats import advise
 
 # Time steps may differ by this fraction and still count as equal, because some files print the
 # times with few digits.
-JITTER = 0.02
+TIME_STEP_TOLERANCE = 0.02
 # A clock that stalls or goes back at more than this fraction of the frames is simply wrong.
-MOST_RESTARTS = 0.1
-# A value of `motion` below this is round-off.
-AT_REST = 1e-13
+MAX_RESTART_FRACTION = 0.1
+# A value of `rotational_motion` below this is round-off.
+ROUND_OFF_MOTION = 1e-13
 # The median motion is taken over at most this many steps, which is enough and quick on any run.
 _MAX_SAMPLED_STEPS = 1000
 # For the same reason, the motion is averaged over at most this many bodies.
 _MAX_SAMPLED_BODIES = 16
 
-GIVE_DT = advise(
+GIVE_DT_ADVICE = advise(
     "If the frames are evenly spaced, pass [dt=|--dt], the time in ps from one frame of the "
     "trajectory to the next."
 )
@@ -34,7 +34,7 @@ class ClockError(ValueError):
     """The stored times cannot put the frames in order, or give no time step."""
 
 
-def untangle(times: Floats, resolution: float) -> tuple[Ints, Floats]:
+def put_on_one_clock(times: Floats, resolution: float) -> tuple[Ints, Floats]:
     """Put the stored times on one ascending clock, and drop the frames that a restart replaced.
 
     `resolution` is how far rounding may have moved a time, in ps. The results are the indices of
@@ -44,9 +44,9 @@ def untangle(times: Floats, resolution: float) -> tuple[Ints, Floats]:
     if time_step <= resolution:
         raise ClockError(
             "Most frames have the same time as the one before, so the time step is unknown. "
-            + GIVE_DT
+            + GIVE_DT_ADVICE
         )
-    tolerance = JITTER * time_step + resolution
+    tolerance = TIME_STEP_TOLERANCE * time_step + resolution
     segments = _ascending_segments(times, time_step, tolerance)
 
     times = times.copy()
@@ -88,34 +88,35 @@ def _ascending_segments(times: Floats, time_step: float, tolerance: float) -> li
         return [sorted_rows]
 
     segments = np.split(rows, np.flatnonzero(steps <= tolerance) + 1)
-    if len(segments) > 1 + MOST_RESTARTS * len(times):
+    if len(segments) > 1 + MAX_RESTART_FRACTION * len(times):
         raise ClockError(
             f"The times of the frames are unsorted: they go backward {len(segments) - 1} times in "
-            f"{len(times)} frames. Write the frames in order of time. " + GIVE_DT
+            f"{len(times)} frames. Write the frames in order of time. " + GIVE_DT_ADVICE
         )
     return segments
 
 
-def motion(q: Floats, first: Ints | slice, second: Ints | slice) -> Floats:
+def rotational_motion(quaternions: Floats, first: Ints | slice, second: Ints | slice) -> Floats:
     """Return how far the bodies rotate from each row in `first` to the matching row in `second`.
 
-    `q` holds quaternions ``(n_frames, n_bodies, 4)``. The motion is sin² of half the angle of the
-    rotation, averaged over a sample of the bodies. It is NaN if no body has both orientations.
+    `quaternions` holds quaternions ``(n_frames, n_bodies, 4)``. The motion is sin² of half the
+    angle of the rotation, averaged over a sample of the bodies. It is NaN if no body has both
+    orientations.
     """
-    body_stride = math.ceil(q.shape[1] / _MAX_SAMPLED_BODIES)
-    q = q[:, ::body_stride]
-    sine_squared = 1 - np.einsum("fbi,fbi->fb", q[first], q[second]) ** 2
+    body_stride = math.ceil(quaternions.shape[1] / _MAX_SAMPLED_BODIES)
+    quaternions = quaternions[:, ::body_stride]
+    sine_squared = 1 - np.einsum("fbi,fbi->fb", quaternions[first], quaternions[second]) ** 2
     n_valid = np.isfinite(sine_squared).sum(axis=1)
     return np.abs(np.nansum(sine_squared, axis=1)) / np.where(n_valid > 0, n_valid, np.nan)
 
 
-def usual_motion(q: Floats, rows: Ints) -> float:
-    """Return the median `motion` from one of the `rows` to the next, or 0 if nothing moves."""
+def median_step_motion(q: Floats, rows: Ints) -> float:
+    """Return the median `rotational_motion` between consecutive `rows`, or 0 if nothing moves."""
     stride = math.ceil(len(rows) / _MAX_SAMPLED_STEPS)
     sample = np.arange(0, len(rows) - 1, stride)
-    motions = motion(q, rows[sample], rows[sample + 1])
+    motions = rotational_motion(q, rows[sample], rows[sample + 1])
     motions = motions[np.isfinite(motions)]
     if not motions.size:
         return 0.0
     median = float(np.median(motions))
-    return median if median >= AT_REST else 0.0
+    return median if median >= ROUND_OFF_MOTION else 0.0

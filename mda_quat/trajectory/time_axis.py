@@ -12,12 +12,12 @@ import numpy as np
 from mda_quat._arrays import Bools, Floats, Ints, ReadOnly
 from mda_quat._caveats import Caveat, advise
 from mda_quat.trajectory.restarts import (
-    GIVE_DT,
-    MOST_RESTARTS,
+    GIVE_DT_ADVICE,
+    MAX_RESTART_FRACTION,
     ClockError,
-    motion,
-    untangle,
-    usual_motion,
+    median_step_motion,
+    put_on_one_clock,
+    rotational_motion,
 )
 from mda_quat.trajectory.time_steps import EvenGrid, find_even_step, place_on_even_grid
 
@@ -55,7 +55,7 @@ class Seams(NamedTuple):
     steps: Ints  #: (n_seams,): seam i lies between ``rows[steps[i]]`` and the next of the `rows`.
     restarts: Bools  #: (n_seams,): whether the clock began again.
     lengths: Floats  #: (n_seams,): how many usual steps the seam spans.
-    plain: Bools  #: (n - 1,): which steps are neither seams nor gaps.
+    is_ordinary_step: Bools  #: (n - 1,): which steps are neither seams nor gaps.
 
 
 class StepDurations(NamedTuple):
@@ -213,7 +213,7 @@ class TimeAxis(ReadOnly):
         last_kept = np.maximum.accumulate(np.where(ranks >= 0, np.arange(len(ranks)), 0))
         return by_frame[np.argsort(ranks[last_kept], kind="stable")]
 
-    def steps(self) -> StepDurations:
+    def step_durations(self) -> StepDurations:
         """Return the rows in order of time, and the time from each to the next."""
         succession = self._best_succession
         durations = np.diff(succession.times)
@@ -261,7 +261,7 @@ class TimeAxis(ReadOnly):
         if step is not None:
             times = (distinct.frames - distinct.frames[0]) * step
             return _OrderedRows(distinct.rows, times, distinct.pieces, resolution=0.0)
-        order, times = untangle(distinct.times, self.resolution)
+        order, times = put_on_one_clock(distinct.times, self.resolution)
         return _OrderedRows(distinct.rows[order], times, distinct.pieces[order], self.resolution)
 
     def _drop_copies(self, rows: Ints, frames: Ints) -> _DistinctFrames:
@@ -272,7 +272,7 @@ class TimeAxis(ReadOnly):
         is_restart = np.diff(np.searchsorted(self.restarts, frames, side="right")) > 0
         is_stall = ~(np.diff(times) > 0)
         is_seam = is_join
-        if is_stall.mean() < MOST_RESTARTS:
+        if is_stall.mean() < MAX_RESTART_FRACTION:
             is_seam = is_join | is_stall
 
         may_be_copy = (is_join | is_stall) & (np.diff(frames) == 1)
@@ -281,8 +281,10 @@ class TimeAxis(ReadOnly):
             fractions = np.where(
                 is_seam[may_be_copy], _RESTART_COPY_MOTION_FRACTION, _COPY_MOTION_FRACTION
             )
-            limits = usual_motion(self.quaternions, rows) * fractions
-            motions = motion(self.quaternions, rows[:-1][may_be_copy], rows[1:][may_be_copy])
+            limits = median_step_motion(self.quaternions, rows) * fractions
+            motions = rotational_motion(
+                self.quaternions, rows[:-1][may_be_copy], rows[1:][may_be_copy]
+            )
             is_copy[may_be_copy] = motions < limits
         if is_copy.any():
             # Where the clock was continued across a restart, it has counted the copy as a step.
@@ -370,7 +372,7 @@ def check_clock(clock: str, dt: float | None) -> list[Caveat]:
     if clock == "none":
         raise ClockError(
             "The trajectory has no time step: its reader makes the times up, or cannot know "
-            "their unit. " + GIVE_DT
+            "their unit. " + GIVE_DT_ADVICE
         )
     remedy = advise("Pass [dt=|--dt] to confirm or correct it.")
     if clock == "default":

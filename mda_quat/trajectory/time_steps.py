@@ -6,7 +6,7 @@ import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._caveats import advise
-from mda_quat.trajectory.restarts import GIVE_DT, JITTER, ClockError
+from mda_quat.trajectory.restarts import GIVE_DT_ADVICE, TIME_STEP_TOLERANCE, ClockError
 
 # At most this fraction of the steps may be uneven. A few such steps end a stretch each, but more
 # mean that there is a second spacing.
@@ -26,13 +26,23 @@ _MAX_STEP_DIGITS = 4
 _STEP_ROUND_OFF = 1e-12
 
 
+class EvenStretch(NamedTuple):
+    """Frames that continue each other on an even grid of times, perhaps with gaps."""
+
+    rows: Ints  #: The rows of the frames in the per-frame arrays.
+    slots: Ints  #: The place of each frame on the grid, counted from 0.
+
+    @property
+    def n_slots(self) -> int:
+        """The length of the stretch in time steps, including its gaps."""
+        return int(self.slots[-1]) + 1
+
+
 class EvenGrid(NamedTuple):
     """Frames that have been placed on evenly spaced times."""
 
     step: float  #: The time from one place of the grid to the next, in ps.
-    #: For each stretch of frames that continue each other: the rows of the frames, and their
-    #: places on the grid, counted from 0.
-    stretches: list[tuple[Ints, Ints]]
+    stretches: list[EvenStretch]
 
 
 def find_even_step(frames: Ints, times: Floats, resolution: float) -> float | None:
@@ -42,17 +52,19 @@ def find_even_step(frames: Ints, times: Floats, resolution: float) -> float | No
     spacing of the frames raise a `ClockError`.
     """
     if not np.isfinite(times).all():
-        raise ClockError("The times of the frames must be finite, but some are not. " + GIVE_DT)
+        raise ClockError(
+            "The times of the frames must be finite, but some are not. " + GIVE_DT_ADVICE
+        )
     duration = np.ptp(times)
     if duration == 0:
         raise ClockError(
-            f"The trajectory has no time step: every frame is at {times[0]:g} ps. " + GIVE_DT
+            f"The trajectory has no time step: every frame is at {times[0]:g} ps. " + GIVE_DT_ADVICE
         )
     # The step is the slope of the least-squares line through the times.
     x = frames - frames.mean()
     y = times - times.mean()
     step = float(x @ y / (x @ x))
-    is_even = step > 0 and np.abs(y - step * x).max() <= resolution + JITTER * step
+    is_even = step > 0 and np.abs(y - step * x).max() <= resolution + TIME_STEP_TOLERANCE * step
 
     if is_even:
         coarsest_resolution = _MAX_ROUNDING_OF_RUN * duration
@@ -62,7 +74,8 @@ def find_even_step(frames: Ints, times: Floats, resolution: float) -> float | No
     if resolution > coarsest_resolution:
         raise ClockError(
             f"The times are float32 numbers, which near {np.abs(times).max():.6g} ps are "
-            f"{resolution:g} ps apart: too coarse to tell the spacing of the frames. " + GIVE_DT
+            f"{resolution:g} ps apart: too coarse to tell the spacing of the frames. "
+            + GIVE_DT_ADVICE
         )
     if not is_even:
         return None
@@ -76,7 +89,7 @@ def place_on_even_grid(rows: Ints, times: Floats, linked: Bools, resolution: flo
     """
     intervals = np.diff(times)
     smallest = np.quantile(intervals, _MIN_SINGLE_STEP_FRACTION, method="lower")
-    slack = JITTER * smallest + resolution
+    slack = TIME_STEP_TOLERANCE * smallest + resolution
     is_single_step = np.abs(intervals - smallest) <= 2 * slack
     step = _round_step(intervals[is_single_step].mean(), resolution / np.sqrt(is_single_step.sum()))
     n_steps = np.round(intervals / step)
@@ -98,7 +111,7 @@ def place_on_even_grid(rows: Ints, times: Floats, linked: Bools, resolution: flo
     stretches = []
     for stretch_rows, slots in zip(np.split(rows, cuts), np.split(places, cuts), strict=True):
         if len(stretch_rows) > 1:
-            stretches.append((stretch_rows, slots - slots[0]))
+            stretches.append(EvenStretch(stretch_rows, slots - slots[0]))
     return EvenGrid(step, stretches)
 
 
@@ -106,7 +119,7 @@ def _uneven_spacing_error(intervals: Floats) -> ClockError:
     remedy = advise(
         "Choose even ones with [run(start=..., stop=..., step=...)|--start, --stop and "
         "--step], and fit files with different steps apart. {dt}",
-        dt=GIVE_DT,
+        dt=GIVE_DT_ADVICE,
     )
     problem = (
         "The frames must be evenly spaced in time, or leave gaps in an even spacing, but "

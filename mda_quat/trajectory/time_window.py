@@ -8,7 +8,7 @@ from mda_quat._arrays import Ints
 from mda_quat.trajectory.clock import read_clock
 from mda_quat.trajectory.frames import choose_frames
 from mda_quat.trajectory.measuring import BlockLoop, Measurement, Output
-from mda_quat.trajectory.readers import Block
+from mda_quat.trajectory.readers.block import Block
 from mda_quat.trajectory.timeline import Timeline
 
 # A time that was stored in single precision may be off by this share of itself.

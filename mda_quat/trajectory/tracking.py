@@ -3,13 +3,13 @@
 `Tracker` fills the arrays that `POSE_ARRAYS` names, which become the results of a fit. It also
 fills the following arrays, which help to finish and to judge the results.
 
-unsure : bool, (n_frames, n_bodies)
+has_long_link : bool, (n_frames, n_bodies)
     Whether a link that makes the body or its anchor whole was too long to trust.
 anchor_flips : bool, (n_frames,)
     Whether the fit of any anchor has flipped. It is there only if there are anchors.
-anchor_steps : uint8, (n_frames,)
-    How far the largest anchor has rotated since the frame before, as `code_steps` packs it. This
-    helps to find where runs end, and is there only if there are anchors.
+anchor_step_codes : uint8, (n_frames,)
+    How far the largest anchor has rotated since the frame before, as `encode_step_motions` packs
+    it. This helps to find where runs end, and is there only if there are anchors.
 squares_for_anchor_copies : float, (n_frames, n_bodies, n_rotations - 1)
     For each symmetry rotation of the anchor but the identity, the mean squared displacement in Å²
     of the body's atoms about its centre. It is there only if the anchor is symmetric.
@@ -20,7 +20,7 @@ cells : float32, (n_frames, 15)
     The periodic cell, as in `Block.cells`. Like `anchor_quaternions`, it is there only if some
     bodies are free.
 
-Two results are unfinished until `Tracker.conclude` has run. Before that, ``centers`` are measured
+Two results are unfinished until `Tracker.finish` has run. Before that, ``centers`` are measured
 from the anchor's centre, and ``anchored_rmsd`` is a mean square without the shift of the centre.
 """
 
@@ -31,27 +31,27 @@ from typing import Any
 import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
-from mda_quat._disk import chunks, empty_beside
+from mda_quat._disk import chunk_slices, empty_stored_like
 from mda_quat.fitting.continuity import align_signs, find_symmetry_jumps
-from mda_quat.fitting.displacement import Displacements, add_shifts
-from mda_quat.fitting.relabel import Relabeller
-from mda_quat.fitting.relative import see_from_anchors
+from mda_quat.fitting.relabel import RotorRelabeller
+from mda_quat.fitting.relative_poses import express_relative_to_anchors
 from mda_quat.fitting.templates import Fits, FlipFinder, Templates
+from mda_quat.fitting.unfitted_rmsd import MeanSquareDisplacements, add_center_displacements
 from mda_quat.molecules.body_set import BodySet
-from mda_quat.molecules.symmetry.search import Symmetry
+from mda_quat.molecules.symmetry.search import BodySymmetries
 from mda_quat.rotation.algebra import angle, multiply
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.rotation.symmetry import fold
-from mda_quat.trajectory.blocks import blocks, count_as
+from mda_quat.trajectory.blocks import blocks, effective_atom_count
 from mda_quat.trajectory.frame_buffers import Arrays, Shapes
 from mda_quat.trajectory.measuring import Measurement, Output, Stretch
-from mda_quat.trajectory.periodic.imaging import place_beside_anchor
-from mda_quat.trajectory.periodic.whole import WholeAtoms
-from mda_quat.trajectory.readers import Block, BlockReader
-from mda_quat.trajectory.runs import code_steps
+from mda_quat.trajectory.periodic.anchor_images import place_beside_anchor
+from mda_quat.trajectory.periodic.whole_atoms import WholeAtoms
+from mda_quat.trajectory.readers.block import Block, BlockReader
+from mda_quat.trajectory.runs.labels import encode_step_motions
 from mda_quat.trajectory.time_axis import TimeAxis
 
-# `Tracker.conclude` finishes about this many poses at a time.
+# `Tracker.finish` finishes about this many poses at a time.
 _POSES_PER_CHUNK = 20_000
 # These arrays hold float64 numbers for each frame and body, with this shape for one pose.
 _FLOAT_SHAPES = {
@@ -64,7 +64,7 @@ _FLOAT_SHAPES = {
     "anchored_rmsd": (),
 }
 # These arrays hold one boolean for each frame and body.
-_FLAG_NAMES = ("flips", "ambiguous", "missing", "unsure", "symmetry_jumps")
+_FLAG_NAMES = ("flips", "ambiguous", "missing", "has_long_link", "symmetry_jumps")
 # All those arrays together take this many bytes for each frame and body.
 BYTES_PER_POSE = 8 * sum(math.prod(shape) for shape in _FLOAT_SHAPES.values()) + len(_FLAG_NAMES)
 
@@ -76,7 +76,9 @@ class Tracker(Measurement):
     any. A fit is ambiguous if its gap is below `gap_threshold`.
     """
 
-    temporary = frozenset({"unsure", "squares_for_anchor_copies", "anchor_quaternions", "cells"})
+    temporary = frozenset(
+        {"has_long_link", "squares_for_anchor_copies", "anchor_quaternions", "cells"}
+    )
     looks_back = True  # A flip is found from the step since the frame before.
 
     def __init__(
@@ -84,7 +86,7 @@ class Tracker(Measurement):
         whole: WholeAtoms,
         templates: Templates,
         bodies: BodySet,
-        symmetry: Symmetry,
+        symmetry: BodySymmetries,
         gap_threshold: float,
     ) -> None:
         n_bodies = len(bodies)
@@ -97,9 +99,9 @@ class Tracker(Measurement):
         self._n_bodies = n_bodies
         self._anchor_of_body = anchor_of_body
         self._has_anchors = bodies.anchor is not None
-        self._relabel = Relabeller(templates, symmetry.rotors).apply
-        self._displacements = Displacements(
-            templates, anchor_of_body, symmetry.groups, symmetry.copies
+        self._relabel = RotorRelabeller(templates, symmetry.rotors).apply
+        self._displacements = MeanSquareDisplacements(
+            templates, anchor_of_body, symmetry.groups, symmetry.relabellings
         )
         self._flip_bounds = templates.flip_bounds()
 
@@ -133,7 +135,7 @@ class Tracker(Measurement):
             shapes[name] = ((n_bodies,), bool)
         if self._has_anchors:
             shapes["anchor_flips"] = ((), bool)
-            shapes["anchor_steps"] = ((), np.uint8)
+            shapes["anchor_step_codes"] = ((), np.uint8)
         n_rotations = len(self._anchor_rotations)
         if n_rotations > 0:
             shapes["squares_for_anchor_copies"] = ((n_bodies, n_rotations), np.float64)
@@ -145,15 +147,17 @@ class Tracker(Measurement):
     @property
     def frame_size(self) -> int:
         """The number of atoms that a frame counts as when the length of the blocks is chosen."""
-        n_atoms = max(len(self.whole.indices), len(self.templates.body))
-        return count_as(n_atoms, len(self.templates.pivots))
+        n_atoms = max(len(self.whole.indices), len(self.templates.body_of_atom))
+        return effective_atom_count(n_atoms, len(self.templates.pivot_atoms))
 
     def start_stretch(self, stretch: Stretch) -> Callable[[Block, Output], None]:
         """Return the function that fits the blocks of a stretch, and follows flips across them."""
         finder = FlipFinder(self.templates, self._flip_bounds)
         scratch = stretch.scratch
         if not hasattr(scratch, "positions"):
-            scratch.positions = np.empty((stretch.longest_block, len(self.templates.body), 3))
+            scratch.positions = np.empty(
+                (stretch.longest_block, len(self.templates.body_of_atom), 3)
+            )
 
         def measure(block: Block, out: Output) -> None:
             positions, has_long_link = self.whole.make_whole(block, scratch.positions)
@@ -177,10 +181,12 @@ class Tracker(Measurement):
         `earlier_frames` are read one at a time, from the last.
         """
         while True:
-            has_all_bodies = finder.look_back(positions, self._fit_templates(positions))
+            has_all_bodies = finder.seed_with_earlier_frame(
+                positions, self._fit_templates(positions)
+            )
             if has_all_bodies or len(earlier_frames) == 0:
                 return
-            positions = self._relabel(self.whole.positions(reader.read(earlier_frames[-1:])))
+            positions = self._relabel(self.whole.whole_positions(reader.read(earlier_frames[-1:])))
             earlier_frames = earlier_frames[:-1]
 
     def _fit_templates(self, positions: Floats, out: Fits | None = None) -> Fits:
@@ -205,7 +211,7 @@ class Tracker(Measurement):
         ambiguous = ~(lab_fits.gap >= self._gap_threshold)
 
         if self._has_anchors:
-            anchor_axes = see_from_anchors(lab_fits, self._anchor_of_body, results)
+            anchor_axes = express_relative_to_anchors(lab_fits, self._anchor_of_body, results)
             self._record_anchors(block, lab_fits, flips, anchor_before_block, out)
             flips = self._of_body_or_anchor(flips)
             ambiguous = self._of_body_or_anchor(ambiguous)
@@ -216,7 +222,7 @@ class Tracker(Measurement):
 
         missing = np.isnan(results.gap, out=out["missing"])
         out["flips"][:] = flips & ~missing
-        out["unsure"][:] = has_long_link & ~missing
+        out["has_long_link"][:] = has_long_link & ~missing
         out["ambiguous"][:] = ambiguous
         out["symmetry_jumps"][:] = False
         np.sqrt(results.eigenvalues[..., 0], out=out["rmsd"])
@@ -228,7 +234,7 @@ class Tracker(Measurement):
         """Fill the arrays that describe how the anchors move in the laboratory."""
         out["anchor_flips"][:] = flips[:, self._n_bodies :].any(axis=1)
         largest_anchor_q = lab_fits.quaternions[:, self._largest_anchor]
-        out["anchor_steps"][:] = code_steps(anchor_before_block, largest_anchor_q)
+        out["anchor_step_codes"][:] = encode_step_motions(anchor_before_block, largest_anchor_q)
         if self._free_bodies_by_anchor:
             anchors = list(self._free_bodies_by_anchor)
             out["anchor_quaternions"][:] = lab_fits.quaternions[:, anchors]
@@ -256,7 +262,7 @@ class Tracker(Measurement):
         x, y, z = q[..., 1], q[..., 2], q[..., 3]
         return 2 * np.arctan2(np.sqrt(x * x + y * y + z * z), np.abs(q[..., 0]))
 
-    def conclude(self, arrays: Arrays, time: TimeAxis) -> Ints:
+    def finish(self, arrays: Arrays, time: TimeAxis) -> Ints:
         """Finish the measured arrays in place, with the steps that need all frames in order.
 
         Return how often each body jumps to another periodic image. For a symmetric anchor, the
@@ -269,11 +275,11 @@ class Tracker(Measurement):
 
         anchor_is_symmetric = len(self._anchor_rotations) > 0
         if anchor_is_symmetric:
-            arrays["anchor_copies"] = empty_beside(q, q.shape[:2], np.uint8)
-        for rows in chunks(q, _POSES_PER_CHUNK):
+            arrays["anchor_copies"] = empty_stored_like(q, q.shape[:2], np.uint8)
+        for rows in chunk_slices(q, _POSES_PER_CHUNK):
             arrays["symmetry_jumps"][rows] &= ~arrays["flips"][rows]
             squares = arrays["anchored_rmsd"][rows]
-            add_shifts(squares, arrays["centers"][rows], self.bodies.centers)
+            add_center_displacements(squares, arrays["centers"][rows], self.bodies.centers)
             if anchor_is_symmetric:
                 self._choose_anchor_copies({name: values[rows] for name, values in arrays.items()})
             np.maximum(squares, 0, out=squares)
@@ -329,7 +335,7 @@ class Tracker(Measurement):
         for index, rotation in enumerate(self._anchor_rotations):
             centers = (measured_centers - anchor.pivot) @ rotation.T + anchor.pivot
             squares = chunk["squares_for_anchor_copies"][..., index].copy()
-            add_shifts(squares, centers, self.bodies.centers)
+            add_center_displacements(squares, centers, self.bodies.centers)
             is_nearer = squares < least_squares
             least_squares[is_nearer] = squares[is_nearer]
             chunk["centers"][is_nearer] = centers[is_nearer]

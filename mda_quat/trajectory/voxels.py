@@ -11,10 +11,10 @@ import numpy as np
 from mda_quat._arrays import Floats, Ints, Reals
 from mda_quat._compute import kernel
 from mda_quat.molecules.box import Cells
-from mda_quat.molecules.torsions import bond_vector
+from mda_quat.molecules.internal_coordinates import bond_vector
 
 # Molecules up to this far outside the grid, in Å, are kept as neighbours of the molecules on it.
-MARGIN = 3.0
+GRID_MARGIN = 3.0
 # The output arrays first have room for one in this many molecules. They grow if that is too few.
 _MOLECULES_PER_SLOT = 4
 # The output arrays have room for at least this many molecules.
@@ -46,7 +46,7 @@ class VoxelGrid(NamedTuple):
             for lowest, n_voxels in zip(self.corner, self.shape, strict=True)
         ]
 
-    def volumes_within(self, sides: Floats) -> Floats:
+    def volumes_inside_box(self, sides: Floats) -> Floats:
         """Return the mean volume of each voxel that lies inside the box, in Å³.
 
         `sides` ``(n_frames, 3)`` are the lengths of a box that has the same corner as the grid.
@@ -64,31 +64,31 @@ class VoxelGrid(NamedTuple):
         return np.where(volumes > 0, volumes, np.nan)
 
 
-class Found(NamedTuple):
+class MoleculesOnGrid(NamedTuple):
     """The molecules on the grid or in its margin, with an entry for each image in each frame."""
 
     #: The row of the frame in its block, with shape (n,).
-    rows: Ints
+    frame_rows: Ints
     #: The index of the voxel in the flattened grid, with shape (n,). It is -1 in the margin.
     voxels: Ints
     #: The position of the molecule from the corner of the grid, in Å and with shape (n, 3).
-    points: Floats
+    positions: Floats
     #: The fitted atoms relative to the molecule's first atom, in Å and with shape (n, n_atoms, 3).
     #: They are whole, and in the axes of the grid.
-    atoms: Floats
+    atom_positions: Floats
 
 
 def find_on_grid(
     positions: Reals,
     boxes: Reals,
     molecules: Ints,
-    place: Floats,
-    fitted: Ints,
+    position_weights: Floats,
+    fitted_atoms: Ints,
     grid: VoxelGrid,
-    axes: Floats,
-    middles: Floats,
+    grid_axes: Floats,
+    grid_centers: Floats,
     margins: Floats,
-) -> Found:
+) -> MoleculesOnGrid:
     """Return every periodic image of a molecule that lies on the grid or in its margin.
 
     Parameters
@@ -99,15 +99,15 @@ def find_on_grid(
         The box of each frame, as `Cells.from_boxes` takes it.
     molecules : ndarray, shape (n_molecules, n_atoms_per_molecule)
         The atoms of each molecule, as indices into `positions`.
-    place : ndarray, shape (n_atoms_per_molecule,)
+    position_weights : ndarray, shape (n_atoms_per_molecule,)
         The weights of the atoms in the position of a molecule.
-    fitted : ndarray
+    fitted_atoms : ndarray
         The atoms of a molecule whose coordinates are returned.
     grid : VoxelGrid
         The grid.
-    axes : ndarray, shape (n_frames, 3, 3)
+    grid_axes : ndarray, shape (n_frames, 3, 3)
         The axes of the grid in the laboratory frame, as columns.
-    middles : ndarray, shape (n_frames, 3)
+    grid_centers : ndarray, shape (n_frames, 3)
         The centre of the grid in the laboratory frame, in Å.
     margins : ndarray, shape (n_frames,)
         The width of the margin around the grid, in Å.
@@ -118,16 +118,16 @@ def find_on_grid(
     while True:
         rows, voxels = np.empty((2, capacity), np.intp)
         points = np.empty((capacity, 3))
-        atoms = np.empty((capacity, len(fitted), 3))
+        atoms = np.empty((capacity, len(fitted_atoms), 3))
         count = _find_images(
             positions,
             cells.vectors,
             cells.inverse,
             molecules,
-            place,
-            fitted,
-            axes,
-            middles,
+            position_weights,
+            fitted_atoms,
+            grid_axes,
+            grid_centers,
             margins,
             grid.spacing,
             shape,
@@ -137,7 +137,7 @@ def find_on_grid(
             atoms,
         )
         if count <= capacity:
-            return Found(rows[:count], voxels[:count], points[:count], atoms[:count])
+            return MoleculesOnGrid(rows[:count], voxels[:count], points[:count], atoms[:count])
         capacity = count
 
 
@@ -159,7 +159,7 @@ def _find_images(
     points: Floats,
     atoms: Floats,
 ) -> int:
-    """Fill the last four arrays, which are the fields of `Found`, and count the images.
+    """Fill the last four arrays, which are the fields of `MoleculesOnGrid`, and count the images.
 
     Images for which the arrays have no room are counted, but not stored.
     """

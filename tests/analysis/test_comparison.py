@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
 from mda_quat._caveat_codes import RULES, To
-from mda_quat.stats import differences
-from mda_quat.stats.occupancy import populations
+from mda_quat.stats import significance
+from mda_quat.stats.occupancy import estimate_populations
 from tests.caveats import caveats_of, codes_of, issues
 from tests.helpers import (
     PHE_BACKBONE,
@@ -191,12 +191,14 @@ def test_the_test_holds_its_level(rng, n_runs, n_frames):
     def chance():
         runs = np.array([[hops(rng, n_frames, 0.3, 100) for _ in range(n_runs)] for _ in range(2)])
         weights, starts = np.ones(runs[0].size), n_frames * np.arange(n_runs)
-        found = [populations(each.reshape(-1, 1), weights, 2, starts) for each in runs]
-        counts = differences.fill_counts(
-            np.array([f.counts for f in found]), np.ones(2), np.full(2, n_runs)
+        found = [estimate_populations(each.reshape(-1, 1), weights, 2, starts) for each in runs]
+        counts = significance.fill_independent_counts(
+            np.array([f.n_independent for f in found]), np.ones(2), np.full(2, n_runs)
         )
         events = np.abs(np.diff(runs)).sum(axis=(1, 2))[:, None] + n_runs
-        return differences.chance_of_equal(np.array([f.values for f in found]), counts, events)
+        return significance.p_value_of_equal_populations(
+            np.array([f.values for f in found]), counts, events
+        )
 
     assert np.mean([chance() < 0.05 for _ in range(300)]) <= 0.08
 

@@ -238,9 +238,9 @@ def test_warns_of_centres_that_were_wrapped(rng):
 def test_many_bodies_pool_their_states(rng, monkeypatch, thinned):
     if thinned:
         monkeypatch.setattr("mda_quat.models.states.samples.MOST_POSES", 700)
-        monkeypatch.setattr("mda_quat.models.states.mixture.CHUNK", 400)
+        monkeypatch.setattr("mda_quat.models.states.mixture.CHUNK_SIZE", 400)
         monkeypatch.setattr("mda_quat.models.states.shapes._POSES_AT_ONCE", 100)
-        monkeypatch.setattr("mda_quat.poses.series.CHUNK", 400)
+        monkeypatch.setattr("mda_quat.poses.series.CHUNK_SIZE", 400)
     wells = turned([20, 110])
     truth = np.stack([markov(rng, 100, [0.7, 0.3], 0.2) for _ in range(20)], axis=1)
     q = blob(rng, truth.size, wells[truth.ravel()], 5).reshape(100, 20, 4)

@@ -192,7 +192,7 @@ def test_kinetics_and_unwrapping_follow_the_clock_through_mixed_up_files(peptide
 
 @pytest.mark.slow
 def test_a_mixture_that_was_set_aside_leaves_no_caveat(peptide, monkeypatch):
-    monkeypatch.setattr("mda_quat.stats.mixture.estimator.MOST_COMPONENTS", 3)
+    monkeypatch.setattr("mda_quat.stats.mixture.estimator.MAX_COMPONENTS", 3)
     fit = mq.OrientationFit(peptide.select_atoms(STEM), anchor=peptide.select_atoms(PHE_BACKBONE))
     assert "states.too_many" in codes_of(mq.OrientationDistribution.from_fit(fit.run(step=8)))
     assert "states.too_many" not in codes_of(mq.OrientationDistribution.from_fit(fit, n_states=2))

@@ -4,8 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from mda_quat.fitting.distances import add_distances, choose_landmarks, mean_and_deviation
-from mda_quat.fitting.domains import Partition, find_domains
+from mda_quat.fitting.distance_fluctuations import (
+    add_distances,
+    choose_landmarks,
+    mean_and_deviation,
+)
+from mda_quat.fitting.domains import find_domains
+from mda_quat.fitting.partitions import Partition
 from tests.fitting.chains import agreement, hinged_chain
 
 
@@ -51,13 +56,13 @@ def test_landmarks_do_not_fall_in_step_with_a_repeat():
 
 def test_partition_means_written_out(rng):
     matrix = cdist(*[rng.normal(size=(7, 3))] * 2)
-    partition = Partition.of(matrix, np.array([0, 0, 0, 1, 1, 1, 1]))
+    partition = Partition.from_labels(matrix, np.array([0, 0, 0, 1, 1, 1, 1]))
     first, second, between = (
         matrix[:3, :3].sum() / 6,
         matrix[3:, 3:].sum() / 12,
         matrix[:3, 3:].mean(),
     )
-    np.testing.assert_allclose(partition.means, [[first, between], [between, second]])
+    np.testing.assert_allclose(partition.mean_fluctuations, [[first, between], [between, second]])
     assert partition.cost == pytest.approx((3 * first + 4 * second) / 7)
     assert partition.contrasts[0, 1] == pytest.approx(2 * between / (first + second))
 

@@ -9,7 +9,7 @@ from scipy.special import gamma
 
 from mda_quat import grids
 from mda_quat import rotation as rot
-from mda_quat.grids.coverings import SIZES, least_coverage
+from mda_quat.grids.coverings import SIZES, coverage_lower_bound
 from mda_quat.grids.spacings import STRETCHED, UNIFORM
 
 
@@ -128,7 +128,7 @@ def test_karneys_table_of_all_sets(reference_data):
     assert {row["name"]: int(row["N"]) for row in rows} == SIZES
     for row in rows:
         name, size = row["name"], int(row["N"])
-        assert float(row["coverage"]) > least_coverage(size)
+        assert float(row["coverage"]) > coverage_lower_bound(size)
         if row["delta"]:
             ours = STRETCHED[size // 24] if name[3] == "n" else (UNIFORM[size // 24], 0)
             assert ours == (float(row["delta"]), float(row["sigma"]))

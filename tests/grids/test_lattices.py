@@ -5,7 +5,7 @@ from scipy.integrate import tplquad
 
 from mda_quat import grids
 from mda_quat import rotation as rot
-from mda_quat.grids.voronoi import cells
+from mda_quat.grids.voronoi import cell_sizes
 from tests.grids.hulls import hull_radius
 from tests.helpers import random_quaternions
 
@@ -79,7 +79,7 @@ def test_table_1_48_cell(lattice, constant, coverage):
     """These rows ignore the faces, so the largest cell is the central one."""
     grid = grids.cell48((np.sqrt(2) - 1) / (35.5 if lattice == "cubic" else 35.25), lattice)
     central = grid.cell[rot.angle(grid.cell) < 0.1]
-    radius = cells(np.eye(4)[:1], central)[1][0]
+    radius = cell_sizes(np.eye(4)[:1], central)[1][0]
     assert radius * np.cbrt(len(grid)) == pytest.approx(constant, rel=2e-3)
     assert len(grid) * (radius - np.sin(radius)) / np.pi == pytest.approx(coverage, rel=5e-3)
 
@@ -87,7 +87,7 @@ def test_table_1_48_cell(lattice, constant, coverage):
 def test_table_1_uniform_lattice():
     """The last row is the coverage of one cell of a fine body-centred lattice."""
     cell = grids.cell48(0.02).cell
-    (share,), (radius,) = cells(np.eye(4)[:1], cell[rot.angle(cell) < 0.2])
+    (share,), (radius,) = cell_sizes(np.eye(4)[:1], cell[rot.angle(cell) < 0.2])
     assert radius / np.cbrt(share) == pytest.approx(3.022, rel=3e-4)
     assert (radius - np.sin(radius)) / np.pi / share == pytest.approx(
         5 * 5**0.5 * np.pi / 24, rel=1e-3

@@ -92,7 +92,7 @@ def test_every_earlier_file_maps(path):
 
 @pytest.mark.slow
 def test_analyses_of_a_mapped_file_give_the_same_and_leave_it_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(_disk.chunks, "__defaults__", (700,))
+    monkeypatch.setattr(_disk.chunk_slices, "__defaults__", (700,))
     path, frames = tmp_path / "a.npz", [*range(100), *range(105, 300)]
     fit = mq.OrientationFit(liquid(300, 40).atoms, WATER, compound="residues").run(frames=frames)
     fit.save(path)
@@ -112,9 +112,9 @@ def test_nothing_in_memory_grows_with_the_poses(tmp_path, monkeypatch):
     """The limits on samples are lowered, so that both runs are beyond them."""
     for name, value in {
         "models.states.samples.MOST_POSES": 3000,
-        "stats.kinetics._SAMPLED": 3000,
+        "stats.kinetics._MAX_SAMPLED_POSES": 3000,
         "plot._inputs._MOST_POSES": 20_000,
-        "stats.occupancy._BLOCK": 20_000,
+        "stats.occupancy._LABELS_PER_CHUNK": 20_000,
     }.items():
         monkeypatch.setattr(f"mda_quat.{name}", value)
 

@@ -8,7 +8,7 @@ from MDAnalysis.lib.distances import calc_dihedrals
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
-from mda_quat.stats.kinetics import kinetics
+from mda_quat.stats.kinetics import estimate_kinetics
 from tests import processes
 from tests.caveats import codes_of, issues
 from tests.helpers import PHE_BACKBONE
@@ -78,7 +78,7 @@ def test_deeptime_gets_the_cores_unless_asked(rng, quiet, tmp_path):
 def test_the_errors_of_rates_cover_the_truth(rng):
     scores = []
     for _ in range(300):
-        found = kinetics(hops(rng, 4000, 0.3, 30)[:, None], np.ones(3999), 2)
+        found = estimate_kinetics(hops(rng, 4000, 0.3, 30)[:, None], np.ones(3999), 2)
         scores.append(
             np.abs(found.rates[[0, 1], [1, 0]] - [1 / 70, 1 / 30]) / found.rate_errors.max(1)
         )

@@ -8,7 +8,7 @@ from MDAnalysisTests import datafiles
 
 import mda_quat as mq
 from mda_quat.molecules.default_groups import default_group
-from mda_quat.molecules.ranges import Selector
+from mda_quat.molecules.selection_text import SelectionWriter
 from tests.caveats import issues
 from tests.helpers import make_universe
 
@@ -153,7 +153,7 @@ def test_a_martini_protein(reference_data):
 @pytest.mark.parametrize("name", ["GRO_MEMPROT", "RNA_PDB", "PDB_icodes"])
 def test_a_written_selection_gives_its_atoms_back(name, rng):
     atoms = mda.Universe(getattr(datafiles, name)).atoms
-    select, alphas = Selector(atoms), atoms.select_atoms("name CA P")
+    select, alphas = SelectionWriter(atoms), atoms.select_atoms("name CA P")
     for group in (
         alphas[: len(alphas) // 3],
         alphas[5:9],

@@ -8,7 +8,8 @@ from numpy.testing import assert_array_equal
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from mda_quat.molecules.topology import components, spanning_forest
+from mda_quat.molecules import topology
+from mda_quat.molecules.topology import spanning_forest
 
 N_ATOMS = 24
 ATOMS = st.integers(0, N_ATOMS - 1)
@@ -24,7 +25,7 @@ def sparse(size, pairs):
 @given(BONDS)
 def test_components(pairs):
     expected = connected_components(sparse(N_ATOMS, pairs), directed=False)[1]
-    assert_array_equal(components(N_ATOMS, pairs), expected)
+    assert_array_equal(topology.connected_components(N_ATOMS, pairs), expected)
 
 
 @given(BONDS, st.lists(ATOMS, min_size=1, max_size=4))
@@ -39,6 +40,6 @@ def test_spanning_forest(pairs, roots):
 @pytest.mark.parametrize("bond", [(0, 3), (-1, 2)])
 def test_a_bond_to_no_atom_is_refused(bond):
     with pytest.raises(IndexError, match="atoms 0 to 2"):
-        components(3, np.array([bond]))
+        topology.connected_components(3, np.array([bond]))
     with pytest.raises(IndexError, match="atoms 0 to 2"):
         spanning_forest(3, np.array([bond]), np.array([0]))

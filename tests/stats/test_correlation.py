@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mda_quat.stats.dynamics import lagged_products
-from mda_quat.stats.dynamics.correlation import correlate, integrate
+from mda_quat.stats.dynamics.correlation import correlation_function, estimate_correlation_time
 from mda_quat.stats.dynamics.lagged_products import Spectrum
 from mda_quat.stats.dynamics.tracks import Tracks
 from tests.helpers import matrices, random_quaternions
@@ -28,17 +28,17 @@ def test_pooled_tracks_match_the_definition(seed, order, missing, n_bodies):
         directions += [seen, np.full((30, n_bodies, 3), np.nan)]
     expected = naive_correlation(np.concatenate(directions), order, 30)
     for n_threads in (1, 3):
-        found = correlate(pool, vectors, order, 30, n_threads=n_threads)
+        found = correlation_function(pool, vectors, order, 30, n_threads=n_threads)
         assert_allclose(found, expected, atol=1e-12)
 
 
 def test_the_size_of_a_chunk_does_not_matter(rng, monkeypatch):
     q, axes = brownian(rng, 200, 7)
     arguments = [Tracks(q, None)], [np.tile(axes[0], (7, 1))], 2
-    expected = integrate(*arguments)
+    expected = estimate_correlation_time(*arguments)
     for size in (50, 600):
         monkeypatch.setattr(lagged_products, "_POSES_PER_CHUNK", size)
-        assert_allclose(integrate(*arguments), expected, rtol=1e-9)
+        assert_allclose(estimate_correlation_time(*arguments), expected, rtol=1e-9)
 
 
 def test_blocks_of_origins(rng):
@@ -56,9 +56,9 @@ def test_blocks_of_origins(rng):
 def test_memory_does_not_grow_with_the_bodies(rng):
     q = random_quaternions(rng, 1000, 1000)
     arguments = [Tracks(q, None)], [np.tile([1.0, 0, 0], (1000, 1))], 2, 501
-    correlate(*arguments)
+    correlation_function(*arguments)
     tracemalloc.start()
-    correlate(*arguments)
+    correlation_function(*arguments)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < q.nbytes / 4
@@ -75,7 +75,9 @@ def test_errors_of_the_time_cover_the_truth(rng, order, n_frames, n_bodies):
     scores = []
     for _ in range(100):
         q, axes = brownian(rng, n_frames, n_bodies, 2 * D)
-        found = integrate([Tracks(q, None)], [np.tile(axes[2], (n_bodies, 1))], order)
-        scores.append((found.time - truth) / found.error)
+        found = estimate_correlation_time(
+            [Tracks(q, None)], [np.tile(axes[2], (n_bodies, 1))], order
+        )
+        scores.append((found.correlation_time - truth) / found.standard_error)
     assert 0.55 <= np.mean(np.abs(scores) < 1) <= 0.8
     assert np.mean(np.abs(scores) < 2) >= 0.88

@@ -16,7 +16,7 @@ def tracks(q):
 
 def estimate(q):
     found = fit_diffusion([tracks(q)])
-    return describe_tensor(found.tensor, found.deviations)
+    return describe_tensor(found.tensor, found.jackknife_deviations)
 
 
 @pytest.mark.parametrize("n_threads", [1, 2])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from mda_quat.stats.differences import chance_of_same_mean, holm
+from mda_quat.stats.significance import holm_adjusted_p_values, p_value_of_equal_means
 from mda_quat.stats.wells import find_wells
 
 
@@ -30,21 +30,26 @@ def test_rotamers_across_the_seam_of_the_circle(rng):
         np.cos(np.radians(wells.centers - np.array([180, -60, 60]))), 1, atol=0.01
     )
     np.testing.assert_array_equal(wells.labels, np.where(np.isnan(angles), -1, states))
-    assert wells.changes == 4  # the fifth is between two runs
+    assert wells.n_transitions == 4  # the fifth is between two runs
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("memory", [1, 30, 300])
 def test_equal_conditions_seldom_differ_even_if_the_runs_have_not_converged(rng, memory):
     chances = np.array(
-        [chance_of_same_mean(*([noise(rng, 1000, memory)] for _ in range(2))) for _ in range(400)]
+        [
+            p_value_of_equal_means(*([noise(rng, 1000, memory)] for _ in range(2)))
+            for _ in range(400)
+        ]
     )
     assert np.mean(chances < 0.001) <= 0.01
 
 
 def test_a_shift_is_found(rng):
-    assert chance_of_same_mean([noise(rng, 1000, 5)], [noise(rng, 1000, 5) + 1]) < 1e-6
+    assert p_value_of_equal_means([noise(rng, 1000, 5)], [noise(rng, 1000, 5) + 1]) < 1e-6
 
 
 def test_holm_written_out():
-    np.testing.assert_allclose(holm(np.array([0.01, 0.04, 0.03, 0.5])), [0.04, 0.09, 0.09, 0.5])
+    np.testing.assert_allclose(
+        holm_adjusted_p_values(np.array([0.01, 0.04, 0.03, 0.5])), [0.04, 0.09, 0.09, 0.5]
+    )

@@ -9,7 +9,7 @@ from MDAnalysisTests import datafiles
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
-from mda_quat.trajectory.readers.xtc.frames import XTCBlocks
+from mda_quat.trajectory.readers.xtc.reader import XTCBlocks
 from tests.survey.planted import found, noisy, turn, turn_side_chain
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from MDAnalysis.lib.formats.libmdaxdr import XTCFile
 from scipy.io import netcdf_file
 
-from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.readers.open_reader import open_reader
 
 BOX = np.array([[3, 0, 0], [0.4, 3.1, 0], [-0.7, 0.9, 2.8]], dtype=np.float32)
 

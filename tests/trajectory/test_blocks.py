@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from mda_quat.trajectory.blocks import blocks, stretches
-from mda_quat.trajectory.readers.records import Records
+from mda_quat.trajectory.readers.records import RecordReader
 
 LENGTH, N_RECORDS = 9000, 12
 # Words at the edges of the bins, and a gap's length from those.
@@ -42,6 +42,6 @@ def numbered(tmp_path_factory):
 )
 def test_any_words_of_any_records(numbered, body, head, frames):
     body, head, frames = (np.array(each, dtype=np.intp) for each in (body, head, frames))
-    found = Records(numbered, 20, LENGTH, body, head).read(frames)
+    found = RecordReader(numbered, 20, LENGTH, body, head).read(frames)
     for words, places in zip(found, (body, head), strict=True):
         assert_array_equal(words, LENGTH * frames[:, None] + places)

@@ -113,7 +113,7 @@ def test_water_that_charmm_wrote_does_not_overlap_its_images(fast):
         images = oxygens[:, None] + steps[steps.any(axis=1)] @ cell
         return np.linalg.norm(images[:, :, None] - oxygens, axis=-1).min()
 
-    true = min(map(closest, block.positions, block.edges))
+    true = min(map(closest, block.positions, block.rotated_cell_vectors))
     upright = min(map(closest, block.positions, map(triclinic_vectors, block.boxes)))
     assert upright < 2 and true > 2.4  # noqa: PT018
 
@@ -130,7 +130,7 @@ def test_cpptraj_writes_the_matrix_but_turns_no_atom(tmp_path, peptide):
 def test_the_cells_of_other_programs_are_left_upright(tmp_path, name):
     trajectory = load(shutil.copy(getattr(datafiles, name), tmp_path))
     block = read(trajectory, [0], [0])
-    assert not block.edges.any()
+    assert not block.rotated_cell_vectors.any()
     assert_allclose(block.boxes[0], trajectory.ts.dimensions)
 
 

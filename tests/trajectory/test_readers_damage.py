@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 import mda_quat as mq
-from mda_quat.trajectory.readers import count_whole_frames, dcd, open_reader, trr
+from mda_quat.trajectory.readers import dcd, trr
+from mda_quat.trajectory.readers.cut_off import count_whole_frames
+from mda_quat.trajectory.readers.open_reader import open_reader
 from mda_quat.trajectory.readers.xtc import decoder
-from mda_quat.trajectory.readers.xtc import frames as xtc
+from mda_quat.trajectory.readers.xtc import reader as xtc
 from tests.caveats import issues
 from tests.trajectory.reading import (
     assert_same_bits,
@@ -195,10 +197,10 @@ def test_fuzzed_headers_give_an_error_or_cells(tmp_path, rng, suffix):
         path.write_bytes(damage(rng, content, 0)[: rng.choice([500, rng.integers(500)])])
         with suppress(OSError):
             if cells := first_cells(str(path)):
-                assert cells.edges.shape == (len(cells.boxes), 3, 3)
+                assert cells.rotated_cell_vectors.shape == (len(cells.boxes), 3, 3)
                 n_read += len(cells.boxes) > 0
-        unit = dcd.DcdHeader.of(str(path)).time_unit
-        assert unit in (None, 0.001, dcd.AKMA)
+        unit = dcd.DcdHeader.read(str(path)).time_unit
+        assert unit in (None, 0.001, dcd.AKMA_TIME_IN_PS)
     assert n_read > 50
 
 

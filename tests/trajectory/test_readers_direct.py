@@ -16,8 +16,8 @@ from MDAnalysis.lib.mdamath import triclinic_box
 from MDAnalysisTests import datafiles
 
 import mda_quat as mq
-from mda_quat.trajectory.readers import open_reader
-from mda_quat.trajectory.readers.headers import boxes_from_vectors
+from mda_quat.trajectory.readers.cells_and_times import boxes_from_vectors
+from mda_quat.trajectory.readers.open_reader import open_reader
 from tests.trajectory.reading import (
     assert_reads_like_mdanalysis,
     assert_same_bits,

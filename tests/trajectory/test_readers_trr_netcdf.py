@@ -7,7 +7,8 @@ import pytest
 from MDAnalysis.coordinates import TRJ
 from MDAnalysisTests import datafiles
 
-from mda_quat.trajectory.readers import count_whole_frames, open_reader
+from mda_quat.trajectory.readers.cut_off import count_whole_frames
+from mda_quat.trajectory.readers.open_reader import open_reader
 from tests.trajectory.reading import (
     BOX,
     assert_reads_like_mdanalysis,

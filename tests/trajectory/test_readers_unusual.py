@@ -128,10 +128,10 @@ def expected(runs):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PRIVATE)
 def test_a_release_without_a_private_attribute(monkeypatch, quiet, runs, expected, name):
-    private = _internals.private
+    private = _internals.private_attributes
     monkeypatch.setattr(
         _internals,
-        "private",
+        "private_attributes",
         lambda owner, *names: None if name in names else private(owner, *names),
     )
     np.testing.assert_equal(runs(), expected)

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
 from mda_quat.running import pickling
-from mda_quat.trajectory.readers.identity import locate
+from mda_quat.trajectory.readers.open_files import path_of_open_file
 from tests.caveats import issues
 from tests.trajectory.reading import load, molecules, oracle, read, write_any
 
@@ -145,7 +145,7 @@ def test_tiny_files_of_one_name_are_told_apart(tmp_path, monkeypatch, rng, suffi
         contents.append(oracle(load(path))[0])
         readers.append(load(path))
     for number, reader in enumerate(readers):
-        assert Path(locate(reader)).parent.name == str(number)
+        assert Path(path_of_open_file(reader)).parent.name == str(number)
         assert_array_equal(read(reader).positions, contents[number])
         if n_frames > 1:  # and the reader goes on from where it was
             assert_array_equal(reader.next().positions, contents[number][1])

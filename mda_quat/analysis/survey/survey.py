@@ -19,7 +19,7 @@ from mda_quat.report.summary import Columns, Summary
 from mda_quat.running.run import Run
 from mda_quat.survey.model import SurveyModel, SurveyOptions
 from mda_quat.survey.pipeline import SurveyPlan
-from mda_quat.trajectory.runs import as_labels
+from mda_quat.trajectory.runs.labels import as_run_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +109,9 @@ class Survey(Analysis):
             temperature=_DEFAULT_TEMPERATURE if kelvin is None else kelvin,
             conditions=conditions,
         )
-        self._survey_plan = SurveyPlan(systems, options, None if runs is None else as_labels(runs))
+        self._survey_plan = SurveyPlan(
+            systems, options, None if runs is None else as_run_labels(runs)
+        )
         super().__init__(
             self._survey_plan.first_atoms.universe,
             options,

@@ -38,8 +38,8 @@ class DynamicsLayout(Layout[DynamicsModel]):
         results = FIT_LAYOUT.results_of(model)
         results["_replicas"] = _write_replicas(model.pool)
         results["dt"] = model.pool.step
-        results["_intercept"] = model.internal_motion.fast
-        results["_wobble"] = model.internal_motion.slow
+        results["_intercept"] = model.internal_motion.libration_covariance
+        results["_wobble"] = model.internal_motion.wobble_covariance
         results["wobble_time"] = model.wobble_time
         for name, field in _OF_TENSOR.items():
             results[name] = getattr(model.diffusion, field)
@@ -103,7 +103,7 @@ def _write_replicas(pool: Pool) -> list[dict[str, Any]]:
 
 def _read_pool(results: Mapping[str, Any], poses: PoseSeries) -> Pool:
     replicas = [Replica(**fields) for fields in results["_replicas"]]
-    replicas[0] = replicas[0]._replace(quaternions=poses.followed)
+    replicas[0] = replicas[0]._replace(quaternions=poses.continuous_quaternions)
     return Pool(poses, replicas, results["dt"])
 
 

@@ -14,10 +14,10 @@ from mda_quat.io.format1.layout import (
     write_fields,
 )
 from mda_quat.models.fit.model import FitModel, FitOptions, FittedBodies, weights_or_equal
-from mda_quat.molecules.body_set import LABELS, Anchor, BodySet
+from mda_quat.molecules.body_set import ATOM_LABEL_ATTRIBUTES, Anchor, BodySet, ReferenceSource
 from mda_quat.poses.anchored_rmsd import estimate_anchored_rmsd
 from mda_quat.poses.series import POSE_ARRAYS, PoseSeries
-from mda_quat.trajectory.runs import find_runs
+from mda_quat.trajectory.runs.labels import find_runs
 from mda_quat.trajectory.source import Source
 from mda_quat.trajectory.timeline import Runs
 
@@ -45,10 +45,10 @@ _OF_ANCHOR = {
     "_anchor_weights": "weights",
     "_anchor_symmetry": "symmetry",
     "_anchor_pivot": "pivot",
-    "_anchor_names": "names",
+    "_anchor_names": "atom_names",
     "_anchor_sizes": "sizes",
     "_anchor_labels": "labels",
-    "_anchor_of_body": "of_body",
+    "_anchor_of_body": "anchor_of_body",
 }
 
 
@@ -168,15 +168,19 @@ def _read_bodies(views: Views, options: FitOptions) -> BodySet:
         anchor = Anchor(
             label=options.anchor,
             indices=np.array(options.anchor_indices),
-            origin=(str(options.anchor_reference), options.ref_frame, options.weights == "mass"),
+            reference_source=ReferenceSource(
+                str(options.anchor_reference), options.ref_frame, options.weights == "mass"
+            ),
             **anchor_fields,
         )
     return BodySet(
         **fields,
         atom_labels={
-            name: results[f"_atom_{name}"] for name in LABELS if f"_atom_{name}" in results
+            name: results[f"_atom_{name}"]
+            for name in ATOM_LABEL_ATTRIBUTES
+            if f"_atom_{name}" in results
         },
         anchor=anchor,
-        shared_template=options.shared_template,
+        shares_reference=options.shared_template,
         shape=shape,
     )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mda_quat._arrays import Bools, Floats
 from mda_quat._caveats import Caveat, advise, flagged_bodies
 from mda_quat._wording import MOST_LISTED, count
-from mda_quat.trajectory.periodic.walk import REACH
+from mda_quat.trajectory.periodic.make_whole import MAX_LINK_FRACTION
 
 # Pairs whose usual length is below this, in Å, are taken to be chemical bonds.
 _LONGEST_CHEMICAL_BOND = 2.0
@@ -41,7 +41,7 @@ def judge_directions(
         )
         remedy = advise("[Pair them with BondOrientations.bonded.|Check the names.]")
         yield Caveat("bonds.stray", text, remedy, bodies=flagged_bodies(is_stray))
-    if longest_in_box_widths > REACH:
+    if longest_in_box_widths > MAX_LINK_FRACTION:
         text = (
             "Some pairs are nearly half a box apart, so their nearest image may be the wrong one."
         )

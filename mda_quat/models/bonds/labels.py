@@ -8,8 +8,8 @@ from MDAnalysis import Universe
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Ints, ReadOnly
-from mda_quat.molecules.graphs import number
-from mda_quat.molecules.topology import POLYMERS, attribute
+from mda_quat.molecules.graphs import number_distinct
+from mda_quat.molecules.topology import POLYMER_RESNAMES, attribute
 
 #: How bonds are averaged: by the names of the residue and the first atom, by those of the residue
 #: and both atoms, or not at all.
@@ -73,7 +73,7 @@ class BondLabels(ReadOnly):
     @property
     def is_along_a_chain(self) -> bool:
         """Whether most bonds are in a protein or a nucleic acid, where each is shown by itself."""
-        in_polymer = [name in POLYMERS for name in self.resnames[:_BONDS_FOR_POLYMER]]
+        in_polymer = [name in POLYMER_RESNAMES for name in self.resnames[:_BONDS_FOR_POLYMER]]
         return bool(np.mean(in_polymer) > 0.5)
 
     def groups(self, by: By) -> BondGroups:
@@ -83,7 +83,7 @@ class BondLabels(ReadOnly):
         keys = _join(self.resnames, " ", self.atom_names[:, 0])
         if by == "pair":
             keys = _join(keys, "-", self.atom_names[:, 1])
-        group_of_bond = number(keys.tolist())
+        group_of_bond = number_distinct(keys.tolist())
         first_members = np.unique(group_of_bond, return_index=True)[1]
         return BondGroups(np.char.strip(keys[first_members]), group_of_bond)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints, Reals, norm
-from mda_quat._disk import chunks
+from mda_quat._disk import chunk_slices
 from mda_quat._errors import CannotAnalyseError
 from mda_quat.models.anchored import AnchorPlan
 from mda_quat.models.bonds.checks import judge_directions
@@ -16,13 +16,13 @@ from mda_quat.models.bonds.labels import BondLabels
 from mda_quat.models.bonds.model import BondModel, BondOptions
 from mda_quat.models.fit.model import FitModel
 from mda_quat.molecules.box import minimum_image
-from mda_quat.molecules.pairs import Leaflets, sides_of
-from mda_quat.molecules.torsions import directions
+from mda_quat.molecules.internal_coordinates import bond_directions
+from mda_quat.molecules.leaflets import LeafletAtoms, leaflet_signs
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.running.run import Run
 from mda_quat.trajectory.measuring import Measurement, Output
-from mda_quat.trajectory.pairing import frame_of
-from mda_quat.trajectory.readers import Block
+from mda_quat.trajectory.pairing import positions_and_box_at
+from mda_quat.trajectory.readers.block import Block
 
 # One bond in one frame takes three numbers of eight bytes.
 _BYTES_PER_BOND = 24
@@ -41,7 +41,7 @@ class BondPlan:
     """The checked arguments of `BondOrientations`."""
 
     pairs: Ints  #: (n_bonds, 2): the indices of the atoms.
-    leaflets: Leaflets | None  #: None if the bonds cannot be those of a bilayer's lipids.
+    leaflets: LeafletAtoms | None  #: None if the bonds cannot be those of a bilayer's lipids.
     anchor_plan: AnchorPlan
     options: BondOptions
 
@@ -49,7 +49,7 @@ class BondPlan:
 class _BondMeasurement(Measurement):
     """Measures the direction of each bond in the laboratory, and the leaflet of each lipid."""
 
-    def __init__(self, pairs: Ints, leaflets: Leaflets | None, is_periodic: bool) -> None:
+    def __init__(self, pairs: Ints, leaflets: LeafletAtoms | None, is_periodic: bool) -> None:
         self._is_periodic = is_periodic
         atoms = [pairs.ravel()]
         shapes: dict[str, Any] = {
@@ -57,7 +57,7 @@ class _BondMeasurement(Measurement):
             "vectors": ((len(pairs), 3), np.float64),
         }
         if leaflets is not None:
-            atoms += [leaflets.heads, leaflets.body]
+            atoms += [leaflets.heads, leaflets.midplane_atoms]
             shapes["leaflet_sides"] = ((len(leaflets.heads),), np.int8)
         self.indices = np.unique(np.concatenate(atoms))
         self.shapes = shapes
@@ -67,7 +67,9 @@ class _BondMeasurement(Measurement):
         self._leaflets = None
         if leaflets is not None:
             heads = np.searchsorted(self.indices, leaflets.heads)
-            self._leaflets = Leaflets(heads, np.searchsorted(self.indices, leaflets.body))
+            self._leaflets = LeafletAtoms(
+                heads, np.searchsorted(self.indices, leaflets.midplane_atoms)
+            )
 
     @property
     def frame_size(self) -> int:
@@ -76,13 +78,13 @@ class _BondMeasurement(Measurement):
 
     def measure(self, block: Block, out: Output) -> None:
         cells = block.cells if self._is_periodic else np.zeros_like(block.cells)
-        longest = directions(block.positions, cells, self._pairs, out.arrays["vectors"])
+        longest = bond_directions(block.positions, cells, self._pairs, out.arrays["vectors"])
         out.arrays["longest"][:] = longest
         if self._leaflets is not None:
             heights = block.positions[..., 2]
             head_heights = heights[:, self._leaflets.heads]
-            lipid_heights = heights[:, self._leaflets.body]
-            out.arrays["leaflet_sides"][:] = sides_of(head_heights, lipid_heights, block.cells)
+            lipid_heights = heights[:, self._leaflets.midplane_atoms]
+            out.arrays["leaflet_sides"][:] = leaflet_signs(head_heights, lipid_heights, block.cells)
 
 
 def measure_bonds(plan: BondPlan, run: Run) -> BondModel:
@@ -90,7 +92,7 @@ def measure_bonds(plan: BondPlan, run: Run) -> BondModel:
     pairs = plan.pairs
     unwrap = plan.options.unwrap
     run.require_memory_or_store(len(pairs) * _BYTES_PER_BOND, f"{len(pairs)} bonds")
-    positions, box = frame_of(run.universe.atoms[pairs.ravel()], None, unwrap)
+    positions, box = positions_and_box_at(run.universe.atoms[pairs.ravel()], None, unwrap)
     lengths = _lengths_of(pairs, positions, box)
     # A single structure whose box does not count is not periodic. In a trajectory, each frame has
     # a box of its own.
@@ -133,7 +135,7 @@ def _lengths_of(pairs: Ints, positions: Reals, box: Reals) -> Floats:
 def _turn_into_axes_of(anchor: FitModel, vectors: Floats) -> None:
     """Undo the rotation of the anchor in `vectors` ``(n_frames, n_bonds, 3)``, in place."""
     quaternions = anchor.poses.quaternions[:, 0]
-    for rows in chunks(vectors):
+    for rows in chunk_slices(vectors):
         # Multiplying a row vector by a rotation matrix applies the inverse rotation.
         vectors[rows] = vectors[rows] @ to_matrix(quaternions[rows])
 
@@ -141,7 +143,7 @@ def _turn_into_axes_of(anchor: FitModel, vectors: Floats) -> None:
 def _count_missing(vectors: Floats) -> int:
     """Return the number of directions that are NaN, and refuse a run that has no others."""
     n_missing = 0
-    for rows in chunks(vectors):
+    for rows in chunk_slices(vectors):
         n_missing += int(np.count_nonzero(np.isnan(vectors[rows, :, 0])))
     if n_missing == vectors[..., 0].size:
         raise CannotAnalyseError(

@@ -15,8 +15,8 @@ from mda_quat.models.bonds.labels import BondLabels, By
 from mda_quat.models.bonds.tumbling import TensorSource, choose_tensor
 from mda_quat.models.dynamics.checks import judge_correlation_time
 from mda_quat.poses.bond_series import BondCurves, BondSeries
-from mda_quat.stats.dynamics.nmr import Spin
-from mda_quat.stats.order import Among, nematic, order_of_groups
+from mda_quat.stats.dynamics.nmr import RelaxationExperiment
+from mda_quat.stats.order_parameters import LeafletSelection, group_order_parameters, nematic_order
 from mda_quat.trajectory.time_axis import check_clock
 
 Leaflet: TypeAlias = Literal["upper", "lower"]
@@ -108,7 +108,7 @@ class BondModel(AnchoredModel):
     ) -> tuple[BondOrder, list[Caveat]]:
         """Return P1, P2 and S² of each group of bonds, and their caveats."""
         groups = self.labels.groups(by)
-        order = order_of_groups(
+        order = group_order_parameters(
             self.vectors,
             self.time.order,
             self._director_in_each_frame(director),
@@ -119,12 +119,12 @@ class BondModel(AnchoredModel):
         )
         p1, p2, s2 = order.values
         p1_error, p2_error, s2_error = order.errors
-        caveats = list(judge_order(groups.names, order.unsettled))
+        caveats = list(judge_order(groups.names, order.drifts))
         return BondOrder(p1, p2, s2, p1_error, p2_error, s2_error, groups.names), caveats
 
     def nematic_order(self, frames: slice = slice(None)) -> BondAlignment:
         """Return the nematic order parameter and the director, in all frames or in a slice."""
-        order, directors = nematic(self.vectors[frames])
+        order, directors = nematic_order(self.vectors[frames])
         return BondAlignment(order, directors)
 
     def judge_clock(self) -> list[Caveat]:
@@ -149,15 +149,15 @@ class BondModel(AnchoredModel):
             subtract_plateau = self.has_anchor
         groups = self.labels.groups(by)
         step, integrals = self.series.integrals(groups.members(), order, subtract_plateau)
-        times = step * np.array([integral.time for integral in integrals])
-        errors = step * np.array([integral.error for integral in integrals])
+        times = step * np.array([integral.correlation_time for integral in integrals])
+        errors = step * np.array([integral.standard_error for integral in integrals])
         caveats = [
             judge_correlation_time(integral, step, subtract_plateau) for integral in integrals
         ]
         return BondTimes(times, errors), list(merge_by_code(groups.names, caveats))
 
     def relaxation(
-        self, spin: Spin, tensor_source: TensorSource, tau_c: float | None
+        self, spin: RelaxationExperiment, tensor_source: TensorSource, tau_c: float | None
     ) -> tuple[Relaxation, list[Caveat]]:
         """Return the NMR relaxation of each bond, and its caveats. See `choose_tensor`."""
         tensor, caveats = choose_tensor(self.viewpoint.anchor, tensor_source, tau_c)
@@ -184,16 +184,18 @@ class BondModel(AnchoredModel):
             director = _Z_AXIS
         return np.tile(director, (len(self.vectors), 1))
 
-    def _bonds_in(self, leaflet: Leaflet | None) -> Among:
+    def _bonds_in(self, leaflet: Leaflet | None) -> LeafletSelection:
         """Return the choice of the bonds in one leaflet, or of all bonds."""
         if leaflet is None:
             # This stand-in is read-only like the real sides, so that one kernel serves both.
             no_sides = np.zeros((0, 0), np.int8)
             no_sides.flags.writeable = False
-            return Among(no_sides, self.labels.residue_of_bond, 0)
+            return LeafletSelection(no_sides, self.labels.residue_of_bond, 0)
         if self.leaflet_sides is None or not self.is_bilayer:
             raise ValueError(
                 "Leaflets need the bonds of many lipids that form a flat bilayer across z, and no "
                 "anchor. These do not; take the bonds of each side by a selection."
             )
-        return Among(self.leaflet_sides, self.labels.residue_of_bond, _SIDE_OF_LEAFLET[leaflet])
+        return LeafletSelection(
+            self.leaflet_sides, self.labels.residue_of_bond, _SIDE_OF_LEAFLET[leaflet]
+        )

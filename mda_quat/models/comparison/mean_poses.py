@@ -11,10 +11,10 @@ from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import canonical, conjugate, multiply
 from mda_quat.rotation.conversions import to_rotvec
 from mda_quat.rotation.symmetry import fold
-from mda_quat.stats import differences
-from mda_quat.stats.mean_errors import mean_error, run_starts
+from mda_quat.stats import significance
 from mda_quat.stats.means import mean_orientation
-from mda_quat.stats.mixture.components import deviations
+from mda_quat.stats.mixture.components import rotations_from_chart
+from mda_quat.stats.standard_errors import run_starts, standard_error_of_mean
 
 # Of the six coordinates of a small change of pose, these are the rotation vector, in radians.
 _ROTATION = slice(0, 3)
@@ -54,7 +54,9 @@ class _ConditionMean(NamedTuple):
         by_frame = axes @ self.influence_by_frame[:, coordinates].T
         by_body = axes @ self.influence_by_body[:, coordinates].T
         errors = [
-            mean_error(by_frame[axis], self.frame_weights, self.run_starts, by_body[axis]).error
+            standard_error_of_mean(
+                by_frame[axis], self.frame_weights, self.run_starts, by_body[axis]
+            ).error
             for axis in range(len(axes))
         ]
         return np.array(errors)
@@ -104,11 +106,11 @@ def _length_interval(
     length = float(np.linalg.norm(vector))
     if not np.isfinite(length):
         return np.full(2, np.nan)
-    axes = differences.axes_along(vector)
+    axes = significance.axes_along(vector)
     errors = np.hypot(
         first.standard_errors(coordinates, axes), other.standard_errors(coordinates, axes)
     )
-    return differences.length_interval(length, errors)
+    return significance.length_confidence_interval(length, errors)
 
 
 def _measure_mean(poses: PoseSeries, group: Floats) -> _ConditionMean:
@@ -126,7 +128,9 @@ def _measure_mean(poses: PoseSeries, group: Floats) -> _ConditionMean:
     mean = mean_orientation(q, weights, symmetry=group)
     mean_center = weights @ centers
 
-    rotation_influence = _influence_on_mean(deviations(q, mean.quaternion, group), weights)
+    rotation_influence = _influence_on_mean(
+        rotations_from_chart(q, mean.quaternion, group), weights
+    )
     influence = weights[:, None] * np.hstack([rotation_influence, centers - mean_center])
     influence_by_frame = np.zeros((len(order), 6))
     influence_by_body = np.zeros((len(poses.bodies), 6))

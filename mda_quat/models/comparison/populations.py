@@ -9,7 +9,7 @@ import numpy as np
 from mda_quat._arrays import Floats, Ints, ReadOnly
 from mda_quat.models.states.occupancy import Sampling
 from mda_quat.poses.series import PoseSeries
-from mda_quat.stats import differences, occupancy
+from mda_quat.stats import occupancy, significance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,18 +54,20 @@ def compare_populations(
 
     # A state that holds none or all of a condition's frames shows no fluctuation there. Its number
     # of independent samples, and hence its error, is estimated from the other conditions.
-    known_samples = np.array([sampling.populations.counts for sampling in samplings])
-    n_independent = differences.fill_counts(known_samples, n_poses, n_runs.astype(np.float64))
+    known_samples = np.array([sampling.populations.n_independent for sampling in samplings])
+    n_independent = significance.fill_independent_counts(
+        known_samples, n_poses, n_runs.astype(np.float64)
+    )
     n_states = populations.shape[1]
     if n_states > 1:
         for condition, state in np.argwhere(errors == 0):
-            errors[condition, state] = occupancy.share_error(
+            errors[condition, state] = occupancy.population_standard_error(
                 populations[condition, state], n_independent[condition, state]
             )
 
     n_tracks = n_runs * len(series[0].bodies)
     n_events = _count_events(samplings, n_poses, n_tracks)
-    p_value = differences.chance_of_equal(populations, n_independent, n_events)
+    p_value = significance.p_value_of_equal_populations(populations, n_independent, n_events)
     return ComparedPopulations(ByCondition.of(populations, errors), p_value, n_runs)
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mda_quat._arrays import Bools, Ints
-from mda_quat.fitting.distances import add_distances
+from mda_quat.fitting.distance_fluctuations import add_distances
 from mda_quat.trajectory.measuring import Measurement, Output
-from mda_quat.trajectory.periodic.whole import WholeAtoms
-from mda_quat.trajectory.readers import Block
+from mda_quat.trajectory.periodic.whole_atoms import WholeAtoms
+from mda_quat.trajectory.readers.block import Block
 
 
 class DistanceSums(Measurement):

@@ -12,14 +12,9 @@ from mda_quat._arrays import Floats, Ints, as_integer, check_choice
 from mda_quat._caveats import Caveat, advise
 from mda_quat._errors import CannotAnalyseError
 from mda_quat._memory import require_memory
-from mda_quat.fitting.distances import choose_landmarks, fluctuations
-from mda_quat.fitting.domains import (
-    SMALLEST_DOMAIN,
-    Partition,
-    find_domains,
-    label_points,
-    mean_to_domains,
-)
+from mda_quat.fitting.distance_fluctuations import choose_landmarks, distance_fluctuations
+from mda_quat.fitting.domains import find_domains, label_points
+from mda_quat.fitting.partitions import MIN_DOMAIN_SIZE, Partition, average_over_domains
 from mda_quat.models.domains.checks import judge_domains
 from mda_quat.models.domains.distances import DistanceSums
 from mda_quat.models.domains.model import (
@@ -32,10 +27,10 @@ from mda_quat.models.domains.model import (
 from mda_quat.molecules.selections import check_group
 from mda_quat.molecules.topology import attribute
 from mda_quat.running.run import Measured, Run
-from mda_quat.trajectory.domain_motion import largest_turns, pair_with_reference
-from mda_quat.trajectory.parts import chain_titles
-from mda_quat.trajectory.periodic.whole import WholeAtoms
-from mda_quat.trajectory.readers import open_reader
+from mda_quat.trajectory.domain_motion import largest_relative_angles, pair_with_reference
+from mda_quat.trajectory.parts import chain_names
+from mda_quat.trajectory.periodic.whole_atoms import WholeAtoms
+from mda_quat.trajectory.readers.open_reader import open_reader
 
 # A selection with at least this many residues is a macromolecule, and is divided by residues.
 _FEWEST_RESIDUES_OF_POLYMER = 20
@@ -85,7 +80,7 @@ class DomainPlan:
         pairing: list[list[str]] = []
         if reference is not None:
             match = pair_with_reference(atoms, reference, bool(unwrap))
-            caveats = [*match._caveats, *match._losses(atoms, "the selection")]
+            caveats = [*match._caveats, *match._judge_unmatched(atoms, "the selection")]
             atoms = match.atoms
             reference_atoms = match.partners
             file_name = reference_atoms.universe.trajectory.filename or "another Universe"
@@ -102,13 +97,13 @@ class DomainPlan:
 
         points, point_of_atom = _choose_points(atoms, level)
         landmarks = choose_landmarks(len(points))
-        most_domains = len(landmarks) // SMALLEST_DOMAIN
+        most_domains = len(landmarks) // MIN_DOMAIN_SIZE
         if most_domains < fewest_domains:
             remedy = "Ask for fewer."
             if not most_domains:
                 remedy = advise("Use [level='atoms'|--level atoms].")
             raise CannotAnalyseError(
-                f"A domain needs {SMALLEST_DOMAIN} {level}, so these {len(points)} can make "
+                f"A domain needs {MIN_DOMAIN_SIZE} {level}, so these {len(points)} can make "
                 f"at most {most_domains}; got {n_domains!r} as their number. " + remedy
             )
         options = DomainOptions(
@@ -159,7 +154,7 @@ class DomainPlan:
 
         landmarks = self.landmarks
         reference = self._read_reference()
-        distances, deviations, deviations_in_halves = fluctuations(
+        distances, deviations, deviations_in_halves = distance_fluctuations(
             measured.sums["distances"], frames_in_halves, reference, landmarks
         )
         if min(frames_in_halves) < _FEWEST_FRAMES_IN_HALF:
@@ -171,19 +166,19 @@ class DomainPlan:
             n_structures,
             _usual_spacing(whole),
             n_domains=None if self.options.n_domains == "auto" else self.options.n_domains,
-            halves=deviations_in_halves,
-            smallest=self._fewest_landmarks_of_domain(),
+            half_fluctuations=deviations_in_halves,
+            min_size=self._fewest_landmarks_of_domain(),
         )
         point_labels = self._largest_first(division.labels)
         atom_labels = point_labels[self.point_of_atom]
         divisions = [
             self._largest_first(label_points(deviations, landmarks, partition))
-            for partition in division.tried[:_MOST_DIVISIONS_KEPT]
+            for partition in division.partitions[:_MOST_DIVISIONS_KEPT]
         ]
 
-        chosen = Partition.of(deviations[landmarks], point_labels[landmarks])
-        to_domains = mean_to_domains(deviations, landmarks, chosen.labels)
-        to_all = mean_to_domains(deviations, landmarks, np.zeros_like(landmarks))[:, 0]
+        chosen = Partition.from_labels(deviations[landmarks], point_labels[landmarks])
+        to_domains = average_over_domains(deviations, landmarks, chosen.labels)
+        to_all = average_over_domains(deviations, landmarks, np.zeros_like(landmarks))[:, 0]
         sample = _read_sample(run, whole, present_frames)
         start = sample[0] if reference is None else reference
         model = DomainModel(
@@ -195,24 +190,24 @@ class DomainPlan:
             labels=atom_labels,
             fluctuations=to_domains[self.point_of_atom, atom_labels],
             global_fluctuations=to_all[self.point_of_atom],
-            domain_fluctuations=chosen.means,
-            domain_angles=largest_turns(sample, start, point_labels),
+            domain_fluctuations=chosen.mean_fluctuations,
+            domain_angles=largest_relative_angles(sample, start, point_labels),
             divisions=np.array(divisions)[:, self.point_of_atom],
-            evidence=_evidence_of(division.tried),
+            evidence=_evidence_of(division.partitions),
             missing=missing,
             structure=DomainStructure(start, self._rows_of_points()),
         )
         caveats = judge_domains(
             model,
-            flexible_domains=np.flatnonzero(chosen.flexible(distances[landmarks])),
-            images_are_ambiguous=bool(measured.arrays["unsure"].any() or whole.doubtful.any()),
-            is_steady=division.steady,
+            flexible_domains=np.flatnonzero(chosen.is_flexible(distances[landmarks])),
+            images_are_ambiguous=bool(measured.arrays["unsure"].any() or whole.is_ambiguous.any()),
+            is_steady=division.found_in_both_halves,
         )
         return model.with_caveats(*caveats)
 
     def _fewest_landmarks_of_domain(self) -> float:
         if self.options.level == "atoms":
-            return float(SMALLEST_DOMAIN)
+            return float(MIN_DOMAIN_SIZE)
         share = min(_FEWEST_RESIDUES_OF_DOMAIN / len(self.points), _LEAST_SHARE_OF_DOMAIN)
         return len(self.landmarks) * share
 
@@ -234,13 +229,13 @@ class DomainPlan:
             return None
         partners = self.reference_atoms[self._rows_of_points()]
         whole = WholeAtoms(partners, self.options.unwrap, frame=0)
-        return whole.positions(whole.first)[0]
+        return whole.whole_positions(whole.planning_frame)[0]
 
 
 def _choose_level(atoms: AtomGroup, n_domains: int) -> str:
     """Return ``"residues"`` for a polymer that has enough of them, and else ``"atoms"``."""
     residue_sizes = np.unique(atoms.resindices, return_counts=True)[1]
-    fewest_residues = max(_FEWEST_RESIDUES_OF_POLYMER, SMALLEST_DOMAIN * n_domains)
+    fewest_residues = max(_FEWEST_RESIDUES_OF_POLYMER, MIN_DOMAIN_SIZE * n_domains)
     if len(residue_sizes) >= fewest_residues and residue_sizes.max() <= _MOST_ATOMS_OF_MONOMER:
         return "residues"
     return "atoms"
@@ -259,12 +254,12 @@ def _read_sample(run: Run, whole: WholeAtoms, frames: Ints) -> Floats:
     """Return the positions of the points in some of the frames, from the first to the last."""
     rows = np.unique(np.linspace(0, len(frames) - 1, _FRAMES_FOR_ANGLES).round().astype(np.intp))
     with open_reader(run.trajectory, whole.indices, run.source.fast_read) as reader:
-        return whole.positions(reader.read(frames[rows]))
+        return whole.whole_positions(reader.read(frames[rows]))
 
 
 def _usual_spacing(whole: WholeAtoms) -> float:
     """Return the median distance from a point to its nearest neighbour, in Å."""
-    positions: Floats = whole.positions(whole.first)[0]
+    positions: Floats = whole.whole_positions(whole.planning_frame)[0]
     positions = positions[np.isfinite(positions).all(axis=1)]
     if len(positions) < 2:
         return 0.0
@@ -280,7 +275,7 @@ def _label_atoms(atoms: AtomGroup) -> DividedAtoms:
         resids=attribute(atoms, "resids", 0),
         resnames=attribute(atoms, "resnames").astype(str),
         segids=attribute(atoms, "segids").astype(str),
-        chains=chain_titles(atoms),
+        chains=chain_names(atoms),
     )
 
 

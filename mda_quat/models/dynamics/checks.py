@@ -1,6 +1,7 @@
 """The reasons not to trust a diffusion tensor or a correlation time.
 
-A `Diffusion` and an `Integral` count time in frames. Here `step` is the time of one frame in ps.
+A `DiffusionFit` and an `CorrelationIntegral` count time in frames. Here `step` is the time of one
+frame in ps.
 """
 
 from collections.abc import Iterator
@@ -9,8 +10,8 @@ import numpy as np
 
 from mda_quat._caveats import Caveat, advise
 from mda_quat._wording import duration
-from mda_quat.stats.dynamics.correlation import Integral
-from mda_quat.stats.dynamics.diffusion import Diffusion
+from mda_quat.stats.dynamics.correlation import CorrelationIntegral
+from mda_quat.stats.dynamics.diffusion import DiffusionFit
 from mda_quat.stats.dynamics.rotor_models import DiffusionTensor
 
 # All bodies and replicas together must cover this many correlation times. A correlation function
@@ -38,7 +39,7 @@ _OF_TUMBLING = ("diffusion_coefficients", "tau_c")
 
 
 def judge_diffusion(
-    line_fit: Diffusion, diffusion: DiffusionTensor, step: float, n_frames: int
+    line_fit: DiffusionFit, diffusion: DiffusionTensor, step: float, n_frames: int
 ) -> list[Caveat]:
     """Return the caveats of a tensor. `n_frames` is the length of the longest stretch of frames."""
     is_resolved = line_fit.first_correlation >= _LEAST_FIRST_CORRELATION
@@ -70,32 +71,33 @@ def judge_misfit(largest_miss: float) -> list[Caveat]:
 
 
 def judge_correlation_time(
-    integral: Integral, step: float, plateau_is_subtracted: bool
+    integral: CorrelationIntegral, step: float, plateau_is_subtracted: bool
 ) -> Caveat | None:
     """Return the gravest reason not to trust a correlation time, if there is any."""
-    if np.isnan(integral.time):
+    if np.isnan(integral.correlation_time):
         text = "The vector does not move, so it has no correlation time."
         return Caveat("correlation.still", text)
-    if integral.remainder:
+    if integral.plateau:
         text = (
             "The correlation function does not decay to zero: it stays at "
-            f"{integral.remainder:.2f}, so the correlation time is extrapolated. The run may be "
+            f"{integral.plateau:.2f}, so the correlation time is extrapolated. The run may be "
             "too short."
         )
         remedy = ""
         if not plateau_is_subtracted:
             remedy = advise("[If the motion is confined, pass subtract_plateau=True.|]")
         return Caveat("correlation.plateau", text, remedy)
-    if integral.first < _DECAYED_IN_ONE_FRAME:
+    if integral.first_correlation < _DECAYED_IN_ONE_FRAME:
         text = (
             "The frames are too far apart to tell this correlation time: the function falls to "
-            f"{integral.first:.2f} in the {step:g} ps between them."
+            f"{integral.first_correlation:.2f} in the {step:g} ps between them."
         )
         return Caveat("correlation.sparse_frames", text, "Save frames more often.")
-    if integral.n_times < _ENOUGH_TIMES:
+    if integral.n_correlation_times < _ENOUGH_TIMES:
         text = (
-            f"The run is too short to tell this correlation time: it holds {integral.n_times:.1f} "
-            f"of them, and {_ENOUGH_TIMES} are needed. Both time and error may be too low."
+            "The run is too short to tell this correlation time: it holds "
+            f"{integral.n_correlation_times:.1f} of them, and {_ENOUGH_TIMES} are needed. "
+            "Both time and error may be too low."
         )
         return Caveat("correlation.short", text)
     if integral.few_jumps:
@@ -116,7 +118,7 @@ def _describe_spin(diffusion: DiffusionTensor) -> Caveat:
     return Caveat("dynamics.spin", text, results=("tau_c", "anisotropy"))
 
 
-def _describe_sparse_frames(line_fit: Diffusion, step: float) -> Caveat:
+def _describe_sparse_frames(line_fit: DiffusionFit, step: float) -> Caveat:
     correlation = max(line_fit.first_correlation, 0)
     text = (
         f"The frames are too far apart to tell the diffusion tensor: in the {step:g} ps between "
@@ -127,17 +129,17 @@ def _describe_sparse_frames(line_fit: Diffusion, step: float) -> Caveat:
     return Caveat("dynamics.sparse_frames", text, remedy, _OF_TUMBLING)
 
 
-def _judge_freedom(line_fit: Diffusion, step: float) -> Iterator[Caveat]:
+def _judge_freedom(line_fit: DiffusionFit, step: float) -> Iterator[Caveat]:
     """Yield a caveat if the rotation is driven or confined."""
-    last_lag = line_fit.lags[1] * step
-    if line_fit.drift > _LARGEST_DRIFT:
+    last_lag = line_fit.lag_range[1] * step
+    if line_fit.slope_drift > _LARGEST_DRIFT:
         text = (
             f"The rotation is not free diffusion at any lag up to {last_lag:g} ps: the "
-            f"coefficients still change by {line_fit.drift:.0%} as the lags double. The body may "
-            "be confined or driven, or the run too short to get past its internal motion."
+            f"coefficients still change by {line_fit.slope_drift:.0%} as the lags double. The body "
+            "may be confined or driven, or the run too short to get past its internal motion."
         )
         yield Caveat("dynamics.not_diffusion", text, results=_OF_TUMBLING)
-    elif line_fit.excess_order:
+    elif line_fit.unexplained_plateau:
         text = (
             "The body keeps a preferred orientation, so it is confined. The coefficients describe "
             f"its motion over {last_lag:g} ps, and tau_c is no tumbling time."
@@ -150,7 +152,7 @@ def _judge_freedom(line_fit: Diffusion, step: float) -> Iterator[Caveat]:
 
 
 def _judge_length(
-    line_fit: Diffusion, diffusion: DiffusionTensor, step: float, n_frames: int
+    line_fit: DiffusionFit, diffusion: DiffusionTensor, step: float, n_frames: int
 ) -> Iterator[Caveat]:
     """Yield a caveat if the run is too short for the tumbling time, or for one coefficient."""
     tau_c = diffusion.tau_c
@@ -174,15 +176,15 @@ def _judge_length(
 
 
 def _judge_precision(
-    line_fit: Diffusion, diffusion: DiffusionTensor, step: float
+    line_fit: DiffusionFit, diffusion: DiffusionTensor, step: float
 ) -> Iterator[Caveat]:
     """Yield a caveat if the noise of a coefficient is a large share of it."""
     coefficients = diffusion.coefficients
     # The errors also allow for a wobble that was not seen. That part is no sign of a short run,
     # because no run of a usual length would rule such a wobble out.
     unseen_wobble = np.zeros(3)
-    if not line_fit.memory:
-        unseen_wobble = line_fit.doubt / step * coefficients / coefficients.mean()
+    if not line_fit.wobble_time:
+        unseen_wobble = line_fit.wobble_error / step * coefficients / coefficients.mean()
     noise = np.sqrt(np.maximum(diffusion.errors**2 - unseen_wobble**2, 0))
     allowed_noise = _LARGEST_RELATIVE_ERROR * coefficients
     if (noise > allowed_noise).any():
@@ -194,7 +196,7 @@ def _judge_precision(
         yield Caveat("dynamics.imprecise", text, "Add frames, bodies or replicas.", _OF_TUMBLING)
 
 
-def _judge_agreement(line_fit: Diffusion) -> Iterator[Caveat]:
+def _judge_agreement(line_fit: DiffusionFit) -> Iterator[Caveat]:
     """Yield a caveat if the bodies or the replicas diffuse at different rates."""
     if line_fit.disagreement > _LARGEST_DISAGREEMENT:
         text = (

@@ -10,7 +10,7 @@ from mda_quat._arrays import Floats, check_positive
 from mda_quat._caveat_codes import To
 from mda_quat._caveats import Caveat, advise, passed_on
 from mda_quat._compute import count_threads
-from mda_quat._progress import stage
+from mda_quat._progress import progress_stage
 from mda_quat.models.dynamics.checks import judge_diffusion, judge_misfit
 from mda_quat.models.dynamics.model import DynamicsModel, DynamicsOptions, InfiniteBox
 from mda_quat.models.fit.checks import describe_interleaving
@@ -19,18 +19,18 @@ from mda_quat.models.fit.plan import FitPlan
 from mda_quat.poses.replicas import Pool, first_poses, make_pool
 from mda_quat.poses.series import PoseSeries
 from mda_quat.running.run import Run
-from mda_quat.stats.dynamics.diffusion import Diffusion, fit_diffusion
-from mda_quat.stats.dynamics.model_check import InternalMotion, largest_miss
+from mda_quat.stats.dynamics.axial_spin import fit_axial_spin
+from mda_quat.stats.dynamics.diffusion import DiffusionFit, fit_diffusion
+from mda_quat.stats.dynamics.model_check import InternalMotion, largest_model_deviation
 from mda_quat.stats.dynamics.rotor_models import (
     DiffusionTensor,
-    box_shift,
     describe_spin,
     describe_tensor,
+    finite_size_correction,
 )
-from mda_quat.stats.dynamics.spin import fit_spin
-from mda_quat.stats.dynamics.tracks import Tracks, longest
+from mda_quat.stats.dynamics.tracks import Tracks, longest_track_length
 from mda_quat.trajectory.clock import kind_of_clock
-from mda_quat.trajectory.runs import GIVE_RUNS
+from mda_quat.trajectory.runs.labels import GIVE_RUNS_ADVICE
 from mda_quat.trajectory.time_axis import check_clock
 
 # A body counts as flexible if its mean RMSD exceeds this, in Å. The vibration of the bonds in a
@@ -117,12 +117,12 @@ def _estimate(
     pool, pool_caveats = make_pool(members, dt)
     step = pool.step
     tracks = pool.tracks()
-    n_frames = longest(tracks)
+    n_frames = longest_track_length(tracks)
 
     # The fit counts time in frames, and the model counts it in ps.
     line_fit = _fit_tracks(tracks, pool.poses)
     tensor = line_fit.tensor / step
-    deviations = line_fit.deviations / step
+    deviations = line_fit.jackknife_deviations / step
     if line_fit.spin_axis is None:
         diffusion = describe_tensor(tensor, deviations)
     else:
@@ -132,8 +132,12 @@ def _estimate(
     order_caveats = list(_judge_order_of_frames(members))
     tensor_caveats = judge_diffusion(line_fit, diffusion, step, n_frames)
     if not tensor_caveats:
-        motion_in_frames = InternalMotion(line_fit.intercept, line_fit.wobble, line_fit.memory)
-        miss = largest_miss(tracks, diffusion.tensor * step, motion_in_frames, line_fit.lags[0])
+        motion_in_frames = InternalMotion(
+            line_fit.libration_covariance, line_fit.wobble_covariance, line_fit.wobble_time
+        )
+        miss = largest_model_deviation(
+            tracks, diffusion.tensor * step, motion_in_frames, line_fit.lag_range[0]
+        )
         tensor_caveats = judge_misfit(miss)
 
     return DynamicsModel(
@@ -143,21 +147,23 @@ def _estimate(
         options=options,
         pool=replace(pool, poses=start.poses),
         diffusion=diffusion,
-        internal_motion=InternalMotion(line_fit.intercept, line_fit.wobble, step * line_fit.memory),
-        libration=_rms_angle(line_fit.intercept),
-        wobble=_rms_angle(line_fit.wobble),
+        internal_motion=InternalMotion(
+            line_fit.libration_covariance, line_fit.wobble_covariance, step * line_fit.wobble_time
+        ),
+        libration=_rms_angle(line_fit.libration_covariance),
+        wobble=_rms_angle(line_fit.wobble_covariance),
         infinite_box=infinite_box,
-        fit_range=step * np.array(line_fit.lags),
+        fit_range=step * np.array(line_fit.lag_range),
         lag_times=step * np.arange(n_frames // 2 + 1, dtype=np.float64),
     )
 
 
-def _fit_tracks(tracks: list[Tracks], poses: PoseSeries) -> Diffusion:
+def _fit_tracks(tracks: list[Tracks], poses: PoseSeries) -> DiffusionFit:
     """Fit a spin about one axis if the body has no other freedom, and otherwise a full tensor."""
     n_threads = count_threads(poses.source.n_threads)
     is_flexible = poses.mean(poses.rmsd) > _FLEXIBLE_RMSD
-    with stage("fitting the diffusion"):
-        spin = fit_spin(tracks, n_threads, is_flexible)
+    with progress_stage("fitting the diffusion"):
+        spin = fit_axial_spin(tracks, n_threads, is_flexible)
         if spin is not None:
             return spin
         return fit_diffusion(tracks, n_threads, is_flexible)
@@ -173,7 +179,7 @@ def _judge_order_of_frames(members: Sequence[PoseSeries | Pool]) -> Iterator[Cav
     for member in members:
         text = describe_interleaving(first_poses(member))
         if text is not None:
-            yield Caveat("dynamics.interleaved", text, GIVE_RUNS)
+            yield Caveat("dynamics.interleaved", text, GIVE_RUNS_ADVICE)
 
 
 def _check_box(options: DynamicsOptions, box_volume: float | None) -> None:
@@ -199,7 +205,7 @@ def _correct_for_box(
                 "spins, as in a membrane. Leave out [viscosity=|--viscosity]."
             )
         )
-    shift = box_shift(options.viscosity, options.temperature, box_volume)
+    shift = finite_size_correction(options.viscosity, options.temperature, box_volume)
     coefficients = diffusion.coefficients + shift
     tau_c = float(1 / (6 * coefficients.mean()))
     return InfiniteBox(

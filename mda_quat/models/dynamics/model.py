@@ -8,7 +8,7 @@ from mda_quat._caveats import Caveat
 from mda_quat.models.dynamics.checks import judge_correlation_time
 from mda_quat.models.fit.model import FitModel
 from mda_quat.poses.replicas import Pool, check_legendre_order
-from mda_quat.stats.dynamics.model_check import InternalMotion, predict
+from mda_quat.stats.dynamics.model_check import InternalMotion, model_correlation
 from mda_quat.stats.dynamics.rotor_models import DiffusionTensor
 
 
@@ -61,7 +61,7 @@ class DynamicsModel(FitModel):
     @property
     def wobble_time(self) -> float:
         """How long the slow internal motion lasts, in ps; 0 if none is seen."""
-        return self.internal_motion.memory
+        return self.internal_motion.wobble_time
 
     @property
     def no_tumbling_time(self) -> str:
@@ -79,7 +79,9 @@ class DynamicsModel(FitModel):
         """Return the correlation function that the tensor and the internal motion predict."""
         vectors = self.pool.in_common_axes(vector)
         order = check_legendre_order(order)
-        return predict(self.diffusion.tensor, self.internal_motion, vectors, order, self.lag_times)
+        return model_correlation(
+            self.diffusion.tensor, self.internal_motion, vectors, order, self.lag_times
+        )
 
     def correlation_time(
         self, vector: Any, order: int, subtract_plateau: bool
@@ -89,4 +91,6 @@ class DynamicsModel(FitModel):
         step = self.pool.step
         caveat = judge_correlation_time(integral, step, subtract_plateau)
         caveats = [] if caveat is None else [caveat]
-        return CorrelationTime(integral.time * step, integral.error * step), caveats
+        return CorrelationTime(
+            integral.correlation_time * step, integral.standard_error * step
+        ), caveats

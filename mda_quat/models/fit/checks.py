@@ -7,11 +7,11 @@ import numpy as np
 
 from mda_quat._arrays import Bools, Ints
 from mda_quat._caveats import Caveat, advise, flagged_bodies
-from mda_quat._disk import by_chunks
+from mda_quat._disk import compute_in_chunks
 from mda_quat._wording import count
-from mda_quat.molecules.selections import FOR_AN_AXIS
+from mda_quat.molecules.selections import LINEAR_BODY_ADVICE
 from mda_quat.poses.series import PoseSeries
-from mda_quat.trajectory.runs import count_interleaved
+from mda_quat.trajectory.runs.labels import count_interleaved_runs
 
 # A body is called not rigid if its usual RMSD exceeds all three of the following limits.
 # The first is a share of its radius of gyration. A lipid has 0.4, and open adenylate kinase
@@ -81,7 +81,7 @@ def judge_poses(poses: PoseSeries, n_anchor_flips: int = 0) -> Iterator[Caveat]:
 
 def describe_interleaving(poses: PoseSeries) -> str | None:
     """Return the text of a caveat if several runs take turns in the frames, and else None."""
-    period = count_interleaved(poses.quaternions, poses.time)
+    period = count_interleaved_runs(poses.quaternions, poses.time)
     if period <= 1:
         return None
     return (
@@ -106,7 +106,7 @@ def _describe_flips(poses: PoseSeries, n_anchor_flips: int) -> Caveat:
             flips += f", {n_anchor_flips} of them the anchor's"
         faults.append(flips)
     if count_ambiguous(poses):
-        ambiguous = by_chunks(
+        ambiguous = compute_in_chunks(
             lambda rows: poses.ambiguous[rows] & ~poses.missing[rows], poses.missing
         )
         faults.append(_tally(poses, ambiguous, "ambiguous frame"))
@@ -116,9 +116,9 @@ def _describe_flips(poses: PoseSeries, n_anchor_flips: int) -> Caveat:
         "the atoms are too flexible, or too nearly in a line, to have one best orientation."
     )
     remedy = _FIT_A_PART
-    variances = np.linalg.eigvalsh(poses.bodies.spreads[is_touched])
+    variances = np.linalg.eigvalsh(poses.bodies.covariances[is_touched])
     if (variances[:, 1] < _ROD_VARIANCE_RATIO * variances[:, 2]).any():
-        remedy += FOR_AN_AXIS
+        remedy += LINEAR_BODY_ADVICE
     return Caveat("fit.flips", text, remedy, bodies=flagged_bodies(is_touched))
 
 
@@ -132,7 +132,7 @@ def _judge_rigidity(poses: PoseSeries) -> Iterator[Caveat]:
     rmsd = np.sqrt(weights @ np.nan_to_num(poses.rmsd[rows]) ** 2 / total_weights)
 
     # The variances ascend, so the first two are across the body and the last is along it.
-    variances = np.maximum(np.linalg.eigvalsh(poses.bodies.spreads), 0)
+    variances = np.maximum(np.linalg.eigvalsh(poses.bodies.covariances), 0)
     width = np.sqrt(variances[:, :2].sum(axis=1))
     radius = np.sqrt(variances.sum(axis=1))
     limit = np.maximum(_RIGID_SHARE_OF_RADIUS * radius, _RIGID_SHARE_OF_WIDTH * width)

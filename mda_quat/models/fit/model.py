@@ -79,7 +79,7 @@ class FitModel(Model):
 
     def of_body(self, body: int) -> "FitModel":
         """Return the fit of one of the bodies, with the caveats that touch it."""
-        poses = self.poses.of_body(body)
+        poses = self.poses.single_body(body)
         anchor = poses.bodies.anchor
         options = replace(
             self.fit.options,

@@ -17,9 +17,9 @@ from mda_quat.models.fit.model import FitModel, FitOptions, FittedBodies, weight
 from mda_quat.molecules.body_set import BodySet
 from mda_quat.poses.series import POSE_ARRAYS, PoseSeries
 from mda_quat.running.run import Run
-from mda_quat.trajectory.discontinuity import changes
 from mda_quat.trajectory.fit_setup import FitSetup
-from mda_quat.trajectory.runs import as_labels, find_runs, visiting_order
+from mda_quat.trajectory.runs.discontinuity import system_changes
+from mda_quat.trajectory.runs.labels import as_run_labels, find_runs, reading_order
 from mda_quat.trajectory.timeline import Runs
 from mda_quat.trajectory.tracking import BYTES_PER_POSE, Tracker
 
@@ -79,7 +79,7 @@ class FitPlan:
             gap_threshold=float(gap_threshold),
             runs=None if runs is None else "given",
         )
-        return cls(setup, options, None if runs is None else as_labels(runs))
+        return cls(setup, options, None if runs is None else as_run_labels(runs))
 
     @property
     def universe(self) -> Universe:
@@ -105,7 +105,7 @@ class FitPlan:
         n_bodies = len(self.setup.bodies)
         bytes_per_frame = n_bodies * (BYTES_PER_POSE + extra_bytes_per_pose)
         run.require_memory_or_store(bytes_per_frame, f"{n_bodies} bodies")
-        order = visiting_order(self.run_labels, run.frames, run.trajectory)
+        order = reading_order(self.run_labels, run.frames, run.trajectory)
         tracker, caveats = self.setup.prepare(
             run.frames, frame_weights, run.source.fast_read, self.options.gap_threshold
         )
@@ -128,7 +128,7 @@ class PreparedFit:
     @property
     def box_volume(self) -> float | None:
         """The volume of the periodic box in Å³, if there is one."""
-        return self.tracker.whole.volume
+        return self.tracker.whole.cell_volume
 
     def fit(self) -> FitModel:
         """Read the trajectory, and return the poses with their caveats."""
@@ -146,16 +146,18 @@ class PreparedFit:
         quaternions = arrays["quaternions"]
         run_caveats: list[Caveat] = []
         if self.plan.run_labels is None:
-            system_changes = partial(changes, run.trajectory, run.source.fast_read)
+            measure_system_change = partial(system_changes, run.trajectory, run.source.fast_read)
             labels, run_caveats = find_runs(
-                timeline.axis(quaternions, None), arrays.get("anchor_steps"), system_changes
+                timeline.axis(quaternions, None),
+                arrays.get("anchor_step_codes"),
+                measure_system_change,
             )
             runs = Runs(labels, given=False)
         else:
             runs = Runs(self.plan.run_labels[run.frames], given=True)
-        image_jumps = tracker.conclude(arrays, timeline.axis(quaternions, runs))
+        image_jumps = tracker.finish(arrays, timeline.axis(quaternions, runs))
 
-        box_width = tracker.whole.width
+        box_width = tracker.whole.cell_width
         poses = PoseSeries(
             **{name: arrays[name] for name in POSE_ARRAYS},
             anchor_copies=arrays.get("anchor_copies"),
@@ -167,7 +169,7 @@ class PreparedFit:
             source=run.source,
         )
         n_anchor_flips = int(np.sum(arrays.get("anchor_flips", 0)))
-        pose_caveats = judge_fit(poses, arrays["unsure"], n_anchor_flips, image_jumps)
+        pose_caveats = judge_fit(poses, arrays["has_long_link"], n_anchor_flips, image_jumps)
         return FitModel(
             origin=measured.origin,
             caveats=(*self.caveats, *run_caveats, *pose_caveats),
@@ -176,7 +178,7 @@ class PreparedFit:
                 poses=poses,
                 runs=runs,
                 box_volume=self.box_volume,
-                is_crystal=tracker.whole.crystal,
+                is_crystal=tracker.whole.is_crystal,
                 n_rotors=tracker.n_rotors,
             ),
         )

@@ -7,12 +7,12 @@ import numpy as np
 
 from mda_quat._arrays import Floats, Ints, norm
 from mda_quat.fitting.templates import Templates
-from mda_quat.molecules.solvent import Solvent, whole_molecules
+from mda_quat.molecules.solvent import SolventMolecules, whole_molecules
 from mda_quat.rotation.algebra import rotate
 from mda_quat.trajectory.layers import Layers
 from mda_quat.trajectory.measuring import Measurement, Output
-from mda_quat.trajectory.periodic.whole import WholeAtoms
-from mda_quat.trajectory.readers import Block
+from mda_quat.trajectory.periodic.whole_atoms import WholeAtoms
+from mda_quat.trajectory.readers.block import Block
 
 # The directions of at most this many molecules are kept, to find where one run ends.
 _MOLECULES_FOR_RUNS = 8
@@ -51,14 +51,14 @@ class LayerMeasurement(Measurement):
 
     def __init__(
         self,
-        solvent: Solvent,
+        solvent: SolventMolecules,
         direction: BetweenAtoms | CarriedByFit,
         layers: Layers,
         group: Ints | WholeAtoms,
         keeps_directions: bool,
     ) -> None:
         """`group` is what the layers are measured from: atoms as they are, or to be made whole."""
-        self._place_weights = solvent.place
+        self._place_weights = solvent.position_weights
         self._direction = direction
         self._layers = layers
         self._whole_group = group if isinstance(group, WholeAtoms) else None
@@ -85,7 +85,7 @@ class LayerMeasurement(Measurement):
         molecules = whole_molecules(block.positions, block.cells, self._molecules)
         group: Any = block.positions.take(self._group, axis=1)
         if self._whole_group is not None:
-            group = self._whole_group.positions(block._replace(positions=group))
+            group = self._whole_group.whole_positions(block._replace(positions=group))
         vectors = self._direction.of(molecules)
         points = np.einsum("k,fmki->fmi", self._place_weights, molecules)
         layers, normals, box_lengths = self._layers.assign(points, group, block.cells)

@@ -18,12 +18,12 @@ from mda_quat.models.profile.model import ProfileModel, ProfileOptions
 from mda_quat.models.solvent import judge_missing_frames
 from mda_quat.molecules.box import Cells
 from mda_quat.molecules.selections import check_group, check_same_universe
-from mda_quat.molecules.solvent import Solvent, whole_molecules
+from mda_quat.molecules.solvent import SolventMolecules, whole_molecules
 from mda_quat.running.run import Run
 from mda_quat.stats.layers import layer_means
 from mda_quat.trajectory.layers import Layers
-from mda_quat.trajectory.pairing import frame_of
-from mda_quat.trajectory.periodic.whole import WholeAtoms
+from mda_quat.trajectory.pairing import positions_and_box_at
+from mda_quat.trajectory.periodic.whole_atoms import WholeAtoms
 
 _MOST_LAYERS = 10_000
 # Where there is no box, the layers reach this many Å beyond the molecules of the first frame.
@@ -44,7 +44,7 @@ class ProfilePlan:
     """The checked arguments of `OrientationProfile`."""
 
     options: ProfileOptions
-    solvent: Solvent
+    solvent: SolventMolecules
     vector: Any  #: As the user gave it.
     charges: Floats | None  #: Those of one molecule.
     group: Ints  #: The atoms from which the layers are measured; empty if there are none.
@@ -66,12 +66,12 @@ class ProfilePlan:
         runs: ArrayLike | None,
     ) -> "ProfilePlan":
         """Check the arguments, which are those of `OrientationProfile`."""
-        solvent = Solvent.of(atoms, place, fewest=2)
+        solvent = SolventMolecules.from_atoms(atoms, place, min_atoms=2)
         check_choice(distance, "distance", ("nearest", "center"))
         group = _check_group(atoms, along, center)
         charges = getattr(atoms.universe.atoms[solvent.indices[0]], "charges", None)
-        needs_fit = solvent.between_atoms(vector, charges) is None
-        if needs_fit and len(solvent.real) < 3:
+        needs_fit = solvent.vector_weights(vector, charges) is None
+        if needs_fit and len(solvent.atoms_with_mass) < 3:
             raise ValueError(
                 "A molecule of two atoms has no fit. Give the vector as their two names."
             )
@@ -106,10 +106,12 @@ class ProfilePlan:
         run.require_memory_or_store(bytes_per_frame, solvent.title)
 
         all_atoms = run.universe.atoms
-        positions, box = frame_of(all_atoms[solvent.indices.ravel()], None)
+        positions, box = positions_and_box_at(all_atoms[solvent.indices.ravel()], None)
         molecules = whole_molecules(positions[None], box[None], solvent.indices)[0]
         box_width = float(Cells.from_boxes(box[None]).width[0])
-        layers = self._make_layers(solvent.place @ molecules, positions[self.group], box_width)
+        layers = self._make_layers(
+            solvent.position_weights @ molecules, positions[self.group], box_width
+        )
         group: Ints | WholeAtoms = self.group
         if options.along is None and options.distance == "center":
             group = WholeAtoms(all_atoms[self.group])  # A broken group has a false centre.
@@ -127,15 +129,15 @@ class ProfilePlan:
         time = timeline.axis(viewpoint.sample, viewpoint.runs)
         has_coordinates = np.count_nonzero(np.isfinite(arrays["sample"][..., 0]), axis=1) > 0
         rows = time.order[has_coordinates[time.order]]
-        means, is_drifting = layer_means(arrays["layer_sums"], rows, time.runs[rows])
-        if not means["counts"].any():
+        means = layer_means(arrays["layer_sums"], rows, time.runs[rows])
+        if not means.counts.any():
             raise CannotAnalyseError(
                 "No molecule lies in any layer. Check the edges, and that the trajectory "
                 "holds positions."
             )
 
         edges = layers.edges.copy()
-        if layers.scaled:
+        if layers.edges_are_fractional:
             edges *= arrays["box_length"][rows].mean()
         return ProfileModel(
             origin=measured.origin,
@@ -143,12 +145,17 @@ class ProfilePlan:
                 *_judge_reach(layers, box_width),
                 *run_caveats,
                 *judge_missing_frames(len(timeline) - len(rows)),
-                *_judge_drift(means["counts"], is_drifting),
+                *_judge_drift(means.counts, means.is_unconverged),
             ),
             options=options,
             viewpoint=viewpoint,
             edges=edges,
-            **means,
+            counts=means.counts,
+            count_errors=means.count_errors,
+            p1=means.p1,
+            p1_errors=means.p1_errors,
+            p2=means.p2,
+            p2_errors=means.p2_errors,
             n_counted_frames=len(rows),
             vectors=arrays.get("vectors"),
             layers=arrays.get("layers"),
@@ -156,12 +163,12 @@ class ProfilePlan:
 
     def _choose_direction(self, molecule: Floats) -> BetweenAtoms | CarriedByFit:
         """Return how the user's vector is measured, given the first molecule as a template."""
-        weights = self.solvent.between_atoms(self.vector, self.charges)
+        weights = self.solvent.vector_weights(self.vector, self.charges)
         if weights is not None:
             return BetweenAtoms(weights)
-        fitted = self.solvent.real
+        fitted = self.solvent.atoms_with_mass
         return CarriedByFit(
-            direction=self.solvent.in_template(self.vector, self.charges, molecule),
+            direction=self.solvent.vector_in_molecule_frame(self.vector, self.charges, molecule),
             template=Templates(molecule[fitted], np.array([0, len(fitted)]), np.ones(len(fitted))),
             fitted_atoms=fitted,
         )

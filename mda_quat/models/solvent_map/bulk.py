@@ -6,9 +6,9 @@ from MDAnalysis import AtomGroup
 from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat, advise
 from mda_quat.molecules.box import Cells
-from mda_quat.molecules.solvent import Solvent, bulk_share
-from mda_quat.molecules.topology import attribute, is_solvent
-from mda_quat.trajectory.pairing import frame_of
+from mda_quat.molecules.solvent import SolventMolecules, measure_bulk
+from mda_quat.molecules.topology import attribute, is_mostly_water
+from mda_quat.trajectory.pairing import positions_and_box_at
 
 # Liquid water has this many molecules in 1 Å³.
 _DENSITY_OF_WATER = 0.0334
@@ -19,7 +19,7 @@ _MOST_VACUUM = 0.02
 
 
 def find_bulk_density(
-    atoms: AtomGroup, solvent: Solvent, frames: Ints, grid_volume: float
+    atoms: AtomGroup, solvent: SolventMolecules, frames: Ints, grid_volume: float
 ) -> tuple[float, list[Caveat]]:
     """Return the molecules in 1 Å³ of bulk, measured in the first, middle and last frame.
 
@@ -28,10 +28,10 @@ def find_bulk_density(
     """
     measurements = []
     for frame in np.unique(frames[[0, len(frames) // 2, -1]]):
-        positions, box = frame_of(atoms, int(frame))
+        positions, box = positions_and_box_at(atoms, int(frame))
         has_box = Cells.from_boxes(box[None]).width[0] < np.inf
         if has_box and np.isfinite(positions[atoms.indices]).all():
-            measurements.append(bulk_share(atoms.universe.atoms, solvent, positions, box))
+            measurements.append(measure_bulk(atoms.universe.atoms, solvent, positions, box))
 
     n_molecules = len(solvent.indices)
     if measurements:
@@ -42,7 +42,7 @@ def find_bulk_density(
                 return density, [_doubtful_density(density, "part of the box is empty")]
             return density, []
 
-    is_water = is_solvent(attribute(atoms, "resnames"))
+    is_water = is_mostly_water(attribute(atoms, "resnames"))
     density = _DENSITY_OF_WATER if is_water else n_molecules / grid_volume
     return density, [_doubtful_density(density, "there is no box, or no bulk in it")]
 

@@ -7,7 +7,7 @@ import numpy as np
 from mda_quat._caveats import Caveat, advise
 from mda_quat._wording import count
 from mda_quat.models.solvent_map.model import MapModel
-from mda_quat.stats.pose_entropy import FEWEST_FRAMES
+from mda_quat.stats.solvent_entropy import MIN_INDEPENDENT_FRAMES
 
 # At least this share of the molecules should lie in voxels that have an estimate of the entropy.
 # The others are the least ordered ones, so leaving out more would bias the totals.
@@ -35,11 +35,11 @@ def judge_map(model: MapModel, neighbour_distance: float, relative_rmsd: float) 
     if relative_rmsd > _LARGEST_RELATIVE_RMSD:
         text = f"The molecules are not rigid: the fit leaves {relative_rmsd:.0%} of their radius."
         yield Caveat("map.flexible", text, "Select a rigid part of them.")
-    if model.n_independent < FEWEST_FRAMES:
+    if model.n_independent < MIN_INDEPENDENT_FRAMES:
         text = (
             "There are too few samples for entropies, which are NaN: "
             f"{count(model.n_independent, 'frame')} far enough apart for the molecules to move on, "
-            f"where {FEWEST_FRAMES} are the least."
+            f"where {MIN_INDEPENDENT_FRAMES} are the least."
         )
         yield Caveat("map.few_samples", text, "Analyse a longer run.", _ENTROPIES)
         return

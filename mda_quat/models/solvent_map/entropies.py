@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Floats, Ints, Reals
-from mda_quat.stats import pose_entropy
+from mda_quat.stats import solvent_entropy
 from mda_quat.trajectory.frame_buffers import Arrays
 from mda_quat.trajectory.time_axis import TimeAxis
 
@@ -45,7 +45,9 @@ def estimate_entropies(
     makes the entropy too low. So the `followed` molecules tell how far apart neighbours must be.
     """
     rows_by_run = [_distinct_frames(rows[is_usable[rows]], time) for rows in time.by_run()]
-    decorrelation = pose_entropy.memory(followed[..., :4], followed[..., 4:], rows_by_run)
+    decorrelation = solvent_entropy.decorrelation_frames(
+        followed[..., :4], followed[..., 4:], rows_by_run
+    )
     n_independent = sum(math.ceil(len(rows) / decorrelation) for rows in rows_by_run)
 
     tick_of_row = np.full(len(is_usable), -1, dtype=np.int32)
@@ -55,14 +57,14 @@ def estimate_entropies(
         next_tick += (len(rows) // decorrelation + _GAP_BETWEEN_RUNS) * decorrelation
 
     ticks = tick_of_row[samples.pop("rows")]
-    poses = pose_entropy.PoseSamples(
+    poses = solvent_entropy.PoseSamples(
         ticks, samples.pop("voxels"), samples.pop("points"), samples.pop("quaternions")
     )
-    is_kept = (ticks >= 0) & (n_independent >= pose_entropy.FEWEST_FRAMES)
+    is_kept = (ticks >= 0) & (n_independent >= solvent_entropy.MIN_INDEPENDENT_FRAMES)
     if not is_kept.all():
-        poses = pose_entropy.PoseSamples._make(values[is_kept] for values in poses)
+        poses = solvent_entropy.PoseSamples._make(values[is_kept] for values in poses)
     all_ticks = tick_of_row[tick_of_row >= 0].astype(np.intp)
-    estimates = pose_entropy.estimate(
+    estimates = solvent_entropy.estimate_entropies(
         poses, all_ticks, decorrelation, symmetry, bulk_density, n_threads
     )
 
@@ -71,10 +73,10 @@ def estimate_entropies(
     time_block_of_tick[tick_of_row] = time_blocks
     return EntropyEstimates(
         voxels=estimates.voxels,
-        time_blocks=time_block_of_tick[estimates.ticks],
+        time_blocks=time_block_of_tick[estimates.time_indices],
         orientational=estimates.orientational,
         pose=estimates.pose,
-        neighbour_distance=estimates.reach,
+        neighbour_distance=estimates.median_neighbor_distance,
         n_independent_frames=n_independent,
     )
 

@@ -11,12 +11,12 @@ from mda_quat._compute import kernel
 from mda_quat.fitting.templates import Templates
 from mda_quat.models.solvent_map.totals import N_TIME_BLOCKS
 from mda_quat.molecules.box import Cells, minimum_image
-from mda_quat.molecules.solvent import Solvent, whole_molecules
+from mda_quat.molecules.solvent import SolventMolecules, whole_molecules
 from mda_quat.rotation.algebra import rotate
 from mda_quat.rotation.conversions import to_matrix
 from mda_quat.trajectory.measuring import Measurement, Output
-from mda_quat.trajectory.readers import Block
-from mda_quat.trajectory.voxels import MARGIN, VoxelGrid, find_on_grid
+from mda_quat.trajectory.readers.block import Block
+from mda_quat.trajectory.voxels import GRID_MARGIN, VoxelGrid, find_on_grid
 
 #: Rotation matrices are multiplied by this and rounded before they are summed, because whole
 #: numbers add up to the same sum in any order.
@@ -44,7 +44,7 @@ class GridMeasurement(Measurement):
 
     def __init__(
         self,
-        solvent: Solvent,
+        solvent: SolventMolecules,
         template: Templates,
         grid: VoxelGrid,
         *,
@@ -95,31 +95,35 @@ class GridMeasurement(Measurement):
             block.positions,
             block.cells,
             self._molecules,
-            solvent.place,
-            solvent.real,
+            solvent.position_weights,
+            solvent.atoms_with_mass,
             self.grid,
             np.ascontiguousarray(axes),
             grid_centers,
-            np.where(is_sampled, MARGIN, 0.0),  # The margin only provides neighbours for samples.
+            np.where(
+                is_sampled, GRID_MARGIN, 0.0
+            ),  # The margin only provides neighbours for samples.
         )
         box_sides = np.abs(Cells.from_boxes(block.cells).vectors.diagonal(axis1=1, axis2=2))
         out.arrays["box_sides"][:] = box_sides
         if self.fills_box:
-            is_beyond_box = (molecules.points >= box_sides[molecules.rows]).any(axis=1)
+            is_beyond_box = (molecules.positions >= box_sides[molecules.frame_rows]).any(axis=1)
             molecules.voxels[is_beyond_box] = -1
 
-        fits = self._template.fit(molecules.atoms)
+        fits = self._template.fit(molecules.atom_positions)
         quaternions = fits.quaternions[:, 0]
-        time_blocks = self.time_blocks[out.rows][molecules.rows]
+        time_blocks = self.time_blocks[out.rows][molecules.frame_rows]
         with out.lock:
             _add(
                 molecules.voxels, time_blocks, quaternions, out.sums["counts"], out.sums["matrices"]
             )
 
-        kept = np.flatnonzero(is_sampled[molecules.rows] & np.isfinite(fits.gap[:, 0]))
-        out.samples["rows"] = (molecules.rows[kept] + out.rows.start).astype(np.int32)
+        kept = np.flatnonzero(is_sampled[molecules.frame_rows] & np.isfinite(fits.gap[:, 0]))
+        out.samples["rows"] = (molecules.frame_rows[kept] + out.rows.start).astype(np.int32)
         out.samples["voxels"] = molecules.voxels[kept].astype(np.int32)
-        out.samples["points"] = np.maximum(molecules.points[kept] + MARGIN, 0).astype(np.float32)
+        out.samples["points"] = np.maximum(molecules.positions[kept] + GRID_MARGIN, 0).astype(
+            np.float32
+        )
         out.samples["quaternions"] = quaternions[kept].astype(np.float32)
         self._follow_some_molecules(block, axes, grid_centers, out)
 
@@ -138,7 +142,7 @@ class GridMeasurement(Measurement):
     ) -> None:
         """Record the poses of a few molecules in the axes of the grid, wherever they are."""
         n_frames = len(axes)
-        fitted_atoms = self._solvent.real
+        fitted_atoms = self._solvent.atoms_with_mass
         molecules = whole_molecules(block.positions, block.cells, self._followed)
         in_grid_axes = molecules[:, :, fitted_atoms] @ axes[:, None]
         fits = self._template.fit(in_grid_axes.reshape(-1, len(fitted_atoms), 3))

@@ -11,7 +11,7 @@ from mda_quat._arrays import Bools, Floats, Ints, ReadOnly
 from mda_quat.models.anchored import AnchoredModel
 from mda_quat.models.solvent import SolventOptions
 from mda_quat.models.solvent_map.totals import VoxelSamples
-from mda_quat.molecules.solvent import Solvent
+from mda_quat.molecules.solvent import SolventMolecules
 
 # A grid is said to be larger than the box from this ratio of their volumes on. A grid that only
 # fills the box is a little larger, because it has a whole number of voxels.
@@ -53,8 +53,8 @@ class TemplateMolecule(ReadOnly):
     def direction(self, vector: Any) -> Floats:
         """Return a user's `vector` as a unit vector in the axes of the template."""
         no_indices = np.zeros((0, 0), np.intp)
-        molecule = Solvent(no_indices, self.names.tolist(), self.place_weights, "")
-        return molecule.in_template(vector, self.charges, self.positions)
+        molecule = SolventMolecules(no_indices, self.names.tolist(), self.place_weights, "")
+        return molecule.vector_in_molecule_frame(vector, self.charges, self.positions)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

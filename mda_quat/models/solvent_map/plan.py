@@ -12,7 +12,7 @@ from mda_quat._caveats import Caveat
 from mda_quat._compute import count_threads
 from mda_quat._errors import CannotAnalyseError
 from mda_quat._memory import require_memory
-from mda_quat._progress import stage
+from mda_quat._progress import progress_stage
 from mda_quat.fitting.templates import Templates
 from mda_quat.models.anchored import AnchorPlan
 from mda_quat.models.fit.model import FitModel
@@ -24,15 +24,16 @@ from mda_quat.models.solvent_map.grid import PADDING, GridRequest
 from mda_quat.models.solvent_map.measurement import MATRIX_SCALE, AnchorMotion, GridMeasurement
 from mda_quat.models.solvent_map.model import MapModel, MapOptions, TemplateMolecule
 from mda_quat.models.solvent_map.totals import N_TIME_BLOCKS, VoxelSamples
+from mda_quat.molecules.body_atoms import BodyAtoms
 from mda_quat.molecules.box import Cells
-from mda_quat.molecules.selections import FOR_AN_AXIS, BodyAtoms
-from mda_quat.molecules.solvent import Solvent, whole_molecules
+from mda_quat.molecules.selections import LINEAR_BODY_ADVICE
+from mda_quat.molecules.solvent import SolventMolecules, whole_molecules
 from mda_quat.molecules.symmetry.search import find_symmetry
 from mda_quat.rotation.algebra import rotate
 from mda_quat.rotation.symmetry import as_group, group_name
 from mda_quat.running.run import Run
-from mda_quat.trajectory.pairing import frame_of
-from mda_quat.trajectory.voxels import MARGIN, VoxelGrid
+from mda_quat.trajectory.pairing import positions_and_box_at
+from mda_quat.trajectory.voxels import GRID_MARGIN, VoxelGrid
 
 # Each part of a run needs this many bytes of memory for a voxel.
 _BYTES_PER_VOXEL = 200
@@ -58,7 +59,7 @@ class MapPlan:
     """The checked arguments of `OrientationMap`."""
 
     options: MapOptions
-    solvent: Solvent
+    solvent: SolventMolecules
     grid_request: GridRequest
     anchor_plan: AnchorPlan
 
@@ -75,7 +76,7 @@ class MapPlan:
         """Fit the anchor, and then count the solvent in all the frames of a run."""
         solvent = self.solvent
         atoms = run.universe.atoms[solvent.indices.ravel()]
-        positions, box = frame_of(atoms, None)
+        positions, box = positions_and_box_at(atoms, None)
         molecules = whole_molecules(positions[None], box[None], solvent.indices)[0]
         template = self._make_template(atoms, molecules[0], positions, box)
 
@@ -88,7 +89,7 @@ class MapPlan:
         cell = Cells.from_boxes(box[None]).vectors[0]
         has_box = bool(cell.any())
         fills_box = has_box and anchor is None and self.grid_request.is_open
-        grid = self._make_grid(anchor, cell, solvent.place @ molecules)
+        grid = self._make_grid(anchor, cell, solvent.position_weights @ molecules)
         if fills_box:
             grid = grid._replace(corner=np.zeros(3))
 
@@ -98,7 +99,7 @@ class MapPlan:
             volume = float(np.prod(grid.size))
             bulk_density, bulk_caveats = find_bulk_density(atoms, solvent, run.frames, volume)
 
-        fitted = template.molecule.positions[solvent.real]
+        fitted = template.molecule.positions[solvent.atoms_with_mass]
         measurement = GridMeasurement(
             solvent,
             Templates(fitted, np.array([0, len(fitted)]), np.ones(len(fitted))),
@@ -114,22 +115,22 @@ class MapPlan:
     ) -> _Template:
         """Return the template, from the first `molecule` and the frame that it was taken from."""
         solvent = self.solvent
-        fitted = solvent.real
+        fitted = solvent.atoms_with_mass
         centered = molecule - molecule[fitted].mean(axis=0)
         if len(fitted) < 3 or np.linalg.svd(centered[fitted])[1][1] < _LEAST_WIDTH:
             raise CannotAnalyseError(
-                "The molecules are linear, and so have no full orientation." + FOR_AN_AXIS
+                "The molecules are linear, and so have no full orientation." + LINEAR_BODY_ADVICE
             )
         first_molecule = atoms.universe.atoms[solvent.indices[0]]
         symmetry = as_group(None)
         if self.options.symmetry:
-            body = BodyAtoms.of(first_molecule[fitted])
+            body = BodyAtoms.single(first_molecule[fitted])
             weights = np.ones(len(fitted))
             symmetry = find_symmetry(body, centered[fitted], weights, (positions, box)).groups[0]
         template = TemplateMolecule(
             positions=centered,
             names=np.array(solvent.names),
-            place_weights=solvent.place,
+            place_weights=solvent.position_weights,
             charges=getattr(first_molecule, "charges", None),
             symmetry_name=group_name(symmetry),
         )
@@ -145,15 +146,15 @@ class MapPlan:
             low = np.zeros(3)
             high = np.abs(cell.diagonal())
         else:
-            low = np.nanmin(points, axis=0) - MARGIN
-            high = np.nanmax(points, axis=0) + MARGIN
+            low = np.nanmin(points, axis=0) - GRID_MARGIN
+            high = np.nanmax(points, axis=0) + GRID_MARGIN
         return self.grid_request.around(low, high)
 
     def _choose_sampled_frames(
         self, run: Run, grid: VoxelGrid, bulk_density: float, has_box: bool
     ) -> Bools:
         """Return which frames are sampled for the entropies, and see that there is the memory."""
-        samples_per_frame = bulk_density * np.prod(grid.size + 2 * MARGIN)
+        samples_per_frame = bulk_density * np.prod(grid.size + 2 * GRID_MARGIN)
         if not has_box:  # Without periodic images, no molecule is seen twice.
             samples_per_frame = min(samples_per_frame, len(self.solvent.indices))
         n_frames = len(run.frames)
@@ -189,7 +190,7 @@ class MapPlan:
         timeline = measured.origin.timeline
         directions = rotate(followed[:, ::_STRIDE_FOR_RUNS, :4], [0, 0, 1])
         viewpoint, caveats = self.anchor_plan.find_viewpoint(run, timeline, anchor, directions)
-        with stage("entropies"):
+        with progress_stage("entropies"):
             entropies = estimate_entropies(
                 measured.samples,
                 followed,
@@ -205,7 +206,7 @@ class MapPlan:
         voxel_volumes: Floats | float = grid.spacing**3
         volume_in_boxes = None
         if measurement.fills_box:
-            voxel_volumes = grid.volumes_within(box_sides)
+            voxel_volumes = grid.volumes_inside_box(box_sides)
         elif box_sides.all():
             volume_in_boxes = float(grid.size.prod() / box_sides.prod(axis=1).mean())
 

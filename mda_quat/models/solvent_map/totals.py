@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Ints, Reals
-from mda_quat.stats.blocks import block_errors
+from mda_quat.stats.block_averages import block_standard_errors
 
 #: The frames are cut into this many time blocks, whose scatter gives the errors.
 N_TIME_BLOCKS = 8
@@ -70,7 +70,7 @@ class VoxelSamples:
         if not n_molecules:
             return RegionTotals(Totals(0.0, 0.0, 0.0, 0.0, 0.0, 0.0), covered_share=1.0)
         deviations = (seen_in_block - n_molecules * self.frames_in_block[has_frames]) / n_frames
-        n_molecules_error = float(block_errors(deviations)[0])
+        n_molecules_error = float(block_standard_errors(deviations)[0])
 
         def total_error(entropy: _MeanEntropy) -> float:
             return float(np.hypot(n_molecules * entropy.error, entropy.mean * n_molecules_error))
@@ -100,7 +100,9 @@ class VoxelSamples:
         mean = weights @ values / total_weight
         deviations = weights * (values - mean)
         by_block = np.bincount(self.time_blocks[is_used], deviations / total_weight, N_TIME_BLOCKS)
-        error_of_blocks = block_errors(by_block[self.frames_in_block > 0].astype(np.float64))[0]
+        error_of_blocks = block_standard_errors(
+            by_block[self.frames_in_block > 0].astype(np.float64)
+        )[0]
         error_if_independent = np.linalg.norm(deviations) / total_weight
         error = _NEIGHBOUR_FACTOR * max(error_of_blocks, error_if_independent)
         return _MeanEntropy(float(mean), float(error), float(total_weight))

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mda_quat._arrays import Bools, Floats, ReadOnly
-from mda_quat._disk import empty_beside
-from mda_quat._progress import steps
+from mda_quat._disk import empty_stored_like
+from mda_quat._progress import with_progress_bar
 from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import angle, conjugate, multiply, rotate
 from mda_quat.rotation.symmetry import fold
 from mda_quat.rotation.turns import to_turn
-from mda_quat.stats.means import average, mean_orientation
+from mda_quat.stats.means import mean_orientation, weighted_mean
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,12 +60,12 @@ def measure_body_means(poses: PoseSeries, translation: bool) -> BodyMeans:
     symmetry = poses.bodies.symmetry
     group_size = symmetry.shape[1]
     mean = mean_orientation(poses.quaternions, poses.weights, symmetry=symmetry)
-    mean_centers = average(poses.centers, poses.weights)
+    mean_centers = weighted_mean(poses.centers, poses.weights)
 
-    turns = empty_beside(poses.quaternions, (len(poses), n_bodies, dimension))
+    turns = empty_stored_like(poses.quaternions, (len(poses), n_bodies, dimension))
     moments = np.zeros((n_bodies, dimension, dimension))
     total_weights = np.zeros(n_bodies)
-    for rows in steps(poses.chunks(group_size), "turns"):
+    for rows in with_progress_bar(poses.chunks(group_size), "turns"):
         q = poses.quaternions[rows]
         if group_size > 1:
             q = fold(q, symmetry, mean.quaternion)

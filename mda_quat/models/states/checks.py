@@ -11,7 +11,7 @@ from mda_quat.models.states.sampling_checks import FEW_VISITS, OCCUPANCY_RESULTS
 from mda_quat.models.states.steadiness import FEWEST_REFITTED, MOST_REFITTED, Unsteady
 from mda_quat.poses.series import PoseSeries
 from mda_quat.running.origin import Fact
-from mda_quat.trajectory.restarts import GIVE_DT
+from mda_quat.trajectory.restarts import GIVE_DT_ADVICE
 
 # With fewer independent samples than this, the intervals cover the truth too seldom.
 _FEW_SAMPLES = 20
@@ -107,7 +107,7 @@ def _judge_input(model: StatesModel) -> Iterator[Caveat]:
             "The trajectory stores no time step, so the dwell times rest on one that the reader "
             "made up."
         )
-        yield Caveat("states.no_clock", text, GIVE_DT, ("dwell_times",))
+        yield Caveat("states.no_clock", text, GIVE_DT_ADVICE, ("dwell_times",))
     if model.options.translation and _centers_are_wrapped(poses):
         text = (
             "A centre steps by over half the box, as when a molecule is wrapped, so states that "

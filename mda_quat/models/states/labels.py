@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Ints
-from mda_quat._disk import by_chunks
-from mda_quat._progress import steps
+from mda_quat._disk import compute_in_chunks
+from mda_quat._progress import with_progress_bar
 from mda_quat.models.states.samples import pose_table
 from mda_quat.poses.series import PoseSeries
 
@@ -31,15 +31,15 @@ class StateLabels(NamedTuple):
 def assign_states(poses: PoseSeries, mixture: "TurnMixture", translation: bool) -> StateLabels:
     """Return the likeliest state of each pose. The arrays are on disk if the poses are."""
     # Until they are filled in, missing poses have the label -1 and all others have 0.
-    labels = by_chunks(lambda rows: -poses.missing[rows].astype(np.intp), poses.missing)
-    margins = by_chunks(lambda rows: np.zeros(labels[rows].shape, np.float32), labels)
+    labels = compute_in_chunks(lambda rows: -poses.missing[rows].astype(np.intp), poses.missing)
+    margins = compute_in_chunks(lambda rows: np.zeros(labels[rows].shape, np.float32), labels)
     n_states = mixture.states_.max() + 1
     if n_states == 1:
         return StateLabels(labels, margins)
 
     # This matrix (n_components, n_states) adds up the components of each state.
     membership = np.eye(n_states)[mixture.states_]
-    for chunk in steps(poses.chunks(len(membership)), "labelling"):
+    for chunk in with_progress_bar(poses.chunks(len(membership)), "labelling"):
         rows, bodies = np.nonzero(~poses.missing[chunk])
         if not len(rows):
             continue
@@ -56,7 +56,9 @@ def assign_states(poses: PoseSeries, mixture: "TurnMixture", translation: bool) 
 
 def assign_no_states(poses: PoseSeries) -> StateLabels:
     """Return the label -1 for every pose."""
-    labels = by_chunks(lambda rows: np.full(poses.missing[rows].shape, -1, np.intp), poses.missing)
+    labels = compute_in_chunks(
+        lambda rows: np.full(poses.missing[rows].shape, -1, np.intp), poses.missing
+    )
     return StateLabels(labels, zero_margins(poses))
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._caveats import Caveat
-from mda_quat._disk import CHUNK
-from mda_quat._progress import stage
+from mda_quat._disk import CHUNK_SIZE
+from mda_quat._progress import progress_stage
 from mda_quat.models.states.labels import StateLabels, assign_no_states, assign_states
 from mda_quat.models.states.model import StatesOptions
 from mda_quat.models.states.samples import WeightedPoses, sample_all_bodies
@@ -17,11 +17,11 @@ from mda_quat.poses.series import PoseSeries
 from mda_quat.rotation.algebra import angle
 from mda_quat.rotation.symmetry import fold
 from mda_quat.stats.entropy import neighbor_entropy
-from mda_quat.stats.mixture.basins import ROAMS, tumbles_freely
-from mda_quat.stats.mixture.components import deviations
-from mda_quat.stats.mixture.em import Sample
-from mda_quat.stats.mixture.estimator import Doubts, TurnMixture
-from mda_quat.stats.time_series import thin
+from mda_quat.stats.mixture.basins import UNBOUND_LOG_VOLUME_RATIO, tumbles_freely
+from mda_quat.stats.mixture.components import rotations_from_chart
+from mda_quat.stats.mixture.em import MixtureSample
+from mda_quat.stats.mixture.estimator import StateCountDoubts, TurnMixture
+from mda_quat.stats.time_series import thin_samples
 
 # Correlated poses are thinned to at most this many for the entropy from nearest neighbours. They
 # fix it to 0.01 k.
@@ -67,7 +67,7 @@ class _FittedMixture(NamedTuple):
 
     mixture: TurnMixture
     caveats: list[Caveat]
-    doubts: Doubts
+    doubts: StateCountDoubts
 
     @property
     def n_states(self) -> int:
@@ -77,7 +77,7 @@ class _FittedMixture(NamedTuple):
 def find_mixture_states(poses: PoseSeries, options: StatesOptions) -> MixtureStates:
     """Return the states that all bodies share. There are none if each has its own reference."""
     bodies = poses.bodies
-    if len(bodies) > 1 and not bodies.shared_template:
+    if len(bodies) > 1 and not bodies.shares_reference:
         return MixtureStates(
             mixture=None,
             n_states=0,
@@ -106,7 +106,7 @@ def find_mixture_states(poses: PoseSeries, options: StatesOptions) -> MixtureSta
     unsteady = None
     if n_states and options.n_states == "auto":
         merged = _describe_merged(fitted, group)
-        with stage("counting them again"):
+        with progress_stage("counting them again"):
             unsteady = recount_states(sample, mixture, fitted.doubts.close_call)
 
     return MixtureStates(
@@ -129,7 +129,7 @@ def _choose_mixture(sample: WeightedPoses, group: Floats, options: StatesOptions
     def fit(n_components: int | str) -> _FittedMixture:
         symmetry = group.copy() if len(group) > 1 else None
         mixture = TurnMixture(n_components, options.chart, options.random_state, symmetry=symmetry)
-        with stage("finding states"):
+        with progress_stage("finding states"):
             caveats, doubts = mixture._fit(sample.table, sample.weights)
         return _FittedMixture(mixture, caveats, doubts)
 
@@ -166,7 +166,7 @@ def _describe_merged(fitted: _FittedMixture, group: Floats) -> tuple[CandidateSt
         # The components have been reordered since, so the host is found again by its orientation.
         component_means = fold(mixture.means_[:, :4], group, host_orientation)
         host = np.abs(component_means @ host_orientation).argmax()
-        deviation = deviations(orientation[None], host_orientation, group)[0]
+        deviation = rotations_from_chart(orientation[None], host_orientation, group)[0]
         degrees = float(np.degrees(angle(deviation)))
         state = int(mixture.states_[host])
         candidates.append(CandidateState(merged.weight, state, degrees, merged.dip))
@@ -179,8 +179,8 @@ def _find_free_states(sample: WeightedPoses, mixture: TurnMixture, n_states: int
         return np.zeros(n_states, dtype=bool)
     components = mixture._model
     states = mixture.states_
-    rows, weights = thin(sample.weights, MOST_REFITTED)
-    thinned = Sample(sample.table[rows], weights, components.group)
+    rows, weights = thin_samples(sample.weights, MOST_REFITTED)
+    thinned = MixtureSample(sample.table[rows], weights, components.group)
     is_free = np.array(
         [tumbles_freely(components, states == state, thinned) for state in range(n_states)]
     )
@@ -191,7 +191,7 @@ def _find_free_states(sample: WeightedPoses, mixture: TurnMixture, n_states: int
         log_volumes = np.linalg.slogdet(components.covariances[:, 3:, 3:])[1] / 2
         state_weights = np.bincount(states, components.weights)
         mean_log_volumes = np.bincount(states, components.weights * log_volumes) / state_weights
-        is_free |= mean_log_volumes > mean_log_volumes.min() + ROAMS
+        is_free |= mean_log_volumes > mean_log_volumes.min() + UNBOUND_LOG_VOLUME_RATIO
 
     if is_free.all():
         return np.zeros(n_states, dtype=bool)
@@ -200,11 +200,11 @@ def _find_free_states(sample: WeightedPoses, mixture: TurnMixture, n_states: int
 
 def _entropy_of_mixture(sample: WeightedPoses, mixture: TurnMixture) -> float:
     """Return the entropy of the orientations in units of k, from the mixture's density."""
-    components = mixture._model.rotational()
-    if components.flat:
+    components = mixture._model.orientation_marginal()
+    if components.is_uniform:
         return 0.0
-    rows, weights = thin(sample.weights, CHUNK)
-    log_densities = components.evaluate(sample.table[rows, :4])[0]
+    rows, weights = thin_samples(sample.weights, CHUNK_SIZE)
+    log_densities = components.evaluate(sample.table[rows, :4]).log_density
     return -float(weights @ log_densities)
 
 
@@ -216,6 +216,6 @@ def _entropy_of_neighbors(sample: WeightedPoses, mixture: TurnMixture) -> float:
     """
     n_poses = int(np.clip(mixture.n_independent_.sum(), 2, _MOST_POSES_FOR_NEIGHBORS))
     if n_poses >= _MOSTLY_INDEPENDENT * len(sample.table):
-        n_poses = CHUNK
-    rows, weights = thin(sample.weights, n_poses)
+        n_poses = CHUNK_SIZE
+    rows, weights = thin_samples(sample.weights, n_poses)
     return neighbor_entropy(sample.table[rows, :4], weights, symmetry=mixture._model.group)

@@ -60,7 +60,7 @@ class StatesModel(FitModel):
     @property
     def misses_short_stays(self) -> bool:
         """Whether a state is left so quickly that many of its stays fall between two frames."""
-        _, durations = self.poses.time.steps()
+        durations = self.poses.time.step_durations().durations
         known = durations[np.isfinite(durations)]
         usual_step = np.median(known) if len(known) else np.inf
         shortest_dwell_time = self.kinetics.dwell_times.min(initial=np.inf)

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Bools, Floats, Ints, ReadOnly
-from mda_quat._disk import by_chunks
+from mda_quat._disk import compute_in_chunks
 from mda_quat.models.states.labels import Margins
 from mda_quat.poses.series import PoseSeries
 from mda_quat.stats import kinetics, occupancy
-from mda_quat.stats.mean_errors import run_starts
+from mda_quat.stats.standard_errors import run_starts
 from mda_quat.trajectory.time_axis import TimeAxis
 
 # A time step counts as the usual one if it differs by no more than this share. That allows for
@@ -73,7 +73,7 @@ class Sampling(NamedTuple):
     @property
     def entries(self) -> Ints:
         """The number of passages into each state, ``(n_states,)``."""
-        counts = self.passages.counts
+        counts = self.passages.transition_counts
         return counts.sum(axis=0) - counts.diagonal()
 
     def to_occupancy(self, temperature: float | None) -> StateOccupancy:
@@ -85,7 +85,7 @@ class Sampling(NamedTuple):
             free_energies = occupancy.free_energies(populations.values, temperature)
             free_energy_errors = occupancy.GAS_CONSTANT * temperature * populations.log_ratio_errors
             if self.start_share > _START_SHARE_WITHOUT_PASSAGES:
-                free_energy_errors[~_is_joined_to_first(self.passages.counts)] = np.inf
+                free_energy_errors[~_is_joined_to_first(self.passages.transition_counts)] = np.inf
         return StateOccupancy(
             populations=populations.values,
             population_errors=populations.errors,
@@ -112,30 +112,36 @@ def count_states(poses: PoseSeries, labels: Ints, margins: Margins, n_states: in
     """Return the populations and the passages, from `labels` ``(n_frames, n_bodies)``."""
     time = poses.time
     starts = run_starts(time.runs[time.order])
-    populations = occupancy.populations(
+    populations = occupancy.estimate_populations(
         _take_rows(labels, time.order), poses.weights[time.order], n_states, starts
     )
 
     # The kinetics take each moment once, even if a restart has written its frame twice.
-    rows, durations = time.steps()
+    rows, durations = time.step_durations()
     runs = time.runs[rows]
     plain_labels = _take_rows(labels, rows)
-    core_labels = kinetics.settle(plain_labels, _take_rows(margins, rows), durations, n_states)
-    passages = kinetics.kinetics(core_labels, durations, n_states, runs)
+    core_labels = kinetics.assign_to_cores(
+        plain_labels, _take_rows(margins, rows), durations, n_states
+    )
+    passages = kinetics.estimate_kinetics(core_labels, durations, n_states, runs)
     if core_labels is plain_labels:
-        transition_counts = passages.counts
+        transition_counts = passages.transition_counts
     else:
-        transition_counts = kinetics.kinetics(plain_labels, durations, n_states, runs).counts
+        transition_counts = kinetics.estimate_kinetics(
+            plain_labels, durations, n_states, runs
+        ).transition_counts
 
     excess_survival = None
     if n_states > 1:
-        excess_survival = kinetics.memory(core_labels, _only_usual(durations), passages.counts)
+        excess_survival = kinetics.markov_test(
+            core_labels, _only_usual(durations), passages.transition_counts
+        )
 
     start_share = 0.0
     is_occupied = populations.values > 0
     if len(starts) > 1 and np.count_nonzero(is_occupied) > 1:
-        counts = passages.counts[np.ix_(is_occupied, is_occupied)]
-        start_share = kinetics.start_share(counts, len(starts) * len(poses.bodies))
+        counts = passages.transition_counts[np.ix_(is_occupied, is_occupied)]
+        start_share = kinetics.initial_state_fraction(counts, len(starts) * len(poses.bodies))
 
     # If the user has labelled the runs, the exchanges have already been undone.
     exchange_interval = 1
@@ -159,10 +165,10 @@ def split_into_trajectories(
 
     If `margins` are given, a body keeps its state until it reaches the core of another.
     """
-    rows, durations = time.steps()
+    rows, durations = time.step_durations()
     labels = _take_rows(labels, rows)
     if margins is not None:
-        labels = kinetics.settle(labels, _take_rows(margins, rows), durations, n_states)
+        labels = kinetics.assign_to_cores(labels, _take_rows(margins, rows), durations, n_states)
 
     trajectories = []
     stretch_starts = np.flatnonzero(np.isnan(_only_usual(durations))) + 1
@@ -180,7 +186,7 @@ def _take_rows(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
     """Return ``values[rows]``, with no copy if the frames are in order, as they mostly are."""
     if np.array_equal(rows, np.arange(len(values))):
         return values
-    return by_chunks(lambda chunk: values[rows[chunk]], values[: len(rows)])
+    return compute_in_chunks(lambda chunk: values[rows[chunk]], values[: len(rows)])
 
 
 def _only_usual(durations: Floats) -> Floats:

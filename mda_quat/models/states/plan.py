@@ -26,7 +26,7 @@ from mda_quat.models.states.search import check_n_states, find_states
 from mda_quat.poses.pooling import Placement
 from mda_quat.poses.series import PoseSeries
 from mda_quat.running.run import Run
-from mda_quat.stats.mixture.estimator import as_count
+from mda_quat.stats.mixture.estimator import as_count_or_auto
 from mda_quat.trajectory.time_axis import check_dt
 
 # The states add this many bytes to each pose of a fit: up to six numbers of a turn, and a label.
@@ -68,7 +68,7 @@ class StatesPlan:
         if frame_weights is not None:
             weights = as_array(frame_weights, "frame_weights", ("n_frames",))
             given_weights = as_weights(weights, len(weights), "frame_weights")
-        given_n_states = as_count(n_states, "n_states")
+        given_n_states = as_count_or_auto(n_states, "n_states")
         options = StatesOptions(
             translation=bool(translation),
             n_states="auto" if given_n_states is None else given_n_states,

@@ -6,7 +6,7 @@ import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat.poses.series import PoseSeries
-from mda_quat.stats.time_series import spread_points
+from mda_quat.stats.time_series import stratified_points
 
 # A sample has at most this many poses. They fix a width to 0.1 %, and bound the memory.
 MOST_POSES = 500_000
@@ -58,7 +58,7 @@ def sample_state(poses: PoseSeries, labels: Ints, state: int) -> StateMembers:
     # The members are numbered from 0, and `picks` holds the numbers of those that are taken.
     n_members = sum(np.count_nonzero(is_member(rows)) for rows in poses.chunks())
     if n_members > MOST_POSES:
-        picks = (spread_points(MOST_POSES) * n_members).astype(np.intp)
+        picks = (stratified_points(MOST_POSES) * n_members).astype(np.intp)
     else:
         picks = np.arange(n_members)
 
@@ -87,7 +87,7 @@ def _thinned_sample(poses: PoseSeries, translation: bool) -> WeightedPoses:
     cumulative_weights = np.cumsum(poses.weights[order])
 
     # The whole part of each draw chooses the body, and its fraction chooses the frame.
-    drawn_bodies, fractions = np.divmod(spread_points(MOST_POSES) * n_bodies, 1)
+    drawn_bodies, fractions = np.divmod(stratified_points(MOST_POSES) * n_bodies, 1)
     places = np.searchsorted(cumulative_weights, fractions * cumulative_weights[-1], side="right")
     draws = drawn_bodies.astype(np.intp) * n_frames + np.minimum(places, n_frames - 1)
     draws, repeats = np.unique(draws, return_counts=True)

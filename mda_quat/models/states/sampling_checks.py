@@ -10,7 +10,7 @@ from mda_quat._wording import count
 from mda_quat.models.fit.checks import describe_interleaving
 from mda_quat.models.states.occupancy import Sampling
 from mda_quat.poses.series import PoseSeries
-from mda_quat.trajectory.runs import GIVE_RUNS
+from mda_quat.trajectory.runs.labels import GIVE_RUNS_ADVICE
 from mda_quat.trajectory.time_axis import TimeAxis
 
 # A state should be visited this many times. With fewer visits, its population is known to no better
@@ -36,7 +36,7 @@ def judge_sampling(poses: PoseSeries, sampling: Sampling) -> Iterator[Caveat]:
     """Yield the caveats on how the runs have sampled the states."""
     interleaving = describe_interleaving(poses)
     if interleaving is not None:
-        yield Caveat("states.interleaved", interleaving, GIVE_RUNS)
+        yield Caveat("states.interleaved", interleaving, GIVE_RUNS_ADVICE)
         return
     if sampling.n_states < 2:
         return
@@ -67,7 +67,9 @@ def _gravest_fault(sampling: Sampling, n_runs: int) -> Caveat | None:
             "all follow one another: replicas seem to be exchanged. Kinetics and errors are then "
             "wrong."
         )
-        return Caveat("states.exchanged", text, GIVE_RUNS, OCCUPANCY_RESULTS + _KINETIC_RESULTS)
+        return Caveat(
+            "states.exchanged", text, GIVE_RUNS_ADVICE, OCCUPANCY_RESULTS + _KINETIC_RESULTS
+        )
 
     if sampling.start_share > _LARGEST_START_SHARE:
         text = (
@@ -90,7 +92,7 @@ def _gravest_fault(sampling: Sampling, n_runs: int) -> Caveat | None:
             "in them, or the frames are of exchanged replicas. The errors are widened, but may "
             "still be too small."
         )
-        remedy = "Leave out the start if it is not at equilibrium. " + GIVE_RUNS
+        remedy = "Leave out the start if it is not at equilibrium. " + GIVE_RUNS_ADVICE
         return Caveat("states.drift", text, remedy, OCCUPANCY_RESULTS)
 
     if sampling.excess_survival is not None and sampling.excess_survival > 0:

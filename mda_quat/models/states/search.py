@@ -30,7 +30,7 @@ def find_states(
     fitted = fit.fit.with_weights(frame_weights)
     poses = fitted.poses
     n_bodies = len(poses.bodies)
-    check_n_states(options, n_bodies, poses.bodies.shared_template, len(poses), frame_weights)
+    check_n_states(options, n_bodies, poses.bodies.shares_reference, len(poses), frame_weights)
     if not has_weighted_poses(poses):
         raise CannotAnalyseError("frame_weights are zero for all the frames that have coordinates.")
 

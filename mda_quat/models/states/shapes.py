@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Floats, Ints, ReadOnly
-from mda_quat._disk import CHUNK
+from mda_quat._disk import CHUNK_SIZE
 from mda_quat.models.fit.model import FittedBodies
 from mda_quat.models.states.samples import StateMembers, sample_state
 from mda_quat.poses.series import PoseSeries
@@ -15,13 +15,13 @@ from mda_quat.rotation.algebra import angle
 from mda_quat.rotation.conversions import to_rotvec
 from mda_quat.rotation.ties import definite_sign, first_smallest, two_axes_across
 from mda_quat.stats.means import mean_orientation
-from mda_quat.stats.mixture.components import deviations
+from mda_quat.stats.mixture.components import rotations_from_chart
 
 if TYPE_CHECKING:
     from mda_quat.stats.mixture.estimator import TurnMixture
 
 # Deviations from a state's mean are worked out for this many poses at a time, to bound the memory.
-_POSES_AT_ONCE = CHUNK // 4
+_POSES_AT_ONCE = CHUNK_SIZE // 4
 # This variance, in degrees² or Å², is added along each axis before a covariance is inverted, since
 # that of a body at rest is singular.
 _ADDED_VARIANCE = 1e-8
@@ -137,7 +137,7 @@ def _describe_members(
     offsets = np.empty((len(q), 6))
     for start in range(0, len(q), _POSES_AT_ONCE):
         chunk = slice(start, start + _POSES_AT_ONCE)
-        offsets[chunk, :3] = np.degrees(to_rotvec(deviations(q[chunk], mean, group)))
+        offsets[chunk, :3] = np.degrees(to_rotvec(rotations_from_chart(q[chunk], mean, group)))
     offsets[:, 3:] = poses.centers[members.rows, members.bodies]
     center = members.weights @ offsets[:, 3:]
     offsets[:, 3:] -= center

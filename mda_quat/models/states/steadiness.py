@@ -8,7 +8,7 @@ from sklearn.base import clone
 from mda_quat._arrays import Floats
 from mda_quat.models.states.samples import WeightedPoses
 from mda_quat.stats.mixture.estimator import TurnMixture
-from mda_quat.stats.time_series import thin
+from mda_quat.stats.time_series import thin_samples
 
 # A check of the states looks at no more than this many poses. More make no low barrier clearer.
 MOST_REFITTED = 20_000
@@ -75,7 +75,7 @@ def _overlap_with_refit(table: Floats, weights: Floats, mixture: TurnMixture) ->
 
     The rows are the states of the given mixture, and the columns are those of the new one.
     """
-    rows, weights = thin(weights, MOST_REFITTED)
+    rows, weights = thin_samples(weights, MOST_REFITTED)
     table = table[rows]
     refitted = clone(mixture)
     refitted._fit(table, weights)

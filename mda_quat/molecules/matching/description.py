@@ -7,7 +7,7 @@ from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat, advise
 from mda_quat.molecules.chains import Chain
 from mda_quat.molecules.matching.ligand_copies import LigandPair
-from mda_quat.molecules.matching.molecules import ChainPair
+from mda_quat.molecules.matching.molecule_pairing import ChainPair
 from mda_quat.molecules.structure import Structure
 from mda_quat.molecules.topology import describe_atoms
 
@@ -70,7 +70,7 @@ def judge_pairing(chains: list[ChainPair], ligands: list[LigandPair]) -> list[Ca
     return caveats
 
 
-def describe_residues(atoms: AtomGroup) -> str:
+def describe_residue_ranges(atoms: AtomGroup) -> str:
     """Return the ranges of residues that hold `atoms`, or the atoms' names if they are few."""
     if len(atoms) <= _MAX_LISTED or not hasattr(atoms, "resnames"):
         return describe_atoms(atoms)
@@ -89,9 +89,11 @@ def describe_residues(atoms: AtomGroup) -> str:
 
 def _describe_mutations(structure: Structure, other: Structure, residue_partner: Ints) -> list[str]:
     """Return a text such as ``ALA12 is GLY`` for each selected residue that is mutated."""
-    residues = np.unique(structure.residue[structure.selected])
+    residues = np.unique(structure.residue_of_atom[structure.selected])
     partners = residue_partner[residues]
-    is_mutated = (partners >= 0) & (structure.letters[residues] != other.letters[partners])
+    is_mutated = (partners >= 0) & (
+        structure.one_letter_codes[residues] != other.one_letter_codes[partners]
+    )
     atoms = structure.atoms[structure.first_atom[residues[is_mutated]]]
     other_atoms = other.atoms[other.first_atom[partners[is_mutated]]]
     return [
@@ -110,7 +112,7 @@ def _describe_unmatched(structure: Structure, unmatched: AtomGroup, dispensable:
     }
     descriptions = []
     if not is_dispensable.all():
-        descriptions.append(describe_residues(unmatched[~is_dispensable]))
+        descriptions.append(describe_residue_ranges(unmatched[~is_dispensable]))
     for noun, count in counts.items():
         if count == 1:
             descriptions.append(f"1 {noun}")

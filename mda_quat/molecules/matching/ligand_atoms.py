@@ -59,7 +59,7 @@ class LigandMappings:
 
     def __init__(self, ligand: Ligand, other: Ligand, keep_names: bool) -> None:
         n_atoms = len(ligand.atoms)
-        kinds = graphs.number(ligand.elements + other.elements)
+        kinds = graphs.number_distinct(ligand.elements + other.elements)
         graph = Graph(kinds[:n_atoms], ligand.edges)
         other_graph = Graph(kinds[n_atoms:], other.edges)
         self._leaf_sets = graphs.equivalent_leaves(graph)

@@ -58,7 +58,7 @@ def find_ligands(structure: Structure, with_water: bool) -> list[Ligand]:
 
     Residues that are bonded to each other form one molecule.
     """
-    in_water = structure.is_water[structure.residue]
+    in_water = structure.is_water[structure.residue_of_atom]
     is_usable = ~structure.in_polymer & ~structure.is_light
     if not with_water:
         is_usable &= ~in_water
@@ -66,8 +66,10 @@ def find_ligands(structure: Structure, with_water: bool) -> list[Ligand]:
     if not len(atoms):
         return []
     bonds = graphs.heavy_bonds(structure, atoms[~in_water[atoms]])
-    molecule_of_residue = topology.components(len(structure), structure.residue[bonds])
-    molecule_of_atom = molecule_of_residue[structure.residue]
+    molecule_of_residue = topology.connected_components(
+        len(structure), structure.residue_of_atom[bonds]
+    )
+    molecule_of_atom = molecule_of_residue[structure.residue_of_atom]
 
     # The atoms and the bonds are sorted by molecule, so that each molecule is a slice of both.
     atoms = atoms[np.argsort(molecule_of_atom[atoms], kind="stable")]
@@ -79,19 +81,19 @@ def find_ligands(structure: Structure, with_water: bool) -> list[Ligand]:
 
     # Each atom is put in the periodic image that is nearest to the first atom of its molecule.
     first_atoms = atoms[np.searchsorted(molecules, molecules)]
-    positions = structure.positions[first_atoms] + structure.apart(first_atoms, atoms)
+    positions = structure.positions[first_atoms] + structure.vectors_between(first_atoms, atoms)
 
-    resnames = structure.label("resnames")
-    resids = structure.label("resids")
-    chain_ids = structure.label("chainIDs")
-    segids = structure.label("segids")
+    resnames = structure.residue_attribute("resnames")
+    resids = structure.residue_attribute("resids")
+    chain_ids = structure.residue_attribute("chainIDs")
+    segids = structure.residue_attribute("segids")
     has_element = topology.attribute(structure.atoms, "elements") != ""
     ligands = []
     for atom_rows, bond_rows in zip(atom_slices, bond_slices, strict=True):
         members = atoms[atom_rows]
         if not len(members):
             continue
-        residue = structure.residue[members[0]]
+        residue = structure.residue_of_atom[members[0]]
         ligand = Ligand(
             atoms=members,
             names=tuple(structure.names[members].tolist()),
@@ -122,12 +124,12 @@ def _without_alternate_locations(structure: Structure, atoms: Ints) -> Ints:
             structure.altlocs[atoms],
             ~structure.selected[atoms],
             structure.names[atoms],
-            structure.residue[atoms],
+            structure.residue_of_atom[atoms],
         )
     )
     atoms = atoms[order]
     names = structure.names[atoms]
-    residues = structure.residue[atoms]
+    residues = structure.residue_of_atom[atoms]
     is_repeat = np.zeros(len(atoms), dtype=bool)
     is_repeat[1:] = (names[1:] == names[:-1]) & (residues[1:] == residues[:-1])
 

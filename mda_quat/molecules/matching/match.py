@@ -9,13 +9,13 @@ from mda_quat._arrays import Ints
 from mda_quat._caveats import Caveat, advise
 from mda_quat.molecules.matching.description import (
     describe_pairing,
-    describe_residues,
+    describe_residue_ranges,
     judge_pairing,
 )
-from mda_quat.molecules.matching.like_atoms import pair_hydrogens
-from mda_quat.molecules.matching.molecules import ChainPair, MoleculePairing
-from mda_quat.molecules.matching.polymers import pair_heavy_atoms
-from mda_quat.molecules.structure import Frame, Structure
+from mda_quat.molecules.matching.equivalent_atoms import pair_hydrogens
+from mda_quat.molecules.matching.molecule_pairing import ChainPair, MoleculePairing
+from mda_quat.molecules.matching.residue_atoms import pair_heavy_atoms
+from mda_quat.molecules.structure import PositionsAndBox, Structure
 from mda_quat.molecules.topology import attribute
 
 # There is a warning if more than this fraction of the heavy atoms has no partner. A missing loop or
@@ -71,7 +71,7 @@ class Match:
     _facts: list[tuple[str, str]] = field(default_factory=list)
     _caveats: list[Caveat] = field(default_factory=list)
     # These atoms are not missed if they have no partner: hydrogens and alternate locations.
-    _spare: Ints | tuple[()] = ()
+    _dispensable_atoms: Ints | tuple[()] = ()
 
     def __repr__(self) -> str:
         n_given = len(self.atoms) + len(self.unmatched)
@@ -80,26 +80,29 @@ class Match:
         lines += [f"  ! {caveat.worded()}" for caveat in self._caveats]
         return "\n".join(lines)
 
-    def _losses(self, atoms: AtomGroup, name: str) -> list[Caveat]:
+    def _judge_unmatched(self, atoms: AtomGroup, name: str) -> list[Caveat]:
         """Return a caveat if many of `atoms`, which the text calls `name`, have no partner."""
-        heavy = atoms[~np.isin(atoms.indices, self._spare)]
+        heavy = atoms[~np.isin(atoms.indices, self._dispensable_atoms)]
         unmatched = heavy[np.isin(heavy.indices, self.unmatched.indices)]
         if len(unmatched) <= _MAX_UNMATCHED_FRACTION * len(heavy):
             return []
         text = (
             f"{len(unmatched)} of the {len(heavy)} heavy atoms of {name} have no partner in the "
-            f"reference, and are left out: {describe_residues(unmatched)}."
+            f"reference, and are left out: {describe_residue_ranges(unmatched)}."
         )
         return [Caveat("reference.much_lost", text, "Check that the rest is what you mean to fit.")]
 
 
 def match_frames(
-    atoms: AtomGroup, other: AtomGroup, frames: tuple[Frame, Frame], given: Ints | None = None
+    atoms: AtomGroup,
+    other: AtomGroup,
+    frames: tuple[PositionsAndBox, PositionsAndBox],
+    already_paired: Ints | None = None,
 ) -> Match:
     """Pair `atoms`, which must be distinct, with atoms of `other`.
 
-    `frames` holds a frame of each of the two Universes. `given` ``(2, n)`` holds the indices of
-    atoms that are paired already, which help to choose among identical copies.
+    `frames` holds a frame of each of the two Universes. `already_paired` ``(2, n)`` holds the
+    indices of atoms that are paired already, which help to choose among identical copies.
     """
     our_atoms = atoms.universe.atoms
     their_atoms = other.universe.atoms
@@ -121,9 +124,9 @@ def match_frames(
     )
     structure = Structure(atoms, *frames[0])
     other_structure = Structure(other, *frames[1])
-    if given is None:
-        given = np.empty((2, 0), dtype=np.intp)
-    pairing = MoleculePairing(structure, other_structure, given, same_labels)
+    if already_paired is None:
+        already_paired = np.empty((2, 0), dtype=np.intp)
+    pairing = MoleculePairing(structure, other_structure, already_paired, same_labels)
     if same_labels and _pairs_equal_indices(pairing):
         return Match(atoms, their_atoms[atoms.indices], no_atoms)
 
@@ -175,7 +178,9 @@ def _atom_partners(
     selected_hydrogens = structure.selected & structure.is_light
     if selected_hydrogens.any():
         # All hydrogens of these residues are paired, whether or not they are selected.
-        in_same_residue = np.isin(structure.residue, structure.residue[selected_hydrogens])
+        in_same_residue = np.isin(
+            structure.residue_of_atom, structure.residue_of_atom[selected_hydrogens]
+        )
         hydrogens = np.flatnonzero(in_same_residue & structure.is_light)
         pair_hydrogens(structure, other, partner, hydrogens)
     return np.where(other.selected[partner] & (partner >= 0), partner, -1)
@@ -193,7 +198,7 @@ def _dispensable_atoms(structure: Structure, matched: Ints, unmatched: Ints) -> 
     atoms = np.append(matched, unmatched)
     _, name_of_atom = np.unique(structure.names[atoms], return_inverse=True)
     # The alternate locations of one atom have the same residue and name, and so the same key.
-    keys = structure.residue[atoms] * (name_of_atom.max() + 1) + name_of_atom
+    keys = structure.residue_of_atom[atoms] * (name_of_atom.max() + 1) + name_of_atom
     matched_keys = keys[: len(matched)]
     unmatched_keys = keys[len(matched) :]
     alternates = unmatched[np.isin(unmatched_keys, matched_keys)]

@@ -60,7 +60,7 @@ def connected_pieces(atoms: Ints, bonds: Ints) -> list[Ints]:
     """Return the sets of the sorted `atoms` that `bonds` connect."""
     if not len(atoms):
         return []
-    piece_of_atom = topology.components(len(atoms), np.searchsorted(atoms, bonds))
+    piece_of_atom = topology.connected_components(len(atoms), np.searchsorted(atoms, bonds))
     return split_by_label(atoms, piece_of_atom)
 
 

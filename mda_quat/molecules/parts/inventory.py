@@ -7,8 +7,8 @@ import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat.molecules.box import Cells
-from mda_quat.molecules.parts.bonded import BondedMolecule, molecules
-from mda_quat.molecules.parts.layout import Layout
+from mda_quat.molecules.parts.fragments import BondedMolecule, bonded_molecules
+from mda_quat.molecules.parts.layout import MoleculeLayout
 
 # A molecule with fewer heavy atoms than this is solvent or an ion.
 _MIN_LIGAND_ATOMS = 5
@@ -44,13 +44,13 @@ class Membrane(NamedTuple):
     """A flat layer of lipids."""
 
     normal: Floats  #: The unit vector ``(3,)`` that is perpendicular to the layer.
-    middle: float  #: The position of the midplane along the normal, in Å.
+    midplane: float  #: The position of the midplane along the normal, in Å.
     half_thickness: float  #: The distance from the midplane to either surface, in Å.
     period: float  #: The distance to the next periodic image, in Å.
 
-    def holds(self, points: Floats) -> bool:
+    def contains(self, points: Floats) -> bool:
         """Return whether the centre of `points` ``(n, 3)`` lies within the membrane."""
-        height = points.mean(axis=0) @ self.normal - self.middle
+        height = points.mean(axis=0) @ self.normal - self.midplane
         nearest_height = (height + self.period / 2) % self.period - self.period / 2
         return bool(abs(nearest_height) < self.half_thickness)
 
@@ -68,11 +68,11 @@ class Inventory(NamedTuple):
     membrane: Membrane | None
 
 
-def take_inventory(layout: Layout) -> Inventory:
+def take_inventory(layout: MoleculeLayout) -> Inventory:
     """Sort the selected atoms into molecules. A membrane is found whether or not it is selected."""
     structure = layout.structure
     is_selected = structure.count_by_residue(layout.selected) > 0
-    outside_chains = layout.chain_of < 0
+    outside_chains = layout.chain_of_residue < 0
     longest_chain = max(map(len, layout.chains), default=0)
     max_peptide_length = min(_MAX_PEPTIDE_RESIDUES, longest_chain / _MIN_RECEPTOR_LENGTH_RATIO)
     chains = {}
@@ -89,7 +89,7 @@ def take_inventory(layout: Layout) -> Inventory:
         else:
             chains[index] = residues
 
-    resnames = structure.label("resnames").astype(str)
+    resnames = structure.residue_attribute("resnames").astype(str)
     n_copies = Counter(resnames[outside_chains & is_selected].tolist())
     max_copies = max(_MAX_LIGAND_COPIES, len(layout.chains))
     abundant = [resname for resname, count in n_copies.items() if count > max_copies]
@@ -97,28 +97,28 @@ def take_inventory(layout: Layout) -> Inventory:
     in_medium = outside_chains & (structure.is_water | has_medium_name)
 
     may_be_ligand = outside_chains & ~in_medium
-    candidate_atoms = np.flatnonzero(layout.selected & may_be_ligand[structure.residue])
-    min_ligand_size = _MIN_LIGAND_BEADS if layout.beads else _MIN_LIGAND_ATOMS
+    candidate_atoms = np.flatnonzero(layout.selected & may_be_ligand[structure.residue_of_atom])
+    min_ligand_size = _MIN_LIGAND_BEADS if layout.is_coarse_grained else _MIN_LIGAND_ATOMS
     ligands = []
-    for molecule in molecules(layout, candidate_atoms):
+    for molecule in bonded_molecules(layout, candidate_atoms):
         if len(molecule.atoms) >= min_ligand_size:
             ligands.append(molecule)
         else:
-            in_medium[structure.residue[molecule.atoms]] = True
+            in_medium[structure.residue_of_atom[molecule.atoms]] = True
 
     medium = Counter(resnames[in_medium & is_selected].tolist())
     return Inventory(chains, peptides, ligands, medium, _find_membrane(layout, outside_chains))
 
 
-def _find_membrane(layout: Layout, outside_chains: Bools) -> Membrane | None:
+def _find_membrane(layout: MoleculeLayout, outside_chains: Bools) -> Membrane | None:
     """Return the layer that the large residues outside the chains form, or None."""
     structure = layout.structure
-    min_size = _MIN_LIPID_BEADS if layout.beads else _MIN_LIPID_RESIDUE_ATOMS
+    min_size = _MIN_LIPID_BEADS if layout.is_coarse_grained else _MIN_LIPID_RESIDUE_ATOMS
     is_large = structure.count_by_residue(layout.usable) >= min_size
     is_lipid = outside_chains & ~structure.is_water & is_large
     if is_lipid.sum() < _MIN_LIPID_RESIDUES:
         return None
-    positions = structure.positions[layout.usable & is_lipid[structure.residue]]
+    positions = structure.positions[layout.usable & is_lipid[structure.residue_of_atom]]
     cells = Cells.from_boxes(structure.box[None])
     if cells.width[0] == np.inf:
         return _membrane_without_box(positions)

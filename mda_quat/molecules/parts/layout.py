@@ -9,7 +9,7 @@ from MDAnalysis import AtomGroup
 from MDAnalysis.lib.distances import capped_distance
 
 from mda_quat._arrays import Bools, Floats, Ints, Reals, norm
-from mda_quat.molecules.bonds import BOND
+from mda_quat.molecules.bonds import MAX_BOND_LENGTH
 from mda_quat.molecules.box import Cells
 from mda_quat.molecules.chains import find_chains
 from mda_quat.molecules.parts.unnamed import lacks_names, with_names
@@ -34,7 +34,7 @@ _BEAD_DISTANCE_QUANTILE = 0.2
 _MAX_PAIRS_FOR_BRUTE_FORCE = 1e7
 
 
-class Part(NamedTuple):
+class RigidPart(NamedTuple):
     """A rigid part of a molecule, and the anchor against which it is measured."""
 
     name: str
@@ -42,7 +42,7 @@ class Part(NamedTuple):
     anchor: Ints | None  #: The indices of the anchor's atoms, or None for the laboratory.
 
 
-class Layout:
+class MoleculeLayout:
     """One frame of a Universe, of which some atoms are selected.
 
     Attributes
@@ -55,7 +55,7 @@ class Layout:
         The heavy atoms that have coordinates, each in only one of its alternate locations.
     chains : list of Chain
         All chains, whether or not they are selected.
-    chain_of : ndarray, shape (n_residues,)
+    chain_of_residue : ndarray, shape (n_residues,)
         The index of the chain of each residue of the structure; -1 outside the chains.
     """
 
@@ -68,9 +68,9 @@ class Layout:
         has_coordinates = np.isfinite(positions).all(axis=1)
         self.usable = ~structure.is_light & has_coordinates & _in_preferred_location(structure)
         self.chains = find_chains(structure)
-        self.chain_of = np.full(len(structure), -1)
+        self.chain_of_residue = np.full(len(structure), -1)
         for index, chain in enumerate(self.chains):
-            self.chain_of[chain.residues] = index
+            self.chain_of_residue[chain.residues] = index
 
     @property
     def selected(self) -> Bools:
@@ -83,7 +83,7 @@ class Layout:
         return self.structure.atoms.universe is not self.universe
 
     @cached_property
-    def titles(self) -> list[str]:
+    def chain_names(self) -> list[str]:
         """The name of each chain: its label if all labels differ, and otherwise its number."""
         titles = [chain.title for chain in self.chains]
         all_differ = len(set(titles)) == len(titles)
@@ -92,47 +92,49 @@ class Layout:
         return [str(index + 1) for index in range(len(titles))]
 
     @cached_property
-    def labels(self) -> Texts:
+    def residue_labels(self) -> Texts:
         """The name of each residue, such as ``PHE38``, or ``A:PHE38`` if the numbers repeat."""
         structure = self.structure
-        resids = structure.label("resids").astype(str)
-        icodes = structure.label("icodes").astype(str)
+        resids = structure.residue_attribute("resids").astype(str)
+        icodes = structure.residue_attribute("icodes").astype(str)
         numbers = np.char.add(resids, icodes)
-        labels = np.char.add(structure.label("resnames").astype(str), numbers)
-        numbers_in_chains = numbers[self.chain_of >= 0]
+        labels = np.char.add(structure.residue_attribute("resnames").astype(str), numbers)
+        numbers_in_chains = numbers[self.chain_of_residue >= 0]
         if len(set(numbers_in_chains)) == len(numbers_in_chains):
             return labels
         # The last prefix is that of the residues outside the chains, whose chain is -1.
-        prefixes = np.array([f"{title}:" for title in self.titles] + [""])
-        return np.char.add(prefixes[self.chain_of], labels)
+        prefixes = np.array([f"{title}:" for title in self.chain_names] + [""])
+        return np.char.add(prefixes[self.chain_of_residue], labels)
 
     @cached_property
-    def traces(self) -> Ints:
+    def trace_atoms(self) -> Ints:
         """The usable trace atom of each residue of a chain, such as its C-alpha, or -1."""
         structure = self.structure
         trace_names = structure.names[structure.trace_atom]
-        has_trace_name = structure.names == trace_names[structure.residue]
+        has_trace_name = structure.names == trace_names[structure.residue_of_atom]
         # The atoms are written in reverse, so that the first of a residue overwrites the others.
         candidates = np.flatnonzero(self.usable & has_trace_name)[::-1]
         trace_atoms = np.full(len(structure), -1)
-        trace_atoms[structure.residue[candidates]] = candidates
-        is_chain_residue = (self.chain_of >= 0) & (structure.label("resnames") != "ACE")
+        trace_atoms[structure.residue_of_atom[candidates]] = candidates
+        is_chain_residue = (self.chain_of_residue >= 0) & (
+            structure.residue_attribute("resnames") != "ACE"
+        )
         return np.where(is_chain_residue, trace_atoms, -1)
 
     @cached_property
-    def beads(self) -> bool:
+    def is_coarse_grained(self) -> bool:
         """Whether the system is coarse-grained: neighbours in a residue are over a bond apart."""
         structure = self.structure
         atoms = np.flatnonzero(self.usable)[:_N_ATOMS_TESTED_FOR_BEADS]
-        rows = np.flatnonzero(np.diff(structure.residue[atoms]) == 0)
+        rows = np.flatnonzero(np.diff(structure.residue_of_atom[atoms]) == 0)
         if not len(rows):
             return False
-        distances = norm(structure.apart(atoms[rows], atoms[rows + 1]))
-        return bool(np.quantile(distances, _BEAD_DISTANCE_QUANTILE) > BOND)
+        distances = norm(structure.vectors_between(atoms[rows], atoms[rows + 1]))
+        return bool(np.quantile(distances, _BEAD_DISTANCE_QUANTILE) > MAX_BOND_LENGTH)
 
     @cached_property
     def _atoms_by_residue(self) -> list[Ints]:
-        residue_of_atom = self.structure.residue
+        residue_of_atom = self.structure.residue_of_atom
         atoms = np.flatnonzero(self.usable)
         atoms = atoms[np.argsort(residue_of_atom[atoms], kind="stable")]
         starts = np.searchsorted(residue_of_atom[atoms], np.arange(1, len(self.structure)))
@@ -142,15 +144,15 @@ class Layout:
         """Return the usable atoms of a residue."""
         return self._atoms_by_residue[residue]
 
-    def trace_of(self, residues: Ints) -> Ints:
+    def trace_atoms_of(self, residues: Ints) -> Ints:
         """Return the trace atoms of those `residues` that have one."""
-        trace_atoms = self.traces[residues]
+        trace_atoms = self.trace_atoms[residues]
         return trace_atoms[trace_atoms >= 0]
 
-    def name(self, atoms: Ints) -> str:
+    def residue_range_name(self, atoms: Ints) -> str:
         """Return the name of the residue of `atoms`, or of their first and last residues."""
-        first = self.labels[self.structure.residue[atoms.min()]]
-        last = self.labels[self.structure.residue[atoms.max()]]
+        first = self.residue_labels[self.structure.residue_of_atom[atoms.min()]]
+        last = self.residue_labels[self.structure.residue_of_atom[atoms.max()]]
         if first == last:
             return str(first)
         last_without_chain = last.rpartition(":")[2]
@@ -162,19 +164,19 @@ class Layout:
             return f"atom {atom}"
         return str(self.universe.atoms[atom].name)
 
-    def whole(self, atoms: Ints) -> Floats:
+    def whole_positions(self, atoms: Ints) -> Floats:
         """Return positions ``(n, 3)`` with each atom in the image nearest to the atom before it."""
         return self.structure.whole_positions(atoms)
 
-    def orients(self, atoms: Ints) -> bool:
+    def defines_orientation(self, atoms: Ints) -> bool:
         """Return whether `atoms` define an orientation: they are three or more, and not in line."""
         if len(atoms) < 3:
             return False
-        x = self.whole(atoms)
+        x = self.whole_positions(atoms)
         _, singular_values, _ = np.linalg.svd(x - x.mean(axis=0))
         return bool(singular_values[1] > _MIN_DISTANCE_FROM_LINE * np.sqrt(len(atoms)))
 
-    def near(self, atoms: Ints, candidates: Ints, cutoff: float) -> Ints:
+    def atoms_within(self, atoms: Ints, candidates: Ints, cutoff: float) -> Ints:
         """Return the `candidates` that are within `cutoff`, in Å, of any of `atoms`."""
         if not (len(atoms) and len(candidates)):
             return candidates[:0]
@@ -195,15 +197,17 @@ class Layout:
 
     def pocket(self, atoms: Ints) -> Ints | None:
         """Return the C-alphas around a molecule, or None if the molecule touches no chain."""
-        residue_of_atom = self.structure.residue
-        other_residues = np.setdiff1d(np.flatnonzero(self.chain_of >= 0), residue_of_atom[atoms])
-        pocket = self.near(atoms, self.trace_of(other_residues), _POCKET_RADIUS)
+        residue_of_atom = self.structure.residue_of_atom
+        other_residues = np.setdiff1d(
+            np.flatnonzero(self.chain_of_residue >= 0), residue_of_atom[atoms]
+        )
+        pocket = self.atoms_within(atoms, self.trace_atoms_of(other_residues), _POCKET_RADIUS)
         if len(pocket) < _MIN_POCKET_RESIDUES:
             return None
         lining = np.concatenate([self.atoms_of(residue) for residue in residue_of_atom[pocket]])
         has_only_trace = len(lining) <= len(pocket)
         cutoff = _CONTACT_DISTANCE_OF_TRACE if has_only_trace else _CONTACT_DISTANCE
-        if not len(self.near(atoms, lining, cutoff)):
+        if not len(self.atoms_within(atoms, lining, cutoff)):
             return None
         return pocket
 
@@ -219,13 +223,13 @@ def _in_preferred_location(structure: Structure) -> Bools:
     preferred = np.full(len(structure), "", dtype=altlocs.dtype)
     # Later entries overwrite earlier ones, so the atoms are written in reverse.
     for atoms in (labelled[::-1], selected[::-1]):
-        preferred[structure.residue[atoms]] = altlocs[atoms]
+        preferred[structure.residue_of_atom[atoms]] = altlocs[atoms]
     is_preferred = np.ones(len(altlocs), dtype=bool)
-    is_preferred[labelled] = altlocs[labelled] == preferred[structure.residue[labelled]]
+    is_preferred[labelled] = altlocs[labelled] == preferred[structure.residue_of_atom[labelled]]
     return is_preferred
 
 
-def distinct_names(parts: list[Part]) -> list[Part]:
+def with_distinct_names(parts: list[RigidPart]) -> list[RigidPart]:
     """Return the parts, with a number after each name that an earlier part has too."""
     counts: Counter[str] = Counter()
     renamed = []

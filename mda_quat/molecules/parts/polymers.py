@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
-from mda_quat.molecules.helix import helical_residues, screw_of
-from mda_quat.molecules.parts.layout import Layout, Part
+from mda_quat.molecules.helix import fit_helix_step, helical_residues
+from mda_quat.molecules.parts.layout import MoleculeLayout, RigidPart
 
 # These heavy atoms of an amino acid do not belong to its side chain.
 _MAIN_CHAIN_ATOMS = ("N", "CA", "C", "O", "OXT")
@@ -28,24 +28,24 @@ _DSSP_WINDOW = 300
 _DSSP_OVERLAP = 10
 
 
-def side_chains(layout: Layout) -> Iterator[Part]:
+def side_chains(layout: MoleculeLayout) -> Iterator[RigidPart]:
     """Yield each side chain that can turn, anchored on its backbone."""
     structure = layout.structure
-    can_turn = np.char.isupper(structure.letters) & (structure.letters != "P")
+    can_turn = np.char.isupper(structure.one_letter_codes) & (structure.one_letter_codes != "P")
     for residue in np.flatnonzero(can_turn).tolist():
         atoms = layout.atoms_of(residue)
-        alpha_carbon = layout.traces[residue]
+        alpha_carbon = layout.trace_atoms[residue]
         body = atoms[~np.isin(structure.names[atoms], _MAIN_CHAIN_ATOMS)]
         if len(body) < 2 or alpha_carbon < 0 or not layout.selected[body].all():
             continue
-        if not layout.orients(body):
+        if not layout.defines_orientation(body):
             body = np.union1d(body, alpha_carbon)
         anchor = backbone_anchor(layout, residue)
-        if anchor is not None and layout.orients(body):
-            yield Part(str(layout.labels[residue]), body, anchor)
+        if anchor is not None and layout.defines_orientation(body):
+            yield RigidPart(str(layout.residue_labels[residue]), body, anchor)
 
 
-def backbone_anchor(layout: Layout, residue: int) -> Ints | None:
+def backbone_anchor(layout: MoleculeLayout, residue: int) -> Ints | None:
     """Return a residue's N, CA and C, or None if its backbone defines no orientation.
 
     A residue of beads gets its backbone bead and those of its two nearest neighbours in the chain.
@@ -54,34 +54,36 @@ def backbone_anchor(layout: Layout, residue: int) -> Ints | None:
     atoms = layout.atoms_of(residue)
     anchor = atoms[np.isin(structure.names[atoms], _ANCHOR_ATOMS)]
     if len(anchor) < 3:
-        chain = layout.chains[layout.chain_of[residue]].residues
+        chain = layout.chains[layout.chain_of_residue[residue]].residues
         last_start = max(len(chain) - 3, 0)
         start = np.clip(np.searchsorted(chain, residue) - 1, 0, last_start)
         three_residues = chain[start : start + 3]
         if structure.linked_to_next[three_residues[:-1]].all():
-            anchor = layout.trace_of(three_residues)
-    return anchor if layout.orients(anchor) else None
+            anchor = layout.trace_atoms_of(three_residues)
+    return anchor if layout.defines_orientation(anchor) else None
 
 
-def helices(layout: Layout) -> Iterator[Part]:
+def helices(layout: MoleculeLayout) -> Iterator[RigidPart]:
     """Yield the C-alphas of each helix, anchored on the other C-alphas of its protein."""
     structure = layout.structure
-    protein_trace = layout.trace_of(np.flatnonzero(np.char.isupper(structure.letters)))
+    protein_trace = layout.trace_atoms_of(
+        np.flatnonzero(np.char.isupper(structure.one_letter_codes))
+    )
     is_selected = structure.count_by_residue(structure.selected) > 0
     for chain in layout.chains:
         if not (chain.sequence.isupper() and is_selected[chain.residues].any()):
             continue
-        chain_trace = layout.trace_of(chain.residues)
+        chain_trace = layout.trace_atoms_of(chain.residues)
         for piece in np.split(chain.residues, chain.breaks):
-            residues = piece[layout.traces[piece] >= 0]
+            residues = piece[layout.trace_atoms[piece] >= 0]
             if len(residues) < _MIN_HELIX_RESIDUES:
                 continue
-            trace = layout.whole(layout.traces[residues])
+            trace = layout.whole_positions(layout.trace_atoms[residues])
             is_helical = _is_helical(layout, residues, trace) & is_selected[residues]
             for rows in _straight_helices(is_helical, trace):
-                body = layout.traces[residues[rows]]
+                body = layout.trace_atoms[residues[rows]]
                 anchor = _helix_anchor(body, chain_trace, protein_trace)
-                yield Part(f"helix {layout.name(body)}", body, anchor)
+                yield RigidPart(f"helix {layout.residue_range_name(body)}", body, anchor)
 
 
 def _helix_anchor(helix: Ints, chain_trace: Ints, protein_trace: Ints) -> Ints | None:
@@ -93,7 +95,7 @@ def _helix_anchor(helix: Ints, chain_trace: Ints, protein_trace: Ints) -> Ints |
     return None
 
 
-def subunits(layout: Layout) -> Iterator[Part]:
+def subunits(layout: MoleculeLayout) -> Iterator[RigidPart]:
     """Yield the C-alphas of each selected chain, anchored on those of the other chains.
 
     The other chains are the selected ones. If only one chain is selected, they are all others.
@@ -102,20 +104,20 @@ def subunits(layout: Layout) -> Iterator[Part]:
     is_selected = structure.count_by_residue(structure.selected) > 0
     traces = {}
     for index, chain in enumerate(layout.chains):
-        trace = layout.trace_of(chain.residues[is_selected[chain.residues]])
-        if layout.orients(trace):
+        trace = layout.trace_atoms_of(chain.residues[is_selected[chain.residues]])
+        if layout.defines_orientation(trace):
             traces[index] = trace
     for index, body in traces.items():
         if len(traces) > 1:
             anchor = np.concatenate([trace for other, trace in traces.items() if other != index])
         else:
-            in_other_chain = (layout.chain_of >= 0) & (layout.chain_of != index)
-            anchor = layout.trace_of(np.flatnonzero(in_other_chain))
-        name = f"chain {layout.titles[index]}"
-        yield Part(name, body, anchor if layout.orients(anchor) else None)
+            in_other_chain = (layout.chain_of_residue >= 0) & (layout.chain_of_residue != index)
+            anchor = layout.trace_atoms_of(np.flatnonzero(in_other_chain))
+        name = f"chain {layout.chain_names[index]}"
+        yield RigidPart(name, body, anchor if layout.defines_orientation(anchor) else None)
 
 
-def _is_helical(layout: Layout, residues: Ints, trace: Floats) -> Bools:
+def _is_helical(layout: MoleculeLayout, residues: Ints, trace: Floats) -> Bools:
     """Return which `residues` of an unbroken piece are helical.
 
     DSSP decides if the backbone is complete. Otherwise the whole `trace` ``(n, 3)`` decides.
@@ -131,8 +133,8 @@ def _is_helical(layout: Layout, residues: Ints, trace: Floats) -> Bools:
 
     # Each atom is put in the periodic image that is nearest to its C-alpha in the whole trace.
     rows = np.flatnonzero(is_complete)
-    alpha_carbons = np.repeat(layout.traces[residues[rows]], len(_DSSP_ATOMS))
-    offsets = structure.apart(alpha_carbons, atoms[rows].ravel())
+    alpha_carbons = np.repeat(layout.trace_atoms[residues[rows]], len(_DSSP_ATOMS))
+    offsets = structure.vectors_between(alpha_carbons, atoms[rows].ravel())
     positions = offsets.reshape(-1, len(_DSSP_ATOMS), 3) + trace[rows, None]
 
     is_helical = np.zeros(len(residues), dtype=bool)
@@ -157,7 +159,7 @@ def _cut_at_kinks(trace: Floats, start: int, stop: int) -> Iterator[slice]:
     turn_axes = []
     for first in range(start, stop - _MIN_HELIX_RESIDUES + 1):
         points = trace[first : first + _MIN_HELIX_RESIDUES]
-        turn_axes.append(screw_of(points[:-1], points[1:]).axis)
+        turn_axes.append(fit_helix_step(points[:-1], points[1:]).axis)
     axes = np.array(turn_axes)
 
     # The turn that ends at a residue is compared with the turn that starts at that residue.

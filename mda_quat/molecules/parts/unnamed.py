@@ -76,7 +76,7 @@ def with_names(universe: Universe, positions: Reals, box: Reals) -> Universe:
         if len(universe.residues) == 1:
             # The residues are the pieces that remain when the peptide bonds are cut.
             is_peptide_bond = (np.sort(names[bonds], axis=1) == ["C", "N"]).all(axis=1)
-            residues = topology.components(n_atoms, bonds[~is_peptide_bond])
+            residues = topology.connected_components(n_atoms, bonds[~is_peptide_bond])
     return _named_universe(universe, residues, names, elements, bonds)
 
 

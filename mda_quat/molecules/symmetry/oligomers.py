@@ -10,7 +10,7 @@ from mda_quat.fitting import point_groups
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.molecules.alignment import align
 from mda_quat.molecules.chains import Chain, find_chains
-from mda_quat.molecules.structure import Frame, Structure
+from mda_quat.molecules.structure import PositionsAndBox, Structure
 from mda_quat.rotation.symmetry import group_name
 
 # Chains with this sequence identity are copies, in which a residue or two may be built wrongly.
@@ -64,14 +64,16 @@ class _CommonAtoms(NamedTuple):
 
     def permutations(self, x: Floats, tolerance: float) -> Ints:
         """Return the permutations of `rows` that exchange chains within an RMSD, in Å."""
-        return point_groups.unit_permutations(x[self.rows], self.starts, self.families, tolerance)
+        return point_groups.subunit_permutations(
+            x[self.rows], self.starts, self.families, tolerance
+        )
 
 
-def find_oligomer(atoms: AtomGroup, x: Floats, frame: Frame) -> Oligomer:
+def find_oligomer(atoms: AtomGroup, x: Floats, frame: PositionsAndBox) -> Oligomer:
     """Return the symmetry that exchanges the chains of a body with the reference `x`."""
     structure = Structure(atoms, *frame)
     heavy_rows = np.flatnonzero(~structure.is_light[atoms.indices])
-    residues = structure.residue[atoms.indices[heavy_rows]]
+    residues = structure.residue_of_atom[atoms.indices[heavy_rows]]
     names = structure.names[atoms.indices[heavy_rows]]
     atom_rows: _AtomRows = {}
     for residue, name, row in zip(
@@ -92,7 +94,7 @@ def find_oligomer(atoms: AtomGroup, x: Floats, frame: Frame) -> Oligomer:
     near_miss = ""
     relatives = _common_atoms(chains, atom_rows, _IDENTITY_OF_RELATIVES)
     if len(relatives.rows) >= max(_MIN_COMMON_FRACTION_OF_RELATIVES * n_atoms, _MIN_COMMON_ATOMS):
-        loose_tolerance = _NEAR_MISS_FACTOR * point_groups.tolerance(x[relatives.rows])
+        loose_tolerance = _NEAR_MISS_FACTOR * point_groups.symmetry_tolerance(x[relatives.rows])
         loose_permutations = relatives.permutations(x, loose_tolerance)
         if len(loose_permutations) > len(permutations):
             near_miss = _describe_near_miss(x, relatives, loose_permutations, n_atoms)
@@ -101,7 +103,7 @@ def find_oligomer(atoms: AtomGroup, x: Floats, frame: Frame) -> Oligomer:
 
 def _tolerance_for_chains(x: Floats) -> float:
     """Return the RMSD, in Å, that exchanging the chains of a symmetric oligomer may leave."""
-    usual = point_groups.tolerance(x)
+    usual = point_groups.symmetry_tolerance(x)
     return float(np.clip(_THERMAL_RMSD, usual, _MAX_TOLERANCE_FACTOR * usual))
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mda_quat._arrays import Floats, as_unit
-from mda_quat.fitting.relabel import Rotor, orbit_means
+from mda_quat.fitting.relabel import Rotor, average_equivalent_atoms
 from mda_quat.molecules.graphs import Graph, morgan_classes
 
 # An atom is planar if its three unit bond vectors span at most this volume. The volume is 0 in a
@@ -91,7 +91,7 @@ def _rotor_about(molecule: _RotorGraph, stem: int, pivot: int) -> Rotor | None:
 
 def _is_linear_when_averaged(x: Floats, rotors: list[Rotor]) -> bool:
     """Return whether the body lies on a line once each rotor's atoms are averaged over turns."""
-    averaged = orbit_means(x, rotors)
+    averaged = average_equivalent_atoms(x, rotors)
     singular_values = np.linalg.svd(averaged - averaged.mean(axis=0), compute_uv=False)
     return bool(singular_values[1] < _MIN_DISTANCE_FROM_AXIS * len(x) ** 0.5)
 

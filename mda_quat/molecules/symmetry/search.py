@@ -12,13 +12,13 @@ from MDAnalysis import AtomGroup
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._caveats import Caveat, advise
 from mda_quat.fitting import point_groups
-from mda_quat.fitting.displacement import MOST_LEAVES, Copies
 from mda_quat.fitting.relabel import Rotor
 from mda_quat.fitting.superpose import best_fit
+from mda_quat.fitting.unfitted_rmsd import MAX_LEAVES, Relabellings
 from mda_quat.molecules import graphs, topology
 from mda_quat.molecules.body_atoms import BodyAtoms
 from mda_quat.molecules.graphs import Graph
-from mda_quat.molecules.structure import Frame
+from mda_quat.molecules.structure import PositionsAndBox
 from mda_quat.molecules.symmetry.oligomers import find_oligomer
 from mda_quat.molecules.symmetry.rotors import find_rotors
 from mda_quat.molecules.symmetry.surroundings import Surroundings, find_surroundings
@@ -52,7 +52,7 @@ _WEIGHT_DECIMALS = 3
 
 
 @dataclass
-class Symmetry:
+class BodySymmetries:
     """The symmetry of each of some bodies."""
 
     #: The rotations ``(n_bodies, m, 4)``, padded with identities.
@@ -60,18 +60,18 @@ class Symmetry:
     #: The point ``(n_bodies, 3)`` of each reference that the rotations are about, in Å.
     pivots: Floats
     #: The relabellings of each set of equivalent bodies.
-    copies: list[Copies] = field(default_factory=list)
+    relabellings: list[Relabellings] = field(default_factory=list)
     #: The rotors, whose atoms are rows among the concatenated atoms of all bodies.
     rotors: list[Rotor] = field(default_factory=list)
     caveats: list[Caveat] = field(default_factory=list)
 
     @classmethod
-    def given(cls, group: Floats, sizes: Ints, centers: Floats) -> "Symmetry":
+    def from_group(cls, group: Floats, sizes: Ints, centers: Floats) -> "BodySymmetries":
         """Return the symmetry of bodies with `sizes` atoms that all have the rotations `group`."""
         copies = []
         if len(group) > 1:
             for size in np.unique(sizes):
-                copies.append(Copies(np.flatnonzero(sizes == size), None, _leaf_table([])))
+                copies.append(Relabellings(np.flatnonzero(sizes == size), None, _leaf_table([])))
         return cls(np.tile(group, (len(sizes), 1, 1)), centers, copies)
 
 
@@ -100,7 +100,9 @@ class _SharedRotations(NamedTuple):
     pivots: Floats  #: The points ``(n_fitting, 3)`` that the rotations are about, in Å.
 
 
-def find_symmetry(bodies: BodyAtoms, reference: Floats, weights: Floats, frame: Frame) -> Symmetry:
+def find_symmetry(
+    bodies: BodyAtoms, reference: Floats, weights: Floats, frame: PositionsAndBox
+) -> BodySymmetries:
     """Return the symmetry of the bodies, which have a `reference` and `weights` for each atom.
 
     The bonds that the topology leaves out are guessed from `frame`.
@@ -116,7 +118,7 @@ def find_symmetry(bodies: BodyAtoms, reference: Floats, weights: Floats, frame: 
         # The first body is examined, and the result serves all bodies that fit its symmetry. The
         # others remain for the next round.
         while remaining.size:
-            rows = bodies.part(remaining[0])
+            rows = bodies.rows(remaining[0])
             body = _examine(bodies.atoms[rows], reference[rows], weights[rows], bonds, frame)
             fits = np.ones(len(remaining), dtype=bool)
             if len(body.exchanges.permutations) > 1:
@@ -131,7 +133,7 @@ def find_symmetry(bodies: BodyAtoms, reference: Floats, weights: Floats, frame: 
             rotors += _rotors_of_bodies(body.rotors, bodies.starts[served])
             caveats += _judge(bodies, served, body)
     groups = _padded_groups(len(bodies), rotations_of_bodies)
-    return Symmetry(groups, pivots, copies, rotors, caveats)
+    return BodySymmetries(groups, pivots, copies, rotors, caveats)
 
 
 def _bodies_by_kind(bodies: BodyAtoms, reference: Floats) -> list[Ints]:
@@ -142,20 +144,22 @@ def _bodies_by_kind(bodies: BodyAtoms, reference: Floats) -> list[Ints]:
     """
     keys: Iterable[Hashable]
     if len(bodies) <= _MAX_BODIES_EXAMINED_SINGLY:
-        keys = (reference[bodies.part(body)].tobytes() for body in range(len(bodies)))
+        keys = (reference[bodies.rows(body)].tobytes() for body in range(len(bodies)))
     else:
         labels = _atom_labels(bodies.atoms)
         keys = (labels[start:stop].tobytes() for start, stop in pairwise(bodies.starts.tolist()))
-    kind_of_body = graphs.number(keys)
+    kind_of_body = graphs.number_distinct(keys)
     return [np.flatnonzero(kind_of_body == kind) for kind in range(kind_of_body.max() + 1)]
 
 
 def _examine(
-    atoms: AtomGroup, x: Floats, weights: Floats, bonds: Ints, frame: Frame
+    atoms: AtomGroup, x: Floats, weights: Floats, bonds: Ints, frame: PositionsAndBox
 ) -> _ExaminedBody:
     """Find the rotors and the largest symmetry of one body with the reference `x`."""
     surroundings = find_surroundings(atoms, x, bonds, frame)
-    kinds = graphs.number(zip(surroundings.classes, weights.round(_WEIGHT_DECIMALS), strict=True))
+    kinds = graphs.number_distinct(
+        zip(surroundings.classes, weights.round(_WEIGHT_DECIMALS), strict=True)
+    )
     graph = Graph(kinds, surroundings.edges)
     rotors, body_is_rotor = find_rotors(graph, x)
 
@@ -164,7 +168,7 @@ def _examine(
     if body_is_rotor and rotors:
         rows = np.setdiff1d(rows, np.concatenate([rotor.atoms for rotor in rotors]))
 
-    is_polymer = not topology.POLYMERS.isdisjoint(attribute(atoms, "resnames"))
+    is_polymer = not topology.POLYMER_RESNAMES.isdisjoint(attribute(atoms, "resnames"))
     candidates = _subunit_exchanges(atoms, x, is_polymer)
     if is_polymer:
         kinds = _kinds_in_polymer(atoms, kinds)
@@ -183,8 +187,10 @@ def _subunit_exchanges(atoms: AtomGroup, x: Floats, is_polymer: bool) -> list[_A
     labels = _atom_labels(atoms)
     candidates = []
     for starts in _subunit_splits(atoms, labels, x, is_polymer):
-        kinds = graphs.number(labels[start:stop].tobytes() for start, stop in pairwise(starts))
-        permutations = point_groups.unit_permutations(x, starts, kinds)
+        kinds = graphs.number_distinct(
+            labels[start:stop].tobytes() for start, stop in pairwise(starts)
+        )
+        permutations = point_groups.subunit_permutations(x, starts, kinds)
         candidates.append(_AtomExchanges(np.arange(len(x)), permutations))
     return candidates
 
@@ -196,7 +202,9 @@ def _subunit_splits(atoms: AtomGroup, labels: Ints, x: Floats, is_polymer: bool)
     """
     n_atoms = len(atoms)
     splits = []
-    chains = graphs.number(zip(atoms.segindices, attribute(atoms, "chainIDs"), strict=True))
+    chains = graphs.number_distinct(
+        zip(atoms.segindices, attribute(atoms, "chainIDs"), strict=True)
+    )
     chain_changes = (np.diff(chains) != 0) | (np.diff(attribute(atoms, "resids", 0)) < 0)
     if chain_changes.any():
         chain_starts = np.flatnonzero(chain_changes) + 1
@@ -236,7 +244,7 @@ def _kinds_in_polymer(atoms: AtomGroup, kinds: Ints) -> Ints:
             name_stems.append(name)
         else:
             name_stems.append(name.strip("0123456789"))
-    return graphs.number(zip(kinds, atoms.resindices, name_stems, strict=True))
+    return graphs.number_distinct(zip(kinds, atoms.resindices, name_stems, strict=True))
 
 
 def _single_atom_exchanges(
@@ -249,7 +257,7 @@ def _single_atom_exchanges(
         of_all_atoms[:, rows] = rows[permutations]
         is_mirrored = surroundings.is_mirrored_by(of_all_atoms)
         if is_mirrored.any():
-            permutations = point_groups.subgroup(permutations[~is_mirrored])
+            permutations = point_groups.subgroup_within(permutations[~is_mirrored])
     return _AtomExchanges(rows, permutations)
 
 
@@ -257,10 +265,10 @@ def _share_rotations(
     bodies: BodyAtoms, reference: Floats, members: Ints, exchanges: _AtomExchanges
 ) -> _SharedRotations:
     """Carry the symmetry of the first of the bodies `members` over to those that fit it."""
-    x = reference[bodies.part(members[0])]
+    x = reference[bodies.rows(members[0])]
     ideal, group = point_groups.symmetrise(x[exchanges.rows], exchanges.permutations)
     fit = best_fit(reference[bodies.starts[members, None] + exchanges.rows], ideal)
-    fits = fit.rmsd <= point_groups.tolerance(x)
+    fits = fit.rmsd <= point_groups.symmetry_tolerance(x)
     fits[0] = True
     # The rotations of the ideal body are expressed in the axes of each reference.
     q = fit.quaternions[fits, None]
@@ -288,23 +296,26 @@ def _rotors_of_bodies(rotors: list[Rotor], starts: Ints) -> list[Rotor]:
     ]
 
 
-def _relabellings(members: Ints, graph: Graph) -> Copies:
+def _relabellings(members: Ints, graph: Graph) -> Relabellings:
     """Return all relabellings that keep the bonds of some bodies, as docking programs count them.
 
     If the bodies are too large or in pieces, or have too many, only their rotations are used.
     """
     n_atoms = len(graph.kinds)
-    if n_atoms <= _MAX_RELABELLED_ATOMS and not topology.components(n_atoms, graph.edges).any():
+    if (
+        n_atoms <= _MAX_RELABELLED_ATOMS
+        and not topology.connected_components(n_atoms, graph.edges).any()
+    ):
         orders = graphs.mappings(graph, graph, _MAX_RELABELLINGS)
         leaf_sets = graphs.equivalent_leaves(graph)
-        if orders is not None and all(len(leaves) <= MOST_LEAVES for leaves in leaf_sets):
-            return Copies(members, orders, _leaf_table(leaf_sets))
-    return Copies(members, None, _leaf_table([]))
+        if orders is not None and all(len(leaves) <= MAX_LEAVES for leaves in leaf_sets):
+            return Relabellings(members, orders, _leaf_table(leaf_sets))
+    return Relabellings(members, None, _leaf_table([]))
 
 
 def _leaf_table(leaf_sets: list[Ints]) -> Ints:
     """Return the sets of equivalent leaves as the rows of a table, padded with -1."""
-    table = np.full((len(leaf_sets), MOST_LEAVES), -1)
+    table = np.full((len(leaf_sets), MAX_LEAVES), -1)
     for row, leaves in zip(table, leaf_sets, strict=True):
         row[: len(leaves)] = leaves
     return table
@@ -337,4 +348,4 @@ def _judge(bodies: BodyAtoms, members: Ints, body: _ExaminedBody) -> list[Caveat
 def _atom_labels(atoms: AtomGroup) -> Ints:
     """Return a number for each atom, from its residue's name and its own name or else its type."""
     names = attribute(atoms, "names" if hasattr(atoms, "names") else "types")
-    return graphs.number(zip(attribute(atoms, "resnames"), names, strict=True))
+    return graphs.number_distinct(zip(attribute(atoms, "resnames"), names, strict=True))

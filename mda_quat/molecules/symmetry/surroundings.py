@@ -8,10 +8,10 @@ from MDAnalysis import AtomGroup
 from mda_quat._arrays import Bools, Floats, Ints, as_unit
 from mda_quat.fitting.superpose import best_fit
 from mda_quat.molecules import graphs, topology
-from mda_quat.molecules.bonds import BOND, GuessedBonds, guess_bonds
+from mda_quat.molecules.bonds import MAX_BOND_LENGTH, GuessedBonds, guess_bonds
 from mda_quat.molecules.box import minimum_image
 from mda_quat.molecules.nomenclature import guess_element
-from mda_quat.molecules.structure import Frame, Texts
+from mda_quat.molecules.structure import PositionsAndBox, Texts
 from mda_quat.molecules.topology import attribute
 from mda_quat.rotation.algebra import rotate
 
@@ -74,14 +74,14 @@ class Surroundings(NamedTuple):
 
 
 def find_surroundings(
-    atoms: AtomGroup, reference: Floats, topology_bonds: Ints, frame: Frame
+    atoms: AtomGroup, reference: Floats, topology_bonds: Ints, frame: PositionsAndBox
 ) -> Surroundings:
     """Return the surroundings of a body, from the topology's bonds and those that a frame shows."""
     all_atoms = atoms.universe.atoms
     in_body = np.isin(np.arange(len(all_atoms)), atoms.indices)
     has_bond = np.bincount(topology_bonds.ravel(), minlength=len(all_atoms)) > 0
     guessed = _guess_bonds_around(atoms, has_bond, frame)
-    looks_atomistic = len(guessed.lengths) > 0 and np.median(guessed.lengths) < BOND
+    looks_atomistic = len(guessed.lengths) > 0 and np.median(guessed.lengths) < MAX_BOND_LENGTH
     if has_bond[atoms.indices].any() or looks_atomistic:
         added_bonds = _plausible_outside_body(all_atoms, guessed, in_body)
         has_unbonded_beads = False
@@ -119,7 +119,7 @@ def find_surroundings(
     )
 
 
-def _guess_bonds_around(atoms: AtomGroup, has_bond: Bools, frame: Frame) -> GuessedBonds:
+def _guess_bonds_around(atoms: AtomGroup, has_bond: Bools, frame: PositionsAndBox) -> GuessedBonds:
     """Guess the missing bonds in the residues of a body, and in the residues next to those."""
     residue_of_atom = atoms.universe.atoms.resindices
     in_body = np.isin(np.arange(residue_of_atom.max() + 1), atoms.resindices)
@@ -139,7 +139,7 @@ def _plausible_outside_body(all_atoms: AtomGroup, guessed: GuessedBonds, in_body
     is_hydrogen = _elements(all_atoms[guessed.pairs.ravel()]) == "H"
     n_hydrogens = is_hydrogen.reshape(-1, 2).sum(axis=1)
     # These are the limits for a pair with no, one and two hydrogens.
-    max_lengths = np.array([BOND, _MAX_BOND_TO_HYDROGEN, 0])
+    max_lengths = np.array([MAX_BOND_LENGTH, _MAX_BOND_TO_HYDROGEN, 0])
     is_short = guessed.lengths < max_lengths[n_hydrogens]
     return guessed.pairs[is_short & ~in_body[guessed.pairs].all(axis=1)]
 
@@ -161,9 +161,11 @@ def _classes_in_molecule(atoms: AtomGroup, bonds: Ints, in_body: Bools) -> Ints:
     """Return the Morgan class of each atom of the Universe; -1 outside the body's molecules."""
     all_atoms = atoms.universe.atoms
     n_atoms = len(all_atoms)
-    molecule = topology.components(n_atoms, bonds)
+    molecule = topology.connected_components(n_atoms, bonds)
     connected = np.flatnonzero(np.isin(molecule, molecule[atoms.indices]))
-    kinds = graphs.number(zip(_elements(all_atoms[connected]), in_body[connected], strict=True))
+    kinds = graphs.number_distinct(
+        zip(_elements(all_atoms[connected]), in_body[connected], strict=True)
+    )
     graph = graphs.Graph(kinds, graphs.edges_among(bonds, connected, n_atoms))
     classes = np.full(n_atoms, -1)
     classes[connected] = graphs.morgan_classes(graph, _MAX_BONDS_AWAY)
@@ -173,7 +175,7 @@ def _classes_in_molecule(atoms: AtomGroup, bonds: Ints, in_body: Bools) -> Ints:
 def _inner_bonds(atoms: AtomGroup, reference: Floats, topology_bonds: Ints) -> Ints:
     """Return the bonds within a body, with guessed ones if the topology leaves it in pieces."""
     edges = graphs.edges_among(topology_bonds, atoms.indices, len(atoms.universe.atoms))
-    is_in_pieces = topology.components(len(atoms), edges).any()
+    is_in_pieces = topology.connected_components(len(atoms), edges).any()
     if not is_in_pieces:
         return edges
     guessed = graphs.bonds_by_distance(reference, _elements(atoms), box=np.zeros(6))

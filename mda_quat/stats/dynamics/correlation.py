@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from mda_quat._arrays import Floats
-from mda_quat._disk import chunks
+from mda_quat._disk import chunk_slices
 from mda_quat.stats.dynamics.lagged_products import sum_lagged_products
-from mda_quat.stats.dynamics.tracks import Tracks, count_poses, count_tracks, longest
+from mda_quat.stats.dynamics.tracks import Tracks, count_poses, count_tracks, longest_track_length
 
 # The tracks are divided into at most this many groups for the threads to share.
 _MAX_THREAD_GROUPS = 8
@@ -94,26 +94,26 @@ _FLAT_RATE = 1e-6
 _MAX_LIFETIME_IN_WINDOWS = 10
 
 
-class Integral(NamedTuple):
+class CorrelationIntegral(NamedTuple):
     """A correlation time, which is the area under a correlation function, and how sound it is."""
 
     #: The correlation time, in frames.
-    time: float
+    correlation_time: float
     #: Its standard error, in frames.
-    error: float
+    standard_error: float
     #: The lag beyond which the function was taken to be exponential.
     window: int
     #: The correlation after one frame.
-    first: float
+    first_correlation: float
     #: The level at which the function failed to decay, or 0 if it did decay.
-    remainder: float
+    plateau: float
     #: The length of all tracks together, in correlation times.
-    n_times: float
+    n_correlation_times: float
     #: Whether much of the area lies in a tail that is made by only a few events.
     few_jumps: bool = False
 
 
-def correlate(
+def correlation_function(
     pool: Sequence[Tracks],
     vectors: Sequence[Floats],
     order: int,
@@ -136,17 +136,19 @@ def correlate(
     return _mean_or_nan(sums.sum(axis=0), counts.sum(axis=0))
 
 
-def integrate(
+def estimate_correlation_time(
     pool: Sequence[Tracks], vectors: Sequence[Floats], order: int, centered: bool = False
-) -> Integral:
-    """Return the correlation time of the function that `correlate` gives for these arguments."""
+) -> CorrelationIntegral:
+    """Return the correlation time of the `correlation_function` for these arguments."""
     n_samples = _count_present_poses(pool)
-    n_lags = max(longest(pool) // 2, 2) + 1
-    curve = correlate(pool, vectors, order, n_lags, centered)
+    n_lags = max(longest_track_length(pool) // 2, 2) + 1
+    curve = correlation_function(pool, vectors, order, n_lags, centered)
     n_leading_finite = np.logical_and.accumulate(np.isfinite(curve)).sum()
     curve = curve[:n_leading_finite]
     if len(curve) < 2 or curve[0] < _AT_REST:
-        return Integral(np.nan, np.nan, window=0, first=1.0, remainder=1.0, n_times=0.0)
+        return CorrelationIntegral(
+            np.nan, np.nan, window=0, first_correlation=1.0, plateau=1.0, n_correlation_times=0.0
+        )
     curve /= curve[0]
 
     # This is Bartlett's standard error of the function, as if it had ended at each lag.
@@ -168,13 +170,13 @@ def integrate(
     few_jumps = _has_slow_tail(curve, window, time, n_samples)
     if not few_jumps and error > _LARGE_RELATIVE_ERROR * time:
         few_jumps = bool(error > _JUMP_ERROR_RATIO * time * np.sqrt(time / n_samples))
-    return Integral(
-        time=time,
-        error=error,
+    return CorrelationIntegral(
+        correlation_time=time,
+        standard_error=error,
         window=window,
-        first=float(curve[1]),
-        remainder=remainder,
-        n_times=n_samples / time,
+        first_correlation=float(curve[1]),
+        plateau=remainder,
+        n_correlation_times=n_samples / time,
         few_jumps=few_jumps,
     )
 
@@ -183,7 +185,7 @@ def _count_present_poses(pool: Sequence[Tracks]) -> int:
     """Return the number of frames of all tracks together, without the missing frames."""
     count = 0
     for tracks in pool:
-        for rows in chunks(tracks.q):
+        for rows in chunk_slices(tracks.q):
             count += int(np.isfinite(tracks.q[rows, :, 0]).sum())
     return count
 
@@ -209,7 +211,7 @@ def _jackknife_error(
     The parts of the jackknife are blocks of time that are long compared with the `window`. If
     there are too few such blocks, the tracks are divided into groups as well.
     """
-    n_frames = longest(pool)
+    n_frames = longest_track_length(pool)
     n_blocks = int(np.clip(n_frames // (_WINDOWS_PER_BLOCK * window), 1, _MAX_JACKKNIFE_PARTS))
     n_groups = 1
     if n_blocks < _ENOUGH_TIME_BLOCKS:

@@ -28,7 +28,7 @@ from mda_quat.stats.dynamics.line_fit import (
     independent_parts,
     jackknife,
 )
-from mda_quat.stats.dynamics.tracks import Tracks, count_poses, longest, stride_for
+from mda_quat.stats.dynamics.tracks import Tracks, count_poses, longest_track_length, stride_for
 from mda_quat.stats.dynamics.wobble import Wobble, find_wobble
 
 # All tracks together must be this many times as long as a lag, to leave enough independent pairs.
@@ -76,33 +76,33 @@ _P_TRACKS_DIFFER = 1e-4
 
 
 @dataclass(frozen=True)
-class Diffusion:
+class DiffusionFit:
     """A fitted diffusion tensor, its noise, and what is needed to judge it."""
 
     #: Shape (3, 3), in rad² per frame. Noise may make it indefinite.
     tensor: Floats
     #: Shape (n, 3, 3). The sum of the outer products of these is the covariance of the tensor.
-    deviations: Floats
+    jackknife_deviations: Floats
     #: Shape (3, 3): the covariance of the fast internal motion, in rad².
-    intercept: Floats
+    libration_covariance: Floats
     #: The first and the last lag that were fitted.
-    lags: tuple[int, int]
+    lag_range: tuple[int, int]
     #: The smallest P1 correlation of any axis after one frame.
     first_correlation: float
     #: The number of pairs of consecutive frames.
     n_steps: int
     #: The relative change of the slope over the last windows if it never converged, or else 0.
-    drift: float
+    slope_drift: float
     #: The P1 plateau, summed over three axes, if free diffusion cannot explain it, or else 0.
-    excess_order: float
+    unexplained_plateau: float
     #: The factor by which the errors were widened because the tracks disagree, or else 1.
     disagreement: float
     #: Shape (3, 3): the covariance of the slow internal motion, in rad².
-    wobble: Floats
+    wobble_covariance: Floats
     #: The correlation time of the wobble, in frames. It is 0 if there is no wobble.
-    memory: float
+    wobble_time: float
     #: The part of the mean coefficient's error that a possible wobble causes, in rad² per frame.
-    doubt: float
+    wobble_error: float
     #: The axis ``(3,)`` of a body that is free about only one axis, or else None.
     spin_axis: Floats | None
 
@@ -112,7 +112,7 @@ def fit_diffusion(
     n_threads: int = 1,
     flexible: bool = False,
     spin_axis: Floats | None = None,
-) -> Diffusion:
+) -> DiffusionFit:
     """Fit the diffusion tensor to all tracks at once.
 
     `flexible` says whether the shape of the body changes, which makes a wobble more credible.
@@ -121,7 +121,7 @@ def fit_diffusion(
     all_blocks = sum_blocks(pool, _choose_lags(pool), n_threads)
     totals = all_blocks.sums.sum(axis=(1, 2))
     n_steps = int(totals[0, 0])
-    n_frames = longest(pool)
+    n_frames = longest_track_length(pool)
     if n_steps < 2 or n_frames < 3:
         raise ValueError(
             "Rotational diffusion needs at least 3 frames in a row that have coordinates, got "
@@ -163,26 +163,28 @@ def fit_diffusion(
         wobble_deviation = n_axes * wobble.slope_error / np.trace(tensor) * tensor
         deviations = np.concatenate([deviations, [wobble_deviation]])
     last_lag = wobble.last_lag if wobble.slope_excess else int(fitted_lags[-1])
-    return Diffusion(
+    return DiffusionFit(
         tensor=tensor,
-        deviations=deviations,
-        intercept=_intercept_without_wobble(line, fitted_lags, wobble, wobble_shape),
-        lags=(int(fitted_lags[0]), last_lag),
+        jackknife_deviations=deviations,
+        libration_covariance=_intercept_without_wobble(line, fitted_lags, wobble, wobble_shape),
+        lag_range=(int(fitted_lags[0]), last_lag),
         first_correlation=float(smallest_correlations[0]),
         n_steps=n_steps,
-        drift=drift,
-        excess_order=_unexplained_plateau(pool, tensor),
+        slope_drift=drift,
+        unexplained_plateau=_unexplained_plateau(pool, tensor),
         disagreement=disagreement,
-        wobble=wobble.variance * wobble_shape,
-        memory=wobble.correlation_time,
-        doubt=wobble.slope_error,
+        wobble_covariance=wobble.variance * wobble_shape,
+        wobble_time=wobble.correlation_time,
+        wobble_error=wobble.slope_error,
         spin_axis=spin_axis,
     )
 
 
 def _choose_lags(pool: Sequence[Tracks]) -> Ints:
     """Return the lags 1, 2, 3, 4, 6, 8, 11, 16, ..., while they leave enough independent pairs."""
-    max_lag = max(min(longest(pool) // 2, count_poses(pool) // _MIN_INDEPENDENT_PAIRS), 2)
+    max_lag = max(
+        min(longest_track_length(pool) // 2, count_poses(pool) // _MIN_INDEPENDENT_PAIRS), 2
+    )
     powers_of_root2 = np.sqrt(2) ** np.arange(2 * np.log2(max_lag) + 1)
     lags = np.unique(np.round(powers_of_root2)).astype(np.intp)
     return lags[lags <= max_lag]

@@ -7,9 +7,9 @@ import numpy as np
 
 from mda_quat._arrays import Floats
 from mda_quat.rotation.algebra import rotate
-from mda_quat.stats.dynamics.correlation import correlate
+from mda_quat.stats.dynamics.correlation import correlation_function
 from mda_quat.stats.dynamics.rotor_models import rotor_correlation
-from mda_quat.stats.dynamics.tracks import Tracks, count_poses, longest, stride_for
+from mda_quat.stats.dynamics.tracks import Tracks, count_poses, longest_track_length, stride_for
 
 # About this many poses are compared with the model. Their noise is well below `_MIN_DEVIATION`.
 _MAX_POSES = 150_000
@@ -35,27 +35,27 @@ class InternalMotion(NamedTuple):
     """The motion of a body that comes on top of its rotational diffusion."""
 
     #: Shape (3, 3): the covariance of the fast libration, in rad².
-    fast: Floats
+    libration_covariance: Floats
     #: Shape (3, 3): the covariance of the slow wobble, in rad².
-    slow: Floats
+    wobble_covariance: Floats
     #: The correlation time of the wobble, in the unit of the lags. It is 0 if there is no wobble.
-    memory: float
+    wobble_time: float
 
 
-def predict(
+def model_correlation(
     tensor: Floats, internal: InternalMotion, vectors: Floats, order: int, lags: Floats
 ) -> Floats:
     """Return the model's mean correlation function of `vectors` ``(n, 3)``, at `lags` from 0."""
     curve = rotor_correlation(tensor, vectors, order, lags)
     # The libration is complete by the first lag after 0.
-    curve[1:] *= rotor_correlation(internal.fast, vectors, order, np.ones(1))
-    if internal.memory:
-        wobble_progress = -np.expm1(-lags / internal.memory)
-        curve *= rotor_correlation(internal.slow, vectors, order, wobble_progress)
+    curve[1:] *= rotor_correlation(internal.libration_covariance, vectors, order, np.ones(1))
+    if internal.wobble_time:
+        wobble_progress = -np.expm1(-lags / internal.wobble_time)
+        curve *= rotor_correlation(internal.wobble_covariance, vectors, order, wobble_progress)
     return np.minimum(curve, 1)
 
 
-def largest_miss(
+def largest_model_deviation(
     pool: Sequence[Tracks], tensor: Floats, internal: InternalMotion, first_lag: int
 ) -> float:
     """Return the largest deviation of the model from the measured P2 of any principal axis.
@@ -66,7 +66,9 @@ def largest_miss(
     coefficients, axes = np.linalg.eigh(tensor)
     tumbling_time = 1 / (6 * max(coefficients.mean(), 1e-12))
     subset = _take_subset(pool, tumbling_time)
-    n_lags = int(min(_MAX_LAG_IN_TUMBLING_TIMES * tumbling_time + 2, longest(subset) // 4 + 1))
+    n_lags = int(
+        min(_MAX_LAG_IN_TUMBLING_TIMES * tumbling_time + 2, longest_track_length(subset) // 4 + 1)
+    )
     lags = np.arange(n_lags, dtype=np.float64)
     noise = _NOISE_FACTOR * np.sqrt(np.minimum(lags, tumbling_time) / count_poses(subset))
     tolerance = _MIN_DEVIATION + _DEVIATION_IN_ERRORS * noise
@@ -75,8 +77,8 @@ def largest_miss(
     largest = 0.0
     for axis in axes.T:
         vectors = [rotate(tracks.axes, axis) for tracks in subset]
-        measured = correlate(subset, vectors, 2, n_lags)
-        deviations = np.abs(measured - predict(tensor, internal, axis[None], 2, lags))
+        measured = correlation_function(subset, vectors, 2, n_lags)
+        deviations = np.abs(measured - model_correlation(tensor, internal, axis[None], 2, lags))
         significant = (deviations > tolerance) & is_checked
         largest = max(largest, deviations.max(where=significant, initial=0))
     return float(largest)

@@ -14,7 +14,7 @@ from mda_quat._arrays import Floats
 from mda_quat.stats.dynamics.rotor_models import rotor_modes
 
 # The gyromagnetic ratios are in rad/(s T), with the values that the program relax uses.
-GAMMAS = {"1H": 26.7522212e7, "15N": -2.7126e7, "13C": 6.728e7}
+GYROMAGNETIC_RATIOS = {"1H": 26.7522212e7, "15N": -2.7126e7, "13C": 6.728e7}
 
 # The reduced Planck constant is in J s, with the value that the program relax uses.
 _HBAR = 6.62606876e-34 / (2 * np.pi)
@@ -30,12 +30,12 @@ _STATIC_RATE_FRACTION = 1e-9
 _NEGLIGIBLE_S2 = 1e-9
 
 
-class Spin(NamedTuple):
+class RelaxationExperiment(NamedTuple):
     """The parameters of a relaxation experiment."""
 
     #: The Larmor frequency of the protons, in MHz.
     field: float
-    #: The observed nucleus X, as a key of `GAMMAS`.
+    #: The observed nucleus X, as a key of `GYROMAGNETIC_RATIOS`.
     nucleus: str
     #: The length of the X-H bond, in Å.
     bond_length: float
@@ -46,7 +46,7 @@ class Spin(NamedTuple):
     def frequencies(self) -> Floats:
         """The five frequencies that cause relaxation, in rad/ps: 0, X, H - X, H and H + X."""
         omega_h = 2e-6 * np.pi * self.field
-        omega_x = omega_h * GAMMAS[self.nucleus] / GAMMAS["1H"]
+        omega_x = omega_h * GYROMAGNETIC_RATIOS[self.nucleus] / GYROMAGNETIC_RATIOS["1H"]
         return np.array([0, omega_x, omega_h - omega_x, omega_h, omega_h + omega_x])
 
 
@@ -61,12 +61,12 @@ class SpinRelaxationRates(NamedTuple):
     noe: Floats
 
 
-def rates_of(spin: Spin, density: Floats) -> SpinRelaxationRates:
+def relaxation_rates(spin: RelaxationExperiment, density: Floats) -> SpinRelaxationRates:
     """Return R1, R2 and the NOE, from spectral densities ``(n, 5)`` in ps at `spin.frequencies`."""
     density_in_seconds = 1e-12 * density
     j_zero, j_x, j_difference, j_h, j_sum = density_in_seconds.T
-    gamma_h = GAMMAS["1H"]
-    gamma_x = GAMMAS[spin.nucleus]
+    gamma_h = GYROMAGNETIC_RATIOS["1H"]
+    gamma_x = GYROMAGNETIC_RATIOS[spin.nucleus]
 
     bond_length_in_metres = 1e-10 * spin.bond_length
     dipolar = (_MU0_OVER_4PI * _HBAR * gamma_h * gamma_x / bond_length_in_metres**3) ** 2 / 4

@@ -188,7 +188,7 @@ def describe_spin(tensor: Floats, deviations: Floats, axis: Floats) -> Diffusion
     )
 
 
-def box_shift(viscosity: float, temperature: float, volume: float) -> float:
+def finite_size_correction(viscosity: float, temperature: float, volume: float) -> float:
     """Return ``kT / (6 η V)`` in rad²/ps, by which a periodic box lowers each coefficient.
 
     The viscosity is in mPa s, the temperature in K and the volume in Å³. The formula is that of

@@ -1,6 +1,7 @@
 """The correlation function of the molecules in a shell, which molecules enter and leave."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,11 @@ from mda_quat._compute import kernel, map_threads
 
 # These rules say which pairs of frames count. A molecule must be in the shell throughout ("stay"),
 # in both frames ("return"), or only in the first frame ("start").
-RULES = ("stay", "return", "start")
+SHELL_RULES = ("stay", "return", "start")
 
 # The kernel gets the rule as its index.
-_STAY = RULES.index("stay")
-_START = RULES.index("start")
+_STAY = SHELL_RULES.index("stay")
+_START = SHELL_RULES.index("start")
 
 # A thread takes this many molecules at a time.
 _MOLECULES_PER_TASK = 64
@@ -25,7 +26,7 @@ def shell_correlation(
     vectors: Reals,
     layers: NDArray[np.integer[Any]],
     inside: Bools,
-    stretches: list[tuple[Ints, Ints]],
+    stretches: Sequence[tuple[Ints, Ints]],
     order: int,
     rule: str,
     n_lags: int,
@@ -50,7 +51,7 @@ def shell_correlation(
             u[:, time_indices] = vectors[rows, molecules].swapaxes(0, 1)
             in_shell = np.zeros((n_molecules, n_times), dtype=bool)
             in_shell[:, time_indices] = is_shell_layer[layers[rows, molecules]].T
-            _add_pairs(u, in_shell, order, RULES.index(rule), sums)
+            _add_pairs(u, in_shell, order, SHELL_RULES.index(rule), sums)
         return sums
 
     first_molecules = range(0, layers.shape[1], _MOLECULES_PER_TASK)

@@ -43,7 +43,7 @@ def bodies_in_group(
         n_earlier_tracks += n_bodies
 
 
-def longest(pool: Sequence[Tracks]) -> int:
+def longest_track_length(pool: Sequence[Tracks]) -> int:
     """Return the number of frames in the longest track."""
     return max(len(tracks.q) for tracks in pool)
 

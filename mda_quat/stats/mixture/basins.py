@@ -10,7 +10,7 @@ import numpy as np
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat.stats.mixture.bic import independent_counts, sample_counts
 from mda_quat.stats.mixture.components import Components
-from mda_quat.stats.mixture.em import MixtureFit, Sample
+from mda_quat.stats.mixture.em import MixtureFit, MixtureSample
 from mda_quat.stats.mixture.landscape import MIN_BARRIER, DensityLandscape, map_landscape
 
 # A barrier must exceed `MIN_BARRIER` by this many standard errors of a log-density. That error is
@@ -37,7 +37,7 @@ _MAX_TAIL_WEIGHT = 0.07
 
 # A centre has left its site if the logarithm of its volume is larger by this, so if it has 150
 # times the room.
-ROAMS = 5.0
+UNBOUND_LOG_VOLUME_RATIO = 5.0
 
 # The density of a component that has left its site also lies this many kT below the highest peak.
 _UNBOUND_DEPTH = 8.0
@@ -85,7 +85,7 @@ class Basins(NamedTuple):
     merged: list[MergedComponent]
 
 
-def find_states(fit: MixtureFit, sample: Sample, join: bool) -> Basins:
+def find_states(fit: MixtureFit, sample: MixtureSample, join: bool) -> Basins:
     """Group the components into states, joining them across the highest saddle first.
 
     Two groups stay apart if the density falls from the lower peak to the saddle by clearly more
@@ -130,11 +130,11 @@ def find_states(fit: MixtureFit, sample: Sample, join: bool) -> Basins:
     return Basins(states, _barriers_between_states(landscape, states), close_call, merged)
 
 
-def tumbles_freely(model: Components, chosen: Bools, sample: Sample) -> bool:
+def tumbles_freely(model: Components, chosen: Bools, sample: MixtureSample) -> bool:
     """Return whether the `chosen` components together prefer no orientation much."""
     responsibilities = model.evaluate(sample.poses).responsibilities
     weights = responsibilities[:, chosen].sum(axis=1) * sample.weights
-    chosen_model = model.take(chosen).rotational()
+    chosen_model = model.take(chosen).orientation_marginal()
     log_density = chosen_model.evaluate(sample.poses[:, :4]).log_density
     normalized_log_density = log_density - np.log(chosen_model.weights.sum())
     return bool(weights @ normalized_log_density < _MAX_FREE_LOG_DENSITY * weights.sum())
@@ -155,7 +155,7 @@ def _barriers_between_states(landscape: DensityLandscape, states: Ints) -> Float
     return np.maximum(peaks[tops, None] - saddles[np.ix_(tops, tops)], 0)
 
 
-def _find_free_components(model: Components, sample: Sample, peaks: Floats) -> Bools:
+def _find_free_components(model: Components, sample: MixtureSample, peaks: Floats) -> Bools:
     """Return which components are free tumbling beside a far denser bound state."""
     # A symmetry group of order m leaves 1/m of the ball, so the variances are scaled up to match.
     symmetry_factor = len(model.group) ** (2 / 3)
@@ -171,7 +171,7 @@ def _find_free_components(model: Components, sample: Sample, peaks: Floats) -> B
 
     if model.dimension == 6:
         log_volumes = np.linalg.slogdet(model.covariances[:, 3:, 3:]).logabsdet / 2
-        has_more_room = log_volumes > log_volumes[peaks.argmax()] + ROAMS
+        has_more_room = log_volumes > log_volumes[peaks.argmax()] + UNBOUND_LOG_VOLUME_RATIO
         has_left_site = (depths > _UNBOUND_DEPTH) & has_more_room
         if model.weights[has_left_site].sum() > _MAX_TAIL_WEIGHT:
             return is_free | has_left_site
@@ -195,7 +195,7 @@ def _is_small_and_distinct(model: Components, component: int, basin: Bools) -> b
     return bool(is_small and squared_distances.min() > _CANDIDATE_MIN_DISTANCE**2)
 
 
-def _required_barriers(fit: MixtureFit, sample: Sample) -> Floats:
+def _required_barriers(fit: MixtureFit, sample: MixtureSample) -> Floats:
     """Return the barrier in kT that each component needs in order to remain a state."""
     d = fit.components.dimension
     noise = _BARRIER_IN_ERRORS / np.sqrt(independent_counts(fit, sample))

@@ -10,7 +10,7 @@ import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat.stats.mixture.components import Components, to_coordinates
-from mda_quat.stats.mixture.em import VARIANCE_FLOOR, MixtureFit, Sample
+from mda_quat.stats.mixture.em import VARIANCE_FLOOR, MixtureFit, MixtureSample
 from mda_quat.stats.mixture.repeats import JUMP_SQUARED_RATIO, squared_steps
 from mda_quat.stats.time_series import statistical_inefficiency
 
@@ -33,7 +33,7 @@ _CORRELATION_IN_ERRORS = 2.8
 _MIN_SERIES_LENGTH = 3
 
 
-def bic_gain(richer: MixtureFit, simpler: MixtureFit, sample: Sample) -> float:
+def bic_gain(richer: MixtureFit, simpler: MixtureFit, sample: MixtureSample) -> float:
     """Return how much lower the BIC of `richer` is. Above zero, `richer` is the better mixture."""
     gains = sample.weights * (richer.log_density - simpler.log_density)
     # This says how much the two mixtures differ within each component of the richer.
@@ -62,7 +62,7 @@ def bic_gain(richer: MixtureFit, simpler: MixtureFit, sample: Sample) -> float:
     return gain
 
 
-def independent_counts(fit: MixtureFit, sample: Sample) -> Floats:
+def independent_counts(fit: MixtureFit, sample: MixtureSample) -> Floats:
     """Return the number of independent samples in each component, and keep it in `fit`."""
     if fit.n_independent is None:
         labels = fit.responsibilities.argmax(axis=1)
@@ -77,7 +77,7 @@ def independent_counts(fit: MixtureFit, sample: Sample) -> Floats:
     return fit.n_independent
 
 
-def counts_across_jumps(fit: MixtureFit, sample: Sample) -> Floats:
+def counts_across_jumps(fit: MixtureFit, sample: MixtureSample) -> Floats:
     """Return the numbers of independent samples that apply to a gap that the body jumps over.
 
     However slow the motion on either side of such a gap is, the gap is no product of that motion.
@@ -98,7 +98,7 @@ def far_apart(model: Components) -> Bools:
     return has_gap
 
 
-def sample_counts(fit: MixtureFit, sample: Sample) -> Floats:
+def sample_counts(fit: MixtureFit, sample: MixtureSample) -> Floats:
     """Return Kish's effective number of samples in each component, ignoring autocorrelation."""
     summed_weights = sample.weights @ fit.responsibilities
     summed_squares = sample.weights**2 @ fit.responsibilities
@@ -115,7 +115,7 @@ def _overfitting(fit: MixtureFit, counts: Floats) -> float:
     return float(np.sum(d * (d + 3) * (d + 2) / spare_samples)) / 2
 
 
-def _new_borders_are_jumped(richer: MixtureFit, simpler: MixtureFit, sample: Sample) -> bool:
+def _new_borders_are_jumped(richer: MixtureFit, simpler: MixtureFit, sample: MixtureSample) -> bool:
     """Return whether the borders that only `richer` has are gaps that are crossed in long steps."""
     n_components = len(richer.components)
     labels = richer.responsibilities.argmax(axis=1)
@@ -154,7 +154,9 @@ def _squared_mahalanobis_separations(model: Components) -> Floats:
     return np.sum(separations * scaled, axis=2)
 
 
-def _new_crossings(richer: MixtureFit, simpler: MixtureFit, sample: Sample, labels: Ints) -> Ints:
+def _new_crossings(
+    richer: MixtureFit, simpler: MixtureFit, sample: MixtureSample, labels: Ints
+) -> Ints:
     """Return the steps that change the component of `richer` but not that of `simpler`."""
     changes_richer = np.diff(labels) != 0
     keeps_simpler = np.diff(simpler.responsibilities.argmax(axis=1)) == 0

@@ -69,14 +69,14 @@ class Components:
         return self.means.shape[1]
 
     @property
-    def flat(self) -> bool:
+    def is_uniform(self) -> bool:
         """Whether the mixture is exactly uniform in orientation."""
         return bool(self.covariances[:, 0, 0].min() >= ball.FLAT_VARIANCE)
 
     @property
     def n_fitted_dimensions(self) -> int:
         """The number of coordinates that have parameters. Uniform orientations have none."""
-        if self.flat:
+        if self.is_uniform:
             return self.dimension - 3
         return self.dimension
 
@@ -109,7 +109,7 @@ class Components:
             masses=np.concatenate([self.masses, other.masses]),
         )
 
-    def rotational(self) -> Self:
+    def orientation_marginal(self) -> Self:
         """Return the marginal distribution of the orientations."""
         return replace(self, means=self.means[:, :3], covariances=self.covariances[:, :3, :3])
 
@@ -188,7 +188,7 @@ def uniform_components(
     return Components(np.ones(1), IDENTITY[None], means, covariances, masses, group)
 
 
-def deviations(q: Floats, chart: Floats, group: Floats) -> Floats:
+def rotations_from_chart(q: Floats, chart: Floats, group: Floats) -> Floats:
     """Return the rotations ``(n, 4)`` from `chart` to the nearest symmetry copy of each of `q`.
 
     These are ``q g conjugate(chart)`` for the ``g`` with the smallest angle, with positive scalars.
@@ -204,7 +204,7 @@ def deviations(q: Floats, chart: Floats, group: Floats) -> Floats:
 
 def to_coordinates(poses: Floats, chart: Floats, group: Floats) -> Floats:
     """Return the coordinates ``(n, d)`` of the symmetry copy of each pose nearest to `chart`."""
-    rotations = deviations(poses[:, :4], chart, group)
+    rotations = rotations_from_chart(poses[:, :4], chart, group)
     turn_scales = np.polyval(TURN_SCALE_POLYNOMIAL, 2 * rotations[:, 0] - 1)
     return np.hstack([rotations[:, 1:] * turn_scales[:, None], poses[:, 4:]])
 

@@ -8,7 +8,7 @@ import numpy as np
 from mda_quat._arrays import Floats, Ints
 from mda_quat.stats.mixture import ball
 from mda_quat.stats.mixture.components import MULTIPLICATION_TABLE, Components, to_coordinates
-from mda_quat.stats.time_series import effective_count
+from mda_quat.stats.time_series import effective_sample_size
 
 # Every variance is at least this. For a turn it is a width of 0.0015°, and for a centre it is
 # relative to the spread of all centres.
@@ -44,7 +44,7 @@ _POLISH_TOLERANCE_PER_SAMPLE = 1e-5
 _SAMPLES_PER_CHUNK = 65_536
 
 
-class Sample(NamedTuple):
+class MixtureSample(NamedTuple):
     """The weighted poses to which a mixture is fitted."""
 
     #: Shape (n, 4) or (n, 7), in time order. The centres are scaled to be of order 1.
@@ -54,9 +54,9 @@ class Sample(NamedTuple):
     #: Shape (m, 4): the symmetry rotations of the body.
     group: Floats
 
-    def subset(self, rows: Ints, weights: Floats) -> "Sample":
+    def subset(self, rows: Ints, weights: Floats) -> "MixtureSample":
         """Return the poses at `rows` with the new `weights`, which are normalised here."""
-        return Sample(self.poses[rows], weights / weights.sum(), self.group)
+        return MixtureSample(self.poses[rows], weights / weights.sum(), self.group)
 
 
 @dataclass
@@ -72,17 +72,19 @@ class MixtureFit:
     n_independent: Floats | None = None
 
     @classmethod
-    def evaluate(cls, components: Components, sample: Sample) -> Self:
+    def evaluate(cls, components: Components, sample: MixtureSample) -> Self:
         """Evaluate the components on the sample, without changing them."""
         density = components.evaluate(sample.poses)
         return cls(components, density.log_density, density.responsibilities)
 
 
 def refine(
-    components: Components, sample: Sample, n_steps: int, tolerance: float = 0.1
+    components: Components, sample: MixtureSample, n_steps: int, tolerance: float = 0.1
 ) -> MixtureFit:
     """Take up to `n_steps` EM steps, until one gains less than `tolerance` in log-likelihood."""
-    tolerance_per_sample = tolerance / min(effective_count(sample.weights), _MAX_REFINED_COUNT)
+    tolerance_per_sample = tolerance / min(
+        effective_sample_size(sample.weights), _MAX_REFINED_COUNT
+    )
     previous_score = -np.inf
     for step in range(n_steps + 1):
         log_density, responsibilities, sums = components.expect(sample.poses, sample.weights)
@@ -100,9 +102,9 @@ def refine(
     return MixtureFit.evaluate(components, sample)
 
 
-def polish(components: Components, sample: Sample, n_steps: int) -> Components:
+def polish(components: Components, sample: MixtureSample, n_steps: int) -> Components:
     """Take up to `n_steps` EM steps on any number of samples, keeping no array over all of them."""
-    tolerance_per_sample = _POLISH_TOLERANCE / effective_count(sample.weights)
+    tolerance_per_sample = _POLISH_TOLERANCE / effective_sample_size(sample.weights)
     if len(sample.poses) > _SAMPLES_PER_CHUNK:
         tolerance_per_sample = max(tolerance_per_sample, _POLISH_TOLERANCE_PER_SAMPLE)
     d = components.dimension
@@ -122,7 +124,9 @@ def polish(components: Components, sample: Sample, n_steps: int) -> Components:
     return components
 
 
-def from_responsibilities(sample: Sample, responsibilities: Floats, charts: Floats) -> Components:
+def from_responsibilities(
+    sample: MixtureSample, responsibilities: Floats, charts: Floats
+) -> Components:
     """Estimate a component for each column of `responsibilities` ``(n, k)``, from these charts."""
     d = sample.poses.shape[1] - 1
     sums = np.zeros((len(charts), d + 2, d + 1))

@@ -21,9 +21,14 @@ from mda_quat.stats.mixture import mean_chart, saving, search
 from mda_quat.stats.mixture.basins import Basins, find_states
 from mda_quat.stats.mixture.bic import independent_counts
 from mda_quat.stats.mixture.components import Components, MixtureDensity, uniform_components
-from mda_quat.stats.mixture.em import MIN_SAMPLES_FOR_COVARIANCE, VARIANCE_FLOOR, Sample, polish
+from mda_quat.stats.mixture.em import (
+    MIN_SAMPLES_FOR_COVARIANCE,
+    VARIANCE_FLOOR,
+    MixtureSample,
+    polish,
+)
 from mda_quat.stats.mixture.inputs import SAMPLES_PER_CHUNK, as_poses, as_scaled_sample, as_table
-from mda_quat.stats.mixture.repeats import MOST_COMPONENTS
+from mda_quat.stats.mixture.repeats import MAX_COMPONENTS
 from mda_quat.stats.mixture.saving import LearnedMixture
 
 # The last EM steps, on all samples, together evaluate about this many samples times components.
@@ -46,7 +51,7 @@ class MergedCandidate(NamedTuple):
     dip: float
 
 
-class Doubts(NamedTuple):
+class StateCountDoubts(NamedTuple):
     """The evidence that the number of states might be different."""
 
     #: Whether other samples might well give another number of states.
@@ -145,9 +150,11 @@ class TurnMixture(DensityMixin, BaseEstimator):
         warn(*caveats)
         return self
 
-    def _fit(self, X: ArrayLike, sample_weight: ArrayLike | None) -> tuple[list[Caveat], Doubts]:
+    def _fit(
+        self, X: ArrayLike, sample_weight: ArrayLike | None
+    ) -> tuple[list[Caveat], StateCountDoubts]:
         """Fit the mixture, and return its caveats without issuing them."""
-        size = as_count(self.n_components, "n_components")
+        size = as_count_or_auto(self.n_components, "n_components")
         check_choice(self.chart, "chart", ("local", "mean"))
         sample, origin, scale = as_scaled_sample(X, sample_weight, as_group(self.symmetry), size)
         # This call only records the names of the columns.
@@ -299,7 +306,7 @@ class TurnMixture(DensityMixin, BaseEstimator):
         return mixture
 
 
-def as_count(value: Any, name: str) -> int | None:
+def as_count_or_auto(value: Any, name: str) -> int | None:
     """Return a positive integer, or None for ``"auto"``."""
     if isinstance(value, str) and value == "auto":
         return None
@@ -309,7 +316,7 @@ def as_count(value: Any, name: str) -> int | None:
 
 
 def _fit_in_mean_chart(
-    sample: Sample, size: int | None, seed: int
+    sample: MixtureSample, size: int | None, seed: int
 ) -> tuple[search.Choice, Components]:
     """Return the choice of a mixture in the chart of the mean orientation, and its final fit."""
     chart = mean_orientation(sample.poses[:, :4], sample.weights, symmetry=sample.group).quaternion
@@ -319,7 +326,7 @@ def _fit_in_mean_chart(
 
 
 def _fit_in_local_charts(
-    sample: Sample, size: int | None, seed: int
+    sample: MixtureSample, size: int | None, seed: int
 ) -> tuple[search.Choice, Components]:
     """Return the choice of a mixture with a chart for each component, and its final fit."""
     if size is None:
@@ -329,10 +336,10 @@ def _fit_in_local_charts(
     return choice, _fit_to_all_samples(choice, sample)
 
 
-def _fit_to_all_samples(choice: search.Choice, sample: Sample) -> Components:
+def _fit_to_all_samples(choice: search.Choice, sample: MixtureSample) -> Components:
     """Return the chosen mixture, fitted to all the samples instead of those of the search."""
     chosen = choice.fit.components
-    if chosen.flat:
+    if chosen.is_uniform:
         return uniform_components(sample.poses, sample.weights, sample.group, VARIANCE_FLOOR)
     if len(choice.sample.poses) < MIN_SAMPLES_FOR_COVARIANCE * len(chosen):
         # Repeats of a few poses must not pass for many samples.
@@ -346,14 +353,14 @@ def _fit_to_all_samples(choice: search.Choice, sample: Sample) -> Components:
     return polished
 
 
-def _collect_doubts(model: Components, basins: Basins) -> Doubts:
+def _collect_doubts(model: Components, basins: Basins) -> StateCountDoubts:
     """Describe the merged components by weight and orientation, since their indices change."""
     orientations = model.mean_poses()[:, :4]
     candidates = [
         MergedCandidate(model.weights[component], orientations[[component, host]], dip)
         for component, host, dip in basins.merged
     ]
-    return Doubts(basins.close_call, candidates)
+    return StateCountDoubts(basins.close_call, candidates)
 
 
 def _size_caveats(n_requested: int | None, n_fitted: int, n_states: int) -> list[Caveat]:
@@ -364,7 +371,7 @@ def _size_caveats(n_requested: int | None, n_fitted: int, n_states: int) -> list
             "were fitted."
         )
         return [Caveat("states.too_alike", text, "Ask for fewer.")]
-    if n_requested is None and n_fitted >= MOST_COMPONENTS and n_states > n_fitted / 2:
+    if n_requested is None and n_fitted >= MAX_COMPONENTS and n_states > n_fitted / 2:
         text = (
             f"The search stopped at its limit of {n_fitted} components, so states may be missing."
         )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mda_quat._arrays import Floats, as_array, as_unit, as_weights
-from mda_quat.stats.mixture.em import Sample
+from mda_quat.stats.mixture.em import MixtureSample
 
 # This many samples are converted or evaluated at a time.
 SAMPLES_PER_CHUNK = 65_536
@@ -22,7 +22,7 @@ _MIN_RELATIVE_SCALE = 1e-3
 class ScaledSample(NamedTuple):
     """Samples in which each given centre has become ``(centre - origin) / scale``."""
 
-    sample: Sample
+    sample: MixtureSample
     #: Shape (3,): the mean of the given centres. It has shape (0,) if there are no centres.
     origin: Floats
     scale: float
@@ -74,4 +74,4 @@ def as_scaled_sample(
     if scale == 0:
         scale = 1.0
     centers /= scale
-    return ScaledSample(Sample(poses, weights, group), origin, scale)
+    return ScaledSample(MixtureSample(poses, weights, group), origin, scale)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mda_quat._arrays import Floats
 from mda_quat.stats.mixture.components import to_coordinates, to_poses
-from mda_quat.stats.mixture.em import MixtureFit, Sample
+from mda_quat.stats.mixture.em import MixtureFit, MixtureSample
 
 # Gaussians that tile a single basin leave dips of less than this many kT, beyond the noise.
 MIN_BARRIER = 0.5
@@ -53,7 +53,7 @@ class DensityLandscape(NamedTuple):
     saddles: Floats
 
 
-def map_landscape(fit: MixtureFit, sample: Sample) -> DensityLandscape:
+def map_landscape(fit: MixtureFit, sample: MixtureSample) -> DensityLandscape:
     """Return the peaks of the mixture, and the saddle between each pair of its components."""
     model = fit.components
     mean_poses = model.mean_poses()
@@ -87,7 +87,7 @@ def map_landscape(fit: MixtureFit, sample: Sample) -> DensityLandscape:
     return DensityLandscape(peaks, saddles)
 
 
-def _waypoints(fit: MixtureFit, sample: Sample, i: int, j: int) -> Floats:
+def _waypoints(fit: MixtureFit, sample: MixtureSample, i: int, j: int) -> Floats:
     """Return poses that may lie on the saddle between the components i and j.
 
     They are running averages of the samples at which both components are densest.
@@ -104,7 +104,7 @@ def _waypoints(fit: MixtureFit, sample: Sample, i: int, j: int) -> Floats:
     return to_poses(running_means, chart)
 
 
-def _ripple(fit: MixtureFit, sample: Sample, i: int, j: int, dip: float) -> float:
+def _ripple(fit: MixtureFit, sample: MixtureSample, i: int, j: int, dip: float) -> float:
     """Return the part of the model's `dip` between two components that the samples do not show.
 
     Gaussians that tile a thin, curved basin leave ripples between them, but the samples do not.
@@ -117,7 +117,7 @@ def _ripple(fit: MixtureFit, sample: Sample, i: int, j: int, dip: float) -> floa
     return 0.0
 
 
-def _observed_dip(fit: MixtureFit, sample: Sample, i: int, j: int) -> float:
+def _observed_dip(fit: MixtureFit, sample: MixtureSample, i: int, j: int) -> float:
     """Return the barrier in kT in the count of samples along a tube from one mean to the other.
 
     The result is infinite if the tube is empty somewhere, or if the components overlap.

@@ -7,8 +7,8 @@ from mda_quat._arrays import Floats
 from mda_quat.stats.mixture import ball, search
 from mda_quat.stats.mixture.bic import bic_gain
 from mda_quat.stats.mixture.components import Components, to_coordinates
-from mda_quat.stats.mixture.em import MixtureFit, Sample
-from mda_quat.stats.mixture.repeats import MOST_COMPONENTS, distinct_samples
+from mda_quat.stats.mixture.em import MixtureFit, MixtureSample
+from mda_quat.stats.mixture.repeats import MAX_COMPONENTS, distinct_samples
 
 # The number of components is chosen on at most this many samples.
 _SEARCH_SAMPLES = 10_000
@@ -27,7 +27,7 @@ _PATIENCE = 3
 
 
 def fit_in_chart(
-    all_samples: Sample, chart: Floats, n_components: int | None, seed: int
+    all_samples: MixtureSample, chart: Floats, n_components: int | None, seed: int
 ) -> tuple[search.Choice, Components]:
     """Return the choice among mixtures in one chart, and the chosen mixture fitted to more samples.
 
@@ -39,7 +39,7 @@ def fit_in_chart(
 
     if n_components is None:
         # Each component needs at least two samples for each dimension.
-        max_size = min(MOST_COMPONENTS, max(len(sample.poses) // len(scales) // 2, 1))
+        max_size = min(MAX_COMPONENTS, max(len(sample.poses) // len(scales) // 2, 1))
         estimators = []
         fits = []
         best = 0
@@ -58,7 +58,7 @@ def fit_in_chart(
         estimator = _make_estimator(n_components, seed)
         choice = search.only_choice(_train(estimator, sample, chart, scales), sample)
 
-    if len(all_samples.poses) <= _SEARCH_SAMPLES or choice.fit.components.flat:
+    if len(all_samples.poses) <= _SEARCH_SAMPLES or choice.fit.components.is_uniform:
         return choice, choice.fit.components
     final_sample = distinct_samples(all_samples, _FINAL_SAMPLES)
     estimator.set_params(warm_start=True, n_init=1)
@@ -85,7 +85,9 @@ def _make_estimator(n_components: int, seed: int) -> GaussianMixture:
     )
 
 
-def _train(estimator: GaussianMixture, sample: Sample, chart: Floats, scales: Floats) -> MixtureFit:
+def _train(
+    estimator: GaussianMixture, sample: MixtureSample, chart: Floats, scales: Floats
+) -> MixtureFit:
     """Fit `estimator` to the coordinates divided by `scales`, and return its unscaled mixture."""
     x = to_coordinates(sample.poses, chart, sample.group) / scales
     search.fit_gaussians(x, sample.weights, estimator)

@@ -8,11 +8,11 @@ import numpy as np
 
 from mda_quat._arrays import Floats, Ints
 from mda_quat.rotation.algebra import canonical, conjugate, multiply
-from mda_quat.stats.mixture.em import VARIANCE_FLOOR, Sample
-from mda_quat.stats.time_series import spread_points, thin
+from mda_quat.stats.mixture.em import VARIANCE_FLOOR, MixtureSample
+from mda_quat.stats.time_series import stratified_points, thin_samples
 
 # No search finds more components than this.
-MOST_COMPONENTS = 32
+MAX_COMPONENTS = 32
 
 # A step is a jump if its square is more than this many times the usual squared step, so if it is
 # three times as long.
@@ -50,9 +50,9 @@ _SAME_PLACE_SQUARED_EXTENTS = 2.0
 _N_PROBED_PAUSES = 15
 
 
-def distinct_samples(sample: Sample, count: int) -> Sample:
+def distinct_samples(sample: MixtureSample, count: int) -> MixtureSample:
     """Return at most `count` evenly spaced samples, with repeats merged and their weights added."""
-    rows, weights = thin(sample.weights, count)
+    rows, weights = thin_samples(sample.weights, count)
     sample = sample.subset(rows, weights)
 
     poses = np.hstack([canonical(sample.poses[:, :4]), sample.poses[:, 4:]])
@@ -61,7 +61,7 @@ def distinct_samples(sample: Sample, count: int) -> Sample:
     starts = np.flatnonzero(np.append(True, differs))
     n_distinct = len(starts)
     # A few poses that recur very often are states without noise, and not a run saved twice.
-    if n_distinct <= MOST_COMPONENTS and len(poses) >= 2 * n_distinct**2:
+    if n_distinct <= MAX_COMPONENTS and len(poses) >= 2 * n_distinct**2:
         return sample
 
     first_rows = np.minimum.reduceat(order, starts)
@@ -70,12 +70,12 @@ def distinct_samples(sample: Sample, count: int) -> Sample:
     return _merge_pauses(sample.subset(first_rows[time_order], summed_weights[time_order]))
 
 
-def squared_steps(sample: Sample) -> Floats:
+def squared_steps(sample: MixtureSample) -> Floats:
     """Return ``(2, n - 1)``: ``sin²(θ/2)`` of each step, and the squared step of the centre."""
     return _squared_distances(sample.poses[:-1], sample.poses[1:], sample.group)
 
 
-def _merge_pauses(sample: Sample) -> Sample:
+def _merge_pauses(sample: MixtureSample) -> MixtureSample:
     """Take each pause once, if the series consists of many pauses at places it never returns to."""
     if len(sample.poses) < _MIN_SAMPLES:
         return sample
@@ -87,7 +87,7 @@ def _merge_pauses(sample: Sample) -> Sample:
     starts = np.flatnonzero(np.append(True, is_jump))
     lengths = np.diff(starts, append=len(sample.poses))
 
-    could_be_states = len(starts) <= MOST_COMPONENTS and np.median(lengths) > _LONG_PAUSE
+    could_be_states = len(starts) <= MAX_COMPONENTS and np.median(lengths) > _LONG_PAUSE
     jumps_are_outliers = lengths.max() > _MAX_PAUSE_LENGTH_RATIO * np.median(lengths)
     if len(starts) < _MIN_PAUSES or could_be_states or jumps_are_outliers:
         return sample
@@ -104,11 +104,11 @@ def _merge_pauses(sample: Sample) -> Sample:
 
 
 def _returns_to_same_places(
-    sample: Sample, starts: Ints, scales: Floats, squared_extent: float
+    sample: MixtureSample, starts: Ints, scales: Floats, squared_extent: float
 ) -> bool:
     """Return whether a quarter of the pauses, which begin at `starts`, lie where another does."""
     places = sample.poses[starts]
-    probed = (spread_points(_N_PROBED_PAUSES) * len(starts)).astype(int)
+    probed = (stratified_points(_N_PROBED_PAUSES) * len(starts)).astype(int)
     nearest = []
     for place in places[probed]:
         squared_distances = scales @ _squared_distances(place, places, sample.group)

@@ -21,13 +21,13 @@ from mda_quat.stats.mixture.components import Components, to_coordinates, unifor
 from mda_quat.stats.mixture.em import (
     VARIANCE_FLOOR,
     MixtureFit,
-    Sample,
+    MixtureSample,
     from_responsibilities,
     refine,
 )
-from mda_quat.stats.mixture.repeats import MOST_COMPONENTS, distinct_samples
+from mda_quat.stats.mixture.repeats import MAX_COMPONENTS, distinct_samples
 from mda_quat.stats.mixture.split_merge import Split, merge_closest_pair, split_component
-from mda_quat.stats.time_series import effective_count, spread_picks
+from mda_quat.stats.time_series import effective_sample_size, stratified_indices
 
 # The search starts from at most this many components. That is more than most bodies need, so the
 # search mostly merges.
@@ -81,7 +81,7 @@ class Choice(NamedTuple):
     """The chosen mixture, the samples on which it was chosen, and the evidence for it."""
 
     fit: MixtureFit
-    sample: Sample
+    sample: MixtureSample
     #: Whether the orientations are uniform, even if the centres need several components.
     uniform: bool
     #: The columns of ``TurnMixture.evidence_``.
@@ -104,7 +104,7 @@ class _RefusedSplit(NamedTuple):
     split: Split | None
 
 
-def choose_by_bic(all_samples: Sample, seed: int) -> Choice:
+def choose_by_bic(all_samples: MixtureSample, seed: int) -> Choice:
     """Return the mixture with the lowest BIC that the search finds."""
     n_samples = len(all_samples.poses)
     sample = distinct_samples(all_samples, _FIRST_STAGE_SAMPLES)
@@ -128,7 +128,7 @@ def choose_by_bic(all_samples: Sample, seed: int) -> Choice:
     return choose_among(candidates, sample)
 
 
-def choose_with_size(all_samples: Sample, n_components: int, seed: int) -> Choice:
+def choose_with_size(all_samples: MixtureSample, n_components: int, seed: int) -> Choice:
     """Return the likeliest mixture of `n_components`, or of fewer if the samples are too alike."""
     n_samples = max(_FIRST_STAGE_SAMPLES, _SAMPLES_PER_COMPONENT * n_components)
     sample = distinct_samples(all_samples, n_samples)
@@ -147,14 +147,14 @@ def choose_with_size(all_samples: Sample, n_components: int, seed: int) -> Choic
     return only_choice(max(candidates, key=size_and_likelihood), sample)
 
 
-def choose_among(fits: list[MixtureFit], sample: Sample) -> Choice:
+def choose_among(fits: list[MixtureFit], sample: MixtureSample) -> Choice:
     """Return the best of some mixtures, which ascend in size, and of uniform orientations."""
     best = _lowest_bic(fits, sample)
     uniform_model = uniform_components(sample.poses, sample.weights, sample.group, VARIANCE_FLOOR)
     uniform_fit = MixtureFit.evaluate(uniform_model, sample)
 
     # This measures how far the orientations alone are from uniform, whatever the centres do.
-    orientation_density = best.components.rotational().evaluate(sample.poses[:, :4])
+    orientation_density = best.components.orientation_marginal().evaluate(sample.poses[:, :4])
     mean_log_density = sample.weights @ orientation_density.log_density
     if mean_log_density > _CLEARLY_ORDERED or len(sample.poses) < 3:
         is_uniform = False
@@ -172,7 +172,7 @@ def choose_among(fits: list[MixtureFit], sample: Sample) -> Choice:
     return Choice(best, sample, is_uniform, _tabulate_evidence([uniform_fit, *fits], best, sample))
 
 
-def only_choice(fit: MixtureFit, sample: Sample) -> Choice:
+def only_choice(fit: MixtureFit, sample: MixtureSample) -> Choice:
     """Return the choice of a mixture whose size was given, so that it has no rivals."""
     return Choice(fit, sample, uniform=False, evidence=_tabulate_evidence([fit], fit, sample))
 
@@ -187,7 +187,7 @@ def coordinate_scales(x: Floats, weights: Floats) -> Floats:
 def fit_gaussians(x: Floats, weights: Floats, estimator: GaussianMixture) -> GaussianMixture:
     """Fit scikit-learn's mixture, which takes no weights, to samples repeated by their weights."""
     if np.ptp(weights) > _EQUAL_WEIGHTS_TOLERANCE * weights.max():
-        x = x[spread_picks(np.cumsum(weights), _RESAMPLING_FACTOR * len(x))]
+        x = x[stratified_indices(np.cumsum(weights), _RESAMPLING_FACTOR * len(x))]
     if len(x) == 1:
         # scikit-learn refuses a single sample.
         x = np.repeat(x, 2, axis=0)
@@ -197,7 +197,7 @@ def fit_gaussians(x: Floats, weights: Floats, estimator: GaussianMixture) -> Gau
 
 
 def _tabulate_evidence(
-    fits: list[MixtureFit], best: MixtureFit, sample: Sample
+    fits: list[MixtureFit], best: MixtureFit, sample: MixtureSample
 ) -> dict[str, NDArray[Any]]:
     """Return the columns of ``TurnMixture.evidence_``, with a row for each of the `fits`."""
 
@@ -208,7 +208,7 @@ def _tabulate_evidence(
             return -bic_gain(fit, best, sample)
         return bic_gain(best, fit, sample)
 
-    sizes = [0 if fit.components.flat else len(fit.components) for fit in fits]
+    sizes = [0 if fit.components.is_uniform else len(fit.components) for fit in fits]
     return {
         "n_components": np.array(sizes),
         "log_likelihood": np.array([sample.weights @ fit.log_density for fit in fits]),
@@ -217,7 +217,7 @@ def _tabulate_evidence(
     }
 
 
-def _initial_fit(sample: Sample, n_components: int, seed: int) -> MixtureFit:
+def _initial_fit(sample: MixtureSample, n_components: int, seed: int) -> MixtureFit:
     """Return scikit-learn's mixture in the chart of the mean, refined in local charts."""
     mean = mean_orientation(sample.poses[:, :4], sample.weights, symmetry=sample.group).quaternion
     n_components = min(n_components, len(sample.poses))
@@ -235,10 +235,10 @@ def _initial_fit(sample: Sample, n_components: int, seed: int) -> MixtureFit:
     return refine(from_responsibilities(sample, responsibilities, charts), sample, n_steps=8)
 
 
-def _first_stage(sample: Sample, seed: int) -> MixtureFit:
+def _first_stage(sample: MixtureSample, seed: int) -> MixtureFit:
     """Return the best mixture on the way down from too many components."""
     min_samples_per_component = 2 * sample.poses.shape[1]
-    affordable_size = effective_count(sample.weights) / min_samples_per_component
+    affordable_size = effective_sample_size(sample.weights) / min_samples_per_component
     size = int(np.clip(affordable_size, 1, _INITIAL_COMPONENTS))
     fit = _grow(_initial_fit(sample, size, seed), sample, quick=True).fit
     best = _lowest_bic(_merge_down(fit, sample, n_steps=5), sample)
@@ -246,7 +246,10 @@ def _first_stage(sample: Sample, seed: int) -> MixtureFit:
 
 
 def _grow(
-    fit: MixtureFit, sample: Sample, quick: bool = False, max_components: int = MOST_COMPONENTS
+    fit: MixtureFit,
+    sample: MixtureSample,
+    quick: bool = False,
+    max_components: int = MAX_COMPONENTS,
 ) -> _GrownMixture:
     """Split components for as long as that lowers the BIC.
 
@@ -315,7 +318,7 @@ def _has_hardly_changed(new: Components, old: Components) -> bool:
     )
 
 
-def _split_up_to(fit: MixtureFit, sample: Sample, n_components: int) -> MixtureFit:
+def _split_up_to(fit: MixtureFit, sample: MixtureSample, n_components: int) -> MixtureFit:
     """Make the split that gains most likelihood, until there are `n_components` or none is left."""
     # Refining may drop a component again, so the number of attempts is limited.
     for _ in range(2 * n_components):
@@ -344,7 +347,7 @@ def _replace_by_pairs(components: Components, pairs: dict[int, Components]) -> C
 
 
 def _merge_down(
-    fit: MixtureFit, sample: Sample, n_steps: int, patience: int | None = None
+    fit: MixtureFit, sample: MixtureSample, n_steps: int, patience: int | None = None
 ) -> list[MixtureFit]:
     """Merge one pair of components after another, and return all the mixtures by ascending size.
 
@@ -369,7 +372,7 @@ def _merge_down(
     return fits[::-1]
 
 
-def _lowest_bic(fits: list[MixtureFit], sample: Sample) -> MixtureFit:
+def _lowest_bic(fits: list[MixtureFit], sample: MixtureSample) -> MixtureFit:
     """Return the mixture with the lowest BIC among `fits`, which ascend in size."""
     best = fits[0]
     for fit in fits[1:]:

@@ -12,11 +12,11 @@ from mda_quat.stats.mixture.components import Components, to_coordinates
 from mda_quat.stats.mixture.em import (
     VARIANCE_FLOOR,
     MixtureFit,
-    Sample,
+    MixtureSample,
     from_responsibilities,
     refine,
 )
-from mda_quat.stats.time_series import effective_count, spread_picks, thin
+from mda_quat.stats.time_series import effective_sample_size, stratified_indices, thin_samples
 
 # A sample takes part in the split of a component that has more than this responsibility for it.
 _MIN_SPLIT_RESPONSIBILITY = 1e-3
@@ -64,7 +64,7 @@ class Split(NamedTuple):
     bic_gain: float
 
 
-def split_component(fit: MixtureFit, sample: Sample, k: int, n_steps: int) -> Split | None:
+def split_component(fit: MixtureFit, sample: MixtureSample, k: int, n_steps: int) -> Split | None:
     """Return the best split of component `k`, or None if its samples are too much alike.
 
     The split is refined by up to `n_steps` EM steps.
@@ -98,7 +98,7 @@ def split_component(fit: MixtureFit, sample: Sample, k: int, n_steps: int) -> Sp
     return Split(pair, likelihood_gain, bic_gain(pair_fit, parent_fit, members))
 
 
-def merge_closest_pair(fit: MixtureFit, sample: Sample) -> Components:
+def merge_closest_pair(fit: MixtureFit, sample: MixtureSample) -> Components:
     """Return the mixture in which the two components are merged whose merging costs least."""
     model = fit.components
     i, j = divmod(int(np.argmin(_merging_costs(fit, sample))), len(model))
@@ -112,7 +112,7 @@ def merge_closest_pair(fit: MixtureFit, sample: Sample) -> Components:
     return other_components.join(merged)
 
 
-def _merging_costs(fit: MixtureFit, sample: Sample) -> Floats:
+def _merging_costs(fit: MixtureFit, sample: MixtureSample) -> Floats:
     """Return ``(k, k)``: the log-likelihood that the independent samples lose by each merger."""
     model = fit.components
     losses = _runnalls_losses(model)
@@ -156,9 +156,9 @@ def _runnalls_losses(model: Components) -> Floats:
     return model.weights[:, None] * growth / 2
 
 
-def _propose_pair(members: Sample, chart: Floats, n_steps: int) -> Components | None:
+def _propose_pair(members: MixtureSample, chart: Floats, n_steps: int) -> Components | None:
     """Return the likeliest pair of components from several partitions, or None if none holds."""
-    rows, weights = thin(members.weights, _MAX_PROPOSAL_SAMPLES)
+    rows, weights = thin_samples(members.weights, _MAX_PROPOSAL_SAMPLES)
     sample = members.subset(rows, weights)
     trials = []
     for side in _partitions(to_coordinates(sample.poses, chart, sample.group), sample.weights):
@@ -206,7 +206,7 @@ def _best_cut(projections: Floats, weights: Floats) -> Bools:
     order = np.argsort(projections, axis=0)
     x = np.take_along_axis(projections, order, axis=0)
     w = weights[order]
-    weight_per_sample = 1 / effective_count(weights)
+    weight_per_sample = 1 / effective_sample_size(weights)
 
     # Row i is the cut between the sorted samples i and i + 1.
     losses = _losses_of_first_samples(x, w, weight_per_sample)
@@ -230,7 +230,7 @@ def _losses_of_first_samples(x: Floats, w: Floats, weight_per_sample: float) -> 
 def _densest_spot(whitened: Floats, squared_radii: Floats) -> Bools:
     """Return which samples form the neighbourhood that is densest beside a standard Gaussian."""
     n, d = whitened.shape
-    probes = spread_picks(np.arange(1.0, n + 1), min(n, _MAX_SPOT_PROBES))
+    probes = stratified_indices(np.arange(1.0, n + 1), min(n, _MAX_SPOT_PROBES))
     squared_distances = (
         squared_radii[probes, None] + squared_radii - 2 * whitened[probes] @ whitened.T
     )

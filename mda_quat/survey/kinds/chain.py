@@ -27,7 +27,7 @@ class ChainKind(HingeKind):
         """Yield the chains whose motion is not told already, as that of a domain or a partner."""
         layout = system.layout
         traces = {
-            number: layout.trace_of(residues)
+            number: layout.trace_atoms_of(residues)
             for number, residues in system.inventory.chains.items()
         }
         if len(traces) < 2:
@@ -43,10 +43,10 @@ class ChainKind(HingeKind):
             body = traces[number]
             anchor = np.concatenate([trace for other, trace in traces.items() if other != number])
             is_domain = any(_are_alike(body, domain) for domain in system.domains)
-            if is_domain or not layout.orients(anchor):
+            if is_domain or not layout.defines_orientation(anchor):
                 continue
             target = FitTarget(
-                name=f"chain {layout.titles[number]}",
+                name=f"chain {layout.chain_names[number]}",
                 body=body,
                 anchor=anchor,
                 anchor_in_words=anchor_in_words,

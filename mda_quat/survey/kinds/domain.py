@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mda_quat._arrays import Ints
-from mda_quat.molecules.parts.layout import Layout
-from mda_quat.molecules.ranges import ranges
+from mda_quat.molecules.parts.layout import MoleculeLayout
+from mda_quat.molecules.selection_text import format_ranges
 from mda_quat.survey.hinge import HingeKind
 from mda_quat.survey.kind import KindStyle
 from mda_quat.survey.parts import LARGE_BODIES, FitTarget, SurveyPart
@@ -43,9 +43,9 @@ class DomainKind(HingeKind):
             yield SurveyPart.of(target)
 
 
-def _describe_residues(layout: Layout, atoms: Ints) -> str:
+def _describe_residues(layout: MoleculeLayout, atoms: Ints) -> str:
     """Return ``122-159``, or ``A:1-20, B:2-22``. Stray residues beside long ranges are left out."""
-    residues = np.unique(layout.structure.residue[atoms])
+    residues = np.unique(layout.structure.residue_of_atom[atoms])
     stretches = np.split(residues, np.flatnonzero(np.diff(residues) > _LONGEST_STEP_IN_RANGE) + 1)
     filled_stretches = [
         np.arange(stretch[0], stretch[-1] + 1)
@@ -55,14 +55,14 @@ def _describe_residues(layout: Layout, atoms: Ints) -> str:
     if filled_stretches:
         residues = np.concatenate(filled_stretches)
 
-    resids = layout.structure.label("resids")[residues]
+    resids = layout.structure.residue_attribute("resids")[residues]
     if len(layout.chains) == 1:
-        return ", ".join(ranges(resids).split())
-    chains = layout.chain_of[residues]
+        return ", ".join(format_ranges(resids).split())
+    chains = layout.chain_of_residue[residues]
     return ", ".join(
-        f"{layout.titles[chain]}:{span}"
+        f"{layout.chain_names[chain]}:{span}"
         for chain in np.unique(chains)
-        for span in ranges(resids[chains == chain]).split()
+        for span in format_ranges(resids[chains == chain]).split()
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mda_quat._arrays import Floats, Ints, norm
 from mda_quat.molecules.parts import polymers
-from mda_quat.molecules.parts.layout import Part
+from mda_quat.molecules.parts.layout import RigidPart
 from mda_quat.poses import motions
 from mda_quat.poses.body_vectors import reference_vectors
 from mda_quat.poses.ranking import main_axis, turns_about_mean
@@ -118,7 +118,9 @@ class HelixKind(Kind[HelixNumbers]):
             anchor = _choose_anchor(helix, helices, system)
             if anchor.atoms is not None:
                 targets.append(_fit_target(helix.name, helix.body, anchor))
-            if membrane is not None and membrane.holds(system.layout.whole(helix.body)):
+            if membrane is not None and membrane.contains(
+                system.layout.whole_positions(helix.body)
+            ):
                 laboratory = _HelixAnchor(None, "the membrane")
                 targets.append(_fit_target(f"{helix.name} in the membrane", helix.body, laboratory))
             yield SurveyPart(helix.name, tuple(targets))
@@ -226,7 +228,9 @@ def _fit_target(name: str, body: Ints, anchor: _HelixAnchor) -> FitTarget:
     )
 
 
-def _choose_anchor(helix: Part, helices: Sequence[Part], system: SurveyedSystem) -> _HelixAnchor:
+def _choose_anchor(
+    helix: RigidPart, helices: Sequence[RigidPart], system: SurveyedSystem
+) -> _HelixAnchor:
     """Return the helices beside one, or else the rest of its domain, or else of its protein."""
     domain = next((domain for domain in system.domains if _lies_in(helix.body, domain)), None)
     others = [other.body for other in helices if other is not helix]
@@ -234,7 +238,7 @@ def _choose_anchor(helix: Part, helices: Sequence[Part], system: SurveyedSystem)
         others = [body for body in others if _lies_in(body, domain)]
 
     if others:
-        packed = system.layout.near(helix.body, np.concatenate(others), _PACKING_DISTANCE)
+        packed = system.layout.atoms_within(helix.body, np.concatenate(others), _PACKING_DISTANCE)
         bundle = [body for body in others if np.isin(body, packed).sum() >= _FEWEST_PACKED_RESIDUES]
         if len(bundle) > 1 and sum(len(body) for body in bundle) >= _FEWEST_ANCHOR_RESIDUES:
             return _HelixAnchor(np.concatenate(bundle), "the helices beside it")

@@ -12,12 +12,12 @@ from mda_quat._caveats import warn
 from mda_quat._wording import MOST_LISTED, listed, rounded
 from mda_quat.models.states.model import StatesModel, StatesOptions
 from mda_quat.models.states.search import find_states
-from mda_quat.molecules.parts.layout import Layout
+from mda_quat.molecules.parts.layout import MoleculeLayout
 from mda_quat.poses.coordinates import read_whole
 from mda_quat.poses.scenes import Scene, motion_scene, states_scene
 from mda_quat.poses.series import PoseSeries
 from mda_quat.stats.occupancy import GAS_CONSTANT
-from mda_quat.stats.time_series import thin
+from mda_quat.stats.time_series import thin_samples
 from mda_quat.survey.differences import Difference, compare_mean_poses
 from mda_quat.survey.flips import count_flips
 from mda_quat.survey.kind import Kind, KindStyle
@@ -135,7 +135,7 @@ class LigandFindingKind(Kind[LigandNumbers]):
         for chain, residues in system.inventory.peptides.items():
             atoms = np.concatenate([layout.atoms_of(residue) for residue in residues])
             backbone = atoms[np.isin(layout.structure.names[atoms], _BACKBONE_NAMES)]
-            name = f"peptide {layout.titles[chain]}"
+            name = f"peptide {layout.chain_names[chain]}"
             yield SurveyPart.of(_fit_target(name, backbone, layout.pocket(atoms), protein))
         for number, molecule in enumerate(system.small_molecules):
             pocket = layout.pocket(molecule.atoms)
@@ -241,11 +241,11 @@ class LigandFindingKind(Kind[LigandNumbers]):
         return compare_mean_poses(pooled, with_position=True)
 
 
-def _trace_of_longest_chain(layout: Layout) -> Ints | None:
+def _trace_of_longest_chain(layout: MoleculeLayout) -> Ints | None:
     longest = max(layout.chains, key=len, default=None)
     if longest is None or len(longest) < _FEWEST_RESIDUES_OF_PROTEIN:
         return None
-    return layout.trace_of(longest.residues)
+    return layout.trace_atoms_of(longest.residues)
 
 
 def _fit_target(name: str, body: Ints, pocket: Ints | None, protein: Ints | None) -> FitTarget:
@@ -264,9 +264,13 @@ def _bound_frames(seen: Observation) -> Bools:
     """Return the frames in which the ligand touches a chain, as the chains lie in the first."""
     poses = seen.poses
     layout = seen.system.layout
-    chain_of_ligand = layout.chain_of[layout.structure.residue[seen.fit_targets[0].body[0]]]
-    residues = np.flatnonzero((layout.chain_of >= 0) & (layout.chain_of != chain_of_ligand))
-    c_alphas = layout.universe.atoms[layout.trace_of(residues)]
+    chain_of_ligand = layout.chain_of_residue[
+        layout.structure.residue_of_atom[seen.fit_targets[0].body[0]]
+    ]
+    residues = np.flatnonzero(
+        (layout.chain_of_residue >= 0) & (layout.chain_of_residue != chain_of_ligand)
+    )
+    c_alphas = layout.universe.atoms[layout.trace_atoms_of(residues)]
     positions = read_whole(poses, c_alphas, poses.time.frames[:1])[0]
     distances, _ = KDTree(positions).query(np.nan_to_num(poses.centers[:, 0]))
     reach = _TOUCHING_DISTANCE + norm(poses.bodies.centered).max()
@@ -318,7 +322,7 @@ def _measure_entropy_loss(
     poses = states.poses
     if states.mixture is None or is_bound.sum() < _FEWEST_FRAMES_FOR_ENTROPY:
         return None
-    rows, weights = thin(is_bound.astype(float), _MOST_FRAMES_FOR_ENTROPY)
+    rows, weights = thin_samples(is_bound.astype(float), _MOST_FRAMES_FOR_ENTROPY)
     samples = np.hstack([poses.quaternions[rows, 0], poses.centers[rows, 0]])
     mean_log_density = weights @ states.mixture.score_samples(samples)
     # The density is that of all frames, so it is divided by the share of the bound ones.

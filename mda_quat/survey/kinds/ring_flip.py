@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mda_quat._caveats import Caveat
-from mda_quat.molecules.parts import bonded
+from mda_quat.molecules.parts.rings import rings
 from mda_quat.poses.scenes import labelled_scene
 from mda_quat.survey.flips import count_flips, twist_angles
 from mda_quat.survey.kind import Kind, KindStyle
@@ -52,12 +52,12 @@ class RingFlipKind(Kind[RingNumbers]):
 
     def find_parts(self, system: SurveyedSystem) -> Iterator[SurveyPart]:
         """Yield each symmetric ring of a side chain, with its stem as the anchor."""
-        if system.layout.beads:
+        if system.layout.is_coarse_grained:
             return
         structure = system.layout.structure
         is_in_polymer = np.isin(np.arange(len(structure)), system.polymer_residues)
-        for ring in bonded.rings(system.layout, is_in_polymer):
-            letter = structure.letters[structure.residue[ring.body[0]]]
+        for ring in rings(system.layout, is_in_polymer):
+            letter = structure.one_letter_codes[structure.residue_of_atom[ring.body[0]]]
             is_unknown_phenyl = letter == "X" and len(ring.body) == _ATOMS_OF_PHENYL_RING
             if (letter in _SYMMETRIC_RESIDUES or is_unknown_phenyl) and ring.anchor is not None:
                 target = FitTarget(

@@ -8,10 +8,10 @@ import numpy as np
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat._caveats import Caveat
 from mda_quat._wording import listed
-from mda_quat.molecules.parts import bonded
-from mda_quat.molecules.parts.layout import Layout
-from mda_quat.molecules.sketch import sketch
-from mda_quat.molecules.torsions import dihedrals
+from mda_quat.molecules.internal_coordinates import dihedrals
+from mda_quat.molecules.parts.chi_angles import chi_angle_atoms, turns_with_bond
+from mda_quat.molecules.parts.layout import MoleculeLayout
+from mda_quat.molecules.sketch import sketch_molecule
 from mda_quat.poses.scenes import Pen, Scene, Stage
 from mda_quat.rotation.algebra import rotate
 from mda_quat.rotation.conversions import from_rotvec
@@ -77,10 +77,10 @@ class RotamerKind(Kind[RotamerNumbers]):
         """Yield each side chain or base, with its χ angles."""
         layout = system.layout
         for residue in residues_with_side_chains(system).tolist():
-            label = str(layout.labels[residue])
-            is_nucleotide = layout.structure.letters[residue].islower()
+            label = str(layout.residue_labels[residue])
+            is_nucleotide = layout.structure.one_letter_codes[residue].islower()
             targets = []
-            for number, atoms in enumerate(bonded.torsions(layout, residue), start=1):
+            for number, atoms in enumerate(chi_angle_atoms(layout, residue), start=1):
                 symbol = "χ" if is_nucleotide else f"χ{number}"
                 targets.append(DihedralTarget.of(f"{label} {symbol}", atoms))
             yield SurveyPart(label, tuple(targets))
@@ -202,7 +202,7 @@ def _entropy(populations: Floats) -> float:
 
 
 def _residue_scene(
-    layout: Layout,
+    layout: MoleculeLayout,
     targets: Sequence[DihedralTarget],
     angles: Floats,
     labels: Ints,
@@ -214,14 +214,14 @@ def _residue_scene(
     The `angles` are ``(n_frames, n_targets)``. The `labels` give each frame its entry in the
     `legend`, and so its colour.
     """
-    atoms = layout.atoms_of(layout.structure.residue[targets[0].body[0]])
-    start = layout.whole(atoms)
+    atoms = layout.atoms_of(layout.structure.residue_of_atom[targets[0].body[0]])
+    start = layout.whole_positions(atoms)
     quadruples = np.searchsorted(atoms, [target.atoms for target in targets])
-    turning_atoms = [bonded.beyond(layout, atoms, target.atoms[1:3]) for target in targets]
+    turning_atoms = [turns_with_bond(layout, atoms, target.atoms[1:3]) for target in targets]
     rows = _rows_to_show(angles, labels, len(legend))
     conformations = _with_angles(start, quadruples, turning_atoms, angles[rows])
 
-    outline = sketch(start, layout.structure.names[atoms])
+    outline = sketch_molecule(start, layout.structure.names[atoms])
     strokes = outline.strokes(conformations)
     is_turning = turning_atoms[0][outline.atoms[..., 0]].all(axis=1)
     stage = Stage()

@@ -31,7 +31,7 @@ class Contacts(NamedTuple):
     #: The length of each link, in Å.
     lengths: Floats
     #: Whether another periodic image of a piece would be about as close.
-    doubtful: bool
+    is_ambiguous: bool
 
 
 class _PairDistances(NamedTuple):
@@ -101,7 +101,7 @@ def drop_redundant_contacts(contacts: list[Contacts], pieces: Ints) -> list[Cont
     links = []
     for body, body_contacts in enumerate(contacts):
         for row, length in enumerate(body_contacts.lengths.tolist()):
-            links.append((length, bool(body_contacts.doubtful), body, row))
+            links.append((length, bool(body_contacts.is_ambiguous), body, row))
 
     linked_atoms = np.vstack([body_contacts.pairs for body_contacts in contacts])
     joined_pieces = DisjointSet(np.unique(pieces[linked_atoms]).tolist())
@@ -114,7 +114,7 @@ def drop_redundant_contacts(contacts: list[Contacts], pieces: Ints) -> list[Cont
 
     remaining = []
     for body_contacts, rows in zip(contacts, kept_rows, strict=True):
-        doubtful = body_contacts.doubtful and bool(rows)
+        doubtful = body_contacts.is_ambiguous and bool(rows)
         remaining.append(Contacts(body_contacts.pairs[rows], body_contacts.lengths[rows], doubtful))
     return remaining
 

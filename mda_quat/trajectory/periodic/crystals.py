@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from mda_quat._arrays import Bools, Ints, Reals
 from mda_quat.molecules import topology
 from mda_quat.molecules.box import Cells, minimum_image
-from mda_quat.trajectory.readers.identity import file_readers, locate
+from mda_quat.trajectory.readers.open_files import file_readers, path_of_open_file
 
 # This matches a header line that names an experimental method, or a space group other than P 1,
 # which no simulation has.
@@ -62,7 +62,7 @@ def is_crystal(atoms: AtomGroup, positions: Reals, box: Reals) -> bool:
 
     resindices = universe.atoms.resindices
     resnames = topology.attribute(universe.residues, "resnames")
-    is_polymer_residue = np.isin(resnames, list(topology.POLYMERS))
+    is_polymer_residue = np.isin(resnames, list(topology.POLYMER_RESNAMES))
     in_polymer = is_polymer_residue[resindices]
     if _is_split_by_boundary(positions, box, resindices, in_polymer):
         return False
@@ -85,7 +85,7 @@ def _has_deposited_header(reader: Any) -> bool:
     if suffixes.isdisjoint(_STRUCTURE_SUFFIXES):
         return False
     try:
-        path = locate(reader)
+        path = path_of_open_file(reader)
         if path is None:
             path = str(filename)
         with anyopen(path, "rb") as file:
@@ -122,5 +122,5 @@ def _is_one_cluster(positions: Reals, cell_width: float) -> bool:
         # In so small a box, a molecule that is split by the boundary would go unnoticed.
         return False
     contacts = KDTree(positions).query_pairs(_CONTACT_DISTANCE, output_type="ndarray")
-    cluster_of_atom = topology.components(len(positions), contacts)
+    cluster_of_atom = topology.connected_components(len(positions), contacts)
     return not cluster_of_atom.any()

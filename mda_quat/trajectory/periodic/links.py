@@ -12,10 +12,10 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from mda_quat._arrays import Bools, Floats, Ints
 from mda_quat.molecules import topology
-from mda_quat.molecules.bonds import BOND, guess_bonds
+from mda_quat.molecules.bonds import MAX_BOND_LENGTH, guess_bonds
 from mda_quat.molecules.box import minimum_image
-from mda_quat.trajectory.periodic.walk import Links
-from mda_quat.trajectory.readers import Block
+from mda_quat.trajectory.periodic.make_whole import Links
+from mda_quat.trajectory.readers.block import Block
 
 # A guessed bond costs at least this much in the spanning tree. A real bond costs 1 to 3, and so it
 # is always preferred.
@@ -86,7 +86,7 @@ def rooted_forest(n_atoms: int, pairs: Ints, body_atoms: Ints) -> AtomForest:
 
     The root of a tree is the first of the `body_atoms` in its piece.
     """
-    piece_of = topology.components(n_atoms, pairs)
+    piece_of = topology.connected_components(n_atoms, pairs)
     _, first_in_each_piece = np.unique(piece_of[body_atoms], return_index=True)
     atoms, parents = topology.spanning_forest(n_atoms, pairs, body_atoms[first_in_each_piece])
     return AtomForest(atoms, parents)
@@ -104,7 +104,7 @@ def build_links(forest: AtomForest, rows: Ints, known_lengths: LinkLengths) -> L
     if known_lengths:
         pairs = zip(forest.atoms[children].tolist(), forest.atoms[parents].tolist(), strict=True)
         lengths[children] = [known_lengths.get(pair, 0.0) for pair in pairs]
-    trees = topology.components(n_nodes, np.column_stack([children, parents]))
+    trees = topology.connected_components(n_nodes, np.column_stack([children, parents]))
     return Links(rows.astype(np.intp), forest.parents.astype(np.intp), lengths, trees)
 
 
@@ -162,7 +162,7 @@ def _remove_loops(
 
     pairs = np.vstack([bonds, guesses])
     costs = np.append(bond_costs, guess_costs)
-    tree = minimum_spanning_tree(topology.graph(len(body_of_atom), pairs, costs)).tocoo()
+    tree = minimum_spanning_tree(topology.sparse_adjacency(len(body_of_atom), pairs, costs)).tocoo()
     tree_pairs = np.column_stack([tree.row, tree.col]).astype(np.intp)
     return tree_pairs[tree.data < _MIN_GUESS_COST], tree_pairs[tree.data >= _MIN_GUESS_COST]
 
@@ -183,7 +183,7 @@ def _needed_guesses(
     """
     all_atoms = atoms.universe.atoms
     pairs = np.vstack([bonds, guesses])
-    piece_of = topology.components(len(all_atoms), pairs)
+    piece_of = topology.connected_components(len(all_atoms), pairs)
     is_within_body, outer_atoms = _find_links_within_bodies(
         guesses, pairs, piece_of, atoms.indices, body_numbers
     )
@@ -251,8 +251,8 @@ def _are_chain_links(links: Ints, outer_atoms: AtomGroup, snapshot: Block) -> Bo
     """Return which links are as short as a bond, lie in a polymer, or join neighbours in a file."""
     first, second = snapshot.positions[0, links.T]
     vectors = minimum_image((first - second)[None], snapshot.cells)[0]
-    is_short = np.linalg.norm(vectors, axis=1) <= BOND
+    is_short = np.linalg.norm(vectors, axis=1) <= MAX_BOND_LENGTH
     resnames = topology.attribute(outer_atoms, "resnames")
-    in_polymer = np.array([resname in topology.POLYMERS for resname in resnames])
+    in_polymer = np.array([resname in topology.POLYMER_RESNAMES for resname in resnames])
     joins_neighbours = np.ptp(links, axis=1) == 1
     return is_short | in_polymer | joins_neighbours

@@ -13,8 +13,8 @@ from mda_quat.molecules import topology
 from mda_quat.molecules.box import Cells
 from mda_quat.trajectory.periodic.contacts import Contacts, drop_redundant_contacts, join_pieces
 from mda_quat.trajectory.periodic.links import LinkLengths, build_links, rooted_forest
-from mda_quat.trajectory.periodic.walk import REACH, make_whole
-from mda_quat.trajectory.readers import Block
+from mda_quat.trajectory.periodic.make_whole import MAX_LINK_FRACTION, make_whole
+from mda_quat.trajectory.readers.block import Block
 
 # About this many atoms of a body are enough to find where its pieces touch.
 _MAX_CONTACT_ATOMS = 1200
@@ -28,7 +28,7 @@ class PieceLinks(NamedTuple):
     #: The lengths of those links that were taken from the template.
     known_lengths: LinkLengths
     #: For each body, whether its pieces could be put together in more than one way.
-    doubtful: Bools
+    is_ambiguous: Bools
 
 
 def link_pieces(
@@ -47,7 +47,7 @@ def link_pieces(
     describes `starts`, `template` and `anchors`.
     """
     raw_positions = snapshot.positions[0]
-    piece_of = topology.components(len(raw_positions), bonds)
+    piece_of = topology.connected_components(len(raw_positions), bonds)
     doubtful = np.zeros(len(starts) - 1, dtype=bool)
     split_bodies = _bodies_in_several_pieces(piece_of[body_atoms], starts)
     if not split_bodies.size:
@@ -73,9 +73,9 @@ def link_pieces(
                 atoms, template[rows], piece_of, np.zeros(6), untouched=True
             )
             # If the template's links are long, unselected atoms may offer shorter ones.
-            are_short = in_template.lengths.max() < REACH * cell_width
+            are_short = in_template.lengths.max() < MAX_LINK_FRACTION * cell_width
             if are_short or len(piece_atoms) == len(atoms):
-                contacts.append(in_template._replace(doubtful=False))
+                contacts.append(in_template._replace(is_ambiguous=False))
                 _note_lengths(in_template, known_lengths)
                 continue
 
@@ -90,7 +90,7 @@ def link_pieces(
 
     if anchors is not None and anchors.any():
         contacts = drop_redundant_contacts(contacts, piece_of)
-    doubtful[split_bodies] = [body_contacts.doubtful for body_contacts in contacts]
+    doubtful[split_bodies] = [body_contacts.is_ambiguous for body_contacts in contacts]
     pairs = np.vstack([body_contacts.pairs for body_contacts in contacts])
     return PieceLinks(pairs, known_lengths, doubtful)
 

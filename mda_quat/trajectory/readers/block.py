@@ -31,23 +31,28 @@ class Block(NamedTuple):
     times: NDArray[np.float64]
     #: The vectors of a rotated box as rows, with shape (n_frames, 3, 3). They are zeros if the box
     #: lies as MDAnalysis assumes, with its first vector along x and its second in the xy plane.
-    edges: NDArray[np.float32]
+    rotated_cell_vectors: NDArray[np.float32]
 
     @property
     def cells(self) -> NDArray[np.float32]:
         """The boxes and their vectors ``(n_frames, 15)``, as `Cells.from_boxes` takes them."""
-        return np.hstack([self.boxes, self.edges.reshape(-1, 9)])
+        return np.hstack([self.boxes, self.rotated_cell_vectors.reshape(-1, 9)])
 
     def take_rows(self, rows: Ints | Bools) -> "Block":
         """Return a copy of some frames of this block."""
-        return Block(self.positions[rows], self.boxes[rows], self.times[rows], self.edges[rows])
+        return Block(
+            self.positions[rows],
+            self.boxes[rows],
+            self.times[rows],
+            self.rotated_cell_vectors[rows],
+        )
 
     def set_rows(self, rows: Ints, source: "Block") -> None:
         """Copy the frames of another block into these rows."""
         self.positions[rows] = source.positions
         self.boxes[rows] = source.boxes
         self.times[rows] = source.times
-        self.edges[rows] = source.edges
+        self.rotated_cell_vectors[rows] = source.rotated_cell_vectors
 
 
 class BlockReader(Protocol):
@@ -66,7 +71,7 @@ def empty_block(n_frames: int, n_atoms: int) -> Block:
         positions=np.empty((n_frames, n_atoms, 3), dtype=np.float32),
         boxes=np.zeros((n_frames, 6), dtype=np.float32),
         times=np.empty(n_frames),
-        edges=np.zeros((n_frames, 3, 3), dtype=np.float32),
+        rotated_cell_vectors=np.zeros((n_frames, 3, 3), dtype=np.float32),
     )
 
 

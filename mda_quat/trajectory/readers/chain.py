@@ -81,7 +81,7 @@ class ChainBlocks:
         if is_cut_off.any():
             block.positions[is_cut_off] = np.nan
             block.boxes[is_cut_off] = 0
-            block.edges[is_cut_off] = 0
+            block.rotated_cell_vectors[is_cut_off] = 0
             n_frames_later = (frames - readable_frames)[is_cut_off]
             block.times[is_cut_off] += n_frames_later * trajectory.ts.data.get("dt", 1.0)
         return block

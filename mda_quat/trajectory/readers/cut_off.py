@@ -20,11 +20,11 @@ from MDAnalysis.coordinates.TXYZ import TXYZReader
 from MDAnalysis.coordinates.XTC import XTCReader
 from MDAnalysis.coordinates.XYZ import XYZReader
 
-from mda_quat.trajectory.readers import dcd, netcdf, text, trr
+from mda_quat.trajectory.readers import dcd, netcdf, text_formats, trr
 from mda_quat.trajectory.readers.block import FrameCount
-from mda_quat.trajectory.readers.identity import locate
-from mda_quat.trajectory.readers.ordinary import READ_ERRORS, can_read
-from mda_quat.trajectory.readers.xtc import frames as xtc
+from mda_quat.trajectory.readers.mdanalysis_reader import READ_ERRORS, can_read
+from mda_quat.trajectory.readers.open_files import path_of_open_file
+from mda_quat.trajectory.readers.xtc import reader as xtc
 
 # For each reader of MDAnalysis and its subclasses, this table gives the function that counts the
 # whole frames. The function takes the reader and the path of its file.
@@ -33,12 +33,12 @@ _FRAME_COUNTERS: dict[type, Callable[[Any, str], FrameCount | None]] = {
     TRRReader: trr.count_frames,
     DCDReader: dcd.count_frames,
     NCDFReader: netcdf.count_frames,
-    PDBReader: text.count_pdb_frames,
-    XYZReader: text.count_xyz_frames,
-    TXYZReader: text.count_tinker_frames,
-    DumpReader: text.count_lammps_frames,
-    TRJReader: text.count_amber_frames,
-    HistoryReader: text.count_dl_poly_frames,
+    PDBReader: text_formats.count_pdb_frames,
+    XYZReader: text_formats.count_xyz_frames,
+    TXYZReader: text_formats.count_tinker_frames,
+    DumpReader: text_formats.count_lammps_frames,
+    TRJReader: text_formats.count_amber_frames,
+    HistoryReader: text_formats.count_dl_poly_frames,
 }
 
 
@@ -67,7 +67,7 @@ def count_whole_frames(trajectory: Any, *, try_reading: bool = True) -> FrameCou
 
 def _count_by_layout(reader: Any) -> FrameCount | None:
     """Count the whole frames of one file from its layout. Return None if that is not possible."""
-    path = locate(reader)
+    path = path_of_open_file(reader)
     if path is None:
         return None
     for reader_type, count_frames in _FRAME_COUNTERS.items():

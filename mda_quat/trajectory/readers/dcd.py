@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mda_quat._arrays import Bools, Floats, Ints
-from mda_quat._internals import DcdFile, dcd_file
+from mda_quat._internals import DcdLayout, dcd_layout
 from mda_quat.trajectory.readers.block import Block, FrameCount, check_frames, damaged_frame_error
-from mda_quat.trajectory.readers.headers import (
+from mda_quat.trajectory.readers.cells_and_times import (
     N_CACHED_CELLS,
     FileCells,
     boxes_from_vectors,
@@ -23,11 +23,11 @@ from mda_quat.trajectory.readers.headers import (
     frame_times,
     rotated_cell_vectors,
 )
-from mda_quat.trajectory.readers.identity import locate
-from mda_quat.trajectory.readers.records import WORD_BYTES, Records, Words, count_records
+from mda_quat.trajectory.readers.open_files import path_of_open_file
+from mda_quat.trajectory.readers.records import WORD_BYTES, RecordReader, Words, count_records
 
 # This is CHARMM's unit of time, in ps. MDAnalysis takes the time step of every DCD to be in it.
-AKMA = 0.04888821
+AKMA_TIME_IN_PS = 0.04888821
 # This is a femtosecond, in ps.
 _FEMTOSECOND = 0.001
 # If lengths are in Å, a time step of LAMMPS from this value up to the next can only be in fs.
@@ -68,14 +68,14 @@ class DcdHeader(NamedTuple):
     #: The version of CHARMM that the file claims to come from. It is 0 for X-PLOR.
     version: int
     #: The time step of the simulation, in the unit of the program.
-    delta: float
+    time_step: float
     #: The number of simulation steps from one frame to the next.
-    every: int
+    steps_per_frame: int
     #: The byte order as `struct` writes it, which is "<" or ">".
     byte_order: str
 
     @classmethod
-    def of(cls, path: str) -> "DcdHeader":
+    def read(cls, path: str) -> "DcdHeader":
         """Read the header of the file at `path`."""
         with open(path, "rb", buffering=0) as file:
             header = file.read(_REMARKS_STOP).ljust(_REMARKS_STOP, b"\0")
@@ -92,16 +92,18 @@ class DcdHeader(NamedTuple):
 
     @property
     def time_unit(self) -> float | None:
-        """The unit of `delta` in ps, or None if it is unknown or the step is a placeholder."""
+        """The unit of `time_step` in ps, or None if it is unknown or the step is a placeholder."""
         if "lammps" in self.remarks:
             # LAMMPS uses the unit of its input script, which the file does not record.
-            is_in_fs = _MIN_LAMMPS_STEP_IN_FS <= self.delta <= _MAX_LAMMPS_STEP_IN_FS
+            is_in_fs = _MIN_LAMMPS_STEP_IN_FS <= self.time_step <= _MAX_LAMMPS_STEP_IN_FS
             return _FEMTOSECOND if is_in_fs else None
         if "cp2k" in self.remarks:
-            return _FEMTOSECOND if self.delta > 0 else None
-        is_placeholder = ("cpptraj" in self.remarks or self.delta == 1) and self.every == 1
-        if self.delta > 0 and not is_placeholder:
-            return AKMA
+            return _FEMTOSECOND if self.time_step > 0 else None
+        is_placeholder = (
+            "cpptraj" in self.remarks or self.time_step == 1
+        ) and self.steps_per_frame == 1
+        if self.time_step > 0 and not is_placeholder:
+            return AKMA_TIME_IN_PS
         return None
 
     def cells(self, numbers: Floats) -> FileCells:
@@ -162,10 +164,10 @@ class DCDBlocks:
 
     thread_safe = True
 
-    def __init__(self, trajectory: Any, path: str, layout: DcdFile, indices: Ints) -> None:
+    def __init__(self, trajectory: Any, path: str, layout: DcdLayout, indices: Ints) -> None:
         n_atoms = trajectory.n_atoms
         self._path = path
-        self._header = DcdHeader.of(path)
+        self._header = DcdHeader.read(path)
         self._ts = trajectory.ts
         self._n_frames = len(trajectory)
         # The simulation may have run for some frames' time before it wrote the first frame.
@@ -184,18 +186,18 @@ class DCDBlocks:
         head = np.concatenate([np.arange(self._cell_words), *checked_markers])
         body = (indices[:, None] + opening_markers + 1).ravel()
         frame_words = layout.frame_size // WORD_BYTES
-        self._records = Records(path, layout.header_size, frame_words, body, head)
+        self._records = RecordReader(path, layout.header_size, frame_words, body, head)
 
     @classmethod
     def try_open(cls, trajectory: Any, indices: Ints) -> "DCDBlocks | None":
         """Return a reader, or None if the file has fixed atoms, four dimensions or an odd cell."""
-        layout = dcd_file(trajectory)
-        path = locate(trajectory)
+        layout = dcd_layout(trajectory)
+        path = path_of_open_file(trajectory)
         if layout is None or path is None:
             return None
         cell_words = _cell_words(layout)
         frame_words = cell_words + 3 * (trajectory.n_atoms + 2)
-        if not layout.first_size == layout.frame_size == WORD_BYTES * frame_words:
+        if not layout.first_frame_size == layout.frame_size == WORD_BYTES * frame_words:
             return None
 
         with open(path, "rb", buffering=0) as file:
@@ -250,18 +252,18 @@ class DCDBlocks:
 
 def count_frames(reader: Any, path: str) -> FrameCount | None:
     """Count the whole frames of a DCD file. Return None if its layout is not known."""
-    layout = dcd_file(reader)
+    layout = dcd_layout(reader)
     if layout is None:
         return None
     # With fixed atoms the first frame is longer than the others. It is counted as one of them.
-    bytes_after_first_frame = os.path.getsize(path) - layout.header_size - layout.first_size
+    bytes_after_first_frame = os.path.getsize(path) - layout.header_size - layout.first_frame_size
     n_bytes = bytes_after_first_frame + layout.frame_size
     return count_records(n_bytes, layout.frame_size, len(reader))
 
 
 def first_cells(path: str) -> FileCells | None:
     """Return the cell of the first frame, or None unless a cell directly follows the header."""
-    header = DcdHeader.of(path)
+    header = DcdHeader.read(path)
     with open(path, "rb") as file:
         file.seek(_FIRST_RECORD_BYTES + 2 * WORD_BYTES)
         title_marker = file.read(WORD_BYTES).ljust(WORD_BYTES, b"\0")
@@ -278,11 +280,13 @@ def first_cells(path: str) -> FileCells | None:
 
 def read_cells(reader: Any, path: str, frames: Ints) -> FileCells | None:
     """Return the cells of some frames as the file stores them, or None if it has no cells."""
-    layout = dcd_file(reader)
+    layout = dcd_layout(reader)
     if layout is None or not layout.handle.is_periodic:
         return None
-    header = DcdHeader.of(path)
-    frame_offsets = np.where(frames > 0, layout.first_size + (frames - 1) * layout.frame_size, 0)
+    header = DcdHeader.read(path)
+    frame_offsets = np.where(
+        frames > 0, layout.first_frame_size + (frames - 1) * layout.frame_size, 0
+    )
     cell_starts = layout.header_size + WORD_BYTES + frame_offsets
     cell_bytes = []
     with open(path, "rb", buffering=0) as file:
@@ -293,6 +297,6 @@ def read_cells(reader: Any, path: str, frames: Ints) -> FileCells | None:
     return header.cells(numbers.reshape(-1, 6))
 
 
-def _cell_words(layout: DcdFile) -> int:
+def _cell_words(layout: DcdLayout) -> int:
     """Return the number of words that the cell takes up in each frame, which may be 0."""
     return _CELL_RECORD_WORDS if layout.handle.is_periodic else 0

@@ -9,9 +9,9 @@ import numpy as np
 from MDAnalysis.lib.util import anyopen
 
 from mda_quat.trajectory.readers import dcd, trr
-from mda_quat.trajectory.readers.headers import FileCells, cells_from_vectors
-from mda_quat.trajectory.readers.ordinary import READ_ERRORS
-from mda_quat.trajectory.readers.xtc import frames as xtc
+from mda_quat.trajectory.readers.cells_and_times import FileCells, cells_from_vectors
+from mda_quat.trajectory.readers.mdanalysis_reader import READ_ERRORS
+from mda_quat.trajectory.readers.xtc import reader as xtc
 
 # The last line of a GRO file lists the diagonal of the cell matrix first. These are the places in
 # that line of the components of the three cell vectors.

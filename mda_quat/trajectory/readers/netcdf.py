@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mda_quat._arrays import Ints
-from mda_quat._internals import netcdf_file
+from mda_quat._internals import netcdf_layout
 from mda_quat.trajectory.readers.block import Block, FrameCount, check_frames
-from mda_quat.trajectory.readers.headers import clear_absent_boxes, frame_times
-from mda_quat.trajectory.readers.identity import locate
+from mda_quat.trajectory.readers.cells_and_times import clear_absent_boxes, frame_times
+from mda_quat.trajectory.readers.open_files import path_of_open_file
 from mda_quat.trajectory.readers.records import (
     WORD_BYTES,
-    Records,
+    RecordReader,
     Words,
     big_endian_floats,
     count_records,
@@ -90,7 +90,7 @@ class NetCDFBlocks:
             head += range(variable.first_word, variable.first_word + n_words)
 
         record_words = layout.record_bytes // WORD_BYTES
-        self._records = Records(
+        self._records = RecordReader(
             path, layout.first_byte, record_words, body, np.array(head, dtype=np.intp)
         )
 
@@ -98,7 +98,7 @@ class NetCDFBlocks:
     def try_open(cls, trajectory: Any, indices: Ints) -> "NetCDFBlocks | None":
         """Return a reader, or None unless the file is memory-mapped and has records of floats."""
         file = trajectory.trjfile
-        path = locate(trajectory)
+        path = path_of_open_file(trajectory)
         if path is None:
             return None
         layout = _find_layout(file)
@@ -167,7 +167,7 @@ def count_frames(reader: Any, path: str) -> FrameCount | None:
 
 def _find_layout(file: Any) -> _NetCDFLayout | None:
     """Return where the records of one of scipy's files lie, or None if that cannot be told."""
-    internals = netcdf_file(file)
+    internals = netcdf_layout(file)
     if internals is None:
         return None
     _, mapped_bytes, record_bytes = internals

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mda_quat._arrays import Ints
 from mda_quat._compute import kernel
 from mda_quat.trajectory.readers.block import FrameCount, damaged_frame_error
-from mda_quat.trajectory.readers.machine import MAX_FAILED_READS, pread
+from mda_quat.trajectory.readers.intrinsics import MAX_FAILED_READS, pread
 
 # A word has this many bytes.
 WORD_BYTES = 4
@@ -35,7 +35,7 @@ class RecordWords(NamedTuple):
     head: Words
 
 
-class Records:
+class RecordReader:
     """Reads two fixed sets of words, the body and the head, from any records of a file.
 
     Only the stretches of a record that hold such words are read. The file is not memory-mapped,
@@ -45,20 +45,25 @@ class Records:
     ----------
     filename : str
         The path of the file.
-    origin : int
+    first_byte : int
         The byte at which the first record starts.
-    length : int
+    record_words : int
         The length of a record, in words.
     body, head : ndarray
         The indices of the wanted words within a record.
     """
 
     def __init__(
-        self, filename: str, origin: int, length: int, body: WordIndices, head: WordIndices
+        self,
+        filename: str,
+        first_byte: int,
+        record_words: int,
+        body: WordIndices,
+        head: WordIndices,
     ) -> None:
         self._filename = filename
-        self._origin = int(origin)
-        self._record_words = int(length)
+        self._origin = int(first_byte)
+        self._record_words = int(record_words)
 
         words = np.concatenate([body, head], dtype=np.uint32, casting="unsafe")
         n_bins = int(words.max()) // _BIN_WORDS + 1

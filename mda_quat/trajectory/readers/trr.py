@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mda_quat._arrays import Bools, Ints
-from mda_quat._internals import XdrFile, xdr_file
+from mda_quat._internals import XdrLayout, xdr_layout
 from mda_quat.trajectory.readers.block import (
     Block,
     FrameCount,
@@ -19,9 +19,14 @@ from mda_quat.trajectory.readers.block import (
     damaged_frame_error,
     empty_block,
 )
-from mda_quat.trajectory.readers.headers import FileCells, cells_from_vectors
-from mda_quat.trajectory.readers.identity import locate
-from mda_quat.trajectory.readers.records import WORD_BYTES, Records, big_endian_floats, word_indices
+from mda_quat.trajectory.readers.cells_and_times import FileCells, cells_from_vectors
+from mda_quat.trajectory.readers.open_files import path_of_open_file
+from mda_quat.trajectory.readers.records import (
+    WORD_BYTES,
+    RecordReader,
+    big_endian_floats,
+    word_indices,
+)
 from mda_quat.trajectory.readers.xdr import (
     atoms_in_file,
     count_xdr_frames,
@@ -77,7 +82,7 @@ class _TrrFrameLayout(NamedTuple):
     has_box: bool
     has_positions: bool
     #: The reader of the wanted words of such frames.
-    records: Records
+    records: RecordReader
 
 
 class TRRBlocks:
@@ -85,7 +90,7 @@ class TRRBlocks:
 
     thread_safe = True
 
-    def __init__(self, trajectory: Any, path: str, xdr: XdrFile, atoms: Ints) -> None:
+    def __init__(self, trajectory: Any, path: str, xdr: XdrLayout, atoms: Ints) -> None:
         """Take the indices that the `atoms` have in the file, in any order."""
         self._path = path
         self._xdr = xdr
@@ -100,8 +105,8 @@ class TRRBlocks:
     @classmethod
     def try_open(cls, trajectory: Any, indices: Ints) -> "TRRBlocks | None":
         """Return a reader, or None if the file is in another version of the format."""
-        xdr = xdr_file(trajectory)
-        path = locate(trajectory)
+        xdr = xdr_layout(trajectory)
+        path = path_of_open_file(trajectory)
         if xdr is None or path is None or not isinstance(xdr.dt, int | float | None):
             return None
         with open(path, "rb", buffering=0) as file:
@@ -164,7 +169,7 @@ class TRRBlocks:
             vectors = numbers[:, 2:11] if layout.has_box else np.zeros((len(frames), 9))
             cells = cells_from_vectors(vectors.reshape(-1, 3, 3), self._scale)
             times = xdr_times(numbers[:, 0], frames, self._xdr.dt, self._ts)
-        return Block(positions, cells.boxes, times, cells.edges), has_layout
+        return Block(positions, cells.boxes, times, cells.rotated_cell_vectors), has_layout
 
     def _read_layout(self, frame: int) -> _TrrFrameLayout:
         """Read the header of a frame, and return the layout that it describes."""
@@ -196,7 +201,7 @@ class TRRBlocks:
             float_bytes,
             has_box=sizes.box > 0,
             has_positions=sizes.positions > 0,
-            records=Records(self._path, 0, frame_words, body, head=np.arange(box_stop)),
+            records=RecordReader(self._path, 0, frame_words, body, head=np.arange(box_stop)),
         )
 
 

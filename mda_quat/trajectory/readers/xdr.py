@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mda_quat._arrays import Floats, Ints, Reals
-from mda_quat._internals import XdrFile, xdr_file
+from mda_quat._internals import XdrLayout, xdr_layout
 from mda_quat.trajectory.readers.block import FrameCount
-from mda_quat.trajectory.readers.headers import ANGSTROMS_PER_NM, frame_times
+from mda_quat.trajectory.readers.cells_and_times import ANGSTROMS_PER_NM, frame_times
 
 # This many bytes at the start of a frame are enough to tell its length in either format.
 _HEADER_BYTES = 92
@@ -24,7 +24,7 @@ FrameLength = Callable[[bytes], int]
 
 def count_xdr_frames(reader: Any, path: str, frame_bytes: FrameLength) -> FrameCount | None:
     """Count the whole frames of an XTC or TRR file. Return None if their offsets are not known."""
-    xdr = xdr_file(reader)
+    xdr = xdr_layout(reader)
     if xdr is None:
         return None
     n_frames = len(xdr.offsets)
@@ -44,7 +44,7 @@ def count_xdr_frames(reader: Any, path: str, frame_bytes: FrameLength) -> FrameC
 
 def read_headers(reader: Any, path: str, frames: Ints, n_bytes: int) -> list[bytes] | None:
     """Return the first `n_bytes` of some frames, or None if their offsets are not known."""
-    xdr = xdr_file(reader)
+    xdr = xdr_layout(reader)
     if xdr is None:
         return None
     with open(path, "rb", buffering=0) as file:
@@ -63,13 +63,13 @@ def first_headers(path: str, frame_bytes: FrameLength, n_bytes: int) -> list[byt
     return [first[:n_bytes], second]
 
 
-def has_subset(trajectory: Any) -> bool:
+def has_atom_subset(trajectory: Any) -> bool:
     """Return whether the trajectory was opened with ``sub=``."""
-    xdr = xdr_file(trajectory)
+    xdr = xdr_layout(trajectory)
     return xdr is not None and xdr.subset is not None
 
 
-def atoms_in_file(xdr: XdrFile, indices: Ints) -> Ints:
+def atoms_in_file(xdr: XdrLayout, indices: Ints) -> Ints:
     """Return the indices that some atoms have in the file. With ``sub=``, they are different."""
     if xdr.subset is None:
         return indices

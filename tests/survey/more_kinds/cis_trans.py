@@ -40,7 +40,7 @@ class CisTransKind(Kind[Isomers]):
             for before, after in pairwise(residues):
                 atoms = [*named(layout, before, "CA", "C"), *named(layout, after, "N", "CA")]
                 if len(atoms) == 4:
-                    name = f"{layout.labels[before]}-{layout.labels[after]} ω"
+                    name = f"{layout.residue_labels[before]}-{layout.residue_labels[after]} ω"
                     yield SurveyPart.of(DihedralTarget.of(name, np.array(atoms)))
 
     def measure(self, seen):
@@ -88,7 +88,7 @@ def is_cis(degrees):
 
 
 def bond_scene(layout, target):
-    positions = layout.whole(target.atoms)
+    positions = layout.whole_positions(target.atoms)
     stage = Stage()
     stage.add(np.stack([positions[:-1], positions[1:]], axis=1), 0, Pen.BOLD)
     return stage.scene([target.name], of_states=False)

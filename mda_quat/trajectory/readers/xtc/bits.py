@@ -5,7 +5,7 @@ and `bit` counts from its start.
 """
 
 from mda_quat._compute import kernel
-from mda_quat.trajectory.readers.machine import load_big_endian, multiply_high, swap_bytes
+from mda_quat.trajectory.readers.intrinsics import load_big_endian, multiply_high, swap_bytes
 
 # This is the largest int64. The reciprocal of a divisor is ``MAX_INT64 // divisor``.
 MAX_INT64 = 2**63 - 1

@@ -33,7 +33,7 @@ from numpy.typing import NDArray
 
 from mda_quat._arrays import Ints
 from mda_quat._compute import kernel
-from mda_quat.trajectory.readers.machine import (
+from mda_quat.trajectory.readers.intrinsics import (
     MAX_FAILED_READS,
     load_big_endian,
     multiply_high,

@@ -1,0 +1,1 @@
+"""Tell the runs, or replicas, of a trajectory apart."""
