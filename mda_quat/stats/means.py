@@ -145,6 +145,7 @@ def mean_orientation(
         samples = _ChunkedSamples(q[:, bodies], w)
         release_pages(q)
         result = _mean_of_bodies(samples, groups[bodies], n_bodies)
+        del samples  # Otherwise they would stay in memory while the next chunk is prepared.
         mean[bodies] = result.quaternion
         variance[bodies] = result.variance
         ambiguous[bodies] = result.ambiguous
