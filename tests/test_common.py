@@ -179,6 +179,7 @@ def test_it_is_the_same_after_pickling(analysis):
     assert_alike(pickle.loads(pickle.dumps(analysis)), analysis)
 
 
+@pytest.mark.slow_after_first
 @every_run
 def test_a_second_run_replaces_the_first(name, analysis, peptide):
     again = make(name, peptide).run(stop=40).run(**FRAMES)
@@ -208,6 +209,7 @@ def test_a_store_gives_the_same_and_keeps_large_results_on_disk(
             assert isinstance(value, np.memmap), result
 
 
+@pytest.mark.slow_after_first
 @every_run
 def test_a_store_is_written_as_the_frames_come(name, analysis, peptide, tmp_path, monkeypatch):
     """No per-frame result is first gathered in memory, and only then saved."""

@@ -354,6 +354,7 @@ def test_every_argument_of_the_fit_reaches_it(peptide):
     assert {name: of_states[name] for name in of_fit} == of_fit
 
 
+@pytest.mark.slow
 def test_an_analysis_from_a_fit_runs_again_with_its_own_options(planted):
     fit, truth, _, _ = planted
     weights = np.where(truth, 10.0, 1.0)

@@ -39,6 +39,7 @@ def test_a_brownian_rotor(rng):
     assert "anisotropic" in dyn.summary()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("order", [1, 2])
 def test_bodies_with_their_own_references_share_axes(rng, order):
     q, axes = brownian(rng, 300, 40)

@@ -163,6 +163,7 @@ def test_a_caveat_on_the_clock_goes_when_it_no_longer_holds(peptide, kept, saved
     assert "clock.default" not in codes_of(mq.OrientationDistribution.from_fit(first))
 
 
+@pytest.mark.slow
 def test_dwell_times_use_a_time_step_that_was_given(peptide):
     atoms = in_memory(peptide.select_atoms("resid 4"))
     stem, backbone = atoms.select_atoms(STEM), atoms.select_atoms(PHE_BACKBONE)

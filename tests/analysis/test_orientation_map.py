@@ -31,6 +31,7 @@ def test_an_ideal_gas_is_the_bulk(rng, spacing):
     np.testing.assert_allclose(each(space)[::2], 0, atol=0.05)
 
 
+@pytest.mark.slow
 def test_frames_that_remember_do_not_look_ordered(rng):
     q = brownian(rng, 1500, 50, np.full(3, 0.01))[0]
     centers = gas(rng, 1)[1] + rng.normal(0, 0.25, (1500, 50, 3)).cumsum(axis=0)

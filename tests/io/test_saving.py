@@ -201,6 +201,7 @@ def test_a_file_cut_anywhere_is_damaged(good, share):
         mq.load(cut)
 
 
+@pytest.mark.slow
 def test_a_changed_byte_is_noticed_or_harmless(good, rng):
     data, expected, noticed = good.read_bytes(), mq.load(good), 0
     for place in rng.choice(len(data), 300, replace=False):

@@ -86,6 +86,7 @@ def test_so_does_real_water(reference_data, tmp_path):
         mq.RotationalDynamics(mda.Universe(*map(str, files)).atoms, compound="residues").run()
 
 
+@pytest.mark.slow
 def test_a_correlation_time_that_rests_on_a_few_jumps(rng, quiet):
     for _ in range(6):
         dynamics = dynamics_of(wells(rng, hops(rng, 20_000, 0.05, 200), apart=60, width=12))

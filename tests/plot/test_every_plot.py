@@ -82,6 +82,7 @@ def test_no_plot_is_left_out():
     }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", OF_STATES + OTHERS)
 def test_manners_and_a_loaded_analysis(name, analysis, tmp_path, monkeypatch):
     # The first figure makes pyplot choose its backend, which sets an rcParam and alters plt.show.

@@ -97,6 +97,7 @@ def test_a_made_up_time_step_is_owned_up_to(quiet):
     assert mq.plot.time_series(fit).get_xlabel() == "Time (ps, step assumed)"
 
 
+@pytest.mark.slow
 def test_names_stay_plain_text(rng):
     names = [r"$\oops{$", "_under"]
     fit = fit_of(random_quaternions(rng, 9, 2), attributes={"resnames": names})

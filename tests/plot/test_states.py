@@ -89,6 +89,7 @@ def test_populations_and_their_errors(rotamers):
     assert ax.get_ylabel() == "Population (%)"
 
 
+@pytest.mark.slow
 def test_no_preferred_orientation_is_said(rng, quiet):
     uniform = mq.OrientationDistribution.from_fit(fit_of(random_quaternions(rng, 1000)))
     for figure in (uniform.plot(), mq.plot.corner(uniform)):

@@ -137,6 +137,7 @@ def test_bad_input_is_named():
             function([0, 0, 0, 0])
 
 
+@pytest.mark.slow
 def test_importing_is_light():
     code = (
         "import sys, mda_quat.rotation\n"

@@ -88,6 +88,7 @@ def test_reruns_in_any_order(hard_fit):
     assert_same(fit, hard_fit().run(frames=range(10, 90, 7)))
 
 
+@pytest.mark.slow
 def test_a_broken_file_in_parallel():
     u = mda.Universe(GRO, [XTC, XTC])
     fit = mq.OrientationFit(u.select_atoms(LID), anchor=u.select_atoms(CORE))

@@ -169,6 +169,7 @@ def test_whole_weights_are_repeats(poses, rng):
     np.testing.assert_allclose(weighted.covariances_, repeated.covariances_, atol=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.integers(0, 2**32 - 1),

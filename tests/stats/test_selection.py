@@ -95,6 +95,7 @@ def test_bound_state_beside_free_tumbling(rng):
     np.testing.assert_allclose(mixture.weights_, [2 / 3, 1 / 3], atol=0.01)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("n", "tau", "jitter"), [(2000, 30, 0), (2000, 500, 3), (60, 1000, 0)])
 def test_a_wandering_basin_is_one_component(rng, n, tau, jitter):
     q = displaced(turned(100), 12 * wander(rng, n, tau) + jitter * rng.normal(size=(n, 3)))
@@ -117,6 +118,7 @@ def test_frames_that_nearly_repeat_are_no_states(rng, n, jitter):
     assert TurnMixture().fit(q).n_components_ == 1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("tau", [0.1, 300])
 def test_one_jump_is_enough(rng, tau):
     truth = np.repeat([0, 1, 0, 2], [500, 600, 500, 400])

@@ -80,6 +80,7 @@ def test_the_cells_of_charmm(tmp_path, peptide, shape, fast):
     assert fit.results.rmsd.max() < 1e-3
 
 
+@pytest.mark.slow_after_first
 @both_paths
 @pytest.mark.parametrize("suffix", ["xtc", "trr"])
 @pytest.mark.parametrize("shape", [[50, 50, 50, 90, 90, 90], SHAPES["octahedral"]])
@@ -104,6 +105,7 @@ def test_a_bound_ligand_stays_bound_in_a_turned_cell(tmp_path, fast):
     assert np.ptp(fit.results.centers, axis=0).max() < 0.01
 
 
+@pytest.mark.slow_after_first
 @both_paths
 def test_water_that_charmm_wrote_does_not_overlap_its_images(fast):
     block = read(load(datafiles.DCD_TRICLINIC), np.arange(0, 375, 3), fast=fast)

@@ -188,6 +188,7 @@ def test_fuzzed_files_give_an_error_or_a_block(tmp_path, rng, kind):
     assert n_errors > 150
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("suffix", ["dcd", "xtc", "trr"])
 def test_fuzzed_headers_give_an_error_or_cells(tmp_path, rng, suffix):
     content = four_frames(tmp_path, rng, suffix, 14)[0][:500]

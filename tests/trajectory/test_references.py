@@ -30,6 +30,7 @@ def test_a_universe_is_matched_by_name_in_any_order(adk, rng):
     assert_allclose(mended.results.centers, expected.results.centers, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_broken_reference_from_another_force_field(adk):
     gro = mda.Universe(GRO, XTC)  # HISB for HSD, and cut by the boundary
     fit = mq.OrientationFit(adk.select_atoms(LID), gro, anchor=adk.select_atoms(CORE)).run()

@@ -144,6 +144,7 @@ def test_no_flip_jump_or_turn_spans_two_runs(quiet, peptide, rng):
         assert_allclose(next(spins)[run::4], next(spins), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_runs_of_one_frame_and_clocks_that_repeat(tmp_path, quiet, rng):
     q = brownian(rng, 100, 2)[0].reshape(-1, 4)
     times = np.repeat(np.arange(100.0), 2)

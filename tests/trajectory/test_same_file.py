@@ -67,6 +67,7 @@ def test_the_name_leads_to_another_replica(replicas, suffix, event):
     other.close()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_workers_start_in_another_folder(replicas, suffix):
     universe, expected = replicas(suffix)

@@ -182,6 +182,7 @@ def test_uneven_choice_of_frames():
         tensor(make_universe(X), frames=np.cumsum(np.tile([2, 3], 200)))
 
 
+@pytest.mark.slow
 def test_files_with_no_clock(tmp_path):
     source = make_universe(X, names=["C"] * 4)
     path, dcd = str(tmp_path / "run.xyz"), str(tmp_path / "run.dcd")
