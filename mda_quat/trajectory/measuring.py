@@ -1,7 +1,7 @@
-"""The one loop over the blocks of a trajectory, and what an analysis plugs into it.
+"""The main loop over the blocks of a trajectory, and what an analysis plugs into it.
 
-The frames of a run are cut three times. Each process gets a *part*. Within a part, each thread
-takes a *stretch* of consecutive frames at a time. A stretch is read in *blocks* that fit the
+The frames of a run are cut three times. The processes share out the *parts*. Within a part, each
+thread takes a *stretch* of consecutive frames at a time. A stretch is read in *blocks* that fit the
 processor's cache.
 """
 
@@ -39,6 +39,9 @@ class Output:
     samples: Arrays = field(default_factory=dict)
 
 
+MeasureBlock = Callable[[Block, Output], None]
+
+
 class Stretch(NamedTuple):
     """What a measurement may need to know when a thread begins some consecutive frames."""
 
@@ -64,6 +67,7 @@ class Measurement:
     #: Those of `shapes` that do not become results, and so are not kept in a store's file.
     temporary: ClassVar[frozenset[str]] = frozenset()
     #: If true, the first block of a stretch begins with the frame before it, where there is one.
+    #: That block then has one row more than the arrays that it fills.
     looks_back: ClassVar[bool] = False
     #: If true, the blocks come one after another, and `measure` shares out the work itself.
     starts_own_threads: ClassVar[bool] = False
@@ -77,7 +81,7 @@ class Measurement:
         """Measure one block. Several threads call this at once, in no particular order."""
         raise NotImplementedError
 
-    def start_stretch(self, stretch: Stretch) -> Callable[[Block, Output], None]:
+    def start_stretch(self, stretch: Stretch) -> MeasureBlock:
         """Return the function that is given the blocks of one stretch, in order.
 
         Only a measurement that carries something from one block to the next overrides this.
@@ -120,20 +124,25 @@ class BlockLoop:
         sums_lock = threading.Lock()
         progress_lock = threading.Lock()
 
+        def measure_block(rows: slice, measure: MeasureBlock, n_before: int) -> None:
+            # The block is freed on return, so the next one can use the same, still cached, memory.
+            block = reader.read(self.frames[rows.start - n_before : rows.stop])
+            with buffers.rows(rows) as arrays:
+                arrays[_TIMES][:] = block.times[n_before:]
+                out = Output(rows, arrays, sums, sums_lock, self.n_threads)
+                measure(block, out)
+            if out.samples:
+                samples_by_row[rows.start] = out.samples
+
         def measure_stretch(stretch: slice) -> None:
             earlier_frames = self.frames[: stretch.start]
             measure = measurement.start_stretch(
                 Stretch(reader, earlier_frames, longest_block, scratch)
             )
             for rows in blocks(stretch, frame_size):
-                n_before = int(measurement.looks_back and 0 < rows.start == stretch.start)
-                block = reader.read(self.frames[rows.start - n_before : rows.stop])
-                with buffers.rows(rows) as arrays:
-                    arrays[_TIMES][:] = block.times[n_before:]
-                    out = Output(rows, arrays, sums, sums_lock, self.n_threads)
-                    measure(block, out)
-                if out.samples:
-                    samples_by_row[rows.start] = out.samples
+                follows_another_stretch = rows.start == stretch.start and rows.start > 0
+                n_before = 1 if measurement.looks_back and follows_another_stretch else 0
+                measure_block(rows, measure, n_before)
                 with progress_lock:
                     progress(rows.stop - rows.start)
 
