@@ -23,7 +23,7 @@ from mda_quat.running.origin import CommandLine, Fact
 
 
 def run(subcommand: Subcommand, options: Namespace, argv: list[str]) -> None:
-    """Run a subcommand. All that can be refused is refused before a trajectory is read."""
+    """Run a subcommand. Its input and output paths are checked before a trajectory is read."""
     name = subcommand.name
     conditions = subcommand.input_files(options)
     input_files = [file for files in conditions.values() for file in files]
@@ -89,7 +89,8 @@ def _write_files(
     if not options.no_csv:
         tables.append(OutputFile(".csv", "the table, for a spreadsheet", analysis.to_csv))
 
-    # Another run may have taken the names since they were checked.
+    # Another command may have taken the names since they were checked, so they are chosen again.
+    # With --store our own file of results is there already, and the others must share its name.
     may_replace = options.overwrite or options.store
     free_paths = outputs.free_names(folder, subcommand.name, suffixes, may_replace)
     paths = dict(zip(suffixes, free_paths, strict=True))

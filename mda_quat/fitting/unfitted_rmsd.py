@@ -58,12 +58,16 @@ class MeanSquareDisplacements:
         The index of each body's anchor, or -1 for the laboratory.
     groups : ndarray, shape (n_bodies, n_elements, 4)
         The symmetry group of each body.
-    copies : sequence of Copies
+    relabellings : sequence of Relabellings
         The relabellings of those bodies that have any.
     """
 
     def __init__(
-        self, templates: Templates, anchors: Ints, groups: Floats, copies: Sequence[Relabellings]
+        self,
+        templates: Templates,
+        anchors: Ints,
+        groups: Floats,
+        relabellings: Sequence[Relabellings],
     ) -> None:
         n_bodies = len(groups)
         starts = templates.starts[: n_bodies + 1]
@@ -77,7 +81,7 @@ class MeanSquareDisplacements:
         layout = np.zeros((n_bodies, 4), dtype=np.intp)
         layout[:, _FIRST_TARGET] = starts[:-1]
         layout[:, _N_COPIES] = 1
-        for bodies, orders, leaves in copies:
+        for bodies, orders, leaves in relabellings:
             n_atoms = sizes[bodies[0]]
             references = templates.centered[starts[bodies, None] + np.arange(n_atoms)]
             # The relabelled references have the shape (len(bodies), n_copies, n_atoms, 3).

@@ -24,12 +24,12 @@ from mda_quat.trajectory.timeline import Runs, Timeline
 
 @dataclass(frozen=True, eq=False)
 class Viewpoint(ReadOnly):
-    """From where the directions of an analysis are seen, and in which runs."""
+    """The axes of an analysis (an anchor's or the laboratory's), and the run of each frame."""
 
     anchor: FitModel | None  #: The fit of the anchor, or None for the laboratory.
     runs: Runs
-    #: (n_frames, n, 4): the directions of a few bonds or molecules, with a 0 in front. They stand
-    #: in for the quaternions by which a time axis notices a repeated frame.
+    #: (n_frames, n, 4): the directions of a few bonds or molecules, padded to (0, x, y, z), because
+    #: `TimeAxis` finds repeated frames by comparing quaternions.
     sample: Floats
 
     @property

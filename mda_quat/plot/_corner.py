@@ -13,12 +13,12 @@ from mda_quat._arrays import Floats, Ints
 from mda_quat.models.base import Finished
 from mda_quat.models.states.model import StatesModel
 from mda_quat.plot import _style as style
-from mda_quat.plot._chart import Chart
 from mda_quat.plot._cloud import Limits, bin_indices, dot_style, draw_dots, padded, shuffled_order
 from mda_quat.plot._histograms import draw_stacked_histogram
 from mda_quat.plot._inputs import PoseIndices, ShownBodies
 from mda_quat.plot._models import model_of
 from mda_quat.plot._populations import why_no_states
+from mda_quat.plot._pose_coordinates import PoseCoordinates
 from mda_quat.rotation.turns import turn_angle, turn_length
 from mda_quat.stats.histograms import enclosing_levels
 
@@ -63,7 +63,7 @@ class _CornerPanels:
 
     def __init__(self, model: StatesModel) -> None:
         bodies = ShownBodies(model)
-        chart = Chart(bodies)
+        chart = PoseCoordinates(bodies)
         self.n_coordinates = model.body_means.turns.shape[-1]
         self._n_states = model.n_states
 
@@ -147,14 +147,14 @@ def corner(analysis: Finished) -> Figure:
     return figure
 
 
-def _coordinates(bodies: ShownBodies, chart: Chart, sample: PoseIndices) -> Floats:
+def _coordinates(bodies: ShownBodies, chart: PoseCoordinates, sample: PoseIndices) -> Floats:
     """Return the turns of some poses, followed by their shifts in Å, as ``(n, 6)``."""
     turns = chart.turns(bodies.select(bodies.poses.quaternions)[sample], sample.bodies)
     shifts = chart.shifts(bodies.select(bodies.poses.centers)[sample], sample.bodies)
     return np.hstack([turns, shifts])
 
 
-def _sample_mixture(model: StatesModel, chart: Chart) -> _PosesFromMixture | None:
+def _sample_mixture(model: StatesModel, chart: PoseCoordinates) -> _PosesFromMixture | None:
     if model.mixture is None:
         return None
     # Each row is a quaternion, followed by a centre if the centres were fitted.

@@ -14,11 +14,11 @@ from mda_quat.models.states.model import StatesModel
 from mda_quat.models.states.shapes import StateShapes
 from mda_quat.plot import _style as style
 from mda_quat.plot._ball import axes_3d, caption, draw_ball
-from mda_quat.plot._chart import Chart
 from mda_quat.plot._cloud import MANY_DOTS, dot_style
 from mda_quat.plot._inputs import ShownBodies
 from mda_quat.plot._labels import offsets_without_overlap, to_page
 from mda_quat.plot._models import model_of
+from mda_quat.plot._pose_coordinates import PoseCoordinates
 from mda_quat.rotation import from_rotvec, multiply
 from mda_quat.rotation.turns import turn_length
 
@@ -78,7 +78,7 @@ def turn_ball(analysis: Finished, *, body: int | None = None, ax: Axes | None = 
 
 def draw_turns(ax: Axes3D, bodies: ShownBodies) -> list[Artist]:
     """Draw the ball with its dots and ellipsoids, and return the entries of its legend."""
-    chart = Chart(bodies)
+    chart = PoseCoordinates(bodies)
     sample = bodies.sample(_MOST_DOTS)
     turns = chart.turns(bodies.select(bodies.poses.quaternions)[sample], sample.bodies)
     coloring = bodies.coloring()
@@ -107,7 +107,9 @@ def draw_turns(ax: Axes3D, bodies: ShownBodies) -> list[Artist]:
     return coloring.legend_entries
 
 
-def _draw_ball_with_states(ax: Axes3D, model: StatesModel, chart: Chart, turns: Floats) -> None:
+def _draw_ball_with_states(
+    ax: Axes3D, model: StatesModel, chart: PoseCoordinates, turns: Floats
+) -> None:
     """Draw the ellipsoids, a ball that holds them and the `turns`, and the states' numbers."""
     # A state of free tumbling has no shape to draw.
     states = np.flatnonzero(~model.is_free[: style.MOST_COLORS]).tolist()
@@ -156,7 +158,9 @@ def _join_wires(wires: Floats) -> Floats:
     return np.insert(wires.reshape(-1, 3), np.flatnonzero(~is_joined) + 1, np.nan, axis=0)
 
 
-def _write_state_numbers(ax: Axes3D, shapes: StateShapes, states: list[int], chart: Chart) -> None:
+def _write_state_numbers(
+    ax: Axes3D, shapes: StateShapes, states: list[int], chart: PoseCoordinates
+) -> None:
     """Write each state's number on it, or beside it if it would hide the state or a number."""
     means = chart.turns(shapes.means[states])
     ax.apply_aspect()

@@ -139,12 +139,17 @@ class Run:
         """Apply a measurement to all the frames.
 
         `order` is a permutation in which to read the frames; the arrays come back in the order of
-        `frames` all the same. `later_bytes` is the disk space that a store will need afterwards.
+        `frames` all the same. `later_bytes` is the disk space that a store needs for the results
+        that are computed once the frames have been read.
         """
         stored: Arrays = {}
         regions: dict[str, Region] = {}
         # An array with a single number for each frame is small enough to stay in memory.
-        large = {name: row for name, row in measurement.shapes.items() if row[0]}
+        large = {
+            name: (shape, dtype)
+            for name, (shape, dtype) in measurement.shapes.items()
+            if shape != ()
+        }
         if self.store is not None and large:
             stored = self.store.lay_out(large, measurement.temporary, len(self.frames), later_bytes)
             regions = self.store.regions

@@ -47,7 +47,7 @@ _CONVERGED_CHANGE = 1e-12
 _N_SQUARINGS = 6
 
 # Two means differ if half the angle between them exceeds this, in radians, for a body without
-# symmetry. The angle is about a fifth of the radius of the space of orientations.
+# symmetry. So means that are more than about 29° apart count as different.
 _DISTINCT_HALF_ANGLE = 0.25
 
 # The score of uniform orientations is estimated from this many random samples.

@@ -28,7 +28,8 @@ from mda_quat.survey.system import DomainSearch, SurveyedSystem, search_domains
 from mda_quat.trajectory.parts import layout_in_frame
 from mda_quat.trajectory.runs.labels import reading_order
 
-# A well needs six frames. With fewer frames than this, it must hold over a fifth of them to show.
+# A state of an angle is found only if it holds six frames. In a run of fewer than 30 frames, that
+# is over a fifth of the run, so rarer states are missed.
 _FEWEST_FRAMES = 30
 
 

@@ -74,7 +74,7 @@ class FitModel(Model):
 
     @property
     def n_replicas(self) -> int:
-        """The number of replicas behind the results, of which `poses` holds only the first."""
+        """1 for a plain fit. A model may pool more replicas; its `poses` are those of the first."""
         return 1
 
     def of_body(self, body: int) -> "FitModel":
@@ -103,8 +103,8 @@ class FitModel(Model):
     def to_build_on(self, dt: float | None = None, *, gets_weights: bool = False) -> "FitModel":
         """Return what another analysis takes over: the fit alone, and the caveats that still hold.
 
-        `dt` is a new time step in ps. Weights of the frames are not taken over, and a caveat says
-        so, unless the new analysis `gets_weights` of its own.
+        `dt` is a new time step in ps. Weights of the frames are always dropped. A caveat says so,
+        except where the new analysis `gets_weights` of its own.
         """
         caveats = passed_on(self.caveats, To.FROM_FIT)
         if self.fit.frame_weights is not None and not gets_weights:

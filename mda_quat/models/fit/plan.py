@@ -99,8 +99,8 @@ class FitPlan:
     ) -> "PreparedFit":
         """Read the references, and refuse what can be refused before the trajectory is read.
 
-        `frame_weights` count for an average reference. `extra_bytes_per_pose` is what an analysis
-        will add to the fit for each frame and body.
+        `frame_weights` are used only to make an average reference structure. `extra_bytes_per_pose`
+        is the memory that an analysis will add to the fit for each frame and body.
         """
         n_bodies = len(self.setup.bodies)
         bytes_per_frame = n_bodies * (BYTES_PER_POSE + extra_bytes_per_pose)
@@ -121,7 +121,9 @@ class PreparedFit:
     plan: FitPlan
     run: Run
     tracker: Tracker
-    reading_order: Ints | None  #: For runs that take turns, an order that follows each of them.
+    #: If the frames of several simulations alternate in the file, the order that reads one
+    #: simulation after another.
+    reading_order: Ints | None
     later_bytes: int
     caveats: list[Caveat]
 

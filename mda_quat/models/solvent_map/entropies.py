@@ -11,8 +11,9 @@ from mda_quat.stats import solvent_entropy
 from mda_quat.trajectory.frame_buffers import Arrays
 from mda_quat.trajectory.time_axis import TimeAxis
 
-# The sampled frames are numbered in order of time, and those numbers are called ticks. This many
-# decorrelation times are left empty between two runs, so that their frames count as independent.
+# The sampled frames are numbered in order of time, and those numbers are called ticks. Between two
+# runs, up to this many decorrelation times (and at most one fewer) are left empty, so that their
+# frames count as independent.
 _GAP_BETWEEN_RUNS = 3
 
 
@@ -42,7 +43,8 @@ def estimate_entropies(
 
     `is_usable` ``(n_frames,)`` flags the frames that were sampled and have coordinates. If frames
     are close in time, a molecule's nearest neighbour is often itself in an earlier frame, which
-    makes the entropy too low. So the `followed` molecules tell how far apart neighbours must be.
+    makes the entropy too low. `followed` holds the poses of a few molecules in every frame. Their
+    decorrelation time sets how many frames must lie between two neighbours.
     """
     rows_by_run = [_distinct_frames(rows[is_usable[rows]], time) for rows in time.by_run()]
     decorrelation = solvent_entropy.decorrelation_frames(

@@ -12,7 +12,8 @@ from mda_quat._arrays import Floats, Ints
 # An RMSD up to this multiple of the lowest is a tie, because thermal motion blurs a smaller
 # difference between copies.
 _TIE_FACTOR = 1.1
-# If all labels of the two structures agree, they are most likely right, and a tie reaches so far.
+# If all labels of the two structures agree, they are most likely right. An RMSD of up to this
+# multiple of the lowest then counts as a tie.
 _TIE_FACTOR_WITH_SAME_LABELS = 2.0
 # A few atoms can fit better by this much, in Å, by chance.
 _RMSD_NOISE = 0.1
@@ -24,8 +25,8 @@ _RMSD_RESOLUTION = 1e-3
 # Molecules that fit together with a larger RMSD than this, in Å, have moved apart, and keep their
 # labels.
 _MAX_MEANINGFUL_RMSD = 5.0
-# This is the cost, in Å², of a sequence that differs in every residue. It is so high that a chain
-# gives way to one with a closer sequence, wherever that chain lies.
+# This is the cost, in Å², of a sequence that differs in every residue. It is so high that, where
+# chains compete for a partner, the closer sequence always outweighs the closer position.
 _SEQUENCE_MISMATCH_COST = 1e6
 # This is the cost of pairing two molecules that are not a candidate pair.
 _FORBIDDEN_COST = 1e12

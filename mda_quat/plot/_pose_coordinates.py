@@ -1,4 +1,4 @@
-"""The coordinates in which poses are drawn: turns and shifts from their mean."""
+"""The coordinates in which poses are drawn: turn vectors (`to_turn`) and shifts from the mean."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mda_quat.stats.means import mean_orientation
 _POSES_FOR_COMMON_MEAN = 5000
 
 
-class Chart:
+class PoseCoordinates:
     """Expresses the poses of the shown bodies relative to a mean pose.
 
     Bodies that share their states have one common mean. Otherwise each body has its own.
