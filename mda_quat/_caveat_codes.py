@@ -20,9 +20,9 @@ class To(Flag):
     COMPARE = auto()
     #: An analysis of bonds or of solvent, from the fit of its anchor.
     ANCHORED = auto()
-    #: A diffusion tensor that is fitted again, from an analysis that had pooled replicas.
+    #: ``RotationalDynamics.from_fit``, when it is given an analysis that has pooled replicas.
     POOLED_AGAIN = auto()
-    #: A diffusion tensor that is fitted again, unless the user gives a new time step.
+    #: ``RotationalDynamics.from_fit``, when it is given no new ``dt``.
     SAME_CLOCK = auto()
     #: NMR relaxation rates, from the analysis that gave their diffusion tensor.
     RELAXATION = auto()
@@ -52,7 +52,8 @@ class Rule(NamedTuple):
     no_tumbling_time: str = ""
 
 
-# An analysis that fits an anchor, or the parts of a survey, has read the same file itself.
+# Caveats about a file do not pass to ANCHORED or FINDING, because the outer analysis has read the
+# same file and reports them itself.
 _OF_FILE = To.FROM_FIT | To.BODY | To.COMPARE
 _OF_FIT = _OF_FILE | To.ANCHORED | To.FINDING
 # ``fit.body()`` judges the poses of its one body afresh, so that the counts are that body's.
@@ -149,6 +150,7 @@ RULES: dict[str, Rule] = {
     "states.too_many": Rule(_OF_STATES),
     "states.unsteady": Rule(_OF_STATES),
     "states.walkers": Rule(_OF_SAMPLING),
+    "states.weights_order": Rule(_OF_STATES),
     "states.wrapped": Rule(_OF_STATES, Headline(16, "the states may be periodic images")),
     "compare.no_mean": Rule(),
     # Rotational diffusion.

@@ -387,3 +387,16 @@ def test_the_models_and_their_reports_do_not_need_scikit_learn():
         "sys.exit('sklearn' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_weights_that_could_be_in_either_order_say_which_was_taken():
+    rng = np.random.default_rng(0)
+    q = np.concatenate([blob(rng, 200, WELLS[0], 0.05), blob(rng, 200, WELLS[1], 0.05)])
+    order = rng.permutation(400)
+    weights = np.where(order < 200, 3.0, 1.0)
+    states = mq.OrientationDistribution(
+        universe_of(q[order]).atoms, SHAPE, n_states=2, frame_weights=weights[::-1]
+    )
+    with issues("states.weights_order"):
+        states.run(step=-1)
+    assert states.results.populations == pytest.approx([0.75, 0.25])

@@ -87,7 +87,7 @@ class StatesPlan:
         shared_template = fit_plan.options.shared_template
         check_n_states(self.options, n_bodies, shared_template, len(run.frames), weights)
         fit = fit_plan.prepare(run, weights, _BYTES_PER_POSE).fit()
-        return find_states(fit, self.options, weights)
+        return self._find(fit, weights)
 
     def start_from(self, fits: Sequence[FitModel], dt: float | None) -> StartingFit:
         """Return what is taken over from finished fits, which are pooled if there are several.
@@ -112,7 +112,26 @@ class StatesPlan:
     def find_in_fit(self, fit: FitModel) -> StatesModel:
         """Find the states of the fit that `start_from` has returned."""
         weights = self._weights_of(fit.timeline.frames, fit.poses.source.universe)
-        return find_states(fit, self.options, weights)
+        return self._find(fit, weights)
+
+    def _find(self, fit: FitModel, weights: Floats | None) -> StatesModel:
+        model = find_states(fit, self.options, weights)
+        if not self._order_of_weights_is_ambiguous(fit.timeline.frames):
+            return model
+        text = (
+            "The frames were analysed in another order than the trajectory's. The frame weights "
+            "were taken to be in the order of the analysis."
+        )
+        remedy = "If they are in the order of the trajectory, give frame_weights=weights[frames]."
+        return model.with_caveats(Caveat("states.weights_order", text, remedy))
+
+    def _order_of_weights_is_ambiguous(self, frames: Ints) -> bool:
+        """Return whether the weights fit both the analysed frames and the trajectory's, unalike."""
+        weights = self.given_weights
+        if weights is None or len(weights) != len(frames):
+            return False
+        has_every_frame_once = np.array_equal(np.sort(frames), np.arange(len(frames)))
+        return has_every_frame_once and not np.array_equal(weights[frames], weights)
 
     def _weights_of(self, frames: Ints, universe: Universe | None) -> Floats | None:
         """Return the weights of the analysed frames, with sum 1, if the user has given any."""
