@@ -186,6 +186,41 @@ def test_a_second_run_replaces_the_first(name, analysis, peptide):
     assert_alike(again, analysis)
 
 
+# For each analysis: settings that can be given as arguments, or else put into `parameters`.
+SETTINGS = {
+    "OrientationFit": {"gap_threshold": 0.99},
+    "OrientationDistribution": {"temperature": 600.0, "n_states": 2, "gap_threshold": 0.99},
+    "RigidDomains": {"n_domains": 2},
+    "ResidueFrames": {"unwrap": False},
+    "OrientationMap": {"spacing": 3.0, "bulk_density": 0.002},
+    "OrientationProfile": {"dynamics": False, "distance": "center"},
+    "Survey": {"temperature": 600.0},
+}
+
+
+@pytest.mark.slow_after_first
+@every_run
+def test_a_setting_that_is_changed_in_the_parameters_holds_for_the_next_run(name, peptide):
+    settings = {"dt": 7.0, **SETTINGS.get(name, {})}
+    edited = make(name, peptide).run(stop=40)
+    edited.parameters.update(settings)
+    given = getattr(mq, name)(**EXAMPLES[name](peptide.select_atoms) | settings)
+    assert_alike(edited.run(**FRAMES), given.run(**FRAMES))
+
+
+def test_a_subclass_can_change_a_setting_as_it_prepares(peptide):
+    class Hot(mq.OrientationDistribution):
+        def _prepare(self):
+            self.parameters.update(temperature=840, dt=7)
+
+    hot = make("OrientationDistribution", peptide, Hot).run(**FRAMES)
+    plain = finish("OrientationDistribution", peptide)
+    assert plain.results.free_energies.max() > 0
+    assert hot.results.free_energies == pytest.approx(2 * plain.results.free_energies)
+    assert hot.times == pytest.approx(7.0 * hot.frames + hot.times[0])
+    assert Hot.from_fit(plain).results.free_energies == pytest.approx(hot.results.free_energies)
+
+
 @every_run
 def test_workers_give_the_same(name, analysis, peptide):
     assert_alike(make(name, peptide).run(**FRAMES, n_workers=2, n_parts=3), analysis)

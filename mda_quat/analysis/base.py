@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from os import PathLike
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from MDAnalysis import Universe
@@ -25,20 +25,21 @@ from mda_quat.running.run import Run, RunArguments
 from mda_quat.trajectory.source import Source
 from mda_quat.trajectory.time_axis import check_dt
 
+Options = TypeVar("Options")
+
 
 class Analysis(Outcome, AnalysisBase):
     """An `AnalysisBase` that computes a model from blocks of frames.
 
-    `AnalysisBase.run` visits one frame at a time, and lets parts overwrite each other when they
-    share a process. So `run` is replaced here, with the same arguments and backends. Each of our
-    classes checks its arguments in its constructor and gives `_compute_model`. MDAnalysis' hooks
-    ``_prepare``, ``_single_frame`` and ``_conclude`` are left free for a user's subclass.
+    `AnalysisBase.run` visits one frame at a time, and two slices of the frames overwrite each
+    other's results if they run in one process. So `run` is replaced here, with the same arguments
+    and backends. Each of our classes checks its arguments in its constructor and gives
+    `_compute_model`. MDAnalysis' hooks ``_prepare``, ``_single_frame`` and ``_conclude`` are left
+    free for a user's subclass.
     """
 
     _analysis_algorithm_is_parallelizable = True
 
-    #: The user's time in ps from one frame of the trajectory to the next.
-    _given_dt: float | None = None
     #: What the constructor of a user's subclass has put into the results. Each run starts from it.
     _preset_results: dict[str, Any] | None = None
     #: The command sets this function to add its own record to the model, before a store closes.
@@ -62,9 +63,8 @@ class Analysis(Outcome, AnalysisBase):
         super().__init__(universe.trajectory, verbose=verbose)
         count_threads(n_threads)  # This refuses a wrong number now, and not at the run.
         self._source = Source(universe, n_threads, fast_read)
-        self._given_dt = check_dt(dt)
         self.results = self._results_type()
-        self.parameters = {"dt": self._given_dt, **write_fields(options)}
+        self.parameters = {"dt": check_dt(dt), **write_fields(options)}
 
     @classmethod
     def get_supported_backends(cls) -> tuple[str, ...]:
@@ -135,7 +135,7 @@ class Analysis(Outcome, AnalysisBase):
             backend=backend,
             progressbar_kwargs=progressbar_kwargs or {},
         )
-        run = Run.plan(self._source, self._given_dt, arguments)
+        run = Run.plan(self._source, self._given_dt(), arguments)
         subclassing.check_backend(self, run)
 
         # A user's _prepare finds these attributes as it would in MDAnalysis.
@@ -159,19 +159,33 @@ class Analysis(Outcome, AnalysisBase):
         """Measure the frames of a run, and return what was found."""
         raise NotImplementedError
 
+    def _given_dt(self) -> float | None:
+        """Return the user's time in ps from one frame of the trajectory to the next."""
+        return check_dt(self.parameters.get("dt"))
+
+    def _as_edited(self, options: Options, *names: str) -> Options:
+        """Return the options with the values that some of them now have in `parameters`.
+
+        Released programs may change a setting there, and then run the analysis again.
+        """
+        values = {name: self.parameters[name] for name in names if name in self.parameters}
+        return replace(options, **values)  # type: ignore[type-var]
+
     def _single_frame(self) -> None:
         """Do nothing, because our own results come from blocks of frames."""
 
     def _run_in(self, run: Run) -> None:
         def compute() -> Model:
-            return self._compute_model(run).with_caveats(*run.caveats, first=True)
+            # A user's _prepare may have changed the time step since the run was planned.
+            model = self._compute_model(replace(run, dt=self._given_dt()))
+            return model.with_caveats(*run.caveats, first=True)
 
         self._fill_results(compute, run)
 
     def _run_into_file(self, run: Run, path: str | PathLike[str]) -> None:
         """Run with a store, and afterwards map the large results from its finished file."""
         try:
-            # The warnings are held back, as one that is made an error would lose the file.
+            # Warn only once the file is complete: with ``-W error`` a warning would abort it.
             with collecting() as caveats, storing(path, InputFiles.of(run.universe)) as store:
                 self._run_in(replace(run, store=store))
                 store.finish(self._to_file())

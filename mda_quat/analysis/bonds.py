@@ -1,5 +1,6 @@
 """The directions of bonds and of linear molecules."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -350,7 +351,8 @@ class BondOrientations(Analysis):
         return plot.order_profile(self, ax=ax)
 
     def _compute_model(self, run: Run) -> BondModel:
-        return measure_bonds(self._bond_plan, run)
+        options = self._as_edited(self._bond_plan.options, "unwrap")
+        return measure_bonds(replace(self._bond_plan, options=options), run)
 
     def _make_summary(self) -> Summary:
         return report.summary(self._result_model)

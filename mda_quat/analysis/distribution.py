@@ -1,6 +1,7 @@
 """Which orientations a body takes, and how often."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -280,7 +281,7 @@ class OrientationDistribution(OrientationFit):
         if start.members:
             self._pooled_fits = start.members
         self._set_states_plan(plan)
-        return self._extend_fit(lambda: plan.find_in_fit(start.model))
+        return self._extend_fit(lambda: self._edited_states_plan().find_in_fit(start.model))
 
     def discrete_trajectories(self, *, cores: bool = True) -> list[Ints]:
         """Return the states in time, as Markov-model packages such as deeptime take them.
@@ -342,7 +343,12 @@ class OrientationDistribution(OrientationFit):
         self.parameters.update(write_fields(plan.options))
 
     def _compute_model(self, run: Run) -> StatesModel:
-        return self._states_plan.find_in_run(self._fit_plan, run)
+        return self._edited_states_plan().find_in_run(self._edited_fit_plan(), run)
+
+    def _edited_states_plan(self) -> StatesPlan:
+        names = ("translation", "n_states", "temperature", "chart", "random_state")
+        options = self._as_edited(self._states_plan.options, *names)
+        return replace(self._states_plan, options=options)
 
     def _make_summary(self) -> Summary:
         return report.summary(type(self).__name__, self._result_model)

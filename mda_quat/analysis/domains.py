@@ -1,5 +1,6 @@
 """Finding the parts of a molecule that move as rigid bodies."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -173,7 +174,8 @@ class RigidDomains(Analysis):
         return plot.domains(self, ax=ax)
 
     def _compute_model(self, run: Run) -> DomainModel:
-        return self._domain_plan.find(run)
+        options = self._as_edited(self._domain_plan.options, "n_domains", "unwrap")
+        return replace(self._domain_plan, options=options).find(run)
 
     def _make_summary(self) -> Summary:
         return report.summary(self._result_model)

@@ -275,7 +275,8 @@ class RotationalDynamics(OrientationFit):
         return plot.dynamics_overview(self)
 
     def _compute_model(self, run: Run) -> DynamicsModel:
-        return measure_dynamics(self._fit_plan, self._dynamics_options, run)
+        options = self._as_edited(self._dynamics_options, "viscosity", "temperature")
+        return measure_dynamics(self._edited_fit_plan(), options, run)
 
     def _make_summary(self) -> Summary:
         return report.summary(type(self).__name__, self._result_model)

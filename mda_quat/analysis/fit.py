@@ -1,6 +1,7 @@
 """The best-fit orientation of bodies in every frame."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -254,7 +255,11 @@ class OrientationFit(PoseMethods, Analysis):
         return plot.fit_overview(self)
 
     def _compute_model(self, run: Run) -> FitModel:
-        return self._fit_plan.fit(run)
+        return self._edited_fit_plan().fit(run)
+
+    def _edited_fit_plan(self) -> FitPlan:
+        options = self._as_edited(self._fit_plan.options, "gap_threshold")
+        return replace(self._fit_plan, options=options)
 
     def _make_summary(self) -> Summary:
         return report.summary(type(self).__name__, self._result_model)
@@ -271,7 +276,6 @@ class OrientationFit(PoseMethods, Analysis):
         """
         self = cls._empty()
         self._source = start.poses.source
-        self._given_dt = start.timeline.dt
         self._pooled_fits = fit._pooled_fits
         if self._source.universe is not None:
             self._trajectory = self._source.universe.trajectory

@@ -1,5 +1,6 @@
 """How solvent lies around a solute, voxel by voxel."""
 
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -238,7 +239,9 @@ class OrientationMap(Analysis):
         return plot.map_overview(self)
 
     def _compute_model(self, run: Run) -> MapModel:
-        return self._map_plan.make_map(run)
+        options = self._as_edited(self._map_plan.options, "spacing", "bulk_density", "symmetry")
+        grid_request = replace(self._map_plan.grid_request, spacing=options.spacing)
+        return replace(self._map_plan, options=options, grid_request=grid_request).make_map(run)
 
     def _make_summary(self) -> Summary:
         return report.summary(self._result_model)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class _Published(NamedTuple):
-    """A model, and the very objects that its views held when they were made."""
+    """A model and the objects that were last shown to the user, kept to notice a replacement."""
 
     model: Model
     results: dict[str, Any]

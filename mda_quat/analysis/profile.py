@@ -1,5 +1,6 @@
 """How solvent is oriented across an interface, or around some atoms."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from MDAnalysis import AtomGroup
@@ -186,7 +187,8 @@ class OrientationProfile(Analysis):
         return plot.profile_overview(self)
 
     def _compute_model(self, run: Run) -> ProfileModel:
-        return self._profile_plan.make_profile(run)
+        options = self._as_edited(self._profile_plan.options, "along", "distance", "dynamics")
+        return replace(self._profile_plan, options=options).make_profile(run)
 
     def _make_summary(self) -> Summary:
         return report.summary(self._result_model)

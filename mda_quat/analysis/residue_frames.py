@@ -151,7 +151,8 @@ class ResidueFrames(Analysis):
         return plot.protein_map(self, ax=ax)
 
     def _compute_model(self, run: Run) -> ResidueModel:
-        return measure_residues(self._backbone, self._residue_options, run)
+        options = self._as_edited(self._residue_options, "unwrap")
+        return measure_residues(self._backbone, options, run)
 
     def _make_summary(self) -> Summary:
         return report.summary(type(self).__name__, self._result_model)

@@ -1,6 +1,7 @@
 """A whole simulation at one look."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -150,7 +151,8 @@ class Survey(Analysis):
         return self._file_layout.read(self._views(), self._source)
 
     def _compute_model(self, run: Run) -> SurveyModel:
-        return self._survey_plan.survey(run, self._typed_files)
+        options = self._as_edited(self._survey_plan.options, "temperature", "unwrap")
+        return replace(self._survey_plan, options=options).survey(run, self._typed_files)
 
     def _make_summary(self) -> Summary:
         return report.summary(self._result_model)

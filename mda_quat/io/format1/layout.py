@@ -15,7 +15,7 @@ from mda_quat.models.base import Model
 from mda_quat.running.origin import CommandLine, Fact, InputFiles, Origin
 from mda_quat.trajectory.clock import Clock
 from mda_quat.trajectory.source import Source
-from mda_quat.trajectory.time_axis import MemberClock
+from mda_quat.trajectory.time_axis import MemberClock, check_dt
 from mda_quat.trajectory.timeline import Timeline
 
 M = TypeVar("M", bound=Model)
@@ -151,7 +151,7 @@ def read_origin(views: Views) -> Origin:
         frames=views.frames,
         times=views.times,
         clock=Clock(clock["clock"], clock["resolution"], clock["joins"], clock["restarts"]),
-        dt=parameters.get("dt"),
+        dt=check_dt(parameters.get("dt")),
         members=tuple(MemberClock(**member) for member in parameters.get("_members", ())),
     )
     files = parameters["files"]
@@ -177,6 +177,7 @@ def read_caveats(views: Views) -> tuple[Caveat, ...]:
         if code in RULES:
             saved[caveat.worded()] = caveat
 
+    # A model puts the caveats about its fit first, so their number tells which they are.
     n_about_fit = views.parameters.get("_fit_warnings", 0)
     caveats = []
     for index, text in enumerate(views.results["warnings"]):
