@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
-from mda_quat.stats import differences
-from mda_quat.stats.occupancy import populations
-from tests.analysis.test_storage import assert_same
+from mda_quat._caveat_codes import RULES, To
+from mda_quat.stats import significance
+from mda_quat.stats.occupancy import estimate_populations
+from tests.caveats import caveats_of, codes_of, issues
 from tests.helpers import (
     PHE_BACKBONE,
     RING,
@@ -24,6 +25,8 @@ from tests.helpers import (
 )
 from tests.processes import hops, rotor, wells
 from tests.rotors import SHAPE, product, turn, universe_of
+from tests.saved import FIXTURES, assert_same
+from tests.stats.planted import markov
 
 STEM = "resname PHE and name CA CB CG"
 HOST = np.array([[5.0, 0, 0], [-5, 0, 0], [0, 4, 1], [0, -4, 1], [0, 0, -2]])
@@ -51,6 +54,15 @@ def side_chain(universe, *part, body=STEM, **options):
     return mq.OrientationFit(atoms, anchor=anchor, **options).run(*part)
 
 
+def codes_by_prefix(analysis, prefix):
+    """The codes of the caveats that name one fit or one condition."""
+    return {caveat.code for caveat in caveats_of(analysis) if caveat.text.startswith(prefix)}
+
+
+def fit_of_states(rng, states, **options):
+    return mq.OrientationFit(rotor(wells(rng, states)), SHAPE, **options).run()
+
+
 def test_fits_with_their_own_references_are_one_series(rng):
     q = wells(rng, hops(rng, 3000, 0.4, 20))
     fits = [bound(rng, part, [9, 0, 0]) for part in np.split(q, 3)]
@@ -64,6 +76,7 @@ def test_fits_with_their_own_references_are_one_series(rng):
     assert states.results.transition_counts.sum() == 2997
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("loaded", [False, True])
 def test_another_topology_is_paired_by_its_molecules(tmp_path, quiet, peptide, loaded):
     order = np.concatenate([residue.atoms.ix[::-1] for residue in peptide.residues])
@@ -100,9 +113,10 @@ def test_unlike_fits_are_refused(quiet, peptide):
         with pytest.raises(ValueError, match=message):
             mq.OrientationDistribution.from_fit([first, other])
     twice = mq.OrientationDistribution.from_fit([first, side_chain(peptide, 0, 50, body=RING)])
-    assert "the same run" in str(twice.results.warnings)
+    assert "fit.repeat" in codes_of(twice)
 
 
+@pytest.mark.slow
 def test_a_pool_saves_writes_and_pools_again(tmp_path, quiet, peptide):
     fits = [side_chain(peptide, start, start + 1000, ref_frame=start) for start in (0, 1000, 2000)]
     states = mq.OrientationDistribution.from_fit(fits)
@@ -149,10 +163,11 @@ def test_a_state_that_one_condition_lacks(rng):
 
 def test_two_runs_that_never_left_their_states_prove_nothing(rng):
     fits = {name: bound(rng, wells(rng, np.full(500, s)), [9, 0, 0]) for s, name in enumerate("ab")}
-    with pytest.warns(mq.TrustWarning, match="where the runs started"):
+    with issues("states.starts"):
         assert mq.compare(fits).results.p_value > 0.1
 
 
+@pytest.mark.slow
 def test_the_intervals_of_the_mean_poses(rng):
     covered, widths = [], []
     for degrees in (0, 8) * 20:
@@ -170,17 +185,20 @@ def test_the_intervals_of_the_mean_poses(rng):
     assert (np.mean(covered, axis=0) >= 0.9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_runs", "n_frames"), [(1, 300), (1, 4000), (3, 150), (5, 1000)])
 def test_the_test_holds_its_level(rng, n_runs, n_frames):
     def chance():
         runs = np.array([[hops(rng, n_frames, 0.3, 100) for _ in range(n_runs)] for _ in range(2)])
         weights, starts = np.ones(runs[0].size), n_frames * np.arange(n_runs)
-        found = [populations(each.reshape(-1, 1), weights, 2, starts) for each in runs]
-        counts = differences.fill_counts(
-            np.array([f.counts for f in found]), np.ones(2), np.full(2, n_runs)
+        found = [estimate_populations(each.reshape(-1, 1), weights, 2, starts) for each in runs]
+        counts = significance.fill_independent_counts(
+            np.array([f.n_independent for f in found]), np.ones(2), np.full(2, n_runs)
         )
         events = np.abs(np.diff(runs)).sum(axis=(1, 2))[:, None] + n_runs
-        return differences.chance_of_equal(np.array([f.values for f in found]), counts, events)
+        return significance.p_value_of_equal_populations(
+            np.array([f.values for f in found]), counts, events
+        )
 
     assert np.mean([chance() < 0.05 for _ in range(300)]) <= 0.08
 
@@ -226,11 +244,12 @@ def test_compare_at_the_shell(command, no_figure, peptide):
         assert message in command("compare", *words).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["uniform", "one state", "many bodies", "gaps", "weights", "old"])
 def test_unusual_conditions_give_a_whole_result(tmp_path, quiet, rng, kind):
     def fit():
         if kind == "old":
-            return mq.load(Path(__file__).parents[1] / "fixtures/format-1/dynamics.npz")
+            return mq.load(FIXTURES / "format-1/dynamics.npz")
         q = np.stack([wells(rng, hops(rng, 400, 0.4, 10)) for _ in range(3)], axis=1)
         q = q if kind == "many bodies" else q[:, :1]
         if kind in ("uniform", "one state"):
@@ -282,3 +301,147 @@ def test_a_mutated_side_chain_is_compared_by_its_names(peptide, quiet):
     populations = mq.compare(fits).results.populations
     assert populations.shape == (2, 3)
     np.testing.assert_allclose(*populations)
+
+
+def test_the_warning_of_exchanged_replicas_reaches_the_comparison(rng, quiet):
+    shape = rng.normal(0, 3, (30, 3))
+
+    def fit_of_exchanged_replicas():
+        rotations = rng.normal(0, 0.15, (6, 3))
+        distortions = rng.normal(0, 0.3, (6, 30, 3))
+        frames = []
+        for walker in np.repeat(rng.integers(6, size=100), 10):
+            rotations = 0.999 * rotations + rng.normal(0, 0.0067, rotations.shape)
+            distortions = 0.999 * distortions + rng.normal(0, 0.0134, distortions.shape)
+            rotation = Rotation.from_rotvec(rotations[walker])
+            frames.append(rotation.apply(shape + distortions[walker]))
+        return mq.OrientationFit(make_universe(frames, dt=2.0).atoms, shape).run()
+
+    fits = {"a": fit_of_exchanged_replicas(), "b": fit_of_exchanged_replicas()}
+    with issues("fit.exchanged"):
+        both = mq.compare(fits, n_states=1)
+    for analysis in both, both.states:
+        assert "fit.exchanged" in codes_by_prefix(analysis, "Fit 0: ")
+        assert "fit.exchanged" in codes_by_prefix(analysis, "Fit 1: ")
+
+
+def test_every_caveat_that_a_pool_takes_from_a_fit_reaches_the_comparison():
+    for code, rule in RULES.items():
+        if To.FROM_FIT in rule.passes_to:
+            assert To.COMPARE in rule.passes_to, code
+
+
+def test_a_condition_is_told_of_seldom_visits_beside_another_fault(rng, quiet):
+    # The first two states are not Markovian, and the third is entered once.
+    states = hops(rng, 12_000, 0.5, 10) * (1 - hops(rng, 12_000, 0.3, 150))
+    states[-500:] = 2
+    healthy = markov(rng, 2000, [0.5, 0.3, 0.2], 0.1)
+    both = mq.compare({"a": fit_of_states(rng, healthy), "b": fit_of_states(rng, states)})
+    assert codes_by_prefix(both, "a: ") == set()
+    assert codes_by_prefix(both, "b: ") > {"states.few_visits"}
+
+
+def test_a_condition_is_told_of_its_labelled_walkers(rng, quiet):
+    walkers = np.stack([hops(rng, 1000, 0.3, 20) for _ in range(4)])
+    runs = np.repeat(rng.integers(4, size=200), 5)
+    exchanged = fit_of_states(rng, walkers[runs, np.arange(1000)], runs=runs)
+    plain = [fit_of_states(rng, walker) for walker in walkers[:2]]
+    assert "states.walkers" in codes_by_prefix(mq.OrientationDistribution.from_fit(exchanged), "")
+    both = mq.compare({"a": plain[0], "b": [plain[1], exchanged]})
+    assert "states.walkers" not in codes_by_prefix(both, "a: ")
+    assert "states.walkers" in codes_by_prefix(both, "b: ")
+
+
+@pytest.mark.slow
+def test_the_tilt_of_one_fit_is_not_shown_as_that_of_the_comparison(command, no_figure):
+    fit = "fit", "p.pdb", "p.xtc", "-s", STEM, "-a", PHE_BACKBONE, "--tilt", "CB", "CG"
+    assert " tilt " in command(*fit, "--stop", 100, "-o", "a").out
+    command(*fit, "--start", 2000, "--stop", 2100, "-o", "b")
+    done = command("compare", "-c", "a", "a/fit.npz", "-c", "b", "b/fit.npz", "-o", "out")
+    assert done.code == 0, done.err
+    loaded = mq.load("out/compare.npz")
+    for text in done.out, loaded.summary(), loaded.states.summary():
+        assert " tilt " not in text
+
+
+def test_the_facts_of_one_fit_stay_out_of_a_comparison_and_of_its_old_files(rng, tmp_path):
+    facts = [["tilt", "mean 12.3°"]]
+    first = fit_of_states(rng, np.zeros(300))
+    first.parameters["more_facts"] = facts
+    first.parameters["force_field"] = "amber"
+    first.save(tmp_path / "fit.npz")
+    first = mq.load(tmp_path / "fit.npz")
+    assert "12.3°" in first.summary()
+    conditions = {"a": first, "b": fit_of_states(rng, np.zeros(300))}
+
+    # An earlier release saved the first fit's facts in both of these places.
+    old = mq.compare(conditions, n_states=1)
+    old.parameters["more_facts"] = facts
+    old.parameters["_shared"]["more_facts"] = facts
+    old.save(tmp_path / "old.npz")
+
+    for comparison in mq.compare(conditions, n_states=1), mq.load(tmp_path / "old.npz"):
+        for analysis in comparison, comparison.states:
+            assert "tilt" not in analysis.summary()
+            assert "more_facts" not in analysis.parameters
+            assert analysis.parameters["force_field"] == "amber"
+
+
+def test_the_change_of_the_mean_pose_is_scipys_with_the_frame_weights(rng, quiet):
+    fits = {}
+    means = []
+    centers = []
+    weights = rng.random((2, 200)) ** 3
+    for index, (rotvec, center) in enumerate(
+        [([0.9, 0, 0], [1, 2, 3]), ([0.7, 0.4, 0], [4, 2, 1])]
+    ):
+        rotations = Rotation.from_rotvec(rotvec + 0.1 * rng.normal(size=(200, 3)))
+        q = rotations.as_quat(scalar_first=True)
+        positions = pose(SHAPE, q, center + rng.normal(size=(200, 3)))
+        fits[f"condition {index}"] = mq.OrientationFit(make_universe(positions).atoms, SHAPE).run()
+        means.append(rotations.mean(weights[index]))
+        centers.append(np.average(positions.mean(axis=1), axis=0, weights=weights[index]))
+
+    both = mq.compare(fits, n_states=1, frame_weights=weights.ravel())
+    results = both.results
+    change = means[1] * means[0].inv()
+    assert_same_rotation(results.rotations[1], change.as_quat(scalar_first=True), 1e-5)
+    assert_allclose(results.angles, [0, np.degrees(change.magnitude())], atol=1e-3)
+    assert_allclose(results.shifts, [np.zeros(3), centers[1] - centers[0]], atol=1e-5)
+    assert f"turned by {np.degrees(change.magnitude()):.1f}°" in both.summary()
+    assert f"shifted by {np.linalg.norm(centers[1] - centers[0]):.1f} Å" in both.summary()
+    row = both.to_dataframe().iloc[1]
+    assert row.angle_low_deg < row.angle_deg < row.angle_high_deg
+    assert row.distance_low_angstrom < row.distance_angstrom < row.distance_high_angstrom
+
+
+def test_the_change_of_the_mean_pose_is_taken_modulo_the_symmetry(rng, quiet):
+    half_turn_about_z = [[1, 0, 0, 0], [0, 0, 0, 1]]
+    fits = {}
+    for degrees in 85, 275:
+        q = wells(rng, np.ones(200), memory=0, apart=degrees, width=2)
+        fits[str(degrees)] = mq.OrientationFit(rotor(q), SHAPE, symmetry=half_turn_about_z).run()
+    assert mq.compare(fits, n_states=1).results.angles[1] == pytest.approx(10, abs=1)
+
+
+def test_the_differences_of_independent_frames_have_binomial_errors(rng):
+    labels = [rng.permutation(np.arange(1000) < n_in_state_1) for n_in_state_1 in (200, 500)]
+    fits = {name: fit_of_states(rng, states) for name, states in zip("ab", labels, strict=True)}
+    both = mq.compare(fits)
+    results = both.results
+    assert_allclose(results.population_differences, [[0, 0], [-0.3, 0.3]], atol=1e-12)
+    error = np.sqrt(0.2 * 0.8 / 1000 + 0.5 * 0.5 / 1000)
+    assert_allclose(results.population_difference_errors, [[0, 0], [error, error]], rtol=0.15)
+    assert "State 0 holds 80 % of a, and 50 % of b." in both.summary()
+
+
+@pytest.mark.slow
+def test_conditions_that_differ_in_position_alone_need_translation(rng, quiet):
+    fits = {}
+    for name, n_in_second_site in ("a", 60), ("b", 150):
+        in_second_site = rng.permutation(np.arange(300) < n_in_second_site)
+        centers = np.outer(in_second_site, [8, 0, 0]) + 0.3 * rng.normal(size=(300, 3))
+        positions = pose(SHAPE, wells(rng, np.zeros(300), memory=0), centers)
+        fits[name] = mq.OrientationFit(make_universe(positions).atoms, SHAPE).run()
+    results = mq.compare(fits, translation=True).results
+    assert_allclose(results.populations, [[0.8, 0.2], [0.5, 0.5]])

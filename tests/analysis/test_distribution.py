@@ -1,3 +1,6 @@
+import inspect
+import subprocess
+import sys
 import tracemalloc
 
 import MDAnalysis as mda
@@ -6,8 +9,8 @@ import pytest
 from MDAnalysis.analysis.dihedrals import Dihedral
 
 import mda_quat as mq
-from mda_quat.poses import states
 from mda_quat.rotation import angle_between, conjugate, from_turn, multiply, to_turn
+from tests.caveats import issues
 from tests.helpers import (
     PHE_BACKBONE,
     RING,
@@ -81,6 +84,7 @@ def test_each_state_is_described(planted, found):
     np.testing.assert_allclose(results.state_widths, [[12, 6, 3]] * 2, rtol=0.1)
     np.testing.assert_allclose(results.state_axes, [np.eye(3)[[1, 2, 0]]] * 2, atol=0.1)
     np.testing.assert_allclose(results.state_center_widths, [[0.8, 0.4, 0.2]] * 2, rtol=0.1)
+    np.testing.assert_allclose(np.abs(results.state_center_axes), [np.eye(3)[::-1]] * 2, atol=0.1)
     assert np.degrees(angle_between(q[results.representative_frames], WELLS)).max() < 8
 
     counts = np.bincount(2 * truth[:-1] + truth[1:]).reshape(2, 2)
@@ -109,6 +113,8 @@ def test_summary_table_and_files(found, tmp_path):
     assert f"{100 * found.results.populations[0]:.1f} ±" in found.summary()
     assert "ΔG kJ/mol" in found._repr_html_()
     np.testing.assert_array_equal(found.to_dataframe()["state"], found.results.labels)
+    turn_columns = found.to_dataframe()[["turn_x", "turn_y", "turn_z"]]
+    np.testing.assert_array_equal(turn_columns, found.results.turns[:, :3])
     found.save(tmp_path / "states.npz")
     loaded = mq.load(tmp_path / "states.npz")
     assert loaded.summary() == found.summary()
@@ -119,6 +125,7 @@ def test_summary_table_and_files(found, tmp_path):
         loaded.write_representatives(tmp_path / "states.pdb")
 
 
+@pytest.mark.slow
 def test_frames_in_any_order_give_trajectory_numbers(planted, rng):
     fit, truth, q, _ = planted
     frames = np.arange(500, 1500, 2)
@@ -145,6 +152,7 @@ def test_frame_weights_reorder_the_states(planted):
     np.testing.assert_allclose(strided.results.frame_weights, weights[::3] / weights[::3].sum())
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("n_states", [1, 2, 4])
 def test_a_given_number_of_states(planted, n_states, quiet):
     results = mq.OrientationDistribution.from_fit(planted[0], n_states=n_states).results
@@ -155,11 +163,18 @@ def test_a_given_number_of_states(planted, n_states, quiet):
     np.testing.assert_array_equal(results.mixture.predict(planted[2]), results.labels)
 
 
+def test_the_chart_and_the_seed_reach_the_mixture(planted, quiet):
+    states = mq.OrientationDistribution.from_fit(
+        planted[0], n_states=1, chart="mean", random_state=7
+    )
+    assert (states.results.mixture.chart, states.results.mixture.random_state) == ("mean", 7)
+
+
 def test_missing_frames_are_left_out(planted):
     _, truth, q, _ = planted
     positions, gone = pose(SHAPE, q), np.arange(1500) % 7 == 3
     positions[gone] = np.nan
-    with pytest.warns(mq.TrustWarning, match="missing"):
+    with issues("fit.missing"):
         results = mq.OrientationDistribution(make_universe(positions).atoms, SHAPE).run().results
     np.testing.assert_array_equal(results.labels, np.where(gone, -1, truth))
     np.testing.assert_array_equal(np.isnan(results.turns).any(axis=1), gone)
@@ -177,7 +192,7 @@ def test_symmetry_joins_the_copies(planted):
 
 
 def test_uniform_has_no_states(rng, tmp_path):
-    with pytest.warns(mq.TrustWarning, match="undefined: there is no preferred orientation"):
+    with issues("states.no_mean"):
         analysis = analyse(random_quaternions(rng, 500), temperature=300)
     results = analysis.results
     assert (results.uniform, results.n_states, results.entropy) == (True, 0, 0)
@@ -199,30 +214,33 @@ def test_a_body_at_rest(n_frames, translation, quiet):
 
 
 def test_warns_of_a_state_entered_once_and_of_a_slow_basin(rng):
-    with pytest.warns(mq.TrustWarning, match="State 1 is entered only once"):
+    with issues("states.entered_once", fact="State 1 "):
         analyse(blob(rng, 400, WELLS[np.repeat([0, 1, 0], [150, 100, 150])], 5))
-    with pytest.warns(mq.TrustWarning, match="too few independent samples"):
+    with issues("states.few_samples"):
         analyse(displaced(IDENTITY, 10 * wander(rng, 400, 200)))
 
 
 def test_warns_of_flips(peptide):
-    with pytest.warns(mq.TrustWarning, match="Flips of the fit look like jumps"):
+    with issues("states.flips"):
         mq.OrientationDistribution(peptide.select_atoms("not name H*")).run(stop=500)
 
 
+@pytest.mark.slow
 def test_warns_of_centres_that_were_wrapped(rng):
     centers = rng.normal(size=(300, 3)) * 0.3 % 30
     universe = universe_of(blob(rng, 300, IDENTITY, 5), centers, box=[30, 30, 30, 90, 90, 90])
-    with pytest.warns(mq.TrustWarning, match="over half the box"):
+    with issues("states.wrapped"):
         mq.OrientationDistribution(universe.atoms, SHAPE, translation=True).run()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("thinned", [False, True])
 def test_many_bodies_pool_their_states(rng, monkeypatch, thinned):
     if thinned:
-        monkeypatch.setattr(states, "_MOST_FITTED", 700)
-        monkeypatch.setattr(states, "CHUNK", 400)
-        monkeypatch.setattr("mda_quat.poses.series.CHUNK", 400)
+        monkeypatch.setattr("mda_quat.models.states.samples.MOST_POSES", 700)
+        monkeypatch.setattr("mda_quat.models.states.mixture.CHUNK_SIZE", 400)
+        monkeypatch.setattr("mda_quat.models.states.shapes._POSES_AT_ONCE", 100)
+        monkeypatch.setattr("mda_quat.poses.series.CHUNK_SIZE", 400)
     wells = turned([20, 110])
     truth = np.stack([markov(rng, 100, [0.7, 0.3], 0.2) for _ in range(20)], axis=1)
     q = blob(rng, truth.size, wells[truth.ravel()], 5).reshape(100, 20, 4)
@@ -250,6 +268,7 @@ def test_bodies_with_their_own_references_have_no_states(rng):
     assert mq.OrientationDistribution([atoms[:4]]).run().results.labels.tolist() == [[0]] * 50
 
 
+@pytest.mark.slow
 def test_memory_beyond_the_results_is_small_for_10000_bodies(rng):
     q = blob(rng, 10_000 * 30, IDENTITY, 10).reshape(30, 10_000, 4)
     fit = mq.OrientationFit(universe_of(q).atoms, SHAPE, compound="residues").run()
@@ -263,6 +282,7 @@ def test_memory_beyond_the_results_is_small_for_10000_bodies(rng):
     assert peak - kept < 150e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("translation", [False, True])
 def test_states_of_the_phe_ring_are_its_rotamers(peptide, translation, tmp_path):
     def rotamers(universe):
@@ -303,3 +323,80 @@ def test_states_of_the_phe_ring_are_its_rotamers(peptide, translation, tmp_path)
 def test_bad_input(options, error, message):
     with pytest.raises(error, match=message):
         analyse(turned(np.arange(5.0)), **options)
+
+
+def test_an_editor_can_offer_the_arguments_and_the_results(found):
+    of_states = inspect.signature(mq.OrientationDistribution).parameters
+    of_fit = inspect.signature(mq.OrientationFit).parameters
+    names = "ref_frame anchor anchor_reference weights compound symmetry anchor_symmetry"
+    for name in names.split():
+        assert of_states[name] == of_fit[name]  # The kind, the default and the annotation.
+    assert of_states["fit_options"].kind is inspect.Parameter.VAR_KEYWORD
+    assert {"quaternions", "populations"} <= set(dir(found.results))
+
+
+def test_every_argument_of_the_fit_reaches_it(peptide):
+    body = peptide.select_atoms(RING)
+    anchor = peptide.select_atoms(PHE_BACKBONE)
+    arguments = {
+        "ref_frame": 3,
+        "anchor": anchor,
+        "anchor_reference": anchor.positions,
+        "weights": "mass",
+        "compound": "residues",
+        "symmetry": "auto",
+        "anchor_symmetry": "auto",
+        "unwrap": False,
+        "dt": 7.0,
+    }
+    of_states = mq.OrientationDistribution(body, **arguments).parameters
+    of_fit = mq.OrientationFit(body, **arguments).parameters
+    assert {name: of_states[name] for name in of_fit} == of_fit
+
+
+@pytest.mark.slow
+def test_an_analysis_from_a_fit_runs_again_with_its_own_options(planted):
+    fit, truth, _, _ = planted
+    weights = np.where(truth, 10.0, 1.0)
+    states = mq.OrientationDistribution.from_fit(
+        fit, n_states=2, temperature=300, frame_weights=weights, dt=5.0
+    )
+    results = states.run(stop=600).results
+    np.testing.assert_array_equal(results.labels, 1 - truth[:600])
+    np.testing.assert_allclose(states.times, 5.0 * np.arange(600))
+    assert results.populations[0] == pytest.approx(np.average(truth[:600], weights=weights[:600]))
+    assert results.free_energies is not None
+
+
+def test_one_body_of_a_distribution_is_a_plain_fit_with_its_weights(rng):
+    q = blob(rng, 200, IDENTITY, 5).reshape(100, 2, 4)
+    fit = mq.OrientationFit(universe_of(q).atoms, SHAPE, compound="residues").run()
+    weights = np.linspace(1, 2, 100)
+    second = mq.OrientationDistribution.from_fit(fit, frame_weights=weights).body(1)
+    assert type(second) is mq.OrientationFit
+    assert "labels" not in second.results
+    assert "n_states" not in second.parameters
+    np.testing.assert_allclose(second.results.frame_weights, weights / weights.sum())
+    assert_same_rotation(second.run(stop=10).results.quaternions, q[:10, 1], 1e-6)
+
+
+@pytest.mark.slow
+def test_the_models_and_their_reports_do_not_need_scikit_learn():
+    code = (
+        "import sys, mda_quat.io.format1.comparison, mda_quat.report.comparison;"
+        "sys.exit('sklearn' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_weights_that_could_be_in_either_order_say_which_was_taken():
+    rng = np.random.default_rng(0)
+    q = np.concatenate([blob(rng, 200, WELLS[0], 0.05), blob(rng, 200, WELLS[1], 0.05)])
+    order = rng.permutation(400)
+    weights = np.where(order < 200, 3.0, 1.0)
+    states = mq.OrientationDistribution(
+        universe_of(q[order]).atoms, SHAPE, n_states=2, frame_weights=weights[::-1]
+    )
+    with issues("states.weights_order"):
+        states.run(step=-1)
+    assert states.results.populations == pytest.approx([0.75, 0.25])

@@ -6,7 +6,8 @@ import pytest
 from MDAnalysisTests.datafiles import DCD2, GRO, PSF, TPR, XTC
 
 import mda_quat as mq
-from tests.fitting.test_domains import agreement, hinged_chain
+from tests.caveats import issues
+from tests.fitting.chains import agreement, hinged_chain
 from tests.helpers import RING, make_universe, pose, random_quaternions
 
 
@@ -15,6 +16,7 @@ def textbook(resids):
     return 1 * ((resids >= 122) & (resids <= 159)) + 2 * ((resids >= 30) & (resids <= 59))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("n_domains", [3, "auto"])
 def test_adk_has_core_lid_and_nmp(adk, n_domains):
     for universe in (adk, mda.Universe(PSF, DCD2)):
@@ -43,6 +45,7 @@ def test_fluctuations_written_out(adk):
     assert results.evidence.n_domains[:4].tolist() == [1, 2, 3, 4]
 
 
+@pytest.mark.slow
 def test_all_atoms_in_any_order_follow_their_c_alphas(adk, rng):
     of_residues = mq.RigidDomains(adk.select_atoms("name CA")).run().results.labels
     atoms = adk.atoms[rng.permutation(len(adk.atoms))]
@@ -76,12 +79,13 @@ def test_the_vibrations_of_an_elastic_network_are_no_domains(adk, rng):
     assert mq.RigidDomains(universe.atoms).run().results.n_domains == 1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "options",
     [
         {"n_parts": 3},
         {"n_workers": 2, "n_parts": 9},
-        {"backend": "dask", "n_workers": 2},
+        pytest.param({"backend": "dask", "n_workers": 2}, marks=pytest.mark.slow),
         {"frames": np.arange(98)[::-1]},
     ],
 )
@@ -93,6 +97,7 @@ def test_backends_and_order_change_no_bit(adk, options):
     np.testing.assert_array_equal(other.fluctuations, serial.fluctuations)
 
 
+@pytest.mark.slow
 def test_5000_residues_in_bounded_memory(rng):
     positions, truth = hinged_chain(rng, [2500, 1500, 1000], n_frames=60)
     analysis = mq.RigidDomains(make_universe(positions, residue_size=1).atoms)
@@ -106,6 +111,7 @@ def test_5000_residues_in_bounded_memory(rng):
     assert (analysis.results.labels == truth).mean() > 0.995
 
 
+@pytest.mark.slow
 def test_wrapping_atom_by_atom_changes_nothing(adk):
     atoms = adk.select_atoms("name CA")
     expected = mq.RigidDomains(atoms).run().results
@@ -116,6 +122,7 @@ def test_wrapping_atom_by_atom_changes_nothing(adk):
     np.testing.assert_allclose(results.fluctuations, expected.fluctuations, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_protein_broken_in_a_dodecahedron_with_and_without_bonds():
     universe = mda.Universe(TPR, XTC)
     protein, whole = universe.select_atoms("protein"), []
@@ -131,7 +138,7 @@ def test_frames_without_coordinates_are_left_out(rng):
     positions, truth = hinged_chain(rng, [40, 25])
     positions[[0, 7], 3] = np.nan
     analysis = mq.RigidDomains(make_universe(positions).atoms)
-    with pytest.warns(mq.TrustWarning, match="NaN in 2 of 40 frames"):
+    with issues("domains.missing", fact="2 of 40 frames"):
         results = analysis.run().results
     assert np.flatnonzero(results.missing).tolist() == [0, 7]
     np.testing.assert_array_equal(results.labels, truth)
@@ -143,10 +150,10 @@ def test_frames_without_coordinates_are_left_out(rng):
 
 def test_domains_that_mean_little_say_so(rng):
     rigid = make_universe(hinged_chain(rng, [60])[0])
-    with pytest.warns(mq.TrustWarning, match="border between them means little"):
+    with issues("domains.indistinct"):
         assert len(mq.RigidDomains(rigid.atoms, 2).run().results.domains) == 2
     gas = make_universe(rng.normal(size=(30, 20, 3)) * 5)
-    with pytest.warns(mq.TrustWarning, match="Domain 0 is not rigid"):
+    with issues("domains.flexible", fact="Domain 0 "):
         mq.RigidDomains(gas.atoms).run()
 
 
@@ -196,6 +203,7 @@ def test_two_structures_as_reference():
     np.testing.assert_array_equal(np.unique(found.results.divisions[4]), range(5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("names", "angle"), [(("1lfg", "1lfh"), 55), (("1adg", "2ohx"), 10)])
 def test_textbook_closures(reference_data, names, angle):
     one, other = (mda.Universe(reference_data / "structures" / f"{name}.pdb.gz") for name in names)
@@ -227,10 +235,11 @@ def test_a_border_that_one_half_puts_elsewhere_is_said(adk, rng):
     frames = x + 0.1 * rng.normal(size=(100, *x.shape))
     frames[:50, 160:] += 4 * rng.normal(size=(50, 1, 3))
     frames[50:, 95:] += 0.6 * rng.normal(size=(50, 1, 3))
-    with pytest.warns(mq.TrustWarning, match="halves of the frames do not agree"):
+    with issues("domains.unsteady"):
         mq.RigidDomains(make_universe(frames, residue_size=1).atoms, 2).run()
 
 
+@pytest.mark.slow
 def test_members_by_chain_where_chains_have_no_names(quiet):
     from MDAnalysisTests.datafiles import GRO_MEMPROT, XTC_MEMPROT
 

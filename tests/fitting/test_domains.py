@@ -2,35 +2,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
-from scipy.spatial.transform import Rotation
 
-from mda_quat.fitting.distances import add_distances, choose_landmarks, mean_and_deviation
-from mda_quat.fitting.domains import Partition, find_domains
-
-
-def hinged_chain(rng, sizes, n_frames=40, noise=0.3, degrees=15):
-    """Blobs in a row, each swinging about the point where it touches the one before."""
-    pieces, joint = [], np.zeros(3)
-    for size in sizes:
-        radius = 2.2 * size ** (1 / 3)
-        axis = np.array([2.0, 0, 0]) + rng.normal(size=3) * [0, 1, 1]
-        axis *= radius / np.linalg.norm(axis)
-        shape = rng.normal(size=(size, 3)) * radius / 1.7 + axis
-        swings = Rotation.from_rotvec(rng.normal(size=(n_frames, 3)) * degrees / 1.7, degrees=True)
-        pieces.append(shape @ swings.as_matrix().swapaxes(1, 2) + joint)
-        joint = joint + 2 * axis
-    positions = np.concatenate(pieces, axis=1)
-    labels = np.repeat(np.arange(len(sizes)), sizes)
-    return positions + noise * rng.normal(size=positions.shape), labels
-
-
-def agreement(found, truth):
-    """The share of points on which two labellings agree, under the best one-to-one renaming."""
-    counts = np.zeros((found.max() + 1, truth.max() + 1))
-    np.add.at(counts, (found, truth), 1)
-    return counts[linear_sum_assignment(-counts)].sum() / len(truth)
+from mda_quat.fitting.distance_fluctuations import (
+    add_distances,
+    choose_landmarks,
+    mean_and_deviation,
+)
+from mda_quat.fitting.domains import find_domains
+from mda_quat.fitting.partitions import Partition
+from tests.fitting.chains import agreement, hinged_chain
 
 
 def divide(positions, n_domains=None):
@@ -75,17 +56,18 @@ def test_landmarks_do_not_fall_in_step_with_a_repeat():
 
 def test_partition_means_written_out(rng):
     matrix = cdist(*[rng.normal(size=(7, 3))] * 2)
-    partition = Partition.of(matrix, np.array([0, 0, 0, 1, 1, 1, 1]))
+    partition = Partition.from_labels(matrix, np.array([0, 0, 0, 1, 1, 1, 1]))
     first, second, between = (
         matrix[:3, :3].sum() / 6,
         matrix[3:, 3:].sum() / 12,
         matrix[:3, 3:].mean(),
     )
-    np.testing.assert_allclose(partition.means, [[first, between], [between, second]])
+    np.testing.assert_allclose(partition.mean_fluctuations, [[first, between], [between, second]])
     assert partition.cost == pytest.approx((3 * first + 4 * second) / 7)
     assert partition.contrasts[0, 1] == pytest.approx(2 * between / (first + second))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("sizes", "noise", "degrees"),
     [
@@ -134,6 +116,7 @@ def test_a_loose_tail_does_not_take_a_domain_that_was_asked_for(rng, root):
     assert agreement(labels[:180], truth) == 1
 
 
+@pytest.mark.slow
 @given(st.integers(3, 30), st.data())
 def test_any_number_that_fits_is_delivered(n_points, data):
     n_domains = data.draw(st.integers(1, n_points // 3))

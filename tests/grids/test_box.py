@@ -19,6 +19,7 @@ def assert_snug(box, points, padding=0.0):
     assert_allclose(inside.min(axis=0), padding - box.lengths / 2, atol=1e-9)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "lengths", [(7, 5, 2), (3, 3, 3), (90, 2, 1), (5, 3, 0), (4, 0, 0), (0, 0, 0)]
 )
@@ -35,6 +36,7 @@ def test_a_tetrahedron_sits_in_a_cube_with_no_face_on_a_wall(rng):
     assert_allclose(grids.smallest_box(points).lengths, 1, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("padding", [0, 10])
 def test_a_protein_against_a_search_of_all_orientations(adk, rng, padding):
     points = adk.atoms.positions.astype(float)

@@ -9,7 +9,7 @@ from scipy.special import gamma
 
 from mda_quat import grids
 from mda_quat import rotation as rot
-from mda_quat.grids.coverings import SIZES, least_coverage
+from mda_quat.grids.coverings import SIZES, coverage_lower_bound
 from mda_quat.grids.spacings import STRETCHED, UNIFORM
 
 
@@ -121,13 +121,14 @@ def test_karneys_points_and_weights(reference_data, name):
     assert_allclose(len(grid) * grid.weights[index], theirs[:, 4], atol=2e-6, rtol=0)
 
 
+@pytest.mark.slow
 def test_karneys_table_of_all_sets(reference_data):
     with (reference_data / "karney-grids" / "table.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert {row["name"]: int(row["N"]) for row in rows} == SIZES
     for row in rows:
         name, size = row["name"], int(row["N"])
-        assert float(row["coverage"]) > least_coverage(size)
+        assert float(row["coverage"]) > coverage_lower_bound(size)
         if row["delta"]:
             ours = STRETCHED[size // 24] if name[3] == "n" else (UNIFORM[size // 24], 0)
             assert ours == (float(row["delta"]), float(row["sigma"]))

@@ -8,11 +8,11 @@ from scipy.spatial.transform import Rotation
 from spyrmsd.rmsd import symmrmsd
 
 import mda_quat as mq
-from mda_quat.io import format1
 from mda_quat.poses.anchored_rmsd import estimate_anchored_rmsd
-from tests.analysis.test_one_state import FIXTURES
+from tests.caveats import issues
 from tests.helpers import CORE, LID, PHE_BACKBONE, RING, make_universe
 from tests.molecules.structures import assert_true_partners, disguise, load
+from tests.saved import FIXTURES
 
 NUMBERS = {"H": 1, "C": 6, "N": 7, "O": 8}
 
@@ -32,6 +32,7 @@ def renamed(atoms, seed, bonds=True, elements=True):
     return copy
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize(
     ("name", "selection"),
@@ -136,6 +137,7 @@ def docking_rmsd(atoms, frames):
     return symmrmsd(frames[0], list(frames), numbers, numbers, adjacency, adjacency)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("selection", ["resid 4", "resid 3-5 and not element H", "resid 2-4"])
 @pytest.mark.usefixtures("quiet")
 def test_anchored_rmsd_is_spyrmsds(peptide, selection):
@@ -168,7 +170,7 @@ def test_anchored_rmsd_modulo_a_given_group(peptide):
 
 
 def test_files_without_the_anchored_rmsd_give_it_where_it_can_be_told(peptide, adk):
-    old = mq.load(FIXTURES / "fit.npz")
+    old = mq.load(FIXTURES / "format-1" / "fit.npz")
     ring, anchor = (
         peptide.atoms[old.results.atom_indices],
         peptide.atoms[old.parameters["anchor_indices"]],
@@ -176,17 +178,17 @@ def test_files_without_the_anchored_rmsd_give_it_where_it_can_be_told(peptide, a
     new = mq.OrientationFit(ring, anchor=anchor, symmetry="auto").run(frames=old.frames)
     assert_allclose(old.results.anchored_rmsd, new.results.anchored_rmsd, atol=0.05)
     assert "estimated" in old.summary()
-    with pytest.warns(mq.TrustWarning, match="too few"):
+    with issues("states.sparse"):
         assert "anchored_rmsd" in mq.OrientationDistribution.from_fit(old).results
 
     fit = mq.OrientationFit(adk.select_atoms(LID), anchor=adk.select_atoms(CORE)).run()
     assert_allclose(
         estimate_anchored_rmsd(fit._poses())[:, 0], fit.results.anchored_rmsd, rtol=0.01, atol=1e-4
     )
-    with pytest.warns(mq.TrustWarning):
+    with issues("fit.flips"):
         floppy = mq.OrientationFit(peptide.atoms).run(step=10)
     estimate, truth = (
-        estimate_anchored_rmsd(format1.get_series(floppy))[:, 0],
+        estimate_anchored_rmsd(floppy._poses())[:, 0],
         floppy.results.anchored_rmsd,
     )
     assert np.isnan(estimate).any()

@@ -8,7 +8,8 @@ from MDAnalysisTests import datafiles
 
 import mda_quat as mq
 from mda_quat.molecules.default_groups import default_group
-from mda_quat.molecules.ranges import Selector
+from mda_quat.molecules.selection_text import SelectionWriter
+from tests.caveats import issues
 from tests.helpers import make_universe
 
 
@@ -38,6 +39,7 @@ def test_side_chains_have_their_backbones(adk):
     assert all(set(atoms.names) == {"N", "CA", "C"} for atoms in parts.anchors.values())
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", ["rings", "helices", "side_chains"])
 @pytest.mark.parametrize("selection", ["all", "not name H*"])
 def test_neither_names_nor_bonds_nor_hydrogens_are_needed(adk, kind, selection):
@@ -51,6 +53,7 @@ def test_neither_names_nor_bonds_nor_hydrogens_are_needed(adk, kind, selection):
         assert len(found & as_sets(named.bodies)) >= 0.95 * max(len(named), len(bare))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["PDB_small", "PDB_closed", "PDB_janin", "GRO", "GRO_MEMPROT"])
 def test_helices_are_dssps_and_c_alphas_alone_find_them_too(name):
     universe = mda.Universe(getattr(datafiles, name))
@@ -73,6 +76,7 @@ def test_helices_are_dssps_and_c_alphas_alone_find_them_too(name):
         assert np.isin(helical.indices, full).mean() > 0.85
 
 
+@pytest.mark.slow
 def test_chains_without_names_see_each_other():
     parts = mq.find_parts(mda.Universe(datafiles.GRO_MEMPROT), "chains")
     assert [len(body) for body in parts.bodies.values()] == [282, 282]
@@ -128,9 +132,9 @@ def test_the_pieces_of_real_lipids_are_rigid(quiet):
 
 
 def test_nothing_found_and_unbonded_beads_are_said(peptide):
-    with pytest.warns(mq.TrustWarning, match="no helices"):
+    with issues("parts.none", fact="helices"):
         assert mq.find_parts(peptide.select_atoms("resid 4"), "helices").bodies == {}
-    with pytest.warns(mq.TrustWarning, match="no bonds"):
+    with issues("parts.unbonded"):
         mq.find_parts(mda.Universe(datafiles.Martini_membrane_gro).residues[:2].atoms, "fragments")
     with pytest.raises(ValueError, match="side_chains"):
         mq.find_parts(peptide, "sidechains")
@@ -145,10 +149,11 @@ def test_a_martini_protein(reference_data):
     )
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", ["GRO_MEMPROT", "RNA_PDB", "PDB_icodes"])
 def test_a_written_selection_gives_its_atoms_back(name, rng):
     atoms = mda.Universe(getattr(datafiles, name)).atoms
-    select, alphas = Selector(atoms), atoms.select_atoms("name CA P")
+    select, alphas = SelectionWriter(atoms), atoms.select_atoms("name CA P")
     for group in (
         alphas[: len(alphas) // 3],
         alphas[5:9],

@@ -9,6 +9,7 @@ from MDAnalysis.analysis.rms import rmsd
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import issues
 from tests.molecules.structures import DATA, assert_true_partners, disguise, load, oligomer
 
 RESIDUES = [
@@ -39,6 +40,7 @@ def adk(selection="name CA"):
     return load("adk_open.pdb").select_atoms(selection)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "name",
     ["1hvr.pdb", "1osm.pdb.gz", "1a28.pdb.gz", "mmcif/3KPR.cif.gz", "analysis/1k5i_c36.pdb.gz"],
@@ -54,6 +56,7 @@ def test_a_disguised_structure_finds_itself(name):
     assert_true_partners(copy.residues[-20:-8].atoms, u)
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(0, 213), st.integers(1, 12)), max_size=3), st.booleans())
 def test_missing_loops_and_ends(gaps, mine_lacks):
     whole = adk()
@@ -91,10 +94,11 @@ def test_a_distant_relative_warns(rng):
     copy = disguise(adk())
     for residue in rng.choice(copy.residues, 110, replace=False):
         residue.resname = rng.choice(RESIDUES)
-    with pytest.warns(mq.TrustWarning, match="distant relative"):
+    with issues("reference.low_identity"):
         mq.match(adk(), copy)
 
 
+@pytest.mark.slow
 def test_unrelated_proteins_are_refused():
     paths = sorted((DATA / "dssp").glob("[1-4]*[A-Z].pdb.gz"))[:12]
     chains = [load(f"dssp/{path.name}") for path in paths]
@@ -163,6 +167,7 @@ def test_chains_that_the_box_has_parted_are_still_assigned(rng):
     assert_true_partners(copy.atoms, u)
 
 
+@pytest.mark.slow
 def test_the_names_of_charmm_against_opls():
     charmm, opls = adk("all"), load("adk_oplsaa.tpr", "adk_oplsaa.gro")
     pair = mq.match(charmm, opls)

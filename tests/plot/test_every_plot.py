@@ -9,9 +9,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import mda_quat as mq
-from tests.analysis.test_format_fixtures import FIXTURES
 from tests.helpers import PHE_BACKBONE, RING, random_quaternions
 from tests.plot.drawn import assert_nothing_clipped, fit_of, texts, turned
+from tests.saved import FIXTURES
 
 OF_STATES = [
     "angle_distribution",
@@ -45,6 +45,12 @@ def draw(name, analysis, **options):
     return getattr(mq.plot, name)(analysis, *vector, **options)
 
 
+@pytest.fixture(autouse=True)
+def _few_samples_of_the_mixture(monkeypatch):
+    """No test here looks at how smooth the contours of a corner plot are."""
+    monkeypatch.setattr("mda_quat.plot._corner._N_MIXTURE_SAMPLES", 5000)
+
+
 @pytest.fixture
 def analysis(name, request, peptide, quiet):
     if name == "domains":
@@ -54,7 +60,7 @@ def analysis(name, request, peptide, quiet):
         fits = [
             mq.OrientationFit(ring, anchor=stem).run(start, start + 500) for start in (0, 500, 1000)
         ]
-        return mq.compare({"$wild$ type": fits[:2], "mutant": fits[2]})
+        return mq.compare({"$wild$ type": fits[:2], "mutant": fits[2]}, n_states=3)
     if name == "survey_overview":
         return mq.Survey(peptide).run(step=8)
     if name in ("map_overview", "map_slice", "order_profile", "profile_overview"):
@@ -76,11 +82,13 @@ def test_no_plot_is_left_out():
     }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", OF_STATES + OTHERS)
 def test_manners_and_a_loaded_analysis(name, analysis, tmp_path, monkeypatch):
+    # The first figure makes pyplot choose its backend, which sets an rcParam and alters plt.show.
+    plt.close(plt.figure())
     monkeypatch.setattr(plt, "show", None)
     monkeypatch.setattr(Figure, "show", None)
-    plt.close(plt.figure())  # choosing the backend sets an rcParam
     before = mpl.rcParams.copy()
     analysis.save(tmp_path / "saved.npz")
     live, loaded = (draw(name, a).figure for a in (analysis, mq.load(tmp_path / "saved.npz")))
@@ -104,6 +112,7 @@ def awkward(case, rng):
     return fit_of(corners + rng.normal(0, 0.01, (30, 9, 4)), missing=missing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["one frame", "many bodies with gaps"])
 def test_awkward_runs(case, rng, quiet):
     states = mq.OrientationDistribution.from_fit(awkward(case, rng))
@@ -112,6 +121,7 @@ def test_awkward_runs(case, rng, quiet):
         assert_nothing_clipped(figure)
         assert all(np.isfinite(ax.viewLim.bounds).all() for ax in figure.axes)
         assert not any("nan" in text for text in texts(figure))
+        plt.close(figure)
 
 
 def test_a_body_that_is_never_there_is_refused(rng, quiet):

@@ -14,9 +14,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.mixture import GaussianMixture
 from sklearn.model_selection import GridSearchCV
 
-from mda_quat import TrustWarning, TurnMixture
+from mda_quat import TurnMixture
 from mda_quat.rotation import angle_between, conjugate, from_turn, multiply, rotate, to_turn
 from mda_quat.stats.mixture import ball
+from tests.caveats import issues
 from tests.helpers import assert_same_rotation, random_quaternions
 from tests.stats.planted import IDENTITY, blob, group, states, turned
 
@@ -62,6 +63,7 @@ def test_density_is_the_sum_of_gaussians_in_each_chart(poses, name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("width", "options"),
     [
@@ -118,6 +120,7 @@ def test_mean_chart_cuts_a_flipped_state_in_two(poses):
     assert mixture.weights_[0] == pytest.approx(whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"chart": "mean"}, {"symmetry": group("C3")}])
 def test_signs_axes_and_units_do_not_matter(poses, rng, options):
     turn = random_quaternions(rng)
@@ -166,6 +169,7 @@ def test_whole_weights_are_repeats(poses, rng):
     np.testing.assert_allclose(weighted.covariances_, repeated.covariances_, atol=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.integers(0, 2**32 - 1),
@@ -188,7 +192,7 @@ def test_any_small_sample_gives_a_proper_mixture(seed, n, width, spread, chart):
 
 def test_a_given_number_is_kept_or_excused(rng):
     assert TurnMixture(4).fit(blob(rng, 300, IDENTITY, 10)).states_.tolist() == [0, 1, 2, 3]
-    with pytest.warns(TrustWarning, match="too much alike"):
+    with issues("states.too_alike"):
         assert TurnMixture(3).fit([IDENTITY] * 50).n_components_ == 1
 
 

@@ -32,6 +32,7 @@ def n_states(mixture):
     return mixture.states_.max() + 1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("centres", "weights", "width"),
     [
@@ -94,6 +95,7 @@ def test_bound_state_beside_free_tumbling(rng):
     np.testing.assert_allclose(mixture.weights_, [2 / 3, 1 / 3], atol=0.01)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("n", "tau", "jitter"), [(2000, 30, 0), (2000, 500, 3), (60, 1000, 0)])
 def test_a_wandering_basin_is_one_component(rng, n, tau, jitter):
     q = displaced(turned(100), 12 * wander(rng, n, tau) + jitter * rng.normal(size=(n, 3)))
@@ -102,6 +104,7 @@ def test_a_wandering_basin_is_one_component(rng, n, tau, jitter):
     assert mixture.n_independent_[0] < max(1.5 * n / tau, 10)
 
 
+@pytest.mark.slow
 def test_saving_ten_times_as_often_adds_nothing(rng):
     truth = markov(rng, 10_000, [0.6, 0.4], 0.002)
     q = displaced(turned([0, 90])[truth], 8 * wander(rng, 10_000, 40))
@@ -115,6 +118,7 @@ def test_frames_that_nearly_repeat_are_no_states(rng, n, jitter):
     assert TurnMixture().fit(q).n_components_ == 1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("tau", [0.1, 300])
 def test_one_jump_is_enough(rng, tau):
     truth = np.repeat([0, 1, 0, 2], [500, 600, 500, 400])
@@ -122,6 +126,7 @@ def test_one_jump_is_enough(rng, tau):
     np.testing.assert_array_equal(TurnMixture().fit_predict(q), truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["ring", "cone", "banana", "heavy tails"])
 def test_several_gaussians_in_one_basin_are_one_state(rng, shape):
     noise, t = 3 * rng.normal(size=(2500, 3)), rng.normal(size=2500)

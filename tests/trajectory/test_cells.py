@@ -17,6 +17,7 @@ from scipy.linalg import sqrtm
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
+from tests.caveats import codes_of, issues
 from tests.helpers import assert_same_rotation
 from tests.trajectory.reading import load, read, write_xtc
 
@@ -79,6 +80,7 @@ def test_the_cells_of_charmm(tmp_path, peptide, shape, fast):
     assert fit.results.rmsd.max() < 1e-3
 
 
+@pytest.mark.slow_after_first
 @both_paths
 @pytest.mark.parametrize("suffix", ["xtc", "trr"])
 @pytest.mark.parametrize("shape", [[50, 50, 50, 90, 90, 90], SHAPES["octahedral"]])
@@ -103,6 +105,7 @@ def test_a_bound_ligand_stays_bound_in_a_turned_cell(tmp_path, fast):
     assert np.ptp(fit.results.centers, axis=0).max() < 0.01
 
 
+@pytest.mark.slow_after_first
 @both_paths
 def test_water_that_charmm_wrote_does_not_overlap_its_images(fast):
     block = read(load(datafiles.DCD_TRICLINIC), np.arange(0, 375, 3), fast=fast)
@@ -112,7 +115,7 @@ def test_water_that_charmm_wrote_does_not_overlap_its_images(fast):
         images = oxygens[:, None] + steps[steps.any(axis=1)] @ cell
         return np.linalg.norm(images[:, :, None] - oxygens, axis=-1).min()
 
-    true = min(map(closest, block.positions, block.edges))
+    true = min(map(closest, block.positions, block.rotated_cell_vectors))
     upright = min(map(closest, block.positions, map(triclinic_vectors, block.boxes)))
     assert upright < 2 and true > 2.4  # noqa: PT018
 
@@ -129,7 +132,7 @@ def test_cpptraj_writes_the_matrix_but_turns_no_atom(tmp_path, peptide):
 def test_the_cells_of_other_programs_are_left_upright(tmp_path, name):
     trajectory = load(shutil.copy(getattr(datafiles, name), tmp_path))
     block = read(trajectory, [0], [0])
-    assert not block.edges.any()
+    assert not block.rotated_cell_vectors.any()
     assert_allclose(block.boxes[0], trajectory.ts.dimensions)
 
 
@@ -138,7 +141,7 @@ def test_a_copy_in_memory_has_lost_them_and_says_so(tmp_path, peptide, suffix):
     cells = np.repeat([symmetric(SHAPES["hexagonal"])], N_FRAMES, axis=0)
     write = write_charmm if suffix == "dcd" else write_gromacs
     path = write(tmp_path / f"a.{suffix}", tumbling_across(peptide.atoms, cells)[0], cells)
-    with pytest.warns(mq.TrustWarning, match="do not lie along the axes.*not a copy in memory"):
+    with issues("reading.lost_cells", fact="copy in memory"):
         fit_of(peptide, str(path), in_memory=True)
 
 
@@ -166,5 +169,5 @@ def test_so_do_formats_whose_edges_mdanalysis_drops(tmp_path, peptide, kind, tur
     universe = mda.Universe(str(path), format=kind)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mq.TrustWarning)
-        said = mq.OrientationFit(universe.atoms[:6]).run().results.warnings
-    assert any("do not lie along the axes" in text for text in said) == turned
+        fit = mq.OrientationFit(universe.atoms[:6]).run()
+    assert ("reading.lost_cells" in codes_of(fit)) == turned

@@ -8,11 +8,15 @@ import numpy as np
 import pytest
 
 import mda_quat as mq
-from mda_quat.trajectory.readers import count_whole_frames, dcd, open_reader, trr
+from mda_quat.trajectory.readers import dcd, trr
+from mda_quat.trajectory.readers.cut_off import count_whole_frames
+from mda_quat.trajectory.readers.open_reader import open_reader
 from mda_quat.trajectory.readers.xtc import decoder
-from mda_quat.trajectory.readers.xtc import frames as xtc
+from mda_quat.trajectory.readers.xtc import reader as xtc
+from tests.caveats import issues
 from tests.trajectory.reading import (
     assert_same_bits,
+    damage,
     load,
     molecules,
     oracle,
@@ -41,6 +45,7 @@ def four_frames(tmp_path, rng, suffix, n_atoms):
     return content, start, oracle(load(path, n_atoms))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("suffix", "n_atoms"), CUTTABLE)
 def test_a_cut_anywhere_in_the_last_frame(tmp_path, rng, suffix, n_atoms):
     content, start, expected = four_frames(tmp_path, rng, suffix, n_atoms)
@@ -80,9 +85,9 @@ def test_a_fit_takes_the_whole_frames_and_warns(tmp_path, rng, suffix, chained):
         files = [str(tmp_path / f"{stem}.{suffix}") for stem in ["whole"] * chained + [name]]
         return mq.OrientationFit(mda.Universe.empty(14).load_new(files).atoms, unwrap=False).run()
 
-    with pytest.warns(mq.TrustWarning) as caught:
+    with issues("reading.cut_off", "fit.not_rigid") as caveats:
         cut, three = fit("cut"), fit("three")
-    assert sum("cut off" in str(warning.message) for warning in caught) == 1
+    assert [caveat.code for caveat in caveats].count("reading.cut_off") == 1
     assert len(cut.frames) == 3 + 4 * chained
     np.testing.assert_array_equal(cut.results.quaternions, three.results.quaternions)
 
@@ -158,24 +163,7 @@ def test_a_dcd_that_lost_bytes_in_the_middle(tmp_path, rng):
         read(load(tmp_path / "a.dcd"))
 
 
-def damage(rng, content, first):
-    """Spoil some bytes from `first` on, in one of the ways that disks and copies do."""
-    spoilt = bytearray(content)
-    where, size = rng.integers(first, len(content)), rng.integers(1, 60)
-    match rng.integers(5):
-        case 0:
-            spoilt[where] ^= 1 << rng.integers(8)
-        case 1:
-            spoilt[where : where + size] = rng.bytes(size)
-        case 2:
-            spoilt[where : where + size] = bytes([rng.choice([0, 255])]) * size
-        case 3:
-            del spoilt[where : where + size]
-        case 4:
-            spoilt[where:where] = rng.bytes(size)
-    return spoilt
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["xtc", "plain xtc", "wide xtc", "dcd"])
 def test_fuzzed_files_give_an_error_or_a_block(tmp_path, rng, kind):
     """Neither format has a checksum, so a changed number may pass; but frame 0 is untouched."""
@@ -200,6 +188,7 @@ def test_fuzzed_files_give_an_error_or_a_block(tmp_path, rng, kind):
     assert n_errors > 150
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("suffix", ["dcd", "xtc", "trr"])
 def test_fuzzed_headers_give_an_error_or_cells(tmp_path, rng, suffix):
     content = four_frames(tmp_path, rng, suffix, 14)[0][:500]
@@ -209,10 +198,10 @@ def test_fuzzed_headers_give_an_error_or_cells(tmp_path, rng, suffix):
         path.write_bytes(damage(rng, content, 0)[: rng.choice([500, rng.integers(500)])])
         with suppress(OSError):
             if cells := first_cells(str(path)):
-                assert cells.edges.shape == (len(cells.boxes), 3, 3)
+                assert cells.rotated_cell_vectors.shape == (len(cells.boxes), 3, 3)
                 n_read += len(cells.boxes) > 0
-        unit = dcd.DcdHeader.of(str(path)).time_unit
-        assert unit in (None, 0.001, dcd.AKMA)
+        unit = dcd.DcdHeader.read(str(path)).time_unit
+        assert unit in (None, 0.001, dcd.AKMA_TIME_IN_PS)
     assert n_read > 50
 
 
@@ -228,6 +217,7 @@ def test_a_wrong_number_in_a_turned_cell_spoils_no_other_frame(tmp_path, quiet, 
     np.testing.assert_allclose(angles[[0, 1, 3]], 0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_decoder_stays_inside_its_arrays_on_noise(tmp_path, rng):
     """Random streams behind headers of any kind, with guards around all that is written."""
     extremes = [-(2**31), -1, 0, 1, 2**24 - 2, 2**24, 2**31 - 1]

@@ -16,8 +16,8 @@ from MDAnalysis.lib.mdamath import triclinic_box
 from MDAnalysisTests import datafiles
 
 import mda_quat as mq
-from mda_quat.trajectory.readers import open_reader
-from mda_quat.trajectory.readers.headers import boxes_from_vectors
+from mda_quat.trajectory.readers.cells_and_times import boxes_from_vectors
+from mda_quat.trajectory.readers.open_reader import open_reader
 from tests.trajectory.reading import (
     assert_reads_like_mdanalysis,
     assert_same_bits,
@@ -188,6 +188,7 @@ def test_xtc_with_sub(tmp_path, rng, fast):
     assert_same_bits(read(load(path, sub=sub), fast=fast), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fast", [True, False])
 @pytest.mark.parametrize("file", ["XTC_sub_sol", "TRR_sub_sol"])
 def test_a_fit_with_sub_is_that_of_the_whole_file(file, fast):

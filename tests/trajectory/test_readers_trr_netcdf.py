@@ -7,18 +7,19 @@ import pytest
 from MDAnalysis.coordinates import TRJ
 from MDAnalysisTests import datafiles
 
-from mda_quat.trajectory.readers import count_whole_frames, open_reader
+from mda_quat.trajectory.readers.cut_off import count_whole_frames
+from mda_quat.trajectory.readers.open_reader import open_reader
 from tests.trajectory.reading import (
     BOX,
     assert_reads_like_mdanalysis,
     assert_same_bits,
+    damage,
     load,
     oracle,
     read,
     write_netcdf,
     write_trr,
 )
-from tests.trajectory.test_readers_damage import damage
 
 pytestmark = pytest.mark.filterwarnings("ignore:NCDF trajectory", "ignore:Reader has no dt")
 
@@ -116,6 +117,7 @@ def test_classic_offsets_if_mdanalysis_can_be_brought_to_open_them(tmp_path, rng
     assert_reads_like_mdanalysis(load(path), direct=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["trr", "double trr", "nc"])
 def test_fuzzed_files_give_an_error_or_a_block_in_bounded_memory(tmp_path, rng, kind):
     positions = rng.normal(size=(4, 6, 3))

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import warnings
 from pathlib import Path
 
 import MDAnalysis as mda
@@ -30,6 +31,7 @@ def test_nanometres_are_refused(options):
             kind(universe.atoms)
 
 
+@pytest.mark.slow
 def test_so_is_a_reference_in_nanometres():
     atoms, native = (
         mda.Universe(datafiles.GRO, convert_units=convert).atoms[:50] for convert in (True, False)
@@ -75,6 +77,7 @@ def counting():
     return shift
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "make", [lambda: transformations.PositionAverager(5), transformations.NoJump, counting]
 )
@@ -115,12 +118,20 @@ def runs(tmp_path_factory):
     return run
 
 
+@pytest.fixture(scope="module")
+def expected(runs):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mq.TrustWarning)
+        return runs()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRIVATE)
-def test_a_release_without_a_private_attribute(monkeypatch, quiet, runs, name):
-    expected, private = runs(), _internals.private
+def test_a_release_without_a_private_attribute(monkeypatch, quiet, runs, expected, name):
+    private = _internals.private_attributes
     monkeypatch.setattr(
         _internals,
-        "private",
+        "private_attributes",
         lambda owner, *names: None if name in names else private(owner, *names),
     )
     np.testing.assert_equal(runs(), expected)

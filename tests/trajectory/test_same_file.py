@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 import mda_quat as mq
-from mda_quat.analysis import shipping
-from mda_quat.trajectory.readers.identity import locate
+from mda_quat.running import pickling
+from mda_quat.trajectory.readers.open_files import path_of_open_file
+from tests.caveats import issues
 from tests.trajectory.reading import load, molecules, oracle, read, write_any
 
 FORMATS = ["xtc", "trr", "dcd", "ncdf", "pdb", "xyz"]
@@ -66,6 +67,7 @@ def test_the_name_leads_to_another_replica(replicas, suffix, event):
     other.close()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_workers_start_in_another_folder(replicas, suffix):
     universe, expected = replicas(suffix)
@@ -73,6 +75,7 @@ def test_workers_start_in_another_folder(replicas, suffix):
     assert_array_equal(angles(universe, n_workers=2), expected)
 
 
+@pytest.mark.slow
 def test_dask_workers_start_in_another_folder(replicas):
     universe, expected = replicas("xtc")
     change_folder("xtc")
@@ -98,13 +101,13 @@ def test_workers_cannot_have_a_replaced_file(replicas, suffix):
 
 def test_a_worker_checks_what_it_finds(replicas):
     trajectory = replicas("dcd")[0].trajectory
-    packed = shipping.pack(trajectory, trajectory)
+    packed = pickling.pack(trajectory, trajectory)
     with open("md.dcd", "ab") as file:  # a run that goes on is still the same run
         file.write(bytes(10))
-    assert len(shipping.unpack(packed)) == 6
+    assert len(pickling.unpack(packed)) == 6
     replace_file("dcd")
     with pytest.raises(OSError, match="A worker finds no file, or another one"):
-        shipping.unpack(packed)
+        pickling.unpack(packed)
 
 
 @pytest.mark.parametrize("suffix", ["xtc", "trr", "dcd"])
@@ -122,7 +125,7 @@ def test_mdanalysis_has_itself_moved_on_to_the_other_file(replicas, suffix):
 def test_a_file_that_was_overwritten_in_place(replicas, suffix):
     universe, expected = replicas(suffix)
     Path(f"md.{suffix}").write_bytes(Path(f"../two/md.{suffix}").read_bytes())
-    with pytest.warns(mq.TrustWarning, match="overwritten after it was opened"):
+    with issues("reading.overwritten"):
         assert not np.allclose(angles(universe), expected)
 
 
@@ -143,7 +146,7 @@ def test_tiny_files_of_one_name_are_told_apart(tmp_path, monkeypatch, rng, suffi
         contents.append(oracle(load(path))[0])
         readers.append(load(path))
     for number, reader in enumerate(readers):
-        assert Path(locate(reader)).parent.name == str(number)
+        assert Path(path_of_open_file(reader)).parent.name == str(number)
         assert_array_equal(read(reader).positions, contents[number])
         if n_frames > 1:  # and the reader goes on from where it was
             assert_array_equal(reader.next().positions, contents[number][1])

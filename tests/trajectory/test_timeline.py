@@ -10,14 +10,19 @@ from MDAnalysis.lib.formats.libmdaxdr import TRRFile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mda_quat as mq
+from tests.caveats import allowing, issues
 from tests.helpers import make_universe, pose
 from tests.rotors import SHAPE, D, brownian
-
-pytestmark = pytest.mark.filterwarnings("ignore:The run is too short:mda_quat.TrustWarning")
 
 N, DT = 1200, 0.1
 X, OTHER = pose(SHAPE, brownian(np.random.default_rng(6), N, 2, 5 * D)[0]).swapaxes(0, 1)
 T = DT * np.arange(N)
+
+
+@pytest.fixture(autouse=True)
+def _allow_short_runs():
+    with allowing("dynamics.short", "dynamics.imprecise"):
+        yield
 
 
 def tensor(universe, dt=None, **run):
@@ -61,6 +66,7 @@ RESTARTS = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("case", RESTARTS)
 @pytest.mark.parametrize("chained", [True, False], ids=["chained", "one file"])
 def test_restarts_give_the_answer_of_the_unbroken_run(trr, case, chained):
@@ -68,6 +74,7 @@ def test_restarts_give_the_answer_of_the_unbroken_run(trr, case, chained):
     assert_right(trr(*pieces) if chained else trr(joined(*pieces)))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("case", RESTARTS)
 def test_restarts_with_a_stride_or_a_given_dt(trr, case):
     universe = trr(*RESTARTS[case])
@@ -94,6 +101,7 @@ def test_chains_that_mdanalysis_has_timed(trr):
     assert_right(trr((X[:500], 0 * T[:500]), (X[500:], 0 * T[500:]), dt=DT))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["dcd", "xtc", "ncdf"])
 def test_chains_of_other_formats(tmp_path, suffix):
     paths = [str(tmp_path / f"{i}.{suffix}") for i in range(3)]
@@ -135,6 +143,7 @@ def test_dt_is_between_frames_of_the_trajectory():
     assert_right(make_universe(X, dt=7.0), dt=DT, step=2)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("start", [1e4, 1e5, 1e6, 4e6])
 def test_float32_times_late_in_a_run(trr, start):
     assert_right(trr((X, start + T)))
@@ -173,6 +182,7 @@ def test_uneven_choice_of_frames():
         tensor(make_universe(X), frames=np.cumsum(np.tile([2, 3], 200)))
 
 
+@pytest.mark.slow
 def test_files_with_no_clock(tmp_path):
     source = make_universe(X, names=["C"] * 4)
     path, dcd = str(tmp_path / "run.xyz"), str(tmp_path / "run.dcd")
@@ -198,9 +208,9 @@ def test_files_with_no_clock(tmp_path):
 
 
 def test_doubtful_steps_in_memory(trr):
-    with pytest.warns(mq.TrustWarning, match="default time step"):
+    with issues("clock.default"):
         tensor(make_universe(X).load_new(X.astype(np.float32), format=MemoryReader))
     universe = trr((X, 1e6 + T))
     universe.transfer_to_memory()
-    with pytest.warns(mq.TrustWarning, match="float32"):
+    with issues("clock.rounded"):
         tensor(universe)
