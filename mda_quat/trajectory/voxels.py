@@ -233,7 +233,7 @@ def _find_images(
     return count
 
 
-@kernel(_nrt=False, inline="always")
+@kernel(_nrt=False)
 def _in_grid_axes(vector: Vector, axes: Floats) -> Vector:
     """Return the components of a vector along the axes of the grid, the columns of `axes`."""
     return (
@@ -243,7 +243,7 @@ def _in_grid_axes(vector: Vector, axes: Floats) -> Vector:
     )
 
 
-@kernel(_nrt=False, inline="always")
+@kernel(_nrt=False)
 def _fractional_extent(axes: Floats, inverse: Floats, reach: Vector, edge: int) -> float:
     """Return how far the grid extends from its centre along a box vector, as a fraction of it."""
     along = _in_grid_axes((inverse[0, edge], inverse[1, edge], inverse[2, edge]), axes)

@@ -122,7 +122,7 @@ class StatesPlan:
             "The frames were analysed in another order than the trajectory's. The frame weights "
             "were taken to be in the order of the analysis."
         )
-        remedy = "If they are in the order of the trajectory, give frame_weights=weights[frames]."
+        remedy = "If they are in the order of the trajectory, index them with the analysed frames."
         return model.with_caveats(Caveat("states.weights_order", text, remedy))
 
     def _order_of_weights_is_ambiguous(self, frames: Ints) -> bool:
