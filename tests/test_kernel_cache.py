@@ -62,6 +62,7 @@ def test_a_change_in_an_imported_file_is_noticed(start_job, tmp_path):
     assert len(list(tmp_path.rglob("*.nbc"))) == 1
 
 
+@pytest.mark.slow
 def test_jobs_that_write_at_once_each_find_their_own(tmp_path):
     keys = [(kind, processor) for kind in ("int", "float") for processor in ("zen", "skylake")]
     meeting = threading.Barrier(8, timeout=60)
@@ -78,6 +79,7 @@ def test_jobs_that_write_at_once_each_find_their_own(tmp_path):
     assert len(list(tmp_path.iterdir())) == len(keys)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("spoil", ["swap", "cut", "flip"])
 def test_a_spoilt_cache_is_mended(start_job, tmp_path, spoil):
     add = start_job()

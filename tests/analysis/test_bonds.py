@@ -92,6 +92,7 @@ def test_the_definitions_hold_across_the_box(seed, box):
     np.testing.assert_allclose(order.s2, (1.5 * pairs**2 - 0.5).mean(axis=(0, 1)), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_errors_allow_for_correlation_in_time(rng):
     u = pose(np.array([[0.0, 0, 1]]), brownian(rng, 3000, 150, np.full(3, 0.01))[0])[:, :, 0]
     order = bonds_of(u).order_parameters()
@@ -100,6 +101,7 @@ def test_errors_allow_for_correlation_in_time(rng):
         assert 0.9 < np.median(errors) / values.std() < 1.35  # they are widened to cover 95 %
 
 
+@pytest.mark.slow
 def test_correlation_functions_and_times(rng):
     u = pose(np.array([[0.0, 0, 1]]), brownian(rng, 4000, 12, np.full(3, 0.02))[0])[:, :, 0]
     bonds = bonds_of(u, dt=2.0)
@@ -230,6 +232,7 @@ def test_a_lipids_profile_is_gorders(reference_data):
         assert max(abs(ours[row[0]] - float(row[column])) for row in rows) < 1e-4
 
 
+@pytest.mark.slow
 def test_s2_of_adk_is_that_after_superposing(adk):
     # cpptraj 7.6.2 gives a mean of 0.789 for these 203 bonds.
     order = amides(adk).run().order_parameters()
@@ -256,6 +259,7 @@ def test_internal_motion_gives_the_model_free_rates(rng):
     np.testing.assert_allclose(np.ravel(rates[:3]), [1.164415, 12.009269, 0.663710], rtol=0.012)
 
 
+@pytest.mark.slow
 def test_the_runs_own_tensor_and_its_rescaling(rng):
     shape = rng.normal(0, 4, (10, 3))
     u = make_universe(
@@ -305,12 +309,14 @@ def test_a_bond_that_moves_between_the_halves_of_a_run_has_not_converged(rng):
     assert bonds.relaxation(600, tau_c=5000).converged.tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_parameters_before_the_run(adk):
     bonds = amides(adk, runs=np.zeros(98), unwrap=False)
     assert bonds.parameters == {"dt": None, "runs": "given", "anchor": None, "unwrap": False}
     assert bonds.run(stop=2).parameters["anchor"].endswith("214 atoms")
 
 
+@pytest.mark.slow
 def test_a_short_run_says_so_and_is_drawn_beside_measurements(adk):
     bonds = amides(adk).run()
     with issues("bonds.short"):
@@ -329,6 +335,7 @@ def test_likely_wrong_units_are_named(options, code):
         bonds_of(np.eye(3)[None]).relaxation(**options)
 
 
+@pytest.mark.slow
 def test_workers_and_a_store_give_the_same(adk, tmp_path):
     plain, stored = amides(adk).run(), amides(adk).run(store=tmp_path / "b.npz", n_workers=2)
     for other in (stored, mq.load(tmp_path / "b.npz", mmap=True)):

@@ -63,6 +63,7 @@ def fit_of_states(rng, states, **options):
     return mq.OrientationFit(rotor(wells(rng, states)), SHAPE, **options).run()
 
 
+@pytest.mark.slow
 def test_fits_with_their_own_references_are_one_series(rng):
     q = wells(rng, hops(rng, 3000, 0.4, 20))
     fits = [bound(rng, part, [9, 0, 0]) for part in np.split(q, 3)]
@@ -102,6 +103,7 @@ def test_another_topology_is_paired_by_its_molecules(tmp_path, quiet, peptide, l
     assert_allclose(pooled.centers, whole.results.centers, atol=0.05)
 
 
+@pytest.mark.slow
 def test_unlike_fits_are_refused(quiet, peptide):
     first = side_chain(peptide, 0, 50, body=RING)
     for other, message in [
@@ -153,6 +155,7 @@ def test_a_mutant_with_other_populations(tmp_path, rng):
     assert_same(loaded.states.results, both.states.results)
 
 
+@pytest.mark.slow
 def test_a_state_that_one_condition_lacks(rng):
     never = [bound(rng, wells(rng, np.zeros(1500)), [9, 0, 0]) for _ in range(2)]
     results = mq.compare({"a": never, "b": condition(rng, 0.4, 2)}, temperature=300).results
@@ -161,6 +164,7 @@ def test_a_state_that_one_condition_lacks(rng):
     assert results.p_value < 1e-4
 
 
+@pytest.mark.slow
 def test_two_runs_that_never_left_their_states_prove_nothing(rng):
     fits = {name: bound(rng, wells(rng, np.full(500, s)), [9, 0, 0]) for s, name in enumerate("ab")}
     with issues("states.starts"):
@@ -218,6 +222,7 @@ def test_bad_conditions(rng):
             mq.compare(conditions)
 
 
+@pytest.mark.slow
 def test_compare_at_the_shell(command, no_figure, peptide):
     for number in range(2):
         peptide.atoms.write(f"{number}.xtc", frames=peptide.trajectory[2000 * number :][:2000])
@@ -288,6 +293,7 @@ def test_unusual_conditions_give_a_whole_result(tmp_path, quiet, rng, kind):
     assert mq.RotationalDynamics.from_fit(states).results.dt == 5
 
 
+@pytest.mark.slow
 def test_a_mutated_side_chain_is_compared_by_its_names(peptide, quiet):
     mutant = peptide.copy()
     mutant.residues[3].resname = "LEU"
@@ -331,6 +337,7 @@ def test_every_caveat_that_a_pool_takes_from_a_fit_reaches_the_comparison():
             assert To.COMPARE in rule.passes_to, code
 
 
+@pytest.mark.slow
 def test_a_condition_is_told_of_seldom_visits_beside_another_fault(rng, quiet):
     # The first two states are not Markovian, and the third is entered once.
     states = hops(rng, 12_000, 0.5, 10) * (1 - hops(rng, 12_000, 0.3, 150))
@@ -341,6 +348,7 @@ def test_a_condition_is_told_of_seldom_visits_beside_another_fault(rng, quiet):
     assert codes_by_prefix(both, "b: ") > {"states.few_visits"}
 
 
+@pytest.mark.slow
 def test_a_condition_is_told_of_its_labelled_walkers(rng, quiet):
     walkers = np.stack([hops(rng, 1000, 0.3, 20) for _ in range(4)])
     runs = np.repeat(rng.integers(4, size=200), 5)

@@ -139,6 +139,7 @@ def test_frames_in_any_order_give_trajectory_numbers(planted, rng):
     assert np.degrees(angle_between(q[mixed.representative_frames], WELLS)).max() < 5
 
 
+@pytest.mark.slow
 def test_frame_weights_reorder_the_states(planted):
     fit, truth, q, _ = planted
     weights = np.where(truth, 10.0, 1.0)
@@ -170,6 +171,7 @@ def test_the_chart_and_the_seed_reach_the_mixture(planted, quiet):
     assert (states.results.mixture.chart, states.results.mixture.random_state) == ("mean", 7)
 
 
+@pytest.mark.slow
 def test_missing_frames_are_left_out(planted):
     _, truth, q, _ = planted
     positions, gone = pose(SHAPE, q), np.arange(1500) % 7 == 3
@@ -203,6 +205,7 @@ def test_uniform_has_no_states(rng, tmp_path):
         analysis.write_representatives(tmp_path / "none.pdb")
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("n_frames", [1, 2, 30])
 @pytest.mark.parametrize("translation", [False, True])
 def test_a_body_at_rest(n_frames, translation, quiet):
@@ -220,6 +223,7 @@ def test_warns_of_a_state_entered_once_and_of_a_slow_basin(rng):
         analyse(displaced(IDENTITY, 10 * wander(rng, 400, 200)))
 
 
+@pytest.mark.slow
 def test_warns_of_flips(peptide):
     with issues("states.flips"):
         mq.OrientationDistribution(peptide.select_atoms("not name H*")).run(stop=500)

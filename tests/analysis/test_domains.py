@@ -30,6 +30,7 @@ def test_adk_has_core_lid_and_nmp(adk, n_domains):
             assert domain == atoms[results.labels == label]
 
 
+@pytest.mark.slow
 def test_fluctuations_written_out(adk):
     atoms = adk.select_atoms("name CA")
     results = mq.RigidDomains(atoms, 3).run(step=4).results
@@ -157,6 +158,7 @@ def test_domains_that_mean_little_say_so(rng):
         mq.RigidDomains(gas.atoms).run()
 
 
+@pytest.mark.slow
 def test_summary_and_table(adk, peptide):
     analysis = mq.RigidDomains(adk.select_atoms("name CA"), 3).run()
     listed = analysis.summary().splitlines()[-2].split("  ")[-1]
@@ -191,6 +193,7 @@ def test_bad_atoms_and_frames(peptide):
         mq.RigidDomains(peptide.atoms).run(frames=[3, 3])
 
 
+@pytest.mark.slow
 def test_two_structures_as_reference():
     from MDAnalysisTests.datafiles import PDB_closed, PDB_small
 
@@ -214,6 +217,7 @@ def test_textbook_closures(reference_data, names, angle):
     assert found.domain_angles[0, 1] == pytest.approx(angle, abs=1)
 
 
+@pytest.mark.slow
 def test_a_small_closure_of_a_large_protein_is_found_and_a_loose_end_is_not(adk, rng):
     from scipy.spatial.transform import Rotation
 

@@ -53,6 +53,7 @@ def test_bodies_with_their_own_references_share_axes(rng, order):
         assert_allclose(dyn.correlation(vector, order), expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_replicas_are_pooled_and_saved(rng, tmp_path):
     q, _ = brownian(rng, 1500, 5)
     parts = q[:, :1], q[:900, 1:3], q[:, 3:]
@@ -95,6 +96,7 @@ def test_which_caveats_of_replicas_pass_on(rng, quiet):
     assert codes_of(from_fit(pooled, dt=2.0)) == ["pool.replica"]
 
 
+@pytest.mark.slow
 def test_a_new_time_step_scales_every_time_and_lasts_for_another_run(rng, quiet):
     q, _ = brownian(rng, 2000)
     in_frames = dynamics(q)
@@ -177,6 +179,7 @@ def test_a_real_ring_from_a_fit_and_in_parts(peptide, quiet):
     assert_allclose(direct.correlation("normal")[:20], expected, atol=1e-12)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("n_frames", "n_bodies", "scale", "code"),
     [

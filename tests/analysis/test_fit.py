@@ -63,6 +63,7 @@ def test_adk_domains_open(adk):
         assert fit.results.angles[-1] == pytest.approx(expected, abs=0.005)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("weights", [None, "mass"])
 def test_adk_against_mdanalysis_and_the_oracle(adk, weights):
     backbone = adk.select_atoms("backbone")
@@ -111,6 +112,7 @@ def test_signs_are_continuous_through_two_full_turns():
     assert_allclose(fit.results.quaternions, q, atol=1e-6)
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 2**32), n=st.integers(4, 12))
 def test_a_rigid_body_never_flips_however_it_jumps(seed, n):
     rng = np.random.default_rng(seed)
@@ -146,6 +148,7 @@ def test_skipping_the_step_fit_loses_no_flip(rng, noise, quiet):
     assert_array_equal(fit.results.flips, naive_flips(y.astype(np.float32), x))
 
 
+@pytest.mark.slow
 def test_the_peptide_flips_and_its_rigid_parts_do_not(peptide):
     heavy = peptide.select_atoms("not element H")
     with issues("fit.flips"):
@@ -184,6 +187,7 @@ def test_missing_frames_are_nan_and_hide_no_flip(rng):
     assert_array_equal(results.quaternions, mq.rotation.continuous(results.quaternions))
 
 
+@pytest.mark.slow
 def test_a_missing_anchor_loses_the_frame(rng):
     y = np.tile(rng.normal(size=(8, 3)), (3, 1, 1))
     y[1, 0] = np.inf

@@ -24,6 +24,7 @@ def test_profiles_are_those_of_gmx_and_maicos(reference_data):
         np.testing.assert_allclose(values[ours.counts > 0], theirs[ours.counts > 0], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_shells_and_their_rules_against_loops(rng):
     q = brownian(rng, 60, 30, np.full(3, 0.02))[0]
     centers = gas(rng, 1, 30)[1] + rng.normal(0, 0.4, (60, 30, 3)).cumsum(axis=0)

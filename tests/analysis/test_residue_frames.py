@@ -90,6 +90,7 @@ def test_selections_and_chain_labels_break_a_chain():
     assert results.resids[~results.linked[0]].tolist() == [2, 6, 8]
 
 
+@pytest.mark.slow
 def test_any_three_names(adk):
     results = mq.ResidueFrames(adk.select_atoms("name CA CB N"), "N CA CB").run(stop=1).results
     glycine = adk.residues.resnames == "GLY"

@@ -45,6 +45,7 @@ class Parallel(Serial):
         return ResultsGroup(lookup={"rows": ResultsGroup.ndarray_vstack})
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     "frames", [{"start": 3, "stop": 90, "step": 2}, {"frames": [9, 1, 7, 3, 5]}]
@@ -102,6 +103,7 @@ def test_only_a_single_frame_makes_a_run_visit_frames(peptide, monkeypatch):
         assert (results.size, results.largest) == (9, results.angles.max())
 
 
+@pytest.mark.slow
 def test_in_parallel_through_the_aggregator(peptide):
     ring = peptide.select_atoms(RING)
     serial, parallel = Serial(ring).run(step=100), Parallel(ring)
@@ -140,6 +142,7 @@ def test_one_of_our_names_is_refused_and_a_failed_hook_leaves_no_results(peptide
         assert "no results yet" in repr(analysis)
 
 
+@pytest.mark.slow
 def test_from_fit_runs_the_hooks_or_says_why_it_cannot(peptide, tmp_path):
     ring = peptide.select_atoms(RING)
     kind = type("Mine", (Radii, mq.OrientationDistribution), {"group": ring})

@@ -36,6 +36,7 @@ def test_warnings_are_shown_once_and_even_when_quiet(command):
     assert re.fullmatch('mda-quat: warning: The fit has .* "mda-quat domains" .*\n', done.err)
 
 
+@pytest.mark.slow
 def test_a_progress_bar_only_on_a_terminal(command, monkeypatch):
     assert command(*FIT).err == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
@@ -43,6 +44,7 @@ def test_a_progress_bar_only_on_a_terminal(command, monkeypatch):
     assert command(*FIT, "-q").err == ""
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("words", "code", "message"),
     [

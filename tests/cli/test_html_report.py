@@ -67,6 +67,7 @@ def test_the_command_in_the_report_repeats_the_run(command):
     assert Path("mda-quat-fit/fit.csv").read_bytes() == Path("a b/fit.csv").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs any character in a file name")
 def test_users_text_stays_text(command):
     name, group = "<b>Å&amp;'$x^$\".pdb", "<script>alert(1)</script>"

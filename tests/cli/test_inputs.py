@@ -20,6 +20,7 @@ def test_a_topology_that_holds_the_frames(command):
     assert mq.load("fit.npz").results.symmetry_name == "C2"
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("times", "frames"),
     [

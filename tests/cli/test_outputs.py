@@ -24,6 +24,7 @@ def test_nothing_is_overwritten_unasked_and_that_is_checked_first(command, monke
     assert Path("fit.html").read_bytes().startswith(b"<!DOCTYPE html>")
 
 
+@pytest.mark.slow
 def test_the_default_folder_is_always_new(command):
     assert [command(*FIT).code for _ in range(2)] == [0, 0]
     assert sorted(path.parent.name for path in Path().glob("*/fit.npz")) == [

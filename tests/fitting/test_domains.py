@@ -96,6 +96,7 @@ def test_two_structures_are_enough(rng):
     assert agreement(divide(positions), truth) > 0.95
 
 
+@pytest.mark.slow
 @given(st.integers(3, 60), st.integers(2, 30), st.sampled_from([0, 0.02, 0.3, 1.0]))
 def test_a_rigid_body_is_one_domain(n_points, n_frames, noise):
     positions, _ = hinged_chain(np.random.default_rng(n_points), [n_points], n_frames, noise, 120)

@@ -15,6 +15,7 @@ def best_rotations(moving, target):
     return Rotation.from_matrix(u @ vt)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("n_atoms", [4, 6, 30])
 @pytest.mark.parametrize("shape", [(1, 1, 1), (1, 0.8, 0.6), (1, 1, 0), (1, 0.3, 0.2)])
 def test_flips_are_those_of_three_plain_fits(n_atoms, shape):

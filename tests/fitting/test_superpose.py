@@ -29,6 +29,7 @@ def assert_like_oracle(positions, reference, weights=None):
     assert_array_equal(fit.quaternions, mq.rotation.canonical(fit.quaternions))
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 2**32),
     n=st.integers(3, 40),

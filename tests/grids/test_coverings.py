@@ -21,6 +21,7 @@ def design_error(grid, degree):
     return np.abs(grid.weights @ np.prod(grid.quaternions[:, None] ** powers, axis=2) - exact).max()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("name", "size", "radius", "coverage"),
     [
@@ -55,6 +56,7 @@ def test_polytopes_are_groups_with_radii_in_closed_form(name, group, cosine):
     assert rot.angle_between(products, grid.quaternions[grid.index(products)]).max() < 1e-14
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("name", "strength"), [("c48u1", 7), ("c600v", 11), ("c600vc", 11)])
 def test_designs(name, strength):
     grid = grids.covering(name)  # odd degrees cancel between q and -q
@@ -83,6 +85,7 @@ def test_named_lattices_have_the_count_in_their_name():
             assert len(grids.covering(name)) == SIZES[name]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("degrees", "name"),
     [(180, "c48u1"), (62.8, "c48u1"), (62.7, "c600v"), (21, "c48u27"), (5, "c48u2947")],

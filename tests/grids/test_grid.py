@@ -15,6 +15,7 @@ from tests.grids.hulls import hull_radius
 from tests.helpers import PHE_BACKBONE, RING, random_quaternions
 
 
+@pytest.mark.slow
 @given(st.integers(4, 30), st.sampled_from([0.02, 0.5, 10]), st.integers(0, 1000))
 def test_cells_of_any_set_fill_space_and_give_the_hulls_radius(size, spread, seed):
     grid = grids.Grid(rot.from_rotvec(np.random.default_rng(seed).normal(0, spread, (size, 3))))
@@ -63,6 +64,7 @@ def test_histogram_is_flat_for_uniform_orientations(rng, grid):
     assert chisquare(1e5 * grid.weights * density, 1e5 * grid.weights).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_free_energy_recovers_a_potential_from_weighted_samples(rng):
     grid, q = grids.covering("c48u27"), random_quaternions(rng, 200_000)
     energy = -rot.to_matrix(q)[:, 2, 2]

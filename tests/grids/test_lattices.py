@@ -68,6 +68,7 @@ def test_table_1_tesseract(lattice, constant, coverage):
         assert (4 * measure(fine) - measure(coarse)) / 3 == pytest.approx(limit, rel=1e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("lattice", "constant", "coverage"),
     [

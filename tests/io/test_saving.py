@@ -193,6 +193,7 @@ def test_edited_arrays(good, tmp_path, arrays, message):
         mq.load(rewrite(good, tmp_path / "a.npz", **arrays))
 
 
+@pytest.mark.slow
 @given(st.floats(0.001, 0.999))
 def test_a_file_cut_anywhere_is_damaged(good, share):
     data = good.read_bytes()

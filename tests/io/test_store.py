@@ -232,6 +232,7 @@ def test_the_trajectory_is_no_place_to_store(tmp_path):
         mq.OrientationFit(mda.Universe(mq.data.TOPOLOGY, trajectory).atoms).run(store=trajectory)
 
 
+@pytest.mark.slow
 def test_at_the_shell(command, no_figure):
     for folder, flags in (("a", []), ("b", ["--store"])):
         assert (

@@ -26,6 +26,7 @@ def dimer(rng):
     return universe.select_atoms("(protein and resid 1:12) or resname XK2")
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("what", ["morph", "resampled", "loaded", "representatives", "hinge"])
 def test_chains_segids_elements_and_insertion_codes(tmp_path, quiet, dimer, what):
     fit, path = mq.OrientationFit(dimer).run(), tmp_path / "a.pdb"

@@ -41,6 +41,7 @@ def test_a_row_for_each_frame_and_body(path):
     pandas.testing.assert_frame_equal(table, pandas.read_csv(path), check_dtype=False)
 
 
+@pytest.mark.slow
 @given(st.lists(st.floats(), min_size=1))
 def test_floats_come_back_exactly(path, values):
     write_csv({"x": np.array(values)}, path)

@@ -56,6 +56,7 @@ def test_against_scipy_with_the_laboratory_among_the_anchors(domains, adk):
     )
 
 
+@pytest.mark.slow
 def test_a_body_stands_alone_after_saving_and_on_workers(domains, tmp_path):
     bodies, anchors = domains
     fit = mq.OrientationFit(bodies, anchor=anchors).run(n_workers=2)
@@ -157,6 +158,7 @@ def test_a_body_with_gaps_is_not_named_by_its_ends(adk):
     ]
 
 
+@pytest.mark.slow
 def test_solvent_as_one_body_points_to_compound():
     water = mda.Universe(TPR, XTC).select_atoms("resname SOL")
     with pytest.raises(ValueError, match="compound='residues'"):

@@ -65,6 +65,7 @@ def test_the_time_of_a_wobble_is_in_ps(rng, quiet):
     assert dynamics.results.wobble_time == pytest.approx(20 * 3.0, rel=0.2)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("apart", [60, 180])
 def test_hops_about_one_axis_are_no_spin(rng, quiet, apart):
     for stay in 20, 300:

@@ -32,6 +32,7 @@ def test_dwell_times_are_mean_first_passage_times(rng, quiet, every):
     assert results.visits.sum() < results.transition_counts[[0, 1], [1, 0]].sum()
 
 
+@pytest.mark.slow
 def test_passages_of_a_real_side_chain_are_those_of_its_dihedral(peptide):
     frames = peptide.trajectory.coordinate_array
     chain = [
@@ -63,6 +64,7 @@ def test_leaps_all_count_and_deeptime_agrees(rng):
     assert_allclose(results.rate_errors, poisson_errors, rtol=0.35)
 
 
+@pytest.mark.slow
 def test_deeptime_gets_the_cores_unless_asked(rng, quiet, tmp_path):
     atoms = rotor(processes.hinge(rng, 20_000, 20), 20)
     atoms.universe.trajectory.coordinate_array[[700, 701]] = np.nan
@@ -85,6 +87,7 @@ def test_the_errors_of_rates_cover_the_truth(rng):
     assert_allclose([np.mean(np.array(scores) < z) for z in (1, 2)], [0.70, 0.95], atol=0.05)
 
 
+@pytest.mark.slow
 def test_a_state_that_hides_two_is_not_markovian(rng):
     trapped = hops(rng, 30_000, 0.3, 150)
     with issues("states.memory"):
@@ -92,6 +95,7 @@ def test_a_state_that_hides_two_is_not_markovian(rng):
     assert states.results.markovian is False
 
 
+@pytest.mark.slow
 def test_runs_that_stay_where_they_started(rng):
     fits = [
         mq.OrientationFit(rotor(wells(rng, np.full(200, i % 2))), SHAPE).run() for i in range(10)
@@ -103,6 +107,7 @@ def test_runs_that_stay_where_they_started(rng):
     assert (results.population_errors > 0.15).all()
 
 
+@pytest.mark.slow
 def test_replicas_that_disagree_widen_the_error(rng):
     shares = [0.1, 0.25, 0.4, 0.6]
     fits = [

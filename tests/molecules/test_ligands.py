@@ -95,6 +95,7 @@ def test_each_ligand_goes_with_the_one_in_its_own_site():
     assert mq.OrientationFit(ligand, u, anchor=anchor).run().results.anchored_rmsd[0] < 1
 
 
+@pytest.mark.slow
 def test_a_search_that_would_not_end_is_refused():
     # A binary tree of seven levels can be laid on itself in 2^63 ways.
     bonds = [((child - 1) // 2, child) for child in range(1, 127)]
@@ -109,6 +110,7 @@ def test_a_search_that_would_not_end_is_refused():
     assert len(mq.match(tree(range(127)).atoms[:-1], tree(range(127))).atoms) == 126
 
 
+@pytest.mark.slow
 def test_solvent_is_paired_in_order():
     u = load("cobrotoxin.pdb")
     water = u.select_atoms("resname SOL").residues[:100].atoms
@@ -169,6 +171,7 @@ def test_anchored_rmsd_modulo_a_given_group(peptide):
     assert_allclose(given.anchored_rmsd, found.anchored_rmsd, atol=0.06)
 
 
+@pytest.mark.slow
 def test_files_without_the_anchored_rmsd_give_it_where_it_can_be_told(peptide, adk):
     old = mq.load(FIXTURES / "format-1" / "fit.npz")
     ring, anchor = (

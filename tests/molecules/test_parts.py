@@ -92,6 +92,7 @@ def test_the_only_chain_is_seen_from_the_laboratory(adk):
     )
 
 
+@pytest.mark.slow
 def test_bases_are_rings_and_sugars_are_not():
     parts = mq.find_parts(mda.Universe(datafiles.RNA_PSF, datafiles.RNA_PDB), "rings")
     assert len(parts) == 23
@@ -122,6 +123,7 @@ def test_a_rod_joins_its_neighbour():
     assert [len(body) for body in mq.find_parts(universe, "fragments").bodies.values()] == [8]
 
 
+@pytest.mark.slow
 def test_the_pieces_of_real_lipids_are_rigid(quiet):
     universe = mda.Universe(datafiles.GRO_MEMPROT, datafiles.XTC_MEMPROT)
     lipids = universe.select_atoms("resname POPE").residues[:3].atoms
@@ -163,6 +165,7 @@ def test_a_written_selection_gives_its_atoms_back(name, rng):
         assert atoms.select_atoms(select(group.indices)) == group
 
 
+@pytest.mark.slow
 def test_default_groups_have_the_sizes_that_gromacs_gives():
     """As ``gmx make_ndx`` lists them for this file."""
     universe = mda.Universe(datafiles.GRO)

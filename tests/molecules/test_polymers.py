@@ -128,6 +128,7 @@ def test_one_chain_of_a_file_may_be_two_of_the_other():
     assert_true_partners(adk(), halves, 5)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("group", ["C3", "D6", "O"])
 def test_identical_chains_are_assigned_by_their_fit(rng, group):
     u = oligomer(adk()[:60], Rotation.create_group(group), [20, 35, 50], rng)
@@ -225,6 +226,7 @@ def test_other_names_for_the_same_atoms():
     assert_true_partners(beads.atoms, atoms.universe)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("marked", [True, False])
 @pytest.mark.parametrize("kept", ["A", "B"])
 def test_alternate_locations_on_either_side(marked, kept):

@@ -20,6 +20,7 @@ def molecule(rng, positions, names, noise=0.04, **options):
     return make_universe(pose(positions, random_quaternions(rng, 1)), names=names, **options).atoms
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("seed", range(3))
 def test_small_molecules_from_noisy_frames(seed):
     rng = np.random.default_rng(seed)
@@ -42,6 +43,7 @@ def test_point_groups_of_bare_points(rng, name):
     assert symmetry_of(molecule(rng, points, ["C"] * len(points), noise=0.02)) == name
 
 
+@pytest.mark.slow
 def test_a_random_cloud_has_none(rng):
     assert symmetry_of(make_universe(rng.normal(size=(1, 300, 3))).atoms) == "C1"
 
@@ -67,6 +69,7 @@ def test_an_outside_bond_is_what_tells_the_ring_from_benzene(rng):
     assert symmetry_of(molecule(rng, toluene[:6], ["C"] * 6)) == "D6"
 
 
+@pytest.mark.slow
 def test_the_hot_ring_in_many_frames(peptide):
     ring = peptide.select_atoms(RING)
     assert {symmetry_of(ring, ref_frame=frame) for frame in range(0, 4000, 200)} == {"C2"}

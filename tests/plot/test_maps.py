@@ -98,6 +98,7 @@ def test_a_small_motion_fills_the_tilt_spin_map():
     assert ax.get_ylim()[1] < 2
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("group", ["C1", "C2", "D6", "O"])
 def test_uniform_angles_follow_their_curve_whatever_the_symmetry(rng, group):
     symmetry = Rotation.create_group(group).as_quat(scalar_first=True)

@@ -46,6 +46,7 @@ def test_the_file_has_the_planted_axis_however_the_anchor_tumbles(rng, tmp_path)
     assert scene.atoms.tempfactors.tolist() == [1] * 4 + [0] * 4 + [1] * 2
 
 
+@pytest.mark.slow
 def test_a_protein_is_written_whole_with_an_axis_for_each_body(hinges, adk, tmp_path):
     mq.plot.write_hinge(hinges, tmp_path / "adk.pdb", n_models=2)
     scene = mda.Universe(tmp_path / "adk.pdb")
@@ -80,6 +81,7 @@ def test_what_cannot_be_written_says_why(hinges, peptide, tmp_path, quiet):
     assert not path.exists()
 
 
+@pytest.mark.slow
 def test_the_view_has_an_arrow_along_each_hinge(hinges):
     view, hinge = mq.plot.view_hinge(hinges), hinges.hinge()
     assert len(calls(view, "addModel")) == 2

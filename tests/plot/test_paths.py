@@ -96,6 +96,7 @@ def test_many_bodies_are_followed_through_time(rng):
     assert len(np.unique(ax.collections[0].get_edgecolor(), axis=0)) == 50
 
 
+@pytest.mark.slow
 def test_no_line_crosses_a_chain_break(adk):
     def length(selection):
         ax = mq.ResidueFrames(adk.select_atoms(selection)).run(stop=1).plot()

@@ -40,6 +40,7 @@ def test_the_scale_is_in_degrees_and_fits_the_data():
     assert_allclose(abs(dots_3d(ax)), [[0, 0, turn_length(25)]] * 2, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_an_ellipsoid_holds_half_of_its_state(flipped):
     ax = mq.plot.turn_ball(flipped)
     wire = np.column_stack(line(ax, "state 0").get_data_3d())
@@ -54,6 +55,7 @@ def test_a_state_at_the_surface_shows_on_both_sides_with_no_line_across(flipped)
     assert np.nanmax(np.linalg.norm(np.diff(wire, axis=0), axis=1)) < 0.05
 
 
+@pytest.mark.slow
 def test_bodies_that_share_states_share_one_mean(rng, quiet):
     q = turned(rng.normal(0, 2, (200, 2, 3)) + np.array([[0, 0, -40], [0, 0, 40]]))
     states = mq.OrientationDistribution.from_fit(fit_of(q), n_states=2)
@@ -122,6 +124,7 @@ def test_the_marginals_lie_over_the_data(ring, rotamers, size):
     assert_allclose(ax.get_xticks(), turn_length(ticks), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_contours_hold_their_shares(flipped):
     ax = mq.plot.corner(flipped).axes[1]
     points = flipped.results.turns[flipped.results.labels == 0, :2]

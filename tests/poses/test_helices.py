@@ -17,6 +17,7 @@ def helix(n, twist=100, rise=1.5, radius=2.3):
     return np.c_[radius * np.cos(turn), radius * np.sin(turn), rise * (np.arange(n) - (n - 1) / 2)]
 
 
+@pytest.mark.slow
 @given(st.integers(4, 30), st.integers(0, 99), st.sampled_from([(100, 1.5, 2.3), (120, 2.0, 1.9)]))
 def test_the_axis_of_an_ideal_helix_is_exact_and_points_to_its_end(n, seed, kind):
     turn = Rotation.random(rng=seed)
@@ -25,6 +26,7 @@ def test_the_axis_of_an_ideal_helix_is_exact_and_points_to_its_end(n, seed, kind
     assert fit.tilt_spin("helix", director=turn.apply([0, 0, 1])).tilt[0] < 0.01
 
 
+@pytest.mark.slow
 def test_against_helanal_whose_axis_points_the_other_way(adk):
     for residues in ("161-174", "202-213", "61-72"):
         chosen = f"resid {residues}"

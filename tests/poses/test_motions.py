@@ -133,6 +133,7 @@ SERIES = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", SERIES)
 def test_many_bodies_missing_frames_and_loaded_fits(rng, name, tmp_path, quiet):
     positions = pose(SHAPE, brownian(rng, 30, 3)[0], rng.normal(size=(30, 3, 3)))

@@ -21,6 +21,7 @@ def test_pose_round_trip(q, d):
     assert_allclose(rot.to_dual([0, 0, 0, 1], [2, 0, 0]), [0, 0, 0, 1, 0, 0, -1, 0])
 
 
+@pytest.mark.slow
 @given(quaternions, vectors, quaternions, vectors)
 def test_product_is_that_of_homogeneous_matrices(p, a, q, b):
     product = rot.multiply_dual(rot.to_dual(p, a), rot.to_dual(q, b))
@@ -28,6 +29,7 @@ def test_product_is_that_of_homogeneous_matrices(p, a, q, b):
     assert_allclose(homogeneous(*rot.from_dual(product)), expected, atol=1e-14)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("angle", [*ANGLES[:-1], np.pi - 1e-13])
 def test_sclerp_is_the_exponential_of_a_twist(rng, angle):
     twist = np.zeros((4, 4))

@@ -31,6 +31,7 @@ def test_slerp_has_constant_angular_velocity(p, q):
     assert 10 * np.linalg.norm(steps[0]) == pytest.approx(rot.angle_between(p, q), abs=1e-13)
 
 
+@pytest.mark.slow
 @given(quaternions)
 def test_slerp_between_equal_close_and_opposite_ends(p):
     for sign in (1, -1):

@@ -9,6 +9,7 @@ from tests.helpers import matrices, random_quaternions
 Z = np.array([0.0, 0.0, 1.0])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("method", ["normal", "marsaglia"])
 def test_random_orientations_are_uniform(method, rng):
     q = rot.random(100_000, method=method, seed=rng)
@@ -110,6 +111,7 @@ def test_dipole_in_a_field_follows_langevin(rng, field, biased, options):
     assert square == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_langevin_is_missed_without_the_proposal_ratio(rng):
     cosine, square = metropolis(3.0, rng, True, use_ratio=False, step=0.7, translation_step=0.8)
     assert cosine > 1 / np.tanh(3) - 1 / 3 + 0.1

@@ -63,7 +63,7 @@ def hard_fit(peptide):
         {"n_workers": 2},
         {"n_parts": 2},
         {"backend": "multiprocessing", "n_workers": 2, "n_parts": 20},
-        {"backend": "dask", "n_workers": 2, "n_parts": 3},
+        pytest.param({"backend": "dask", "n_workers": 2, "n_parts": 3}, marks=pytest.mark.slow),
         {"backend": ThreadBackend(2), "n_parts": 500},
     ],
     ids=["workers alone", "serial parts", "multiprocessing", "dask", "threads"],
@@ -75,6 +75,7 @@ def test_backends_agree_with_a_serial_run(hard_fit, options):
     assert_same(hard_fit().run(stop=1200, step=10, **options), serial)
 
 
+@pytest.mark.slow
 def test_threads_and_block_sizes_change_nothing(hard_fit, monkeypatch):
     expected = hard_fit(n_threads=1).run(step=10)
     monkeypatch.setattr(blocks, "_BLOCK_ATOMS", 200)
@@ -97,6 +98,7 @@ def test_a_broken_file_in_parallel():
     assert (np.diff(serial.times) > 0).all()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
@@ -154,6 +156,7 @@ def test_transformations_are_honoured(adk, options):
     assert_allclose(mq.OrientationFit(lid).run(**options).results.angles, expected, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_transformation_that_needs_order_is_refused_in_parallel():
     u = mda.Universe(GRO, XTC, transformations=[transformations.NoJump()])
     with pytest.raises(ValueError, match="NoJump needs the frames in order"):

@@ -14,6 +14,7 @@ from tests.helpers import matrices, random_quaternions
 from tests.rotors import D, brownian, naive_correlation
 
 
+@pytest.mark.slow
 @given(st.integers(0, 999), st.sampled_from([1, 2]), st.sampled_from([0, 0.2]), st.integers(1, 9))
 def test_pooled_tracks_match_the_definition(seed, order, missing, n_bodies):
     rng = np.random.default_rng(seed)

@@ -19,6 +19,7 @@ def estimate(q):
     return describe_tensor(found.tensor, found.jackknife_deviations)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("n_threads", [1, 2])
 def test_sums_give_the_mean_rotation(rng, n_threads):
     q, axes = random_quaternions(rng, 90, 70), random_quaternions(rng, 70)

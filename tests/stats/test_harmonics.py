@@ -8,6 +8,7 @@ from mda_quat import rotation as rot
 from tests.helpers import random_quaternions
 
 
+@pytest.mark.slow
 def test_harmonics_are_orthonormal():
     q, weights = grids.ball_quadrature(np.pi, 20)
     basis = np.array([stats.harmonic_density(row, q) for row in np.eye(35)])
@@ -30,6 +31,7 @@ def test_the_first_harmonics_are_as_documented():
     assert_allclose(stats.harmonic_coefficients([q], 2)[:5], expected, atol=1e-14)
 
 
+@pytest.mark.slow
 def test_a_broad_density_is_recovered_from_samples(rng):
     def density(q):  # a dipole in a field
         return np.exp(rot.to_matrix(q)[..., 2, 2]) / np.sinh(1)

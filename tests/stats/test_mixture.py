@@ -31,6 +31,7 @@ def poses():
     return np.hstack([q, rng.normal(size=(600, 3)) + 2 * labels[:, None] + 30])
 
 
+@pytest.mark.slow
 def test_is_a_scikit_learn_estimator(poses):
     mixture = TurnMixture(2, symmetry=group("C2"))
     with pytest.raises(NotFittedError):
@@ -46,6 +47,7 @@ def test_is_a_scikit_learn_estimator(poses):
     assert search.best_params_ == {"n_components": 2}
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", [None, "D3"])
 def test_density_is_the_sum_of_gaussians_in_each_chart(poses, name):
     mixture = TurnMixture(2, symmetry=group(name)).fit(poses)
@@ -96,6 +98,7 @@ def test_the_cut_at_the_ball_is_undone(rng, variances):
     np.testing.assert_allclose(1 / fitted[0], 1 / np.array(variances), rtol=0.03, atol=0.08)
 
 
+@pytest.mark.slow
 def test_mean_chart_is_the_papers_recipe(rng):
     q, _ = states(rng, 1000, [turned(20), turned(80)], [0.6, 0.4], 7)
     X = np.hstack([q, 5 + rng.normal(size=(1000, 3))])
@@ -134,6 +137,7 @@ def test_signs_axes_and_units_do_not_matter(poses, rng, options):
     )
 
 
+@pytest.mark.slow
 def test_coupling_of_rotation_and_translation(rng):
     factor = np.diag([0.05, 0.03, 0.08, 0.5, 0.2, 0.3])
     factor[3, 2], factor[5, 0] = 0.6, -0.4
@@ -150,6 +154,7 @@ def test_coupling_of_rotation_and_translation(rng):
     np.testing.assert_allclose(np.cov(drawn.T) / sizes, expected / sizes, atol=0.08)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("chart", ["local", "mean"])
 def test_weights_reweight_and_zero_removes(rng, chart):
     q, labels = states(rng, 900, [IDENTITY, turned(60), turned(150)], [0.4, 0.4, 0.2], 5)
@@ -161,6 +166,7 @@ def test_weights_reweight_and_zero_removes(rng, chart):
     np.testing.assert_allclose(mixture.covariances_, without.covariances_, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_whole_weights_are_repeats(poses, rng):
     repeats = rng.integers(1, 4, len(poses))
     weighted = TurnMixture(2).fit(poses, sample_weight=repeats)
@@ -190,12 +196,14 @@ def test_any_small_sample_gives_a_proper_mixture(seed, n, width, spread, chart):
     assert mixture.states_.max() == 0
 
 
+@pytest.mark.slow
 def test_a_given_number_is_kept_or_excused(rng):
     assert TurnMixture(4).fit(blob(rng, 300, IDENTITY, 10)).states_.tolist() == [0, 1, 2, 3]
     with issues("states.too_alike"):
         assert TurnMixture(3).fit([IDENTITY] * 50).n_components_ == 1
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("options", [{}, {"chart": "mean"}, {"symmetry": group("C2")}])
 def test_state_is_plain_and_complete(poses, options):
     mixture = TurnMixture(2, **options).fit(poses)

@@ -57,6 +57,7 @@ def test_planted_states(rng, centres, weights, width):
     np.testing.assert_allclose(widths, np.ravel(width)[0], rtol=0.2)
 
 
+@pytest.mark.slow
 def test_states_that_differ_by_translation_alone(rng):
     truth = (rng.random(1000) < 0.3).astype(int)
     centres = rng.normal(size=(1000, 3)) * [0.1, 3, 3] + np.outer(truth, [1, 0, 0])
@@ -67,6 +68,7 @@ def test_states_that_differ_by_translation_alone(rng):
     assert (tumbling.uniform_, n_states(tumbling)) == (True, 2)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("name", "apart", "width"), [("C2", 90, 9), ("D6", 40, 4), ("I", 25, 2)])
 def test_states_modulo_symmetry(rng, name, apart, width):
     g = group(name)
@@ -78,6 +80,7 @@ def test_states_modulo_symmetry(rng, name, apart, width):
     assert np.degrees(angle_between(fold(mixture.means_, g, centres), centres)).max() < width / 3
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("n", "options"), [(30, {}), (5000, {}), (500, {"chart": "mean"})])
 def test_uniform_is_exactly_flat(rng, n, options):
     mixture = TurnMixture(**options).fit(random_quaternions(rng, n))
@@ -88,6 +91,7 @@ def test_uniform_is_exactly_flat(rng, n, options):
     np.testing.assert_allclose(drawn.T @ drawn / 4000, np.eye(4) / 4, atol=0.02)
 
 
+@pytest.mark.slow
 def test_bound_state_beside_free_tumbling(rng):
     q = rng.permutation(np.vstack([blob(rng, 1000, turned(30), 6), random_quaternions(rng, 500)]))
     mixture = TurnMixture().fit(q)
@@ -142,6 +146,7 @@ def test_several_gaussians_in_one_basin_are_one_state(rng, shape):
     assert (n_states(mixture), mixture.uniform_) == (1, False)
 
 
+@pytest.mark.slow
 def test_evidence_shows_the_choice_and_the_barrier(rng):
     q, _ = states(rng, 6000, turned([0, 25]), [0.5, 0.5], 5)
     evidence = TurnMixture().fit(q).evidence_

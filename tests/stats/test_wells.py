@@ -13,6 +13,7 @@ def noise(rng, n, memory):
     return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=n + 10 * memory))[-n:]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("width", [5, 15, 30])
 @pytest.mark.parametrize("n", [20, 300, 5000])
 def test_noise_of_any_size_is_one_well(rng, width, n):

@@ -50,6 +50,7 @@ def test_no_other_file_of_the_survey_names_a_kind():
         assert "survey.kinds." not in source, path
 
 
+@pytest.mark.slow
 def test_a_new_kind_gets_its_finding(cis_trans, fragment, rng, tmp_path):
     universe = isomerised(fragment, rng, np.arange(200) % 20 >= 14)
     atoms = universe.select_atoms("resid 85 and name CA C", "resid 86 and name N CA")
@@ -68,6 +69,7 @@ def test_a_new_kind_gets_its_finding(cis_trans, fragment, rng, tmp_path):
     assert "11 peptide bonds" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_new_kind_is_compared_between_conditions(cis_trans, fragment, rng):
     def replicas(n_cis_in_twenty):
         rows = np.arange(200) % 20 >= 20 - n_cis_in_twenty

@@ -25,6 +25,7 @@ def one_or_two(peptide, method):
     return {"a": peptide, "b": peptide} if method == "compare" else peptide
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("fault", OUR_FAULTS)
 @pytest.mark.parametrize("method", ["find_parts", "measure", "word", "picture", "compare"])
 def test_a_fault_in_a_kind_comes_through(peptide, monkeypatch, method, fault):
@@ -64,6 +65,7 @@ def test_a_part_that_fails_is_listed_and_stops_nothing(adk, monkeypatch):
     assert "Not analysed: PHE81" in survey.summary()
 
 
+@pytest.mark.slow
 def test_a_rotamer_is_told_although_its_outer_atoms_are_missing(fragment, rng):
     universe, frames = noisy(fragment, rng)
     rows = np.arange(200) % 20 >= 14
@@ -74,6 +76,7 @@ def test_a_rotamer_is_told_although_its_outer_atoms_are_missing(fragment, rng):
     assert survey.results.skipped == {}
 
 
+@pytest.mark.slow
 def test_a_side_chain_without_coordinates_in_one_condition_is_skipped(fragment, rng, quiet):
     whole, _ = noisy(fragment, rng)
     lacking, frames = noisy(fragment, rng)
@@ -82,6 +85,7 @@ def test_a_side_chain_without_coordinates_in_one_condition_is_skipped(fragment, 
     assert survey.results.skipped == {"LEU83 χ2": "It has no coordinates in these frames."}
 
 
+@pytest.mark.slow
 def test_a_ligand_without_coordinates_in_one_condition_is_skipped(complex_atoms, rng, quiet):
     whole, _ = noisy(complex_atoms, rng, n_frames=5)
     lacking, frames = noisy(complex_atoms, rng, n_frames=5)

@@ -25,6 +25,7 @@ def test_a_rigid_protein_with_noise_gives_nothing_and_says_so(heavy, rng, noise)
     assert "Nothing moves beyond its noise" in survey.summary()
 
 
+@pytest.mark.slow
 def test_planted_motions_are_all_that_is_found(heavy, rng):
     universe, frames = noisy(heavy, rng)
     turn_side_chain(universe, frames, 83, np.arange(200) % 20 < 6)
@@ -47,6 +48,7 @@ def test_the_file_is_read_a_fixed_number_of_times(peptide, monkeypatch):
     assert 4000 <= sum(counts) < 3.2 * 4000
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("files", "words"),
     [(("RNA_PSF", "RNA_PDB"), "only one frame"), (("Martini_membrane_gro",), "no chain or ligand")],
@@ -59,6 +61,7 @@ def test_systems_in_which_nothing_can_move(files, words, tmp_path):
     assert words in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_it_is_saved_whole_and_its_commands_run(command, no_figure):
     assert command("survey", "p.pdb", "p.xtc", "--step", 2, "-o", "out").code == 0
     survey = mq.load("out/survey.npz")
@@ -93,6 +96,7 @@ def test_a_subclass_keeps_its_results_and_its_hooks(peptide, tmp_path):
         assert isinstance(result.results.findings[0], mq.Finding)
 
 
+@pytest.mark.slow
 def test_each_pass_has_its_title(adk, capsys, quiet):
     mq.Survey(adk.select_atoms("resid 60-110"), verbose=True).run(step=20)
     bars = capsys.readouterr().err

@@ -57,6 +57,7 @@ def test_one_template_or_each_its_own(waters):
     )
 
 
+@pytest.mark.slow
 def test_compounds_of_a_real_system():
     u = mda.Universe(TPR, XTC)
     water = u.select_atoms("resname SOL")[:400]
@@ -142,6 +143,7 @@ def shared_adk():
     return mda.Universe(PSF, DCD)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("message", BAD)
 def test_bad_input_is_refused_at_construction(shared_adk, message):
     with pytest.raises((ValueError, TypeError), match=message):

@@ -35,6 +35,7 @@ def steps(atoms, **options):
     return np.diff(mq.OrientationFit(atoms, **options).run().times)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("header", "expected"),
     [
@@ -52,6 +53,7 @@ def test_a_step_that_is_certain(dcd, header, expected):
     assert_allclose(steps(ring(path, dt=7.0)), 7.0, rtol=1e-6)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("options", [{}, {"format": "LAMMPS"}])
 def test_a_file_that_lammps_wrote(options):
     universe = mda.Universe(datafiles.LAMMPSdata2, datafiles.LAMMPSdcd2, **options)

@@ -75,6 +75,7 @@ def test_netcdf_whose_last_record_is_being_written(tmp_path, rng):
     assert count_whole_frames(load(tmp_path / "b.ncdf")) == (3, True)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("suffix", ["xtc", "trr", "dcd", "xyz", "lammpsdump"])
 @pytest.mark.parametrize("chained", [False, True])
 def test_a_fit_takes_the_whole_frames_and_warns(tmp_path, rng, suffix, chained):

@@ -35,12 +35,14 @@ SHIPPED = sorted(p for p in DATA.rglob("*") if p.suffix in (".xtc", ".dcd") and 
 CELL = [30.0, 80.0, 31.0, 85.0, 95.0, 32.0]
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.name)
 def test_every_xtc_and_dcd_of_mdanalysistests(path):
     trajectory = load(path)
     assert_reads_like_mdanalysis(trajectory, direct=len(trajectory) > 1)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("n_atoms", [1, 2, 9, 10, 11, 500])
 @pytest.mark.parametrize("precision", [10.0, 1000.0, 1234.5, 1e6])
 def test_xtc_sizes_and_precisions(tmp_path, rng, n_atoms, precision):
@@ -109,6 +111,7 @@ def test_many_short_frames_cross_the_buffers(tmp_path, rng):
             assert_same_bits(read(trajectory, frames=frames), [a[frames] for a in expected])
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 2**32), n_atoms=st.integers(1, 120), digits=st.floats(0, 5))
 def test_any_xtc(tmp_path_factory, seed, n_atoms, digits):
     rng = np.random.default_rng(seed)
@@ -285,6 +288,7 @@ def test_a_deleted_file_is_still_read(tmp_path, rng):
         assert_same_bits(read(trajectory, fast=fast), expected)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("fast", [True, False])
 def test_indices_and_frames_are_checked(adk, fast):
     for indices in [], [3, 1], [1, 1], [-1, 2], [3341]:

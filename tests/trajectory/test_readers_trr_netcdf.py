@@ -24,6 +24,7 @@ from tests.trajectory.reading import (
 pytestmark = pytest.mark.filterwarnings("ignore:NCDF trajectory", "ignore:Reader has no dt")
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "name",
     [
@@ -75,6 +76,7 @@ def test_a_trr_without_a_box_has_none(tmp_path, rng):
     np.testing.assert_allclose(block.positions, [10 * frame["x"] for frame in frames], rtol=1e-6)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "options",
     [

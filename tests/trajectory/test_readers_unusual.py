@@ -40,6 +40,7 @@ def test_so_is_a_reference_in_nanometres():
         mq.OrientationFit(atoms, native)
 
 
+@pytest.mark.slow
 def test_a_file_in_angstroms_needs_no_conversion(adk):
     native = mda.Universe(datafiles.PSF, datafiles.DCD, convert_units=False)
     fits = [mq.OrientationFit(each.atoms[:50]).run(stop=5) for each in (adk, native)]

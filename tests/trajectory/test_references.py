@@ -12,6 +12,7 @@ from tests.caveats import issues
 from tests.helpers import CORE, LID, assert_same_rotation, make_universe, pose, random_quaternions
 
 
+@pytest.mark.slow
 def test_a_universe_is_matched_by_name_in_any_order(adk, rng):
     crystal = mda.Universe(PDB_small)
     heavy = crystal.select_atoms("not name H* and resid 1-214")
@@ -38,12 +39,14 @@ def test_a_broken_reference_from_another_force_field(adk):
     assert np.linalg.norm(fit.results.centers[-1] - fit.results.reference_centers) < 6
 
 
+@pytest.mark.slow
 def test_a_broken_array_is_noticed():
     atoms = mda.Universe(GRO, XTC).select_atoms("name CA")
     with issues("reference.broken"):
         mq.OrientationFit(atoms, atoms.positions).run()
 
 
+@pytest.mark.slow
 def test_atoms_without_a_partner_are_left_out_and_named(adk, rng):
     crystal = mda.Merge(adk.select_atoms("not resid 130 and not (resid 140 and name CA)"))
     lid, weights = adk.select_atoms(LID), rng.random(38)
@@ -54,6 +57,7 @@ def test_atoms_without_a_partner_are_left_out_and_named(adk, rng):
     assert fit.to_dataframe().equals(by_hand.to_dataframe())
 
 
+@pytest.mark.slow
 def test_shifted_numbering_is_seen_through_and_a_mutation_noted(adk):
     crystal = mda.Merge(adk.atoms)
     crystal.residues[129].resname = "TRP"
@@ -63,6 +67,7 @@ def test_shifted_numbering_is_seen_through_and_a_mutation_noted(adk):
     assert (fit.results.body_sizes[0], fit.results.rmsd[0].round(5)) == (38, 0)
 
 
+@pytest.mark.slow
 def test_the_anchor_comes_from_the_structure_of_the_bodys_reference(adk):
     crystal, core = mda.Universe(PDB_small), adk.select_atoms(CORE)
     lid, theirs = adk.select_atoms(LID), crystal.select_atoms(LID)
@@ -78,6 +83,7 @@ def test_the_anchor_comes_from_the_structure_of_the_bodys_reference(adk):
         assert_allclose(lone.results.angles, as_array.results.angles)
 
 
+@pytest.mark.slow
 def test_bodies_that_the_reference_lacks(adk):
     crystal = mda.Merge(adk.select_atoms("not resid 4"))
     atoms = adk.select_atoms("resid 1-12 and backbone")

@@ -83,6 +83,7 @@ def test_real_leaps_part_no_runs(rng, quiet, motion):
     assert (fit.results.runs.any(), "fit.exchanged" in codes_of(fit)) == (0, 0)
 
 
+@pytest.mark.slow
 def test_the_whole_system_tells_real_runs_apart(tmp_path, quiet, peptide):
     both = mda.Universe(PSF, [DCD, DCD2])
     options = {"anchor": both.select_atoms(CORE)}
@@ -94,6 +95,7 @@ def test_the_whole_system_tells_real_runs_apart(tmp_path, quiet, peptide):
         assert not runs_of(peptide.select_atoms(selection), anchor=peptide.atoms[:9]).any()
 
 
+@pytest.mark.slow
 def test_exchanged_walkers_are_noticed_and_can_be_sorted_out(rng):
     walkers = brownian(rng, 20_000, 6, D / 5)[0]
     which = np.repeat(rng.integers(6, size=2000), 10)
@@ -124,6 +126,7 @@ def test_interleaved_runs(rng, kind):
         assert_allclose(given.results.get(name, 0), apart.results.get(name, 0), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_no_flip_jump_or_turn_spans_two_runs(quiet, peptide, rng):
     atoms, frames = peptide.select_atoms("not name H*"), peptide.trajectory.coordinate_array
     pieces = [frames[start : start + 300] for start in (0, 1000, 2000, 3000)]

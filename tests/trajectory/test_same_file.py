@@ -56,6 +56,7 @@ def back_up(suffix):
     shutil.copy(f"../two/md.{suffix}", ".")
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("suffix", FORMATS)
 @pytest.mark.parametrize("event", [change_folder, replace_file, back_up])
 def test_the_name_leads_to_another_replica(replicas, suffix, event):

@@ -95,6 +95,7 @@ def test_times_continue_whichever_frames_are_chosen(trr):
     assert_array_equal(universe.atoms.positions, before)
 
 
+@pytest.mark.slow
 def test_chains_that_mdanalysis_has_timed(trr):
     exact = [(X[:501], np.arange(501)), (X[500:], np.arange(500, N))]
     assert_right(trr(*exact, continuous=True), dt=DT)
@@ -119,6 +120,7 @@ def test_chained_replicas_are_not_joined(trr):
     assert_allclose(tensor(trr((X, T), (OTHER, T))), apart, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_gap_and_a_change_of_spacing(trr):
     for kept in (np.r_[:400, 450:N], np.r_[:600, 600:N:2]):
         expected = tensor(make_universe(X, dt=DT), frames=kept)
@@ -132,6 +134,7 @@ def test_a_wide_gap_is_not_filled(trr):
     assert_allclose(results.lag_times, T[:301])
 
 
+@pytest.mark.slow
 def test_unsorted_repeated_and_reversed_frames(rng, trr):
     universe, expected = trr((X, T)), tensor(make_universe(X, dt=DT))
     for frames in (rng.permutation(N), np.r_[:N, 5:50], np.arange(N)[::-1]):
@@ -169,6 +172,7 @@ BAD_TIMES = {
 }
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("cause", BAD_TIMES)
 def test_bad_times_name_the_cause_and_dt_mends_them(trr, cause):
     universe = trr((X, BAD_TIMES[cause]))

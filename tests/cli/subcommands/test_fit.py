@@ -15,6 +15,7 @@ from tests.helpers import CORE, LID, NMP, RING, assert_same_rotation
 pytestmark = pytest.mark.usefixtures("no_figure")
 
 
+@pytest.mark.slow
 def test_adk_domains_against_the_core(command):
     done = command("fit", PSF, DCD, "-s", LID, "-s", NMP, "--anchor", CORE)
     assert (done.code, done.err) == (0, "")
@@ -61,6 +62,7 @@ def test_parts(command):
     assert "finds no helices" in command("fit", "p.pdb", "p.xtc", "--parts", "helices").err
 
 
+@pytest.mark.slow
 def test_hinge_tilt_and_spin(command, adk):
     assert (
         command(
