@@ -208,6 +208,19 @@ def test_a_setting_that_is_changed_in_the_parameters_holds_for_the_next_run(name
     assert_alike(edited.run(**FRAMES), given.run(**FRAMES))
 
 
+@pytest.mark.parametrize(
+    ("setting", "value"), [("ref_frame", 20), ("weights", np.ones(6)), ("unwrap", False)]
+)
+def test_a_change_in_the_parameters_that_has_no_effect_is_told(setting, value, peptide):
+    fit = make("OrientationFit", peptide)
+    before = fit.parameters[setting]
+    fit.parameters[setting] = value
+    with issues("settings.unused", fact=setting):
+        fit.run(stop=30)
+    assert fit.parameters[setting] == before
+    assert "settings.unused" not in codes_of(fit.run(stop=30))
+
+
 def test_a_subclass_can_change_a_setting_as_it_prepares(peptide):
     class Hot(mq.OrientationDistribution):
         def _prepare(self):

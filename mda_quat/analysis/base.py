@@ -1,8 +1,9 @@
 """The skeleton of every analysis that reads a trajectory."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
+from types import MappingProxyType
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from MDAnalysis.analysis.backends import BackendBase
 from mda_quat._caveats import collecting, warn
 from mda_quat._compute import count_threads
 from mda_quat._progress import show_progress
-from mda_quat.analysis import subclassing
+from mda_quat.analysis import settings, subclassing
 from mda_quat.analysis.mdanalysis_types import AnalysisBase
 from mda_quat.analysis.outcome import Outcome
 from mda_quat.analysis.results import result_names
@@ -40,6 +41,8 @@ class Analysis(Outcome, AnalysisBase):
 
     _analysis_algorithm_is_parallelizable = True
 
+    #: The plain values in `parameters` as we last left them, to notice a user's changes.
+    _shown_settings: Mapping[str, Any] = MappingProxyType({})
     #: What the constructor of a user's subclass has put into the results. Each run starts from it.
     _preset_results: dict[str, Any] | None = None
     #: The command sets this function to add its own record to the model, before a store closes.
@@ -65,6 +68,7 @@ class Analysis(Outcome, AnalysisBase):
         self._source = Source(universe, n_threads, fast_read)
         self.results = self._results_type()
         self.parameters = {"dt": check_dt(dt), **write_fields(options)}
+        self._shown_settings = settings.plain_settings(self.parameters)
 
     @classmethod
     def get_supported_backends(cls) -> tuple[str, ...]:
@@ -178,7 +182,12 @@ class Analysis(Outcome, AnalysisBase):
         def compute() -> Model:
             # A user's _prepare may have changed the time step since the run was planned.
             model = self._compute_model(replace(run, dt=self._given_dt()))
-            return model.with_caveats(*run.caveats, first=True)
+            model = model.with_caveats(*run.caveats, first=True)
+            changed = settings.changed_settings(self._shown_settings, self.parameters)
+            if changed:
+                used = self._file_layout.parameters_of(model)
+                model = model.with_caveats(*settings.judge_changes(changed, used))
+            return model
 
         self._fill_results(compute, run)
 
@@ -214,6 +223,10 @@ class Analysis(Outcome, AnalysisBase):
             raise
         cite(self._methods)
         warn(*model.caveats)
+
+    def _publish(self, model: Model) -> None:
+        super()._publish(model)
+        self._shown_settings = settings.plain_settings(self.parameters)
 
     def _refuse_our_names(self) -> None:
         taken = sorted(result_names(self._results_type) & set(self.results))
