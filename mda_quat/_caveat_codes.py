@@ -75,7 +75,8 @@ RULES: dict[str, Rule] = {
     "reading.overwritten": Rule(_OF_FILE),
     "clock.default": Rule(_OF_CLOCK),
     "clock.rounded": Rule(_OF_CLOCK),
-    "settings.unused": Rule(_OF_FILE),
+    # After a run, `parameters` shows the value that was used, so later analyses need no warning.
+    "settings.unused": Rule(),
     # The reference structure.
     "reference.ambiguous_images": Rule(_OF_FIT),
     "reference.arbitrary_zero": Rule(_OF_FIT),
