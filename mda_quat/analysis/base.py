@@ -168,9 +168,9 @@ class Analysis(Outcome, AnalysisBase):
         return check_dt(self.parameters.get("dt"))
 
     def _as_edited(self, options: Options, *names: str) -> Options:
-        """Return the options with the values that some of them now have in `parameters`.
+        """Return a copy of `options` whose fields `names` are taken from `parameters`.
 
-        Released programs may change a setting there, and then run the analysis again.
+        A user may change one of these settings there, and expects the next run to use it.
         """
         values = {name: self.parameters[name] for name in names if name in self.parameters}
         return replace(options, **values)  # type: ignore[type-var]
@@ -183,13 +183,17 @@ class Analysis(Outcome, AnalysisBase):
             # A user's _prepare may have changed the time step since the run was planned.
             model = self._compute_model(replace(run, dt=self._given_dt()))
             model = model.with_caveats(*run.caveats, first=True)
-            changed = settings.changed_settings(self._shown_settings, self.parameters)
-            if changed:
-                used = self._file_layout.parameters_of(model)
-                model = model.with_caveats(*settings.judge_changes(changed, used))
-            return model
+            return self._with_caveats_for_unused_settings(model)
 
         self._fill_results(compute, run)
+
+    def _with_caveats_for_unused_settings(self, model: Model) -> Model:
+        """Add a caveat for each change to `parameters` that had no effect on this model."""
+        changed = settings.changed_settings(self._shown_settings, self.parameters)
+        if not changed:
+            return model
+        used = self._file_layout.parameters_of(model)
+        return model.with_caveats(*settings.judge_changes(changed, used))
 
     def _run_into_file(self, run: Run, path: str | PathLike[str]) -> None:
         """Run with a store, and afterwards map the large results from its finished file."""
